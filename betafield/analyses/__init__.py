@@ -1,0 +1,1 @@
+"""Analyses turn a study into tasks, and their results into fields."""

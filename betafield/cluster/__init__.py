@@ -1,0 +1,1 @@
+"""Dask clients and the bounded window of tasks."""

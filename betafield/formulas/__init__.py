@@ -1,0 +1,1 @@
+"""Arithmetic in study files: parsed, never run as code."""

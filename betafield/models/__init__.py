@@ -1,0 +1,1 @@
+"""Structures: each model turns its part of a study into a reliability problem."""

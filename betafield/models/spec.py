@@ -1,0 +1,51 @@
+"""What a study's ``model`` and ``limits`` entries are."""
+
+import builtins
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from betafield.schema import Keyword, Spec
+
+if TYPE_CHECKING:
+    from betafield.models.scope import Scope
+    from betafield.reliability.problem import Problem
+
+
+class LimitSpec(Spec):
+    """A limit. Types with keys of their own subclass this."""
+
+    type: Keyword[str]
+
+
+@dataclass(frozen=True)
+class Check:
+    """One limit in one cell. ``scope`` has all parameters of that cell, the shared ones too."""
+
+    name: str
+    limit: LimitSpec
+    scope: "Scope"
+
+    @property
+    def key(self) -> str:
+        """Where the limit stands in the study."""
+        return f"limits.{self.name}"
+
+
+class ModelSpec(Spec):
+    """A model's keys. Modules that define one import SciPy and Numba only when they need them: refusals stay quick."""
+
+    #: The model's limit types by name.
+    limit_types: ClassVar[Mapping[str, builtins.type[LimitSpec]]] = {}
+    #: Keys, such as ``limits.*.allowable``, that ``build`` reads through each check's scope. Cells whose swept
+    #: parameters appear under no other key become checks of one problem, and share its searches and samples.
+    shared_keys: ClassVar[tuple[str, ...]] = ()
+    #: Whether evaluation holds the GIL, so that an embedded cluster should use processes rather than threads.
+    needs_processes: ClassVar[bool] = False
+
+    type: Keyword[str]
+
+    @abstractmethod
+    def build(self, scope: "Scope", checks: Sequence[Check]) -> "Problem":
+        """The problem with these checks, in this order; or a StudyError. Costly set-up waits for first use."""

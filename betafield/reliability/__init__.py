@@ -1,0 +1,1 @@
+"""Probability methods, written against a limit-state protocol and no particular structure."""

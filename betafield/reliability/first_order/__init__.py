@@ -1,0 +1,1 @@
+"""Design points, and the estimates that rest on them."""

@@ -1,0 +1,98 @@
+"""The limit-state protocol: all that a method may know of a model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from betafield.arrays import Bools, Floats
+from betafield.errors import StudyError
+from betafield.reliability.pool import Pool, Tally
+from betafield.reliability.results import Estimate, Fields, Search
+from betafield.reliability.variables.space import RandomSpace
+
+# Values held at once while sampling, chosen to stay in a core's cache.
+CHUNK_VALUES = 1 << 16
+
+
+@dataclass(frozen=True)
+class SearchRequest:
+    """Which modes are wanted: all within ``modes_within`` of the least beta, looking at ``max_modes`` at most."""
+
+    modes_within: float = 0.0
+    search: Literal["default", "exhaustive"] = "default"
+    max_modes: int | None = None
+
+
+class Problem(ABC):
+    """Random variables and the checks on them. A check is one limit in one cell; it fails where margin <= 0.
+
+    Arrays of points have the shape (variables, samples): ``x`` in the user's units, ``u`` in independent standard
+    normal space. Only ``margins`` is required. A model overrides the rest where it knows better.
+    """
+
+    #: Samples in one block of a stream, which is the unit of work: aim at 5 to 100 ms. Results depend on it.
+    block_size: int = 1 << 16
+
+    def __init__(self, space: RandomSpace, checks: int) -> None:
+        self.space, self.checks = space, checks
+
+    @abstractmethod
+    def margins(self, x: Floats) -> Floats:
+        """Margins of shape (checks, samples): finite and continuous where possible, and NaN where undefined."""
+
+    def margin(self, check: int, x: Floats) -> Floats:
+        """One row of ``margins``."""
+        return self.margins(x)[check]
+
+    def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
+        """Which samples fail and which are undefined; a sign is often cheaper than a margin."""
+        margin = self.margin(check, x)
+        return margin <= 0, np.isnan(margin)
+
+    def count(self, seed: int, block: int, samples: int) -> Tally:
+        """Crude Monte Carlo on one block: int64 ``failures`` and ``undefined`` by check, and sums of a model's own."""
+        from betafield.reliability.sampling.streams import Stream
+
+        stream = Stream(seed, "mc", block)
+        failures, undefined = np.zeros((2, self.checks), np.int64)
+        chunk = max(256, min(8192, CHUNK_VALUES // max(self.space.size, self.checks)))
+        for start in range(0, samples, chunk):
+            margins = self.margins(self.space.to_physical(stream.normals(self.space.size, min(chunk, samples - start))))
+            failures += np.count_nonzero(margins <= 0, axis=1)
+            undefined += np.count_nonzero(np.isnan(margins), axis=1)
+        return {"failures": failures, "undefined": undefined}
+
+    def sampled_fields(self, check: int, tally: Tally, samples: int) -> Fields:
+        """What else the summed tallies of ``count`` say about a check."""
+        return {}
+
+    def search(self, request: SearchRequest, pool: Pool) -> list[Search] | None:
+        """The modes of every check by the model's own search, or None to leave it to the general one."""
+        return None
+
+    def check_search(self, request: SearchRequest) -> None:
+        """Refuse, before any work, a search that this model cannot finish."""
+        if request.search == "exhaustive":
+            raise StudyError("search", "this model has no modes to enumerate")
+
+    def design_fields(self, check: int, x: Floats) -> Fields:
+        """The model's state at the design point ``x``, a vector."""
+        return {}
+
+    def why_not_exact(self) -> str:
+        """Why ``exact`` cannot be used, or nothing if it can."""
+        return "this model has no exact solution; use mc or auto"
+
+    def exact(self, pool: Pool) -> list[Estimate]:
+        """P_f of every check by quadrature, for models that offer it."""
+        raise StudyError("methods.exact", self.why_not_exact())
+
+    def mean_fields(self) -> list[Fields]:
+        """The response of every check at the mean values. Scalars among these are printed by ``check``."""
+        return [{} for _ in range(self.checks)]
+
+    def describe(self) -> dict[str, str]:
+        """Sizes and the like, in words: ``{"members": "28", "redundancy": "3"}``."""
+        return {}

@@ -1,0 +1,88 @@
+"""What methods return. The store lays these out without knowing which model or method made them."""
+
+import enum
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from numpy.typing import ArrayLike
+
+from betafield.arrays import Floats
+
+
+class Status(enum.IntEnum):
+    """Whether a result can be used. The codes are stored, so they never change."""
+
+    OK = 0
+    PENDING = 1
+    NOT_CONVERGED = 2
+    UNDEFINED_MARGIN = 3
+    MODEL_ERROR = 4
+    BUDGET_EXHAUSTED = 5
+    NOT_APPLICABLE = 6
+    INVALID_INPUT = 7
+
+
+@dataclass(frozen=True)
+class Field:
+    """Numbers or text about one limit in one cell, stored with the dimensions (limit, sweep..., ``dims``).
+
+    ``labels`` names the positions along a dimension; the store aligns cells by label. A dimension
+    without labels is positional, and is padded to the longest cell.
+    """
+
+    values: ArrayLike
+    description: str
+    dims: tuple[str, ...] = ()
+    labels: Mapping[str, Sequence[str] | Sequence[float]] = field(default_factory=dict)
+
+
+Fields = Mapping[str, Field]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One method's answer for one check. ``reason`` says why a status is not ok, or how an ok result was reached."""
+
+    beta: float = math.nan
+    pf: float = math.nan
+    pf_std: float = math.nan
+    pf_lower: float = math.nan
+    pf_upper: float = math.nan
+    samples: int = 0
+    failures: int = 0
+    evaluations: int = 0
+    certified: bool = False
+    status: Status = Status.OK
+    reason: str = ""
+    fields: Fields = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A way to fail, by its design point in standard normal space: ``beta * alpha``, with ``alpha`` toward failure.
+
+    Each of ``fields`` is stored with ``mode`` as its first dimension.
+    """
+
+    beta: float
+    alpha: Floats
+    label: str
+    fields: Fields = field(default_factory=dict)
+
+    @property
+    def point(self) -> Floats:
+        """The design point in standard normal space."""
+        return self.beta * self.alpha
+
+
+@dataclass(frozen=True)
+class Search:
+    """The modes of one check, governing mode first. None, with status ok, means that failure is proven impossible."""
+
+    modes: tuple[Mode, ...] = ()
+    certified: bool = False
+    evaluations: int = 0
+    status: Status = Status.OK
+    reason: str = ""
+    fields: Fields = field(default_factory=dict)

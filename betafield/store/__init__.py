@@ -1,0 +1,1 @@
+"""The Zarr layout of results, its one writer and its reader."""

@@ -1,0 +1,1 @@
+"""The study: its schema, its files and its grid of cells."""

@@ -1,0 +1,1 @@
+"""Tables, pictures, the report and the dashboard."""

@@ -1,0 +1,1 @@
+"""Study files and their tables, as people save them."""

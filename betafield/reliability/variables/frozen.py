@@ -1,0 +1,131 @@
+"""A frozen SciPy distribution as a variable."""
+
+import functools
+import hashlib
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.errors import suggest
+from betafield.reliability.variables.marginals import Marginal, normal_from_tails, special
+
+
+def is_frozen(value: Any) -> bool:
+    """Whether ``value`` looks like ``scipy.stats.gamma(2)``; asking does not import SciPy."""
+    return hasattr(value, "ppf") and hasattr(value, "cdf")
+
+
+class Frozen(Marginal):
+    """Any continuous SciPy distribution. Two are equal when their descriptions are."""
+
+    name = "scipy"
+
+    def __init__(self, distribution: Any) -> None:
+        if not hasattr(distribution, "pdf"):
+            raise ValueError("a variable must be continuous; build a discrete one from a uniform with where(...)")
+        try:
+            self.distribution = distribution if hasattr(distribution, "dist") else distribution.freeze()
+        except (TypeError, AttributeError):
+            raise ValueError("give the distribution its parameters, as in scipy.stats.gamma(2.0)") from None
+        median = self.distribution.ppf(0.5)
+        if np.ndim(median) or not np.isfinite(median):
+            raise ValueError("the distribution's parameters must be single numbers in their valid range")
+        self.description = _describe(self.distribution)
+        self._key = repr(self.description)
+
+    @classmethod
+    def described(cls, description: Mapping[str, Any]) -> "Frozen":
+        """The distribution of ``scipy.stats`` that a ``description`` names."""
+        import scipy.stats
+
+        known = {name: item for name, item in vars(scipy.stats).items() if isinstance(item, scipy.stats.rv_continuous)}
+        parameters = dict(description)
+        name = str(parameters.pop("scipy", ""))
+        if "quantiles" in parameters:
+            raise ValueError(f"'{name}' was defined in Python, and can only be given from Python")
+        if name not in known:
+            raise ValueError(f"scipy.stats has no continuous distribution '{name}'" + suggest(name, known))
+        try:
+            return cls(known[name](**{key: float(value) for key, value in parameters.items()}))
+        except TypeError:
+            raise ValueError(f"'{name}' takes the numbers {', '.join(_parameter_names(known[name]))}") from None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frozen) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"Frozen({self._key})"
+
+    @functools.cached_property
+    def _stated_moments(self) -> tuple[float, float]:
+        return float(self.distribution.mean()), float(self.distribution.std())
+
+    @property
+    def has_moments(self) -> bool:
+        return math.isfinite(sum(self._stated_moments))
+
+    @functools.cached_property
+    def _moments(self) -> tuple[float, float]:
+        mean, std = self._stated_moments
+        low, median, high = self.from_normal([-1, 0, 1]).tolist()
+        return mean if math.isfinite(mean) else median, std if math.isfinite(std) else (high - low) / 2
+
+    def _from_normal(self, z: Floats) -> Floats:
+        tail, x, law = special().ndtr(-np.minimum(np.abs(z), 37)), np.empty(z.shape), self.distribution
+        low, high = law.support()
+        for side, inverse, forward, end in ((z < 0, law.ppf, law.cdf, low), (~(z < 0), law.isf, law.sf, high)):
+            if side.any():
+                x[side] = _quantiles(tail[side], inverse, forward, end)
+        return x
+
+    def _to_normal(self, x: Floats) -> Floats:
+        return normal_from_tails(self.distribution.cdf(x), self.distribution.sf(x))
+
+    def _log_pdf(self, x: Floats) -> Floats:
+        return self.distribution.logpdf(x)
+
+
+def _quantiles(tail: Floats, inverse: Callable[..., Any], forward: Callable[..., Any], end: float) -> Floats:
+    """Many SciPy inverses go through 1 - p. Where the round trip shows it, solve ``forward`` by bisection."""
+    x = np.full(tail.shape, np.nan)
+    try:
+        x[:] = inverse(tail)
+    except (ArithmeticError, ValueError, RuntimeError):
+        x[tail >= 1e-4] = inverse(tail[tail >= 1e-4])
+    off = tail < 1e-4
+    if off.any():
+        off[off] = ~(np.abs(forward(x[off]) / tail[off] - 1) < 1e-9)
+    if off.any():
+        start = float(inverse(1e-3))
+        step = start - float(inverse(0.25))
+        wanted = tail[off]
+        near, far = np.zeros(wanted.size), np.full(wanted.size, min(200.0, math.asinh(abs((end - start) / step))))
+        for _ in range(60):
+            middle = (near + far) / 2
+            short = forward(start + step * np.sinh(middle)) > wanted
+            near, far = np.where(short, middle, near), np.where(short, far, middle)
+        x[off] = start + step * np.sinh(near)
+    return x
+
+
+def _parameter_names(family: Any) -> list[str]:
+    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+
+
+def _describe(frozen: Any) -> dict[str, Any]:
+    """The family and its parameters by name. A family of the user's own is known by its quantiles too."""
+    import scipy.stats
+
+    family = frozen.dist
+    given = {"loc": 0, "scale": 1, **dict(zip(_parameter_names(family), frozen.args, strict=False)), **frozen.kwds}
+    description = {"scipy": str(family.name), **{name: float(given[name]) for name in sorted(given)}}
+    if type(getattr(scipy.stats, str(family.name), None)) is not type(family):
+        quantiles = frozen.ppf(special().ndtr(np.linspace(-5, 5, 101)))
+        description["quantiles"] = hashlib.sha256(" ".join(f"{x:.9g}" for x in quantiles).encode()).hexdigest()[:16]
+    return description

@@ -1,0 +1,46 @@
+"""Structural reliability from one study file, on a laptop or a cluster.
+
+The names in ``__all__`` are the public API. They load on first use, so that the command starts quickly.
+"""
+
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+from betafield.errors import BetafieldError, ClusterError, Interrupted, StoreError, StudyError
+from betafield.version import __version__
+
+if TYPE_CHECKING:
+    from betafield.analyses.sweep import run
+    from betafield.store.reader import open_store as open
+    from betafield.study.loading import load
+    from betafield.study.study import Study
+
+_HOMES = {
+    "Study": "betafield.study.study:Study",
+    "load": "betafield.study.loading:load",
+    "open": "betafield.store.reader:open_store",
+    "run": "betafield.analyses.sweep:run",
+}
+
+__all__ = [
+    "BetafieldError",
+    "ClusterError",
+    "Interrupted",
+    "StoreError",
+    "Study",
+    "StudyError",
+    "__version__",
+    "load",
+    "open",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'betafield' has no attribute '{name}'")
+    return pkgutil.resolve_name(_HOMES[name])
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,7 +2,7 @@
 
 import builtins
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -43,8 +43,14 @@ class ModelSpec(Spec):
     shared_keys: ClassVar[tuple[str, ...]] = ()
     #: Whether evaluation holds the GIL, so that an embedded cluster should use processes rather than threads.
     needs_processes: ClassVar[bool] = False
+    #: Scalar fields that the printed table shows beside beta and P_f.
+    table_fields: ClassVar[tuple[str, ...]] = ()
 
     type: Keyword[str]
+
+    def parameters_read(self) -> Collection[str]:
+        """Parameters that the model reads although no formula of its keys names them."""
+        return ()
 
     @abstractmethod
     def build(self, scope: "Scope", checks: Sequence[Check]) -> "Problem":

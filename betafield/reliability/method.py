@@ -21,7 +21,7 @@ class Method(Spec):
     #: When this other method runs too, it keeps the plain field names and ours get this method's name in front.
     yields_fields_to: ClassVar[str] = ""
 
-    def check(self, problem: "Problem") -> None:  # noqa: B027
+    def check(self, problem: "Problem") -> None:
         """Refuse, before any work, what cannot be done. The key of a StudyError is relative to these options."""
 
     @abstractmethod

@@ -1,0 +1,107 @@
+"""The top level of a study file, and the tables that pick a schema for its model, limits and methods."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from betafield.errors import StudyError, suggest
+from betafield.models.spec import LimitSpec, ModelSpec
+from betafield.models.table import MODELS, model_spec
+from betafield.reliability.method import Method
+from betafield.reliability.table import METHODS, method_spec
+from betafield.reliability.variables.spec import VariableSpec
+from betafield.schema import Count, Name, Named, Number, Spec, as_keyword, validate
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _as_methods(value: Any) -> Any:
+    """``methods: [form, mc]`` is short for both at their defaults."""
+    if isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
+        return {name: {} for name in value}
+    return value
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+
+
+class SystemLimit(LimitSpec):
+    """Other limits taken together: a series fails when any of them does, a parallel one when all do."""
+
+    of: tuple[Name, ...] = Field(min_length=2, description="The names of the limits that make up the system.")
+
+
+SYSTEM_LIMITS = {"series": SystemLimit, "parallel": SystemLimit}
+
+
+class Entries(Spec):
+    """A study file."""
+
+    title: Text = Field("", description="Heads tables and reports.")
+    parameters: Named[Number] = Field({}, description="Named constants: numbers, or words such as a design.")
+    variables: Named[VariableSpec] = Field({}, description="Random variables.")
+    correlation: tuple[tuple[Name, Name, Number], ...] = Field((), description="[a, b, Pearson's coefficient] rows.")
+    model: Any = Field(description="The structure.")
+    limits: Named[Any] = Field(min_length=1, description="What counts as failure.")
+    sweep: Named[Any] = Field({}, description="Values of parameters: a list or {start, stop, num}.")
+    methods: Annotated[Named[Any], BeforeValidator(_as_methods)] = Field({}, description="Methods and their options.")
+    target_beta: float | None = Field(None, description="The least acceptable reliability index.")
+    seed: Count = Field(0, description="Fixes every random stream.")
+    units: Named[Text] = Field({}, description="Labels for length, force, or any parameter or variable by name.")
+
+
+def _type_of(entry: Any, known: Collection[str], key: str) -> str:
+    if not isinstance(entry, Mapping):
+        raise StudyError(key, "expected keys with values, 'type' among them")
+    given = [value for name, value in entry.items() if as_keyword(name) == "type"]
+    if not given:
+        for name in entry:
+            if suggest(str(name), ["type"]).startswith("; did you mean"):
+                raise StudyError(f"{key}.{name}", "unknown key; did you mean 'type'?")
+        raise StudyError(f"{key}.type", "this is required; choose from " + ", ".join(known))
+    name = f"{as_keyword(given[0])!s:.60}"
+    if name not in known:
+        raise StudyError(f"{key}.type", f"unknown type '{name}'" + suggest(name, known))
+    return name
+
+
+def read_model(entry: Any) -> ModelSpec:
+    """The ``model`` entry, checked against the schema of its type."""
+    if isinstance(entry, ModelSpec):
+        return entry
+    return validate(model_spec(_type_of(entry, MODELS, "model")), entry, "model")
+
+
+def read_limits(entries: Mapping[str, Any], model: ModelSpec) -> dict[str, LimitSpec]:
+    """The ``limits`` entry, checked against the model's limit types."""
+    types = {**model.limit_types, **SYSTEM_LIMITS}
+    limits: dict[str, LimitSpec] = {}
+    for name, entry in entries.items():
+        key = f"limits.{name}"
+        limits[name] = (
+            entry if isinstance(entry, LimitSpec) else validate(types[_type_of(entry, types, key)], entry, key)
+        )
+    plain = [name for name, limit in limits.items() if not isinstance(limit, SystemLimit)]
+    for name, limit in limits.items():
+        for part in limit.of if isinstance(limit, SystemLimit) else ():
+            if part in limits and part not in plain:
+                raise StudyError(f"limits.{name}.of", f"'{part}' is a system itself; list its limits instead")
+            if part not in plain:
+                raise StudyError(f"limits.{name}.of", f"unknown limit '{part}'" + suggest(part, plain))
+    return limits
+
+
+def read_methods(entries: Mapping[str, Any]) -> dict[str, Method]:
+    """The ``methods`` entry, checked against each method's options."""
+    methods: dict[str, Method] = {}
+    for given, options in entries.items():
+        name = as_keyword(given)
+        if name not in METHODS:
+            raise StudyError(f"methods.{given}", "unknown method" + suggest(name, METHODS))
+        if name in methods:
+            raise StudyError(f"methods.{given}", "this method is given twice")
+        methods[name] = validate(method_spec(name), options, f"methods.{name}")
+    return methods

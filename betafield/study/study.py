@@ -1,0 +1,195 @@
+"""The study: checked input, and the problem that it poses in each group of cells."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from betafield.errors import StudyError, suggest
+from betafield.formulas.parser import NAME
+from betafield.models.scope import Scope
+from betafield.models.spec import Check
+from betafield.schema import Spec, as_name, validate
+from betafield.study.entries import Entries, SystemLimit, read_limits, read_methods, read_model
+from betafield.study.grid import Grid, Value, read_axis
+from betafield.study.usage import names_used
+
+if TYPE_CHECKING:
+    from betafield.reliability.problem import Problem
+
+# The fixed names of the store. A swept parameter becomes a dimension beside them.
+RESERVED = frozenset(
+    {"estimator", "limit", "variable", "mode", "beta", "pf", "pf_std", "pf_lower", "pf_upper", "samples", "failures"}
+    | {"evaluations", "status", "reason", "certified", "design_point", "alpha", "mode_beta", "mode_label"}
+    | {"safety_factor", "mean_status", "mean_reason", "progress"}
+)
+# Entries that change how results are shown or judged, but no result.
+PRESENTATION = ("title", "target_beta", "units")
+
+
+class Study:
+    """A reliability study, with the same names as its file. It is checked when made, and never changes.
+
+    >>> study = Study(
+    ...     variables={"R": {"dist": "normal", "mean": 4, "std": 1}},
+    ...     model={"type": "expression"},
+    ...     limits={"g": {"type": "margin", "margin": "R - 1"}},
+    ...     methods={"form": {}},
+    ... )
+    """
+
+    def __init__(self, /, **entries: Any) -> None:
+        self._read(entries, "")
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any], file: str = "") -> "Study":
+        """The study that a mapping describes. Errors name ``file``."""
+        study = cls.__new__(cls)
+        study._read(document, file)
+        return study
+
+    def _read(self, document: Mapping[str, Any], file: str) -> None:
+        self.file = file
+        with self._naming_file():
+            entries = validate(Entries, {key: value for key, value in document.items() if value is not None})
+            self.title, self.target_beta, self.units = entries.title, entries.target_beta, entries.units
+            self.parameters, self.variables, self.seed = entries.parameters, entries.variables, entries.seed
+            self.correlation = entries.correlation
+            self.model = read_model(entries.model)
+            self.limits = read_limits(entries.limits, self.model)
+            self.methods = read_methods(entries.methods)
+            self.sweep = {name: read_axis(entry, f"sweep.{name}") for name, entry in entries.sweep.items()}
+            self._check_names()
+            self._check_correlation()
+            self.grid = self._make_grid()
+
+    @contextlib.contextmanager
+    def _naming_file(self, key: str = "", where: Mapping[str, Value] | None = None) -> Iterator[None]:
+        try:
+            yield
+        except StudyError as error:
+            cell = f" (where {', '.join(f'{name} = {value}' for name, value in where.items())})" if where else ""
+            path = ".".join(filter(None, (key, error.key)))
+            raise StudyError(path, error.cause + cell, error.file or self.file) from None
+
+    def _check_names(self) -> None:
+        for entry, names in (("parameters", self.parameters), ("sweep", self.sweep), ("variables", self.variables)):
+            for name in names:
+                if not NAME.fullmatch(name) or name == "pi":
+                    cause = "a name starts with a letter, holds only letters, digits and _, and is not pi"
+                    raise StudyError(f"{entry}.{name}", cause)
+                if entry != "variables" and name in self.variables:
+                    raise StudyError(f"{entry}.{name}", "a variable has this name too; rename one of them")
+        for name in self.sweep:
+            if name in RESERVED or name.startswith("__"):
+                raise StudyError(f"sweep.{name}", f"the results use the name '{name}'; rename the parameter")
+
+    def _check_correlation(self) -> None:
+        seen = set()
+        for at, (first, second, _) in enumerate(self.correlation):
+            key = f"correlation.{at}"
+            for name in (first, second):
+                if name not in self.variables:
+                    raise StudyError(key, f"unknown variable '{name}'" + suggest(name, self.variables))
+            if first == second and self.variables[first].per is None:
+                raise StudyError(key, f"'{first}' cannot be correlated with itself")
+            if frozenset((first, second)) in seen:
+                raise StudyError(key, f"the pair '{first}', '{second}' is given twice")
+            seen.add(frozenset((first, second)))
+
+    def _make_grid(self) -> Grid:
+        users = {key: self.document.get(key) for key in ("variables", "correlation", "model", "limits")}
+        inside, outside = names_used(users, self.model.shared_keys)
+        outside.update(self.model.parameters_read())
+        for name in self.sweep:
+            if name not in self.parameters and name not in inside | outside:
+                raise StudyError(f"sweep.{name}", "unknown parameter" + suggest(name, self.parameters))
+        return Grid(self.sweep, [name for name in self.sweep if name in inside - outside])
+
+    def _entries(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Entries.model_fields}
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        """The whole study as plain data, tables included. Defaults are left out, so a new option changes no hash."""
+
+        def plain(entry: Any) -> Any:
+            if isinstance(entry, Spec):
+                return entry.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+            if isinstance(entry, Mapping):
+                return {name: plain(value) for name, value in entry.items()}
+            return [plain(value) for value in entry] if isinstance(entry, tuple) else entry
+
+        return {name: plain(entry) for name, entry in self._entries().items() if entry not in (None, "", {}, ())}
+
+    @cached_property
+    def hash(self) -> str:
+        """SHA-256 of all that decides the results."""
+        deciding = {name: entry for name, entry in self.document.items() if name not in PRESENTATION}
+        return hashlib.sha256(json.dumps(deciding).encode()).hexdigest()
+
+    def replace(self, /, **entries: Any) -> "Study":
+        """A study with these top-level entries in place of ours."""
+        return Study.from_document({**self._entries(), **entries}, self.file)
+
+    def with_parameters(self, /, **values: Any) -> "Study":
+        """A study with these parameters set. A list sweeps one; a single value takes it out of the sweep."""
+        parameters: dict[str, Any] = dict(self.parameters)
+        sweep: dict[str, Any] = dict(self.sweep)
+        for given, value in values.items():
+            name = as_name(given)
+            if name not in parameters and name not in sweep:
+                cause = "unknown parameter" + suggest(name, [*parameters, *sweep])
+                raise StudyError(f"parameters.{name}", cause, self.file)
+            if isinstance(value, str) or not hasattr(value, "__len__"):
+                parameters[name] = value
+                sweep.pop(name, None)
+            else:
+                sweep[name] = value
+        return self.replace(parameters=parameters, sweep=sweep)
+
+    @cached_property
+    def check_order(self) -> list[str]:
+        """The limits in the order of a problem's checks: the model's own first, then systems of them."""
+        return sorted(self.limits, key=lambda name: isinstance(self.limits[name], SystemLimit))
+
+    def problem(self, group: int = 0) -> "Problem":
+        """The problem of one group of cells. Its checks run limit by limit, and within a limit cell by cell."""
+        cells = [self.grid.values_of(cell) for cell in self.grid.cells_of(group)]
+        common = {name: value for name, value in cells[0].items() if name not in self.grid.shared}
+        # Shared parameters are absent here, so a model that read one for the whole group would fail loudly.
+        fixed = {name: value for name, value in self.parameters.items() if name not in self.sweep}
+        scope = Scope({**fixed, **common}, self.variables, self.correlation)
+        scopes = [scope.with_parameters(cell) for cell in cells]
+        checks, systems = [], []
+        for name in self.check_order:
+            limit = self.limits[name]
+            if isinstance(limit, SystemLimit):
+                starts = [self.check_order.index(part) * len(cells) for part in limit.of]
+                systems += [(limit.type, [start + at for start in starts]) for at in range(len(cells))]
+            else:
+                checks += [Check(name, limit, cell) for cell in scopes]
+        with self._naming_file(where=common if group else None):
+            problem = self.model.build(scope, checks)
+        if not systems:
+            return problem
+        from betafield.reliability.combined import with_systems
+
+        return with_systems(problem, systems)
+
+    def check(self) -> list[str]:
+        """Refuse what cannot run, trying the groups of ``grid.probes``. Returns the names of their variables."""
+        variables: dict[str, None] = {}
+        for group in self.grid.probes():
+            problem = self.problem(group)
+            variables.update(dict.fromkeys(problem.space.names))
+            for name, method in self.methods.items():
+                with self._naming_file(f"methods.{name}"):
+                    method.check(problem)
+        return list(variables)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.variables)} variables, {len(self.limits)} limits, {self.grid.cells} cells"
+        return f"<Study {self.title!r}: {self.model.type}, {sizes}, methods {list(self.methods)}>"

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
@@ -10,6 +11,8 @@ import pydantic
 from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
 
 from betafield.errors import StudyError, suggest
+
+_SUPERSCRIPT = re.compile("[⁺⁻⁰¹²³⁴-⁹]+")
 
 
 def tidy(text: str) -> str:
@@ -34,6 +37,7 @@ def as_keyword(value: Any) -> Any:
 def as_number(value: Any) -> float | str:
     """A finite number, or the text of a formula."""
     if isinstance(value, str) and tidy(value):
+        value = _SUPERSCRIPT.sub(r"**\g<0>", value)  # made plain without this, 10² would read as 102
         try:
             number = float(tidy(value))
         except ValueError:

@@ -1,0 +1,5 @@
+"""``python -m betafield`` is the ``betafield`` command."""
+
+from betafield.cli.main import main
+
+main()

@@ -1,0 +1,96 @@
+"""The main job: every method on every cell of a study, into a store that a second call resumes."""
+
+import contextlib
+import json
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from betafield.analyses.dispatch import Dispatch, Progress
+from betafield.cluster.choice import Cluster
+from betafield.cluster.connection import connect
+from betafield.cluster.window import Window
+from betafield.errors import StoreError
+from betafield.store.layout import KIND, lay_out, study_attributes
+from betafield.store.place import Location, Place
+from betafield.store.reader import open_store
+from betafield.store.vault import found_in, hold
+from betafield.store.writer import Writer
+from betafield.study.extension import difference
+from betafield.study.loading import load
+from betafield.study.study import Study
+from betafield.tasks.job import Job
+
+# From this many groups on, Python's own share of the work outweighs the start of worker processes.
+MANY_GROUPS = 200
+
+
+def silent(done: float, total: float) -> None:
+    """Progress that nobody watches."""
+
+
+def run(
+    study: Study | Location,
+    out: Location | None = None,
+    client: Any = None,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> xr.Dataset:
+    """Run a study, or the file of one, and return its results.
+
+    ``out`` is a folder or URL that keeps them, and that a second call resumes. ``client`` is a Dask client; without
+    one, an embedded cluster of ``workers`` with ``threads`` each runs on loopback. ``progress(done, total)`` is
+    called as the work goes on.
+    """
+    study = study if isinstance(study, Study) else load(study)
+    with contextlib.ExitStack() as stack:
+        out = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "results.zarr" if out is None else out
+        sweep(study, out, Cluster(client, workers=workers, threads=threads), overwrite=overwrite, progress=progress)
+        return open_store(out)
+
+
+def needs_processes(study: Study) -> bool:
+    return study.model.needs_processes or study.grid.groups >= MANY_GROUPS
+
+
+def sweep(
+    study: Study, out: Location, cluster: Cluster | Window, *, overwrite: bool = False, progress: Progress = silent
+) -> None:
+    """Fill the store ``out``. It is touched only once the study, the store and the cluster have all been checked."""
+    variables, job, place = study.check(), Job.of(study), Place.of(out)
+    _extended_methods(study, found_in(place, KIND, overwrite), place)
+    with contextlib.ExitStack() as stack:
+        if isinstance(cluster, Cluster):
+            cluster = stack.enter_context(connect(cluster, processes=needs_processes(study)))
+        window = cluster
+        vault = stack.enter_context(hold(place, KIND, overwrite))
+
+        def work() -> None:
+            extended = _extended_methods(study, vault.attributes, place)
+            if vault.attributes is None:
+                with vault.laying_out(study_attributes(study)) as group:
+                    lay_out(group, study, variables)
+            writer = Writer(vault, study)
+            writer.reopen(extended, study_attributes(study))
+            Dispatch(study, job, window, writer, progress).run()
+
+        window.guarded(work)
+
+
+def _extended_methods(study: Study, found: Mapping[str, Any] | None, place: Place) -> list[str]:
+    """The methods that have more to do than when the store was written; an error if it is another study's."""
+    if found is None:
+        return []
+    with place.reading():
+        key, extended = difference(study, json.loads(found["study"]))
+    if key:
+        raise StoreError(
+            f"{place}: this store holds another study ({key} differs); choose another --out, or --overwrite"
+        )
+    return extended

@@ -1,0 +1,33 @@
+"""``betafield example``."""
+
+import argparse
+from pathlib import Path
+
+from betafield.cli.exits import Exit
+from betafield.errors import StudyError
+from betafield.study.examples import example_files, example_studies, examples
+from betafield.views.text import aligned
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the example to copy into this folder")
+
+
+def execute(arguments: argparse.Namespace) -> Exit:
+    if arguments.name is None:
+        from betafield.study.files.document import read_document
+
+        print(aligned(["name", "title"], [[name, read_document(path)["title"]] for name, path in examples().items()]))
+        return Exit.DONE
+    files = example_files(arguments.name)
+    try:
+        for file in files:
+            if Path(file.name).exists() and Path(file.name).read_bytes() != file.read_bytes():
+                raise StudyError("", "a different file of this name is here already; move it first", file.name)
+        for file in files:
+            Path(file.name).write_bytes(file.read_bytes())
+    except OSError as error:
+        raise StudyError("", f"cannot be written: {error.strerror}", str(error.filename)) from None
+    command = "run" if files[0].stem in example_studies() else "calibrate"
+    print(f"Wrote {', '.join(file.name for file in files)}. Next: betafield {command} {files[0].name}")
+    return Exit.DONE

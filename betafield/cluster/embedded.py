@@ -1,0 +1,83 @@
+"""The embedded cluster: a scheduler in this process, and workers as its threads or as child processes."""
+
+import contextlib
+import logging
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+
+import dask
+from distributed import LocalCluster
+
+_ONE_BLAS_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # A user's function may hold the GIL for long, and a dead child is noticed by its closed socket anyway.
+    "distributed.scheduler.worker-ttl": None,
+}
+
+
+@contextlib.contextmanager
+def embedded_cluster(workers: int, threads: int, processes: bool) -> Iterator[str]:
+    """The address of a cluster that listens on loopback alone."""
+    with dask.config.set(_SETTINGS):
+        cluster = LocalCluster(
+            n_workers=0 if processes else workers,
+            threads_per_worker=threads,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            dashboard_address=None,  # type: ignore[arg-type]
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        )
+    try:
+        with _children(cluster.scheduler_address, workers if processes else 0, threads):
+            yield cluster.scheduler_address
+    finally:
+        # A thread in the middle of a long task cannot be stopped, and must not hold up the caller.
+        for worker in cluster.workers.values():
+            worker.executor.shutdown(wait=False)
+            worker.executors.pop("default", None)
+        with contextlib.suppress(TimeoutError):
+            cluster.close(timeout=5)
+
+
+@contextlib.contextmanager
+def _children(address: str, count: int, threads: int) -> Iterator[None]:
+    level = logging.getLogger("betafield").getEffectiveLevel()
+    command = [sys.executable, "-m", "betafield.cluster.worker", address, str(threads), str(level)]
+    environment = os.environ | _ONE_BLAS_THREAD | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)}
+    environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
+
+    def start() -> subprocess.Popen[bytes]:
+        return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True)
+
+    def end(child: subprocess.Popen[bytes]) -> None:
+        child.kill()
+        child.communicate()
+
+    def replace_the_dead() -> None:
+        while not closing.wait(0.5):
+            for at, child in enumerate(children):
+                if child.poll() is not None:
+                    end(child)
+                    children[at] = start()
+
+    children = [start() for _ in range(count)]
+    closing = threading.Event()
+    keeper = threading.Thread(target=replace_the_dead, name="betafield-keeper", daemon=True)
+    keeper.start()
+    try:
+        yield
+    finally:
+        closing.set()
+        keeper.join()
+        for child in children:
+            end(child)

@@ -1,0 +1,33 @@
+"""A worker process of the embedded cluster: ``python -m betafield.cluster.worker ADDRESS THREADS LOG_LEVEL``.
+
+It is started by name rather than by multiprocessing, which would run the user's script again.
+"""
+
+import asyncio
+import logging
+import os
+import sys
+import threading
+
+from distributed import Worker
+
+
+def _exit_with_driver(pipe: int) -> None:
+    # The pipe closes when the driver ends, even by kill -9.
+    os.read(pipe, 1)
+    os._exit(0)
+
+
+async def _serve(address: str, threads: int) -> None:
+    options = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
+    async with Worker(address, nthreads=threads, **options) as worker:  # type: ignore[arg-type]
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.getLogger("betafield").setLevel(int(sys.argv[3]))
+    logging.getLogger("betafield").addHandler(logging.StreamHandler())
+    threading.Thread(target=_exit_with_driver, args=(os.dup(0),), daemon=True).start()
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    asyncio.run(_serve(sys.argv[1], int(sys.argv[2])))

@@ -1,0 +1,114 @@
+"""Where a store lives, on disk or behind an fsspec URL, and the errors met on the way there."""
+
+import contextlib
+import errno
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import fsspec
+import zarr.storage
+from zarr.abc.store import Store
+
+from betafield.errors import BetafieldError, Interrupted, StoreError
+
+Location = str | os.PathLike[str]
+
+_SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
+# Listings that s3fs keeps would hide what a running sweep has just written.
+_UNCACHED = {"use_listings_cache": False, "skip_instance_cache": True}
+
+
+@dataclass(frozen=True)
+class Place:
+    """A folder or a URL. Credentials come from the environment, so that no message or store can repeat them."""
+
+    name: str
+
+    @classmethod
+    def of(cls, location: Location) -> "Place":
+        name = os.fspath(location).removeprefix("file://")
+        if "://" in name and re.search(r"://([^/]*@|[^/]*:.*@)|\?", name):
+            raise StoreError("a store's URL must hold no credentials or query; set the AWS_* variables instead")
+        if not name:
+            raise StoreError("the store's name is empty")
+        return cls(name.rstrip("/") if "://" in name else str(Path(name).expanduser()))
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def local(self) -> bool:
+        return "://" not in self.name
+
+    @cached_property
+    def _located(self) -> tuple[Any, str]:
+        if self.local:
+            return fsspec.filesystem("file"), Path(self.name).absolute().as_posix()
+        try:
+            located: tuple[Any, str] = fsspec.url_to_fs(self.name, **_UNCACHED)
+        except (ImportError, ValueError) as error:
+            raise StoreError(f"{self}: {error} (for S3, install betafield's 's3' extra)") from None
+        return located
+
+    @property
+    def files(self) -> Any:
+        """The fsspec file system."""
+        return self._located[0]
+
+    def path(self, *parts: str) -> str:
+        """A path below the store, as ``files`` takes it."""
+        return "/".join((self._located[1], *parts))
+
+    def children(self, *parts: str) -> list[str]:
+        """The names in a folder of the store; none if it is absent."""
+        try:
+            paths = self.files.ls(self.path(*parts), detail=False)
+        except FileNotFoundError:
+            return []
+        return [path.rstrip("/").rpartition("/")[2] for path in paths if path.rstrip("/") != self.path(*parts)]
+
+    def zarr_store(self, *, read_only: bool) -> Store:
+        if self.local:
+            return zarr.storage.LocalStore(self.path(), read_only=read_only)
+        return zarr.storage.FsspecStore.from_url(self.name, _UNCACHED, read_only=read_only)
+
+    @contextlib.contextmanager
+    def reading(self, what: str = "") -> Iterator[None]:
+        """Turn whatever a damaged or unreachable store raises into a clear error."""
+        try:
+            yield
+        except BetafieldError:
+            raise
+        except Exception as error:
+            if isinstance(error, OSError) or type(error).__module__.startswith(("botocore", "aiobotocore", "aiohttp")):
+                raise StoreError(f"{self}: cannot be reached or read: {_told(error)}") from None
+            raise self.damaged(what or "its metadata", _told(error)) from None
+
+    def damaged(self, what: str, how: str) -> StoreError:
+        return StoreError(f"{self}: the store is damaged in {what} ({how}); restore it, or run again with --overwrite")
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """A write that fails leaves the cells pending, so it is an interruption."""
+        try:
+            yield
+        except BetafieldError:
+            raise
+        except Exception as error:
+            code = getattr(error, "errno", None)
+            if isinstance(error, PermissionError | NotADirectoryError | FileExistsError) or code == errno.EROFS:
+                raise StoreError(f"{self}: cannot be written: {_told(error)}") from None
+            cause = "the disk is full" if code in (errno.ENOSPC, errno.EDQUOT) else _told(error)
+            raise Interrupted(f"{self}: cannot be written: {cause}") from None
+
+
+def _told(error: Exception) -> str:
+    text = str(error) or type(error).__name__
+    for secret in filter(None, map(os.environ.get, _SECRETS)):
+        text = text.replace(secret, "***")
+    return text

@@ -1,0 +1,130 @@
+"""A store as an xarray dataset, also while it is being written or after its writer was killed."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from betafield.errors import StoreError, suggest
+from betafield.reliability.results import Status
+from betafield.store.layout import ESTIMATES, KIND, MARKERS, dims_of, settled_labels
+from betafield.store.place import Location, Place
+from betafield.store.vault import open_group
+from betafield.study.study import Study
+from betafield.tasks.columns import MEAN
+
+
+def open_store(
+    store: Location, *, only: Collection[str] | None = None, cell: Mapping[str, int] | None = None
+) -> xr.Dataset:
+    """The results in ``store``, read into memory, with every value that is not finished shown as unknown.
+
+    ``only`` names the data variables to read, and ``cell`` picks positions along dimensions as ``isel`` does.
+    Nothing else is fetched, which keeps large and remote stores cheap to look at.
+    """
+    place, cell = Place.of(store), cell or {}
+    group = open_group(place)
+    sweep = group.attrs["betafield_store"] == KIND
+    with place.reading():
+        arrays = dict(sorted(group.arrays()))
+    data: dict[str, xr.Variable] = {}
+    if sweep:
+        if missing := [name for name in ("estimator", "limit", *MARKERS, *ESTIMATES) if name not in arrays]:
+            raise place.damaged(f"'{missing[0]}'", "the array is missing")
+        # Markers first, then the shapes again: whatever they vouch for was complete before it is read.
+        data = {name: _read(place, name, arrays[name], cell) for name in MARKERS}
+        with place.reading():
+            arrays = dict(sorted(group.arrays()))
+        check_complete(place, arrays)
+    for name, array in arrays.items():
+        if name not in data and (only is None or name in only or dims_of(array) == (name,)):
+            data[name] = _read(place, name, array, cell)
+    coordinates = {name: data.pop(name) for name, array in arrays.items() if dims_of(array) == (name,)}
+    for dim in set(cell) - {dim for array in arrays.values() for dim in dims_of(array)}:
+        raise StoreError(f"{place}: there is no dimension '{dim}'" + suggest(dim, coordinates))
+    if not sweep:
+        return xr.Dataset(data, coordinates, dict(group.attrs))
+    estimators = _read(place, "estimator", arrays["estimator"], {}).values.tolist()
+    status = _read(place, "status", arrays["status"], {dim: at for dim, at in cell.items() if dim != "estimator"})
+    data = _masked(data, status if "estimator" in cell else data["status"], estimators)
+    return _aligned(data, coordinates).assign_attrs(group.attrs)
+
+
+def _read(place: Place, name: str, array: zarr.Array, cell: Mapping[str, int]) -> xr.Variable:
+    dims = dims_of(array)
+    for dim, size in zip(dims, array.shape, strict=True):
+        if not -size <= cell.get(dim, -size) < max(size, 1):
+            raise StoreError(f"{place}: '{dim}' has {size} positions, so there is no position {cell[dim]}")
+    with place.reading(f"'{name}'"):
+        values = np.asarray(array[tuple(cell.get(dim, slice(None)) for dim in dims)])
+    values = values.astype(object) if values.dtype.kind in "TU" else values
+    return xr.Variable([dim for dim in dims if dim not in cell], values, dict(array.attrs))
+
+
+def check_complete(place: Place, arrays: Mapping[str, zarr.Array]) -> None:
+    """Refuse a store that has lost a chunk: Zarr would read it as zeros and blanks."""
+
+    def chunks(name: str) -> set[str]:
+        root = place.path(name, "c")
+        return {path.removeprefix(root) for path in place.files.find(root) if not path.endswith(".partial")}
+
+    with place.reading():
+        marked = chunks("status")
+        for name in ESTIMATES if marked else ():
+            if marked - chunks(name):
+                raise place.damaged(f"'{name}'", "a chunk is missing")
+        for name in ("estimator", "limit", *dims_of(arrays["mean_status"])[1:]):
+            if name not in arrays or (arrays[name].size and not chunks(name)):
+                raise place.damaged(f"'{name}'", "its labels are missing")
+
+
+def _blank(values: xr.Variable) -> Any:
+    return {"O": "", "f": np.nan, "b": False}.get(values.dtype.kind, 0)
+
+
+def _masked(data: dict[str, xr.Variable], status: xr.Variable, estimators: list[str]) -> dict[str, xr.Variable]:
+    known = {method: status[at] != Status.PENDING for at, method in enumerate(estimators)}
+    known[MEAN] = data["mean_status"] != Status.PENDING
+    masked = {}
+    for name, values in data.items():
+        mask = data["status"] != Status.PENDING if name in ESTIMATES else known.get(values.attrs.get("stage", ""))
+        if mask is not None and not mask.values.all():
+            values = values.copy(data=np.where(mask.set_dims(values.sizes).values, values.values, _blank(values)))
+        masked[name] = values
+    return masked
+
+
+def _aligned(data: dict[str, xr.Variable], coordinates: dict[str, xr.Variable]) -> xr.Dataset:
+    """Dimensions that grow are grown array by array, so bring all arrays to one size."""
+    sizes: dict[Any, int] = {}
+    for values in data.values():
+        sizes |= {dim: max(size, sizes.get(dim, 0)) for dim, size in values.sizes.items()}
+    for dim, labels in coordinates.items():
+        if labels.ndim:
+            sizes[dim] = len(settled_labels(labels.values))
+
+    def fitted(values: xr.Variable) -> xr.Variable:
+        values = values[{dim: slice(sizes[dim]) for dim in values.dims}]
+        short = {dim: (0, sizes[dim] - size) for dim, size in values.sizes.items() if size < sizes[dim]}
+        return values.pad(short, constant_values=_blank(values), keep_attrs=True) if short else values
+
+    dataset = xr.Dataset({n: fitted(v) for n, v in data.items()}, {n: fitted(v) for n, v in coordinates.items()})
+    # Labels are added in the order in which results arrive; numbers are better in their own order.
+    grown = [dim for dim in dataset.indexes if dim not in data["mean_status"].dims and dataset[dim].dtype.kind == "f"]
+    return dataset.sortby(grown) if grown else dataset
+
+
+def stored_document(result: xr.Dataset) -> dict[str, Any]:
+    """The study behind a result, as plain data."""
+    if "study" not in result.attrs:
+        raise StoreError(f"this store holds a {result.attrs.get('betafield_store')}, not the results of a study")
+    document: dict[str, Any] = json.loads(result.attrs["study"])
+    return document
+
+
+def stored_study(result: xr.Dataset) -> Study:
+    """The study behind a result. One with a Python function or distribution cannot be rebuilt: a StudyError."""
+    return Study.from_document(stored_document(result), "the stored study")

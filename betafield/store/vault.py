@@ -1,0 +1,167 @@
+"""What all kinds of store share: recognising one, holding it for writing, and creating or emptying it safely."""
+
+import contextlib
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import Crc32cCodec, ZstdCodec
+
+from betafield.errors import StoreError
+from betafield.provenance import versions
+from betafield.store.lock import LOCK, PROGRESS, write_lock
+from betafield.store.place import Place
+
+FORMAT = 1
+# A chunk of fill values is written too, so that a chunk that is missing can be told from one that is blank.
+_CONFIG: Any = {"write_empty_chunks": True}
+
+
+def attributes_of(place: Place) -> dict[str, Any] | None:
+    """The root attributes of a betafield store; None if the place is absent or empty; an error for anything else."""
+    with place.reading():
+        names = [name for name in place.children() if not name.endswith(".partial")]
+        if "zarr.json" in names:
+            attributes: dict[str, Any] = json.loads(place.files.cat_file(place.path("zarr.json"))).get("attributes", {})
+            if "format_version" in attributes and "betafield_store" in attributes:
+                return attributes
+        elif set(names) <= {PROGRESS} and not place.files.isfile(place.path()):
+            if all(name.startswith(LOCK) for name in place.children(PROGRESS)):
+                return None
+    raise StoreError(f"{place}: this is not a betafield store, so it is left as it is")
+
+
+def _check_usable(place: Place, attributes: Mapping[str, Any], kind: str | None) -> None:
+    if not isinstance(attributes["format_version"], int) or attributes["format_version"] > FORMAT:
+        raise StoreError(f"{place}: the store has format {attributes['format_version']}; upgrade betafield to use it")
+    if kind not in (None, attributes["betafield_store"]):
+        raise StoreError(f"{place}: this store holds a {attributes['betafield_store']}, not a {kind}")
+
+
+def open_group(place: Place, kind: str | None = None) -> zarr.Group:
+    """The root of a laid-out store, for reading."""
+    attributes = attributes_of(place)
+    if attributes is None:
+        raise StoreError(f"{place}: there is no store here")
+    _check_usable(place, attributes, kind)
+    if not attributes.get("laid_out"):
+        raise StoreError(f"{place}: the store holds no results yet")
+    with place.reading():
+        return zarr.open_group(place.zarr_store(read_only=True), mode="r", zarr_format=3, use_consolidated=False)
+
+
+def create_array(
+    group: zarr.Group,
+    name: str,
+    dims: Mapping[str, int],
+    fill: float | int | bool | str,
+    chunks: Sequence[int] | None = None,
+    attributes: Mapping[str, Any] | None = None,
+    dtype: Any = None,
+) -> zarr.Array:
+    """An array with checksums that xarray reads without a warning. Its type is that of ``fill`` unless given."""
+    return group.create_array(
+        name,
+        shape=tuple(dims.values()),
+        chunks=tuple(max(1, size) for size in chunks or dims.values()),
+        dtype=dtype or (str if isinstance(fill, str) else np.asarray(fill).dtype),
+        fill_value=fill,
+        dimension_names=tuple(dims),
+        compressors=[ZstdCodec(level=1, checksum=True), Crc32cCodec()],
+        attributes=dict(attributes or {}),
+        config=_CONFIG,
+    )
+
+
+def create_coordinate(
+    group: zarr.Group, name: str, values: Sequence[Any], attributes: Mapping[str, Any] | None = None
+) -> zarr.Array:
+    """The labels of the dimension ``name``: text, or else floats."""
+    text = all(isinstance(value, str) for value in values)
+    array = create_array(group, name, {name: len(values)}, "" if text else np.nan, [max(256, len(values))], attributes)
+    if len(values):
+        array[:] = np.array(values, object if text else np.float64)
+    return array
+
+
+def writable(array: zarr.Array) -> zarr.Array:
+    """An array of an existing store, set up to be written as a new one is."""
+    return array.with_config(_CONFIG)
+
+
+@dataclass(frozen=True)
+class Vault:
+    """A store held by its one writer. ``attributes`` are those found in it, or None if it must be laid out."""
+
+    place: Place
+    kind: str
+    attributes: dict[str, Any] | None
+    _confirm: Callable[[], None]
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """Wrap every write in this."""
+        with self.place.writing():
+            self._confirm()
+            yield
+
+    def group(self) -> zarr.Group:
+        with self.place.reading():
+            return zarr.open_group(
+                self.place.zarr_store(read_only=False), mode="r+", zarr_format=3, use_consolidated=False
+            )
+
+    @contextlib.contextmanager
+    def laying_out(self, attributes: Mapping[str, Any]) -> Iterator[zarr.Group]:
+        """An empty root to create arrays in. Until the block ends, the store counts as ours but as holding nothing."""
+        mark = {"betafield_store": self.kind, "format_version": FORMAT}
+        with self.writing():
+            store = self.place.zarr_store(read_only=False)
+            group = zarr.open_group(store, mode="a", zarr_format=3, use_consolidated=False, attributes=mark)
+            group.attrs.put(mark)
+            self._remove_arrays()
+            group.require_group(PROGRESS)
+            yield group
+            group.attrs.put({**mark, **attributes, "versions": json.dumps(versions()), "laid_out": 1})
+
+    def _remove_arrays(self) -> None:
+        """Remove Zarr arrays alone: the lock stays, and so does a report or a note that the user keeps here."""
+        files = self.place.files
+        for parent in ((), (PROGRESS,)):
+            for name in self.place.children(*parent):
+                inside = self.place.children(*parent, name) if name != PROGRESS else []
+                if "zarr.json" in inside:
+                    # Chunks first: an array without its metadata could not be recognised again.
+                    if "c" in inside:
+                        files.rm(self.place.path(*parent, name, "c"), recursive=True)
+                    files.rm(self.place.path(*parent, name), recursive=True)
+
+    def tidy(self) -> None:
+        """Remove what a killed writer left half made, since Zarr warns of it."""
+        with self.writing():
+            for name in self.place.children() if self.place.local else ():
+                inside = self.place.children(name)
+                if name.endswith(".partial") or (inside and all(part.endswith(".partial") for part in inside)):
+                    self.place.files.rm(self.place.path(name), recursive=True)
+
+
+def found_in(place: Place, kind: str, overwrite: bool) -> dict[str, Any] | None:
+    """The attributes of a store that a run would resume, or None if it would start afresh. Changes nothing."""
+    attributes = attributes_of(place)
+    if attributes is None or overwrite or not attributes.get("laid_out"):
+        return None
+    _check_usable(place, attributes, kind)
+    return attributes
+
+
+@contextlib.contextmanager
+def hold(place: Place, kind: str, overwrite: bool = False) -> Iterator[Vault]:
+    """Become the one writer of a store of this ``kind``. Nothing in it is removed before ``laying_out``."""
+    attributes_of(place)  # never put a lock in somebody else's folder
+    with write_lock(place) as confirm:
+        vault = Vault(place, kind, found_in(place, kind, overwrite), confirm)
+        vault.tidy()
+        yield vault

@@ -1,0 +1,31 @@
+"""Whether a study may go on in the store of an earlier one."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from betafield.study.study import PRESENTATION, Study
+
+
+def difference(study: Study, earlier: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """The first key in which ``study`` is another study ("" if none), and the methods that it only extends."""
+    ours = study.document
+    for key in {**ours, **earlier}:
+        # Compared as text, since the order of variables and members decides the samples.
+        if key not in (*PRESENTATION, "methods") and json.dumps(ours.get(key)) != json.dumps(earlier.get(key)):
+            return key, []
+    if list(study.methods) != list(earlier.get("methods", {})):
+        return "methods", []
+    extended = []
+    for name, method in study.methods.items():
+        now, then = ours["methods"][name], earlier["methods"][name]
+        for option in {**now, **then}:
+            if now.get(option) == then.get(option):
+                continue
+            if option not in method.extendable:
+                return f"methods.{name}.{option}", []
+            new, old = getattr(method, option), then.get(option, type(method).model_fields[option].default)
+            if new is None or old is None or new < old:
+                return f"methods.{name}.{option}", []
+            extended.append(name)
+    return "", list(dict.fromkeys(extended))

@@ -1,0 +1,56 @@
+"""One stage on one group of cells: the response at the mean, or a method. Whatever goes wrong becomes a status."""
+
+import logging
+import math
+from collections.abc import Callable
+
+from betafield.errors import ClusterError, Interrupted, ModelError, StudyError
+from betafield.reliability.pool import Pool
+from betafield.reliability.results import Estimate, Status
+from betafield.study.study import Study
+from betafield.tasks.columns import MEAN, Row
+
+
+def stages_of(study: Study) -> list[str]:
+    """The stages that every group goes through, in order."""
+    return [MEAN, *study.methods]
+
+
+def keeps_totals(study: Study, stage: str) -> bool:
+    """Whether a finished stage may be extended later, and so needs its running totals."""
+    return stage != MEAN and bool(study.methods[stage].extendable)
+
+
+def run_stage(study: Study, group: int, stage: str, open_pool: Callable[[], Pool]) -> list[Row]:
+    """The rows of ``stage``. ``open_pool`` builds the group's problem, which can fail too."""
+    limits, cells = list(study.limits), study.grid.cells_of(group)
+    places = [(limits.index(name), cell) for name in study.check_order for cell in cells]
+    try:
+        pool = open_pool()
+        if stage == MEAN:
+            estimates = [Estimate(fields=fields) for fields in pool.subject.mean_fields()]
+        else:
+            study.methods[stage].check(pool.subject)
+            estimates = [_vouched(found) for found in study.methods[stage].estimate(pool.subject, pool, study.seed)]
+    except (Interrupted, ClusterError):
+        raise
+    except Exception as error:
+        estimates = [_failure(error)] * len(places)
+    yields = stage != MEAN and study.methods[stage].yields_fields_to in study.methods
+    prefix = f"{stage}_" if yields else ""
+    return [Row(stage, *place, estimate, prefix) for place, estimate in zip(places, estimates, strict=True)]
+
+
+def _vouched(estimate: Estimate) -> Estimate:
+    if estimate.status == Status.OK and (math.isnan(estimate.beta) or math.isnan(estimate.pf)):
+        return Estimate(status=Status.NOT_CONVERGED, reason="the method gave no number")
+    return estimate
+
+
+def _failure(error: Exception) -> Estimate:
+    if isinstance(error, StudyError):
+        return Estimate(status=Status.INVALID_INPUT, reason=str(StudyError(error.key, error.cause)))
+    if isinstance(error, ModelError):
+        return Estimate(status=Status.MODEL_ERROR, reason=str(error))
+    logging.getLogger("betafield").debug("A stage failed", exc_info=error)
+    return Estimate(status=Status.MODEL_ERROR, reason=f"internal error, {type(error).__name__}: {error}")

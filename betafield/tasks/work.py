@@ -1,0 +1,88 @@
+"""The three kinds of task in a sweep: whole groups of cells, some items of a map, some blocks of a fold."""
+
+import functools
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from betafield.reliability.pool import Combine, Item, Result, Tally, add
+from betafield.tasks.columns import Column, Row, pack
+from betafield.tasks.job import Job
+from betafield.tasks.patient_pool import PatientPool, Spread
+from betafield.tasks.stages import keeps_totals, run_stage
+from betafield.tasks.totals import Totals
+
+# A batch that runs longer hands its other groups back, so that its results reach the store.
+BATCH_LIMIT = 2.0
+
+
+@dataclass(frozen=True)
+class Order:
+    """The stages still to run on one group, with its saved totals and what its methods have worked out so far."""
+
+    group: int
+    stages: tuple[str, ...]
+    totals: str = ""
+    memo: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Results, new totals by group, the number of stages finished, and the orders that are still open."""
+
+    columns: Sequence[Column] = ()
+    totals: dict[int, str] = field(default_factory=dict)
+    finished: int = 0
+    to_spread: Sequence[Order] = ()
+    untouched: Sequence[Order] = ()
+
+
+def run_groups(job: Job, patience: float, orders: Sequence[Order]) -> Delivery:
+    """Run whole groups here. A stage that would take more than ``patience`` seconds is handed back to be spread."""
+    start = time.perf_counter()
+    rows: list[Row] = []
+    saved, to_spread = {}, []
+    finished = touched = 0
+    for order in orders:
+        totals, memo = Totals.from_text(order.totals), dict(order.memo)
+        long_stages = []
+        for stage in order.stages:
+            open_pool = functools.partial(_open_pool, job, order.group, stage, totals, memo, patience)
+            try:
+                rows += run_stage(job.study, order.group, stage, open_pool)
+            except Spread:
+                long_stages.append(stage)
+                continue
+            finished += 1
+            if not keeps_totals(job.study, stage):
+                totals.forget(stage)
+        text = totals.to_text()
+        if text != order.totals:
+            saved[order.group] = text
+        if long_stages:
+            to_spread.append(Order(order.group, tuple(long_stages), text, memo))
+        touched += 1
+        if time.perf_counter() - start > BATCH_LIMIT:
+            break
+    return Delivery(pack(rows), saved, finished, to_spread, orders[touched:])
+
+
+def _open_pool(job: Job, group: int, stage: str, totals: Totals, memo: dict[str, Any], patience: float) -> PatientPool:
+    return PatientPool(job.problem(group), stage, totals, memo, patience)
+
+
+def run_items(job: Job, group: int, task: Callable[[Any, Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The results of some items of a map."""
+    problem = job.problem(group)
+    return [task(problem, item) for item in items]
+
+
+def run_blocks(job: Job, group: int, task: Callable[[Any, int], Tally], combine: Combine, blocks: range) -> list[Tally]:
+    """The tallies of some blocks of a fold. Only integer sums are taken here: others depend on their grouping."""
+    tallies = run_items(job, group, task, blocks)
+    if combine is add and all(np.asarray(values).dtype.kind in "iu" for values in tallies[0].values()):
+        return [functools.reduce(add, tallies)]
+    return tallies

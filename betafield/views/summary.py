@@ -1,0 +1,46 @@
+"""What ``check`` prints: a study's sizes and its response at the mean values."""
+
+import numpy as np
+
+from betafield.study.study import Study
+from betafield.views.text import aligned, printable, shown, shown_cell
+
+MOST_CELLS = 20
+
+
+def study_sizes(study: Study) -> dict[str, str]:
+    """The study in a few words, with the model as it is in the first cell."""
+    problem = study.problem()
+    axes = " x ".join(f"{len(values):,} {name}" for name, values in study.sweep.items())
+    return {
+        "model": study.model.type,
+        **problem.describe(),
+        "random variables": f"{problem.space.size:,}",
+        "limits": ", ".join(study.limits),
+        "cells": f"{study.grid.cells:,}" + (f" ({axes})" if axes else ""),
+        "methods": ", ".join(study.methods) or "none",
+    }
+
+
+def _mean_response(study: Study) -> str:
+    cells = study.grid.cells_of(0)
+    scalars = [
+        {name: shown(np.asarray(field.values).item()) for name, field in fields.items() if not field.dims}
+        for fields in study.problem().mean_fields()
+    ]
+    names = list(dict.fromkeys(name for found in scalars for name in found))
+    rows = [
+        [limit, shown_cell(study.grid.values_of(cell)), *(scalars[n * len(cells) + at].get(name, "") for name in names)]
+        for n, limit in enumerate(study.check_order)
+        for at, cell in enumerate(cells[:MOST_CELLS])
+    ]
+    return "At the mean values\n" + aligned(["limit", "cell", *names], rows)
+
+
+def study_summary(study: Study) -> str:
+    sizes = study_sizes(study)
+    width = max(map(len, sizes))
+    listed = "\n".join(printable(f"{name:<{width}}  {value}") for name, value in sizes.items())
+    tried, groups = len(study.grid.probes()), study.grid.groups
+    ending = "The study is valid" + (f" in {tried} of its {groups:,} groups of cells." if tried < groups else ".")
+    return "\n\n".join(filter(None, (printable(study.title), listed, _mean_response(study), ending)))

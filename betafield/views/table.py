@@ -1,0 +1,119 @@
+"""The result table and its verdict, as rows of text for the terminal and for pages."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from betafield.analyses.verdict import MET, MISSED, NOT_SHOWN, Verdict
+from betafield.models.table import MODELS, model_spec
+from betafield.reliability.results import Status
+from betafield.store.layout import ESTIMATES
+from betafield.store.place import Location
+from betafield.store.reader import open_store, stored_document
+from betafield.views.text import aligned, printable, shown, shown_beta, shown_cell, shown_pf
+
+# Cells of one limit that the terminal shows, unless all are asked for.
+MOST_CELLS = 200
+_STANDINGS = {MET: "met", MISSED: "MISSED", NOT_SHOWN: "not shown"}
+
+
+def sweep_dims(result: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in result.mean_status.dims if dim != "limit"]
+
+
+def _table_fields(result: xr.Dataset) -> tuple[str, ...]:
+    kind = stored_document(result)["model"]["type"]
+    return tuple(dict.fromkeys(("safety_factor", *(model_spec(kind).table_fields if kind in MODELS else ()))))
+
+
+def open_for_table(store: Location) -> xr.Dataset:
+    """Just the variables that the table prints."""
+    fields = _table_fields(open_store(store, only=()))
+    result = open_store(store, only=(*ESTIMATES, *fields, "mean_reason"))
+    governing = open_store(store, only=("mode_label",), cell={"mode": 0}).mode_label
+    return result.assign(mode_label=governing.expand_dims("mode", axis=-1))
+
+
+def _estimate_texts(found: dict[str, Any], mode: str) -> list[str]:
+    """Beta, P_f, interval, failures and note of one estimate."""
+    status = Status(found["status"])
+    beta, pf, interval = shown_beta(found["beta"]), shown_pf(found["pf"]), ""
+    if status == Status.OK and found["pf"] == 0 and found["pf_upper"] > 0:
+        beta, pf = f"> {-ndtri(found['pf_upper']):.2f}", f"< {shown_pf(found['pf_upper'])}"
+    elif not np.isnan(found["pf_lower"]):
+        interval = f"{shown_pf(found['pf_lower'])} to {shown_pf(found['pf_upper'])}"
+    failures = f"{found['failures']:,} of {found['samples']:,}" if found["samples"] else ""
+    notes = ["certified"] * bool(found["certified"]) + [mode, found["reason"]]
+    if status != Status.OK:
+        word = status.name.replace("_", " ")
+        notes = [word.lower() if status == Status.PENDING else word, found["reason"]]
+    return [beta, pf, interval, failures, ": ".join(filter(None, notes))]
+
+
+def _cells(shape: tuple[int, ...], most: int | None) -> Iterator[tuple[int, ...]]:
+    return itertools.islice(np.ndindex(shape), most)
+
+
+def limit_rows(result: xr.Dataset, limit: str, most: int | None = None) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of one limit: a row for each method in each of the first ``most`` cells."""
+    part, dims = result.sel(limit=limit), sweep_dims(result)
+    standings = Verdict.of(part).standings
+    fields = [name for name in _table_fields(result) if name in part and list(part[name].dims) == dims]
+    values = {str(name): array.values for name, array in part.variables.items()}
+    units = stored_document(result).get("units", {})
+    header = [f"{dim} [{units[dim]}]" if dim in units else dim for dim in dims]
+    header += ["method", "beta", "P_f", "95% interval or bounds", "failures", *fields, "target", "note"]
+    rows = []
+    for cell in _cells(part.mean_status.shape, most):
+        where = [shown(values[dim][at], 12) for dim, at in zip(dims, cell, strict=True)]
+        extras = [shown(values[name][cell], 5) for name in fields]
+        extras.append("" if standings is None else _STANDINGS[int(standings.values[cell])])
+        mean = Status(values["mean_status"][cell])
+        if not part.sizes["estimator"] or mean not in (Status.OK, Status.PENDING):
+            note = "" if mean == Status.OK else f"{mean.name.replace('_', ' ')}: {values['mean_reason'][cell]}"
+            rows.append([*where, "at the mean", "", "", "", "", *extras, note.rstrip(": ")])
+        for at, method in enumerate(values["estimator"]):
+            found = {name: values[name][at, *cell] for name in ("status", *ESTIMATES)}
+            mode = values["mode_label"][*cell, 0] if method == part.mode_label.attrs["stage"] else ""
+            *numbers, note = _estimate_texts(found, mode)
+            rows.append([*where, method, *numbers, *(extras if at == 0 else [""] * len(extras)), note])
+    return header, rows
+
+
+def verdict_lines(verdict: Verdict) -> list[str]:
+    """The verdict in sentences."""
+    lines = []
+    if verdict.pending:
+        lines.append(f"Unfinished: {verdict.pending:,} results are pending. Running the study again resumes it.")
+    if verdict.faulty:
+        lines.append(f"{verdict.faulty:,} results are not ok; each has its reason beside it.")
+    if verdict.standings is None:
+        return lines
+    target, total = f"target_beta {verdict.target:g}", verdict.standings.size
+    if verdict.count(MISSED):
+        lines.append(f"{target} is MISSED in {verdict.count(MISSED):,} of {total:,} checks.")
+    if verdict.count(NOT_SHOWN):
+        unsettled = f"{verdict.count(NOT_SHOWN):,} of {total:,} checks"
+        lines.append(f"{target} is not shown to be met in {unsettled}: they have no result, or too few samples.")
+    if verdict.count(MET) == total:
+        return [*lines, f"{target} is met everywhere."]
+    for others, name, spans in verdict.stretches():
+        told = " and ".join(shown(a, 12) if a == b else f"{shown(a, 12)} to {shown(b, 12)}" for a, b in spans)
+        where = f" where {shown_cell(others)}" if others else ""
+        lines.append(f"It is met for {name} = {told}{where}." if spans else f"No swept {name} meets it{where}.")
+    return lines
+
+
+def result_table(result: xr.Dataset, most: int | None = MOST_CELLS) -> str:
+    """Title, a table for each limit, and the verdict."""
+    blocks = [printable(str(result.attrs["title"]))]
+    for limit in result.limit.values:
+        block = f"Limit: {printable(limit)}\n{aligned(*limit_rows(result, limit, most))}"
+        hidden = result.mean_status.size // result.sizes["limit"] - (most or np.inf)
+        blocks.append(block + (f"\n... and {hidden:,} more cells: use show --all, or export" if hidden > 0 else ""))
+    blocks.append("\n".join(map(printable, verdict_lines(Verdict.of(result)))))
+    return "\n\n".join(filter(None, blocks))

@@ -1,0 +1,67 @@
+"""The ``expression`` model: each limit's margin is a formula of the variables."""
+
+import builtins
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import pydantic
+
+from betafield.arrays import Floats
+from betafield.formulas.quantities import Quantities
+from betafield.formulas.tree import Formula
+from betafield.models.scope import Scope
+from betafield.models.spec import Check, LimitSpec, ModelSpec
+from betafield.reliability.pool import Pool
+from betafield.reliability.problem import Problem, SearchRequest
+from betafield.reliability.results import Field, Fields, Search
+from betafield.reliability.variables.space import RandomSpace
+from betafield.schema import Number
+
+
+class MarginLimit(LimitSpec):
+    """A limit that fails where a formula is zero or less."""
+
+    margin: Number = pydantic.Field(description="A formula of variables and parameters. Failure is margin <= 0.")
+
+
+class ExpressionSpec(ModelSpec):
+    """A model with no keys of its own: the limits hold the formulas."""
+
+    limit_types: ClassVar[Mapping[str, builtins.type[LimitSpec]]] = {"margin": MarginLimit}
+
+    def build(self, scope: Scope, checks: Sequence[Check]) -> "ExpressionProblem":
+        formulas = []
+        for check in checks:
+            assert isinstance(check.limit, MarginLimit)
+            formulas.append(check.scope.quantity(check.limit.margin, f"{check.key}.margin"))
+        return ExpressionProblem(scope.space(), formulas)
+
+
+def mean_margins(problem: Problem) -> list[Fields]:
+    """The margin of each check at the mean values."""
+    margins = problem.margins(problem.space.mean[:, None])[:, 0]
+    return [{"mean_margin": Field(float(margin), "the margin at the mean values")} for margin in margins]
+
+
+class ExpressionProblem(Problem):
+    """One formula for each check."""
+
+    def __init__(self, space: RandomSpace, formulas: Sequence[Formula]) -> None:
+        super().__init__(space, len(formulas))
+        self.formulas = tuple(formulas)
+        self._all = Quantities(formulas, space.names)
+        self._each = [Quantities([formula], space.names) for formula in formulas]
+        self.block_size = max(1 << 14, (1 << 20) >> max(space.size - 1, 0).bit_length())
+
+    def margins(self, x: Floats) -> Floats:
+        return self._all(x)
+
+    def margin(self, check: int, x: Floats) -> Floats:
+        margin: Floats = self._each[check](x)[0]
+        return margin
+
+    def search(self, request: SearchRequest, pool: Pool) -> list[Search] | None:
+        return None
+
+    def mean_fields(self) -> list[Fields]:
+        return mean_margins(self)

@@ -1,0 +1,158 @@
+"""Local solvers for limit surfaces that are not smooth: kinks, jumps and plateaus."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.reliability.first_order.descent import MarginFunction, length
+from betafield.reliability.first_order.margin import Margin
+
+_FINEST = 2e-5
+_BISECTIONS = 42
+
+
+@dataclass(frozen=True)
+class Vertex:
+    """The point nearest to the origin with ``normals @ u >= offsets``; each row is a plane that holds it there."""
+
+    point: Floats
+    normals: Floats
+    offsets: Floats
+
+
+def nearest_point(normals: Floats, offsets: Floats) -> tuple[Floats, Floats] | None:
+    """The least ``u`` with ``normals @ u >= offsets``, and its multipliers; None if there is none.
+
+    This is Lawson and Hanson's least-distance programme, solved as non-negative least squares.
+    """
+    from scipy.optimize import nnls
+
+    scale = max(float(offsets.max()), 1e-300)
+    if offsets.max() <= 0:
+        return np.zeros(normals.shape[1]), np.zeros(len(offsets))
+    target = np.zeros(normals.shape[1] + 1)
+    target[-1] = 1
+    try:
+        weights, residual = nnls(np.vstack([normals.T, offsets / scale]), target, maxiter=50 * len(offsets))
+    except RuntimeError:
+        return None
+    if residual < 1e-5:
+        return None
+    multipliers = weights * scale / (1 - offsets @ weights / scale)
+    return normals.T @ multipliers, multipliers
+
+
+def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05) -> Vertex | None:
+    """A design point on a kink, by gradient sampling; None if there is no convergence.
+
+    Tangent planes at points scattered within ``radius`` stand in for the surface. Each step pulls the point toward
+    the origin and projects it back on to them, and the radius shrinks with the steps.
+    """
+    random = np.random.default_rng(1)
+    size = len(start)
+    u, pull, last, calm = start, 1.0, np.zeros(size), 0
+    kept = np.empty((size, 0))
+    for _ in range(150):
+        scatter = random.standard_normal((size, min(size + 1, 8)))
+        scatter *= radius / np.sqrt(size) if size < 8 else radius / 3
+        points = u[:, None] + np.hstack([scatter, -scatter, kept * radius])
+        normals, offsets, points = _tangent_planes(margin, points, radius * 1e-3)
+        pulled = (1 - pull) * u
+        solved = nearest_point(normals, offsets - normals @ pulled) if len(offsets) else None
+        if solved is None:
+            if radius <= _FINEST:
+                return None
+            radius = max(radius / 4, _FINEST)
+            continue
+        step, active = pulled + solved[0] - u, solved[1] > 0
+        kept = (points[:, active] - u[:, None]) / radius  # the same offsets will meet the same faces again
+        moved = length(step)
+        calm = calm + 1 if radius <= _FINEST and moved <= min(4 * _FINEST, 2e-3 * pull) and active.any() else 0
+        if calm == 2:
+            return _distinct_faces(u + step, normals[active], offsets[active], solved[1][active])
+        turn = float(step @ last) / (moved * length(last) or 1.0)
+        if moved > 4 * _FINEST or turn > 0.5:
+            pull = max(pull / 2, 1e-3) if turn < -0.3 else min(1.0, 1.5 * pull) if turn > 0.5 else pull
+        u, last = u + step * min(1.0, 1 / (moved or 1.0)), step
+        radius = float(np.clip(moved / 2, max(radius / 8, _FINEST), min(2 * radius, 0.3)))
+    return None
+
+
+def _tangent_planes(margin: MarginFunction, points: Floats, step: float) -> tuple[Floats, Floats, Floats]:
+    """The half-spaces ``normals @ u >= offsets`` where the linearised margins fail, and the points that gave one."""
+    size, count = points.shape
+    stencil = points[:, :, None] + step * np.eye(size, size + 1, 1)[:, None, :]
+    values = margin(stencil.reshape(size, -1)).reshape(count, size + 1)
+    slopes = (values[:, 1:] - values[:, :1]) / step
+    largest = np.abs(slopes).max(axis=1)
+    usable = np.isfinite(largest) & (largest > 0)
+    slopes, gaps = slopes[usable] / largest[usable, None], values[usable, 0] / largest[usable]
+    steepness = np.linalg.norm(slopes, axis=1)
+    normals = -slopes / steepness[:, None]
+    return normals, gaps / steepness + np.einsum("ij,ji->i", normals, points[:, usable]), points[:, usable]
+
+
+def _distinct_faces(point: Floats, normals: Floats, offsets: Floats, multipliers: Floats) -> Vertex:
+    kept: list[int] = []
+    for row in np.argsort(-multipliers):
+        if all(normals[row] @ normals[other] < 1 - 1e-4 for other in kept):
+            kept.append(int(row))
+    return Vertex(point, normals[kept], offsets[kept])
+
+
+def find_vertex_by_sign(margin: Margin, start: Floats) -> Vertex | None:
+    """A design point near ``start`` from the margin's sign alone, which is all that a jump or a plateau leaves.
+
+    The distance past the surface, along the ray from an anchor beyond it, is a continuous margin with the same zeros.
+    """
+    random = np.random.default_rng(2)
+    for spread in (0.6, 0.3, 0.15):
+        cloud = start[:, None] + spread * random.standard_normal((margin.size, 64 + 16 * margin.size))
+        cloud = cloud[:, margin.beyond(margin(cloud))]
+        if not cloud.size:
+            continue
+        anchor = cloud.mean(axis=1)
+        if not margin.beyond(margin(anchor[:, None]))[0]:
+            anchor = cloud[:, np.linalg.norm(cloud - anchor[:, None], axis=0).argmin()]
+        gauge = _Gauge(margin, anchor)
+        start = anchor - gauge.exits(anchor[:, None] / -length(anchor))[0] * anchor / length(anchor)
+        if not np.isfinite(start).all():
+            return None
+        vertex = find_vertex(gauge, start, spread / 10)
+        if vertex is not None:
+            return vertex
+    return None
+
+
+@dataclass(frozen=True)
+class _Gauge:
+    margin: Margin
+    anchor: Floats
+
+    def __call__(self, u: Floats) -> Floats:
+        rays = u - self.anchor[:, None]
+        distances = np.linalg.norm(rays, axis=0)
+        result: Floats = distances - self.exits(rays / distances)
+        return result
+
+    def exits(self, rays: Floats) -> Floats:
+        """How far each unit ray from the anchor runs before it is back on the origin's side; NaN if it never is."""
+        inner, outer = np.zeros(rays.shape[1]), np.full(rays.shape[1], np.nan)
+        for reach in 0.05 * 1.6 ** np.arange(15):
+            open_ = np.flatnonzero(np.isnan(outer))
+            if not open_.size:
+                break
+            beyond = self._beyond(reach * rays[:, open_])
+            inner[open_[beyond]], outer[open_[~beyond]] = reach, reach
+        closed = ~np.isnan(outer)
+        rays, low, high = rays[:, closed], inner[closed], outer[closed]
+        for _ in range(_BISECTIONS if closed.any() else 0):
+            middle = (low + high) / 2
+            beyond = self._beyond(middle * rays)
+            low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
+        outer[closed] = high
+        return outer
+
+    def _beyond(self, offsets: Floats) -> np.ndarray:
+        return self.margin.beyond(self.margin(self.anchor[:, None] + offsets))

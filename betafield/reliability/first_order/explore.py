@@ -1,0 +1,235 @@
+"""The general search: every design point of a margin that is known only through its values.
+
+A descent from the origin gives a first point. Rays then scout for others, and each lead is followed down. Each point
+is tested against saddles. Above all, no beta is reported while any evaluated point contradicts it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.reliability.first_order.descent import FINE, FRUGAL, Descent, Resolution, length
+from betafield.reliability.first_order.local import MOST_NOISE, Found, LocalSolver
+from betafield.reliability.first_order.margin import COSTLY_BLOCK, OutOfBudgetError
+from betafield.reliability.first_order.modes import TIE, Corner, WaysToSafety
+from betafield.reliability.first_order.scouts import HORIZON, Lead, scout
+from betafield.reliability.problem import Problem, SearchRequest
+from betafield.reliability.results import Field, Mode, Search, Status
+
+_MOST_MODES = 1000
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a search may spend: ``rays`` read at ``rings`` radii, ``patience`` fruitless starts, ``budget`` in all."""
+
+    resolution: Resolution
+    rays: int
+    rings: int
+    patience: int
+    budget: int
+
+    @classmethod
+    def frugal(cls, size: int) -> "Effort":
+        """For a model whose every run counts."""
+        return cls(FRUGAL, 12 if size == 2 else 2 * size + 4, 1, 2, 2000 + 500 * size)
+
+    @classmethod
+    def suited_to(cls, problem: Problem) -> "Effort":
+        """By the cost of a run, which ``block_size`` tells."""
+        size = problem.space.size
+        if problem.block_size <= COSTLY_BLOCK:
+            return cls.frugal(size)
+        if problem.block_size < 1 << 12:
+            return cls(Resolution(1e-3, 1e-9), 24 if size == 2 else 2 * size + 32, 3, 4, 50_000 + 2000 * size)
+        return cls(FINE, 64 if size == 2 else 2 * size + 256, 10 if size <= 10 else 4, 10, 200_000_000 // (size + 40))
+
+
+class Explorer:
+    """The search of one margin."""
+
+    def __init__(self, solver: LocalSolver, request: SearchRequest, effort: Effort) -> None:
+        self.solver, self.margin, self.request, self.effort = solver, solver.margin, request, effort
+        self.found: list[Found] = []
+        #: Distances at which the surface was met but no design point could be settled.
+        self.loose_ends: list[Floats] = []
+
+    def run(self, starts: Sequence[Floats] = ()) -> Search:
+        """The modes, or the reason why none can be vouched for. ``starts`` are tried beside the search's own."""
+        margin = self.margin
+        if math.isnan(margin.origin):
+            return self._undefined()
+        if not margin.size:
+            modes = (Mode(-math.inf, np.empty(0), "certain failure"),) if margin.sign < 0 else ()
+            return Search(modes, certified=True, evaluations=margin.evaluations, reason="nothing is random")
+        try:
+            with np.errstate(all="ignore"):
+                if not margin.origin and (mode := self._at_origin()):
+                    return Search((mode,), evaluations=margin.evaluations)
+                self._explore(starts)
+        except OutOfBudgetError:
+            return self._declined(Status.BUDGET_EXHAUSTED, f"no result within {margin.budget:,} evaluations")
+        return self._verdict()
+
+    @property
+    def _least(self) -> float:
+        return self.found[0].distance if self.found else math.inf
+
+    @property
+    def _reach(self) -> float:
+        return min(self._least, self.margin.crossed.distance) + self.request.modes_within
+
+    def _explore(self, starts: Sequence[Floats]) -> None:
+        self._follow(np.zeros(self.margin.size))
+        for start in sorted(starts, key=length):
+            if length(start) <= 1.5 * self._reach + 0.5:
+                self._follow(start, crossing=True)
+        scouted = math.inf
+        for _ in range(4):
+            self._scout()
+            self._settle_contradictions()
+            # Rays laid out for a much farther surface may have stepped over a part of this one.
+            if not self.found or self._least > 0.6 * min(scouted, self._scouted):
+                break
+
+    def _scout(self) -> None:
+        toward = self.found[0].point / self._least if self.found else None
+        self._scouted = self._least
+        leads = scout(self.margin, toward, self._reach + 0.05, self.effort.rays, self.effort.rings)
+        for crossing in (True, False):
+            patience = self.effort.patience if crossing or not self.found else self.effort.patience // 2
+            for lead in leads:
+                if lead.crossing == crossing and patience and not self._is_explained(lead):
+                    patience -= not self._follow(lead.point, crossing)
+
+    def _is_explained(self, lead: Lead) -> bool:
+        """Whether a known design point accounts for ``lead``."""
+        distance = length(lead.point)
+        for found in self.found:
+            along = float(lead.point @ found.point) / found.distance
+            if along > 0.999 * distance and distance > 0.5 * found.distance and lead.crossing:
+                return True
+            if lead.crossing and found.vertex is None and abs(along - found.distance) < 2e-3 * found.distance:
+                return True
+        return False
+
+    def _settle_contradictions(self) -> None:
+        """Descend from the nearest point seen beyond the surface, for as long as it is nearer than every result."""
+        for _ in range(6):
+            crossed = self.margin.crossed
+            if crossed.point is None or not self._is_contradicted():
+                return
+            self._follow(crossed.point, crossing=True, insist=True)
+            if self.margin.crossed is crossed and self._is_contradicted():
+                return
+
+    def _is_contradicted(self) -> bool:
+        slack = 3 * self.found[0].accuracy if self.found else 0.0
+        return self.margin.crossed.distance < self._least - slack
+
+    def _is_known(self, point: Floats, within: float) -> bool:
+        return any(length(point - found.point) < within * min(1.0, found.distance) for found in self.found)
+
+    def _follow(self, start: Floats, crossing: bool = False, insist: bool = False, depth: int = 0) -> bool:
+        """Descend from ``start``, which is on or beyond the surface if ``crossing``. True if that gives a new mode."""
+        if len(self.found) >= (self.request.max_modes or _MOST_MODES) and not insist:
+            return False
+        abandoned = False
+
+        def abandon(point: Floats) -> bool:
+            nonlocal abandoned
+            abandoned = not insist and self._is_known(point, 0.1 if self.solver.thorough else 0.4)
+            return abandoned
+
+        descent = self.solver.descend(start, abandon)
+        if abandoned:
+            return False
+        found = self.solver.accept(descent) or self._rescue(descent, start, crossing, insist)
+        if found is None and crossing and insist:
+            found = self.solver.rescue(start)
+        if found is None or found.distance > self._least + self.request.modes_within + 0.5:
+            return False
+        apart = max(0.02, 4 * math.sqrt(found.accuracy))
+        twins = [other for other in self.found if length(other.point - found.point) < apart * min(1.0, other.distance)]
+        if any(other.distance <= found.distance + found.accuracy for other in twins):
+            return False
+        if nearer := self.solver.nearer_points(found):
+            return depth < 4 and any([self._follow(point, True, depth=depth + 1) for point in nearer])  # noqa: C419
+        self.found = [other for other in self.found if not any(other is twin for twin in twins)]
+        self.found = sorted([*self.found, found], key=lambda each: each.distance)
+        return found.distance <= self._reach + found.accuracy
+
+    def _rescue(self, descent: Descent, start: Floats, crossing: bool, insist: bool) -> Found | None:
+        """Hand a stalled descent to the slower solvers, if it has met the surface near enough to matter."""
+        at_surface = descent.value <= 0 or descent.value < 0.3 * length(descent.gradient) < math.inf
+        if at_surface and not (crossing and length(descent.point) > length(start) + 0.3):
+            start = descent.point
+        elif not crossing:
+            return None
+        if not start.any() or length(start) > 1.3 * self._reach + 0.5 or (not insist and self._is_known(start, 0.1)):
+            return None
+        found = self.solver.rescue(start)
+        if found is None and crossing:
+            self.loose_ends.append(start)
+        return found
+
+    def _at_origin(self) -> Mode | None:
+        """The mode of a margin that is zero at the origin, if there are safe points arbitrarily near."""
+        size = self.margin.size
+        diagonals = np.random.default_rng(5).standard_normal((size, 8)) / math.sqrt(size)
+        rays = np.hstack([np.eye(size), -np.eye(size), diagonals])
+        values = self.margin(1e-6 * rays)
+        if not self.margin.beyond(values).any():
+            return None
+        alpha = values[:size] - values[size : 2 * size]
+        alpha = alpha if 0 < length(alpha) < math.inf else -rays[:, np.nanargmin(values)]
+        return Mode(0.0, alpha / length(alpha), "design point 1")
+
+    def _verdict(self) -> Search:
+        margin = self.margin
+        if margin.undefined.distance < min(self._least - TIE, margin.crossed.distance, 8.0):
+            return self._undefined()
+        if self.solver.noise > MOST_NOISE and (not self.found or self._is_contradicted()):
+            return self._declined(Status.NOT_CONVERGED, "the margin is too noisy or too rough for a design point")
+        if not self.found and margin.crossed.point is None:
+            wanted = "failing" if margin.sign > 0 else "safe"
+            return self._declined(Status.NOT_CONVERGED, f"no {wanted} point was found within a distance of {HORIZON:g}")
+        loose = [end for end in self.loose_ends if length(end) < 1.1 * self._least and not self._is_known(end, 1.0)]
+        if self._is_contradicted() or loose:
+            seen = f"the margin changes sign within a distance of {margin.crossed.distance:.4g}"
+            return self._declined(Status.NOT_CONVERGED, f"{seen}, but the search found no design point there")
+        most = self._least + self.request.modes_within + max(TIE, self.found[0].accuracy)
+        modes = tuple(self._mode(found, at + 1) for at, found in enumerate(self.found) if found.distance <= most)
+        notes = ["the design point is on a corner of the limit surface"] if self.found[0].vertex else []
+        if self.found[0].accuracy > 1e-3:
+            notes.append(f"the margin is noisy, so beta is good to about {self.found[0].accuracy:.1g}")
+        kind = Search if margin.sign > 0 else WaysToSafety
+        return kind(modes, evaluations=margin.evaluations, reason="; ".join(notes))
+
+    def _mode(self, found: Found, number: int) -> Mode:
+        sign = self.margin.sign
+        beta, label = sign * found.distance, f"design point {number}"
+        if found.vertex is None:
+            return Mode(beta, found.point / beta, label)
+        planes = zip(found.vertex.offsets.tolist(), found.vertex.normals, strict=True)
+        faces = tuple(Mode(sign * offset, sign * normal, label) for offset, normal in planes)
+        return Corner(beta, found.point / beta, label, faces=faces)
+
+    def _undefined(self) -> Search:
+        seen, space = self.margin.undefined, self.margin.problem.space
+        if seen.error or seen.point is None:
+            return self._declined(Status.MODEL_ERROR, seen.error)
+        values = space.to_physical(seen.point)
+        rows = sorted(np.argsort(-np.abs(seen.point), kind="stable")[:8])
+        place = ", ".join(f"{space.names[row]} = {values[row]:.6g}" for row in rows) or "the only point there is"
+        reason = f"the margin is undefined at {place}, which is likelier than any design point found"
+        return self._declined(Status.UNDEFINED_MARGIN, reason)
+
+    def _declined(self, status: Status, reason: str) -> Search:
+        margin, fields = self.margin, {}
+        if margin.sign > 0 and margin.crossed.point is not None:
+            fields["beta_upper_bound"] = Field(margin.crossed.distance, "distance of the nearest failing point seen")
+        return Search(evaluations=margin.evaluations, status=status, reason=reason, fields=fields)

@@ -1,0 +1,143 @@
+"""From a start to a vouched-for local design point: the solver that suits the margin, then the tests of its answer."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.reliability.first_order.corners import Vertex, find_vertex, find_vertex_by_sign
+from betafield.reliability.first_order.descent import FINE, Descent, Resolution, find_design_point, length
+from betafield.reliability.first_order.margin import Margin
+from betafield.reliability.first_order.sphere import hessian, tangents
+
+#: The most noise, as a distance in standard normal space, under which a beta is still reported.
+MOST_NOISE = 5e-3
+_LEAST_NOISE = 1e-10
+# With more variables, a second descent costs less than a Hessian.
+_HESSIAN_VARIABLES = 24
+
+
+@dataclass(frozen=True)
+class Found:
+    """A point of the surface that is nearest among its neighbours, within ``accuracy``; ``vertex`` if on a kink."""
+
+    point: Floats
+    accuracy: float
+    vertex: Vertex | None = None
+
+    @property
+    def distance(self) -> float:
+        """From the origin."""
+        return length(self.point)
+
+
+class LocalSolver:
+    """Finds and tests local design points of ``margin``. It keeps the resolution that the margin's noise calls for."""
+
+    def __init__(self, margin: Margin, resolution: Resolution, thorough: bool) -> None:
+        self.margin, self.resolution, self.thorough = margin, resolution, thorough
+        self.noise = 0.0
+
+    def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None) -> Descent:
+        """The smooth solver at the present resolution."""
+        iterations = 80 if self.thorough else 40
+        return find_design_point(self.margin, start, resolution=self.resolution, iterations=iterations, abandon=abandon)
+
+    def accept(self, descent: Descent) -> Found | None:
+        """The end of ``descent``, if it converged to a point where the margin falls away from the origin."""
+        if not (descent.converged and descent.beta > 0):
+            return None
+        found = Found(descent.point, max(4 * self.resolution.tolerance, 1e-6 * max(1.0, descent.beta / 10)))
+        return found if self._is_crossing(found, descent.alpha) else None
+
+    def rescue(self, stalled: Floats) -> Found | None:
+        """A design point near where the smooth solver gave up, be it for noise, a kink, a jump or a plateau."""
+        noise = self._measure_noise(stalled)
+        if noise > _LEAST_NOISE:
+            self.noise = max(self.noise, noise)
+            return self._through_noise(stalled) if self.noise <= MOST_NOISE else None
+        if self.noise:
+            return self._through_noise(stalled) if self.noise <= MOST_NOISE else None
+        if self.resolution.step > FINE.step:
+            fine = replace(FINE, tolerance=1e-8, eager=False)
+            if found := self.accept(find_design_point(self.margin, stalled, resolution=fine, iterations=20)):
+                return found
+        return self._at_vertex(find_vertex(self.margin, stalled)) or self._at_vertex(
+            find_vertex_by_sign(self.margin, stalled)
+        )
+
+    def nearer_points(self, found: Found) -> list[Floats]:
+        """Points beyond the surface that show ``found`` to be a saddle or a ridge; none if it is a local minimum."""
+        size, distance = self.margin.size, found.distance
+        radius = distance - 2 * found.accuracy
+        if size == 1 or radius <= 0:
+            return []
+
+        def on_sphere(offsets: Floats) -> Floats:
+            points = found.point[:, None] + offsets
+            return points * (radius / np.sqrt(np.einsum("ij,ij->j", points, points)))
+
+        axes = tangents(found.point / distance)
+        if size > _HESSIAN_VARIABLES and found.vertex is None:
+            nudge = axes @ np.random.default_rng(3).standard_normal(size - 1)
+            again = self.descend(found.point + min(0.2, 0.1 * distance) * nudge)
+            if again.converged and 0 < again.beta < radius:
+                return [again.point]
+        elif size > 2 and found.vertex is None:
+            curvature = hessian(lambda offsets: self.margin(on_sphere(offsets)), axes, 0.1 * distance, central=False)
+            if np.isfinite(curvature).all():
+                bends, principal = np.linalg.eigh(curvature)
+                axes = axes @ (principal if self.thorough else principal[:, : max(1, np.count_nonzero(bends < 0))])
+        angles = np.array([0.003, 0.02, 0.06, 0.15, 0.3] if self.thorough else [0.05, 0.25])
+        offsets = (axes[:, :, None] * (distance * np.concatenate([angles, -angles]))).reshape(size, -1)
+        points = on_sphere(offsets)
+        values = self.margin(points)
+        beyond = self.margin.beyond(values)
+        if not beyond.any():
+            return []
+        deepest = int(np.where(beyond, values, np.inf).argmin())
+        return [points[:, deepest], on_sphere(-offsets[:, [deepest]])[:, 0]]
+
+    def _is_crossing(self, found: Found, inward: Floats) -> bool:
+        """Whether the margin does change sign there: it may only touch zero, or seem steep for its noise."""
+        short = found.point * max(0.0, 1 - 2 * found.accuracy / found.distance)
+        values = self.margin(np.stack([short, found.point + 2 * found.accuracy * inward], axis=1))
+        return self.margin.beyond(values).tolist() == [False, True] and not math.isnan(values[0])
+
+    def _at_vertex(self, vertex: Vertex | None) -> Found | None:
+        if vertex is None or not length(vertex.point):
+            return None
+        inward = np.linalg.lstsq(vertex.normals, np.ones(len(vertex.normals)))[0]
+        found = Found(vertex.point, 1e-5, vertex if len(vertex.normals) > 1 else None)
+        return found if self._is_crossing(found, inward) else None
+
+    def _through_noise(self, start: Floats) -> Found | None:
+        for noise in (self.noise, 4 * self.noise):
+            if noise <= MOST_NOISE:
+                step = float(np.clip(2 * noise ** (1 / 3), 2e-3, 0.3))
+                self.resolution = Resolution(step, max(2 * noise, 1e-7), eager=self.resolution.eager)
+                descent = self.descend(start)
+                if found := self.accept(descent):
+                    return found
+                start = descent.point
+        return None
+
+    def _measure_noise(self, point: Floats) -> float:
+        """The margin's scatter about a smooth curve, as a distance. Of two lines, a kink or jump spoils only one."""
+        distance = length(point) or 1.0
+        aside = np.random.default_rng(4).standard_normal(len(point))
+        line = point / distance + 0.5 * aside / length(aside)
+        places = np.sqrt(np.arange(4, 16) + 0.3) - 3
+        powers = np.vander(places, 6)
+        noise = math.inf
+        for side in (-1, 1):
+            values = self.margin(point[:, None] + side * line[:, None] * (0.06 + 0.04 * places))
+            rise = np.ptp(values)
+            if not 0 < rise < math.inf:
+                return 0.0
+            values = (values - values[0]) / rise
+            misfit = values - powers @ np.linalg.lstsq(powers, values)[0]
+            noise = min(noise, 0.08 * length(misfit) / math.sqrt(len(places) - powers.shape[1]))
+        return noise

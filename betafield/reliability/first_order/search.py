@@ -1,0 +1,53 @@
+"""The modes of every check: by the model's own search where it has one, and otherwise by the general one."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+from betafield.arrays import Floats
+from betafield.reliability.first_order.explore import Effort, Explorer
+from betafield.reliability.first_order.local import LocalSolver
+from betafield.reliability.first_order.margin import COSTLY_BLOCK, Margin
+from betafield.reliability.pool import Pool
+from betafield.reliability.problem import Problem, SearchRequest
+from betafield.reliability.results import Search
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def find_modes(problem: Problem, pool: Pool, request: SearchRequest) -> list[Search]:
+    """One search for each check. Methods that make the same request share the work."""
+
+    def search() -> list[Search]:
+        own = problem.search(request, pool)
+        return general_search(problem, pool, request) if own is None else own
+
+    return pool.once(f"modes {float(request.modes_within)} {request.search} {request.max_modes}", search)
+
+
+def general_search(
+    problem: Problem, pool: Pool, request: SearchRequest, starts: Mapping[int, Sequence[Floats]] | None = None
+) -> list[Search]:
+    """Searches that use nothing but ``problem.margin``: of every check, or of those that are keys of ``starts``.
+
+    Its values are standard normal points, perhaps none, where the caller suspects a design point.
+    """
+    starts = dict.fromkeys(range(problem.checks), ()) if starts is None else starts
+    return spread(problem, pool, functools.partial(_search_check, request=request), list(starts.items()))
+
+
+def spread(problem: Problem, pool: Pool, task: Callable[..., Result], items: Sequence[Item]) -> list[Result]:
+    """``task(problem, item)`` for each check's item. A costly model with few checks gets ``pool=`` for its points."""
+    if problem.block_size <= COSTLY_BLOCK and len(items) <= problem.space.size:
+        return [task(problem, item, pool=pool) for item in items]
+    return pool.map(task, items) if items else []
+
+
+def _search_check(
+    problem: Problem, item: tuple[int, Sequence[Floats]], request: SearchRequest, pool: Pool | None = None
+) -> Search:
+    check, starts = item
+    effort = Effort.suited_to(problem)
+    solver = LocalSolver(Margin(problem, check, effort.budget, pool), effort.resolution, effort.rings > 1)
+    return Explorer(solver, request, effort).run(starts)

@@ -1,0 +1,44 @@
+# Workers keep no results and mount no store, so they may run on pre-emptible nodes.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: betafield-worker
+spec:
+  replicas: 4
+  # Old and new code must never work side by side.
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {app.kubernetes.io/name: betafield, app.kubernetes.io/component: worker}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/component: worker}
+    spec:
+      containers:
+        - name: betafield
+          command: [dask, worker]
+          args:
+            - --no-nanny  # Kubernetes restarts it
+            - --nthreads=1
+            - --worker-port=8788
+            - --death-timeout=300
+            - --no-dashboard
+            - --dashboard-address=127.0.0.1:8789
+          envFrom:
+            - configMapRef: {name: betafield-dask}
+          ports:
+            - {name: tcp-comm, containerPort: 8788, protocol: TCP}
+          resources:
+            requests: {cpu: "1", memory: 2Gi}
+            limits: {memory: 2Gi}
+          readinessProbe:
+            exec:
+              command: [python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8789/health')"]
+            periodSeconds: 30
+            timeoutSeconds: 20
+          # Patient, because a worker answers slowly while it compiles kernels.
+          livenessProbe:
+            exec:
+              command: [python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8789/health')"]
+            periodSeconds: 60
+            timeoutSeconds: 30
+            failureThreshold: 5

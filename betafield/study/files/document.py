@@ -28,7 +28,16 @@ def parse_document(text: str) -> dict[str, Any]:
         raise StudyError("", "the file is empty")
     if not isinstance(document, dict):
         raise StudyError("", f"expected keys with values, such as 'variables:' and 'model:', got {document!r:.60}")
+    document.pop("$schema", None)  # for editors only
     return document
+
+
+def parse_value(text: str) -> Any:
+    """One value as a study would spell it, such as ``2e6`` or ``[1, 2]``."""
+    try:
+        return parse_yaml(text)
+    except StudyError as error:
+        raise StudyError(f"{text!r:.60}", error.cause) from None
 
 
 def _json_as_yaml(text: str) -> str:

@@ -36,10 +36,9 @@ _TRAPS = {
 def _readings(text: str) -> dict[str, Decimal]:
     """The value of ``text`` under each decimal mark that can read it."""
     text = re.sub(r"^[-–] ?", "-", text).removesuffix("%").rstrip()
-    if "," in text and "e" in text.lower() and "." not in text:
-        marks = ","  # Nobody groups the digits of 2,050E+11.
-    else:
-        marks = "." if "e" in text.lower() else ".,"
+    marks = ".,"
+    if "e" in text.lower():  # Nobody groups the digits of 2,050E+11.
+        marks = "," if "," in text else "."
     return {
         mark: Decimal(re.sub(rf"[^-+0-9eE{mark}]", "", text).replace(",", "."))
         for mark in marks

@@ -1,0 +1,166 @@
+"""From the study's keys to a checked dam. Nothing here is compiled, so a refusal is quick."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.errors import StudyError
+from betafield.formulas.tree import Formula, number
+from betafield.models.check_dam import denting
+from betafield.models.check_dam.flows import MAX_FLOWS, Boulders, History, refuse_mixed_correlation, repeat
+from betafield.models.check_dam.frame import equilibrium
+from betafield.models.check_dam.loads import Loads, read_loads
+from betafield.models.check_dam.members import Member, read_members
+from betafield.models.check_dam.reading import Reader, formula, names_in
+from betafield.models.check_dam.spec import CheckDamSpec, Damage
+from betafield.models.scope import Scope
+from betafield.models.skeleton import Skeleton, refuse_mechanism, require
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How a member's dent grows: dent^power = start + gain * (the sum of ``blows`` over the flows so far)."""
+
+    start: Formula
+    gain: Formula
+    blows: Formula
+
+
+@dataclass(frozen=True)
+class Dam:
+    """A checked dam. ``section`` has the rows dent, area left and modulus left, and no column for the open ring."""
+
+    skeleton: Skeleton
+    positions: Floats
+    members: Sequence[Member]
+    loads: Loads
+    growth: Sequence[Growth]
+    power: float
+    section: Floats
+    history: History
+
+
+def read_dam(spec: CheckDamSpec, scope: Scope, flows: int, cumulative: bool) -> Dam:
+    """The dam through ``flows`` flows that dent it and one more that loads it."""
+    if flows > MAX_FLOWS:
+        raise StudyError("model.damage.flows", f"at most {MAX_FLOWS:,} flows can be simulated, not {flows:,}")
+    reader = Reader(scope, spec.skeleton(scope, spec.sections, bending=True))
+    for name, parts in spec.rows.items():
+        reader.add_row(name, parts)
+    members = read_members(spec, reader)
+    boulders = Boulders(spec.damage, reader)
+    growth = [
+        _growth(member, name, boulders, flows) for member, name in zip(members, reader.skeleton.members, strict=True)
+    ]
+    loads = read_loads(spec, reader, members, boulders)
+    if not (spec.loads or spec.debris_flow or spec.sediment or loads.on_spans):
+        raise StudyError("model.loads", "the dam carries no load; give loads, debris_flow or sediment")
+    if flows and not (spec.damage.members or spec.damage.rows):
+        raise StudyError("model.damage", "no member is exposed to the flows; list those struck under members or rows")
+    history = _history(boulders, members, growth, loads, flows, cumulative)
+    space = history.space
+    mean = dict(zip(space.names, space.mean, strict=True))
+    mean.update({name: marginal.mean for name, marginal in boulders.own.items()})
+    reader.check(mean)
+    positions = reader.skeleton.positions(space.names, space.mean)
+    refuse_mechanism(*equilibrium(reader.skeleton, positions))
+    _check_pipes(reader.skeleton, members, mean)
+    if spec.damage.check_units:
+        _check_units(spec, boulders, members, growth, loads, mean)
+    power = 1.0 if boulders.linear else denting.EXPONENT
+    return Dam(reader.skeleton, positions, members, loads, growth, power, _section(spec.damage, scope), history)
+
+
+def _growth(member: Member, name: str, boulders: Boulders, flows: int) -> Growth:
+    power = 1.0 if boulders.linear else denting.EXPONENT
+    start = number(0) if member.repaired else formula("min(max(dent, 0), 1)**power", dent=member.dent, power=power)
+    if not flows or member.exposure.constant == 0:
+        return Growth(start, number(0), number(0))
+    # Steel with no strength left is flattened, rather than undefined.
+    stress = formula("factor * max(fy, 1e-30)", factor=boulders.dynamic_factor, fy=member.yield_stress)
+    pipe = {"diameter": member.diameter, "thickness": member.thickness, "stress": stress}
+    soft = denting.softness(boulders.power, density=boulders.density(), **pipe)
+    gain = formula("min(max(share, 0), 1) * soft", share=member.exposure, soft=soft)
+    if boulders.linear:
+        gain = formula("gain**(1 / n)", gain=gain, n=denting.EXPONENT)
+    return Growth(start, gain, boulders.blows("" if boulders.damage.same_boulders else name))
+
+
+def _history(
+    boulders: Boulders, members: Sequence[Member], growth: Sequence[Growth], loads: Loads, flows: int, cumulative: bool
+) -> History:
+    """The steel stays, and loads and boulders are drawn anew. A single flow's loads need no copies."""
+    scope, persistent = boulders.reader.scope, boulders.damage.persistent
+    for name in persistent:
+        require(name, scope.variables, "variable", "model.damage.persistent")
+    study = scope.space()
+    kept = names_in(part for member in members for part in member.formulas) | names_in(each.gain for each in growth)
+    kept |= boulders.dynamic_factor.names | {name for name in study.names if name.partition("[")[0] in persistent}
+    loading, striking = names_in(loads.formulas) - kept, names_in(each.blows for each in growth) - kept
+    if flows and (cumulative or striking - boulders.own.keys()):
+        refuse_mixed_correlation(study, loading | striking, kept)
+    else:
+        loading &= boulders.own.keys()
+    return repeat(study, boulders.own, dict.fromkeys(striking, flows) | dict.fromkeys(loading, flows + 1))
+
+
+def _check_pipes(skeleton: Skeleton, members: Sequence[Member], mean: Mapping[str, float]) -> None:
+    for member, section in zip(members, skeleton.sections, strict=True):
+        diameter, thickness = float(member.diameter.evaluate(mean)), float(member.thickness.evaluate(mean))
+        denting.check_wall(diameter, thickness, f"model.sections.{section}")
+        denting.check_dent(float(member.dent.evaluate(mean)), member.dent_key)
+
+
+def _check_units(
+    spec: CheckDamSpec,
+    boulders: Boulders,
+    members: Sequence[Member],
+    growth: Sequence[Growth],
+    loads: Loads,
+    mean: Mapping[str, float],
+) -> None:
+    def typical(value: Formula) -> float:
+        return float(value.evaluate({**mean, **{name: marginal.mean for name, marginal in boulders.own.items()}}))
+
+    advice = "; use one set of units. If the numbers are meant, set model.damage.check_units: false"
+    for member, name in zip(members, spec.members, strict=True):
+        if typical(member.diameter) > 50 * typical(member.derive("L")):
+            cause = f"the pipe's diameter is {typical(member.diameter):g}, and its length only {typical(member.derive('L')):g}"
+            raise StudyError(f"model.members.{name}", cause + advice)
+    struck = {at for at, each in enumerate(growth) if each.gain.constant != 0}
+    flow = spec.debris_flow
+    for at in sorted(struck | {load.member for load in loads.on_spans if load.source == "boulder"}):
+        pipe = (typical(members[at].diameter), typical(members[at].thickness), typical(members[at].yield_stress))
+        velocity = typical(boulders.velocity()) if spec.damage.velocity is not None else 0.0
+        denting.check_units(
+            "model.damage", pipe, typical(boulders.diameters()[0]), velocity, typical(boulders.density())
+        )
+    if flow and spec.damage.boulder_density is not None:
+        reader, key = boulders.reader, "model.debris_flow"
+        member = next((load.member for load in loads.on_spans if load.source == "debris flow"), None)
+        weight = 0.0 if member is None else typical(reader.read(flow.unit_weight, key, member=member))
+        gravity, density = typical(reader.read(flow.gravity, key)), typical(boulders.density())
+        if weight and not 0.15 < weight / gravity / density < 1.2:
+            cause = (
+                f"unit_weight / gravity makes the flow's density {weight / gravity:g}, against {density:g} for boulders"
+            )
+            raise StudyError(f"{key}.unit_weight", cause + advice)
+
+
+def _section(damage: Damage, scope: Scope) -> Floats:
+    """The user's table, from the intact pipe at a dent of 0 to nothing left at 1 unless it says otherwise."""
+    rows: list[list[float]] = []
+    for at, row in enumerate(damage.dented_section):
+        key = f"model.damage.dented_section.{at}"
+        dent, *left = (scope.number(value, f"{key}.{name}") for name, value in row)
+        denting.check_dent(dent, f"{key}.dent")
+        if not all(0 <= share <= 1 for share in left):
+            raise StudyError(key, "area and modulus are the shares of the intact pipe's that are left, from 0 to 1")
+        if rows and (dent <= rows[-1][0] or left[0] > rows[-1][1] or left[1] > rows[-1][2]):
+            raise StudyError(key, "down the table the dent must rise, and the area and modulus that are left must not")
+        rows.append([dent, *left])
+    if rows:
+        rows = [[0.0, 1.0, 1.0]] * (rows[0][0] > 0) + rows + [[1.0, 0.0, 0.0]] * (rows[-1][0] < 1)
+    return np.array(rows).reshape(-1, 3).T.copy()

@@ -1,0 +1,56 @@
+"""The dents of a batch of samples, and their distribution from tallies."""
+
+import math
+
+import numpy as np
+
+from betafield.arrays import Floats, Ints
+from betafield.compiled import kernel
+
+#: Bins of the histogram, even in the root of the dent so that small dents are resolved. One more holds dents of 1.
+BINS = 256
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@kernel
+def grow(values: Floats, growth: Ints, blows: Floats, power: float, dents: Floats) -> None:
+    """dent = min(start + gain * blows, 1)^(1 / power); ``growth`` has the rows of those three for each dent."""
+    for row in range(len(growth)):
+        start, gain, blow, dent = values[growth[row, 0]], values[growth[row, 1]], blows[growth[row, 2]], dents[row]
+        for s in range(len(dent)):
+            total = start[s] + gain[s] * blow[s]
+            dent[s] = 1.0 if total > 1 else total if total >= 0 else math.nan
+        if power != 1:
+            for s in range(len(dent)):
+                dent[s] = dent[s] ** (1 / power)
+
+
+@kernel
+def tally_dents(dents: Floats, centres: Floats, sums: Floats, histogram: Ints) -> None:
+    """Add to ``sums`` the first two powers of dent - centre, which keeps a small deviation exact; and count by bin."""
+    for row in range(len(dents)):
+        first, second, dent, counts = 0.0, 0.0, dents[row], histogram[row]
+        for s in range(len(dent)):
+            if dent[s] >= 0:
+                offset = dent[s] - centres[row]
+                first += offset
+                second += offset * offset
+                counts[np.uint64(math.sqrt(dent[s]) * BINS)] += 1
+        sums[row, 0] += first
+        sums[row, 1] += second
+
+
+def distribution(centres: Floats, sums: Floats, histogram: Ints) -> tuple[Floats, Floats, Floats]:
+    """The mean, the deviation and the ``QUANTILES`` of each row's dent."""
+    counts = histogram.sum(axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        first, second = sums.T / counts
+        mean, std = centres + first, np.sqrt(np.maximum(second - first**2, 0))
+        levels, below = np.array(QUANTILES), np.cumsum(histogram, axis=1)
+        ranks = counts[:, None] * levels
+        bins = (below[:, None, :] < ranks[:, :, None]).sum(axis=2)
+        inside = 1 - (np.take_along_axis(below, bins, 1) - ranks) / np.take_along_axis(histogram, bins, 1)
+    quantiles = np.minimum((bins + inside) / BINS, 1) ** 2
+    # Cantelli's inequality places a quantile where the whole distribution is narrower than a bin.
+    odds = np.sqrt(levels / (1 - levels))
+    return mean, std, np.clip(quantiles, mean[:, None] - std[:, None] / odds, mean[:, None] + std[:, None] * odds)

@@ -1,0 +1,149 @@
+"""The keys of a ``check_dam`` model."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+
+from betafield.models.scope import Scope
+from betafield.models.skeleton import SkeletonSpec
+from betafield.models.spec import Check, LimitSpec
+from betafield.reliability.variables.spec import VariableSpec
+from betafield.schema import Name, Named, Number, Spec, as_number, validate
+
+if TYPE_CHECKING:
+    from betafield.reliability.problem import Problem
+
+
+def _as_uncertain(value: Any) -> VariableSpec | float | str:
+    return validate(VariableSpec, value) if isinstance(value, Mapping | VariableSpec) else as_number(value)
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+Uncertain = Annotated[
+    VariableSpec | float | str,
+    PlainValidator(_as_uncertain, json_schema_input_type=VariableSpec | float | str),
+    PlainSerializer(lambda value: value, return_type=Any),
+]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list, json_schema_input_type=list[Name] | Name)]
+
+
+class Pipe(Spec):
+    """A circular steel tube."""
+
+    E: Number = Field(description="Young's modulus.")
+    diameter: Number = Field(description="Outside diameter.")
+    thickness: Number = Field(description="Wall thickness.")
+    yield_stress: Number = Field(description="Static yield stress.")
+    unit_weight: Number = Field(0.0, description="Weight of the steel per volume, for self weight along -y.")
+
+
+class Load(Spec):
+    """A load at a node, at a point of a member, or spread over a member. Components are along the global axes."""
+
+    node: Name | None = Field(None, description="The loaded node.")
+    member: Name | None = Field(None, description="The loaded member.")
+    at: Number | None = Field(None, description="Place of a point load, as a fraction of the member's length.")
+    fx: Number | None = Field(None, description="Force along x.")
+    fy: Number | None = Field(None, description="Force along y.")
+    mz: Number | None = Field(None, description="Moment at a node, anticlockwise.")
+    wx: Number | None = Field(None, description="Force along x per length of the member.")
+    wy: Number | None = Field(None, description="Force along y per length of the member.")
+
+
+class Pressure(Spec):
+    """A horizontal pressure on a face of the dam."""
+
+    members: Names = Field(description="The members or rows that form the loaded face.")
+    width: Number = Field(description="Width of channel that this frame carries: the spacing of the frames.")
+    depth: Number = Field(description="Depth of the layer, from its base up.")
+    base: Number | None = Field(None, description="Level (y) of the layer's underside.")
+    unit_weight: Number = Field(description="Weight of the layer per volume.")
+
+
+class Sediment(Pressure):
+    """Earth pressure: coefficient * (surcharge + unit_weight * depth below the top). Its base is the face's foot."""
+
+    coefficient: Number = Field(description="Earth pressure coefficient.")
+    surcharge: Number = Field(0.0, description="Vertical pressure on top of the sediment.")
+
+
+class DebrisFlow(Pressure):
+    """Pressure unit_weight * velocity^2 / gravity, and a boulder's blow. Its base is the top of the sediment."""
+
+    velocity: Number | None = Field(None, description="By default each flow's own, from damage.velocity.")
+    gravity: Number = Field(9.80665, description="Acceleration of gravity, in the study's units.")
+    impact: Number = Field(1.0, description="Factor on the force of the flow's largest boulder; 0 leaves it out.")
+    impact_height: Number | None = Field(None, description="Height of the blow above the base; by default the depth.")
+
+
+class MemberDamage(Spec):
+    """The state of a member, or of each member of a row."""
+
+    dent: Uncertain | None = Field(None, description="Surveyed dent depth / pipe diameter, 0 to 1; by default 0.")
+    exposure: Number | None = Field(None, description="Share of each boulder's energy taken, 0 to 1; by default 1.")
+
+
+class SectionRow(Spec):
+    """What is left of a pipe's section at one dent."""
+
+    dent: Number = Field(description="Dent depth / pipe diameter.")
+    area: Number = Field(description="Axial capacity left, as a share of the intact pipe's.")
+    modulus: Number = Field(description="Bending capacity left, as a share of the intact pipe's.")
+
+
+class Damage(Spec):
+    """The dents now, and the flows that add to them."""
+
+    flows: Number = Field(0.0, description="Flows that dent the dam before the one that is checked.")
+    boulder_diameter: Uncertain | None = Field(None, description="A distribution, drawn anew for each boulder.")
+    velocity: Uncertain | None = Field(None, description="A distribution, drawn anew for each flow.")
+    boulder_density: Number | None = Field(None, description="Mass per volume: 2650 with N and m, 2.65 with kN and m.")
+    dynamic_factor: Number = Field(1.0, description="Dynamic / static yield stress.")
+    accumulation: Name = Field("energy", description="energy (dent^1.8 adds up) or linear (dents add up).")
+    dent_formula: Name = Field("pipe", description="pipe (D0^0.8) or printed (D^0.8, as the paper prints it).")
+    boulders_per_flow: Number = Field(1.0, description="Boulders that strike each exposed member in one flow.")
+    same_boulders: bool = Field(True, description="Whether all members meet the same boulders, or each its own.")
+    members: Named[MemberDamage] = Field({}, description="Dent and exposure by member. Unlisted ones are not struck.")
+    rows: Named[MemberDamage] = Field({}, description="The same by row. A member's own entry goes first.")
+    repair: Names = Field((), description="Members or rows whose surveyed dents are mended; or a parameter naming one.")
+    dented_section: tuple[SectionRow, ...] = Field((), description="Your own table, in place of the open ring.")
+    persistent: Names = Field((), description="Variables of the loads that keep one value through all flows.")
+    check_units: bool = Field(True, description="Whether to refuse sizes that look like a slip of units.")
+
+
+class FirstYield(LimitSpec):
+    """Some member's stress reaches its yield stress."""
+
+    cumulative: bool = Field(False, description="Fail in any flow up to the checked one, rather than in that one.")
+
+
+class CheckDamSpec(SkeletonSpec):
+    """A plane elastic frame of dented pipes, with y up."""
+
+    limit_types = {"first_yield": FirstYield}  # noqa: RUF012
+    shared_keys = ("model.damage.flows",)
+    table_fields = ("likeliest_member",)
+
+    sections: Named[Pipe] = Field(description="The pipes by name.")
+    rows: Named[Names] = Field({}, description="Named groups of members, or of rows given earlier.")
+    loads: tuple[Load, ...] = Field((), description="Loads that act in every flow.")
+    debris_flow: DebrisFlow | None = Field(None, description="Flow pressure and boulder impact.")
+    sediment: Sediment | None = Field(None, description="Pressure of the trapped sediment.")
+    downstream: Name = Field("right", description="Which way the pressures push: right (+x) or left.")
+    damage: Damage = Field(default_factory=lambda: validate(Damage, {}), description="Dents and repeated flows.")
+
+    def build(self, scope: Scope, checks: Sequence[Check]) -> "Problem":
+        """The dam with one history of flows, long enough for every check."""
+        from betafield.models.check_dam.dam import read_dam
+
+        flows = [check.scope.whole(self.damage.flows, "model.damage.flows") for check in checks]
+        cumulative = [isinstance(check.limit, FirstYield) and check.limit.cumulative for check in checks]
+        dam = read_dam(self, scope, max(flows, default=0), any(cumulative))
+
+        from betafield.models.check_dam.problem import CheckDam
+
+        return CheckDam(dam, flows, cumulative)

@@ -1,0 +1,1 @@
+"""Rigid-plastic plane frames: likely collapse mechanisms, and exact sampling of collapse."""

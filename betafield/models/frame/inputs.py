@@ -1,0 +1,120 @@
+"""The random inputs of limit analysis: the plastic moments, followed by the distinct terms of the loads.
+
+A mechanism is a vector over the same entries: its hinge rotations, and then the work of a unit of each term. Its margin
+is ``sum(Mp * |rotation|) - sum(term * work)``.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from betafield.arrays import Floats
+from betafield.formulas.tree import Formula, number, symbol
+from betafield.models.frame.statics import Statics, cleaned
+from betafield.reliability.variables.space import RandomSpace
+
+_STEP = 1e-5
+
+
+class Inputs:
+    """``formulas`` as functions of the variables, and the independent ``mechanisms`` over them."""
+
+    def __init__(self, statics: Statics, space: RandomSpace) -> None:
+        layout = statics.shape.layout
+        terms, mix = _terms([load.value for load in layout.loads])
+        work = cleaned(statics.work @ mix, np.abs(statics.work) @ np.abs(mix))
+        sizes = np.abs(work).max(axis=0, initial=0.0)
+        acting = np.flatnonzero(sizes)
+        self.space, self.hinges = space, len(layout.hinges)
+        self.mechanisms = np.hstack([statics.rotations, work[:, acting] / sizes[acting]])
+        self.formulas = [hinge.capacity for hinge in layout.hinges] + [terms[term] for term in acting]
+        self._scale = np.concatenate([np.ones(self.hinges), sizes[acting]])
+        self._column = {name: at for at, name in enumerate(space.names)}
+        self._offset = np.zeros(len(self.formulas))
+        self._curved: list[int] = []
+        matrix = np.zeros((len(self.formulas), space.size))
+        for row, formula in enumerate(self.formulas):
+            if (form := formula.affine()) is None:
+                self._curved.append(row)
+            else:
+                self._offset[row] = form[0] * self._scale[row]
+                matrix[row, [self._column[name] for name in form[1]]] = list(form[1].values())
+        self._matrix = scipy.sparse.csr_array(matrix * self._scale[:, None])
+        self._alike = defaultdict(list)
+        for row, marginal in enumerate(space.marginals.values()):
+            if marginal.name != "normal" and marginal.std and (self._curved or matrix[:, row].any()):
+                self._alike[marginal].append(row)
+        #: Whether every margin is a plane in standard normal space.
+        self.normal = not self._curved and not self._alike
+
+    def __call__(self, x: Floats) -> Floats:
+        """The inputs (entries, samples) for ``x`` (variables, samples)."""
+        values: Floats = self._matrix @ x
+        for row in np.flatnonzero(self._offset):
+            values[row] += self._offset[row]
+        if self._curved:
+            rows = dict(zip(self.space.names, x, strict=True))
+            for row in self._curved:
+                values[row] = self._scale[row] * self.formulas[row].evaluate(rows)
+        return values
+
+    def at(self, u: Floats) -> Floats:
+        """The inputs (entries, points) at points (variables, points) of standard normal space."""
+        return self(self._physical(self._correlated(u)))
+
+    def weights(self, mechanisms: Floats) -> Floats:
+        """What multiplies each input in the margins of ``mechanisms``, as (entries, mechanisms)."""
+        return np.hstack([np.abs(mechanisms[:, : self.hinges]), -mechanisms[:, self.hinges :]]).T
+
+    def margins(self, weights: Floats, u: Floats) -> tuple[Floats, Floats]:
+        """Each column's weighted sum of the inputs at its own point, and the gradient of that in ``u``."""
+        z = self._correlated(u)
+        x = self._physical(z)
+        slopes = np.repeat(self.space.std[:, None], u.shape[1], axis=1)
+        for marginal, rows in self._alike.items():
+            slopes[rows] = (marginal.from_normal(z[rows] + _STEP) - marginal.from_normal(z[rows] - _STEP)) / (2 * _STEP)
+        gradient = self._matrix.T @ weights
+        named = dict(zip(self.space.names, x, strict=True))
+        for row in self._curved:
+            formula, used = self.formulas[row], weights[row] != 0
+            for name in sorted(formula.names) if used.any() else ():
+                step = _STEP * self.space.std[self._column[name]] or _STEP
+                up, down = (formula.evaluate({**named, name: named[name] + side}) for side in (step, -step))
+                change = np.where(used, (up - down) / (2 * step), 0.0)
+                gradient[self._column[name]] += weights[row] * self._scale[row] * change
+        margins = np.where(weights != 0, weights * self(x), 0.0).sum(axis=0)
+        return margins, self._correlated(np.where(gradient != 0, gradient * slopes, 0.0))
+
+    def _correlated(self, u: Floats) -> Floats:
+        return u if self.space.factor is None else self.space.factor @ u
+
+    def _physical(self, z: Floats) -> Floats:
+        x = self.space.mean[:, None] + self.space.std[:, None] * z
+        for marginal, rows in self._alike.items():
+            x[rows] = marginal.from_normal(z[rows])
+        return x
+
+
+def _terms(loads: Sequence[Formula]) -> tuple[list[Formula], Floats]:
+    """Distinct terms, and the matrix (loads, terms) that makes ``loads`` of them. Many loads share a variable."""
+    parts = [_split(load) for load in loads]
+    column = {term: at for at, term in enumerate(dict.fromkeys(term for part in parts for term, _ in part))}
+    mix = np.zeros((len(loads), len(column)))
+    for row, part in enumerate(parts):
+        for term, factor in part:
+            mix[row, column[term]] += factor
+    return list(column), mix
+
+
+def _split(formula: Formula, factor: float = 1.0) -> list[tuple[Formula, float]]:
+    if (form := formula.affine()) is not None:
+        return [(number(1), factor * form[0]), *((symbol(name), factor * slope) for name, slope in form[1].items())]
+    if formula.op in ("+", "neg"):
+        return [part for term in formula.args for part in _split(term, factor if formula.op == "+" else -factor)]
+    if formula.op == "*":
+        for scale, rest in (formula.args, formula.args[::-1]):
+            if scale.constant is not None:
+                return _split(rest, factor * scale.value)
+    return [(formula, factor)]

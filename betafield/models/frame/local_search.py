@@ -1,0 +1,113 @@
+"""Stochastic limit analysis, after Nishida, Sun, Ohi and Takanashi.
+
+Limit analysis is run at the mean, and again at the design point of each likely mechanism; the mechanisms one pivot
+away are monitored as well, until nothing new appears. Two additions reach what that alone misses: the search also
+starts from every elementary mechanism, and it also steps by adding an elementary mechanism to a known one.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from betafield.arrays import Floats, Ints
+from betafield.models.frame.catalogue import TIE, Catalogue, signatures
+from betafield.models.frame.mechanics import Mechanics
+from betafield.models.frame.neighbours import base_around, combine, mark_simple, rows_of
+from betafield.models.frame.ranking import Shortlist, screen_cutoff
+from betafield.models.frame.simplex import Base
+from betafield.reliability.pool import Pool
+
+if TYPE_CHECKING:
+    from betafield.models.frame.problem import FrameProblem
+
+#: The search also passes through mechanisms that are this much less likely than those asked for.
+_DETOUR = 1.0
+_RESTARTS_A_ROUND = 24
+_NEW_A_RESTART = 32
+_SOLVES_A_TASK = 128
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A merged catalogue, how many mechanisms were looked at, and whether the search ended by itself."""
+
+    catalogue: Catalogue
+    evaluations: int
+    finished: bool
+
+
+def local_search(mechanics: Mechanics, pool: Pool, within: float, most: int) -> Findings:
+    """The mechanisms ``within`` so much of the least beta, with an effort that is bounded in proportion to ``most``."""
+    reach = within + _DETOUR
+    fresh, parts = _seeds(mechanics), [mechanics.catalogue(mechanics.elementary[:0], 0.0)]
+    seen, done = np.zeros((2, 0), np.int64)
+    cutoff, restarts, whole = np.inf, 0, True
+    while True:
+        keys, first = np.unique(signatures(fresh[:, : mechanics.hinges]), return_index=True)
+        seen = np.union1d(seen, keys)
+        batches = [fresh[first[at : at + _SOLVES_A_TASK]] for at in range(0, first.size, _SOLVES_A_TASK)]
+        merged = Catalogue.merged(parts + pool.map(functools.partial(_solve, cutoff=cutoff), batches), reach)
+        known = merged.shortened(4 * most)
+        whole &= not (merged.beta[~np.isin(merged.key, known.key)] <= merged.least + within + TIE).any()
+        parts, cutoff = [known], known.least + reach
+        waiting, wanted, distinct = (
+            ~np.isin(known.key, done),
+            known.beta <= known.least + within + TIE,
+            known.distinct(),
+        )
+        # A list that will be cut short anyway is not worth the whole effort; the best mechanism always is.
+        budget = most // 2 if np.count_nonzero(wanted & distinct) > most else 4 * most
+        if not waiting.any() or (restarts >= budget and not waiting[0]) or cutoff == -np.inf:
+            return Findings(known, seen.size, whole and not (waiting & wanted).any())
+        order = np.lexsort((~distinct, ~known.leaders(most // 4), ~wanted, ~waiting))[:_RESTARTS_A_ROUND]
+        parents = known[order[waiting[order]]]
+        items = list(zip(parents.mechanisms, parents.beta[:, None] * parents.alpha, strict=True))
+        results = pool.map(functools.partial(_restart, cutoff=cutoff, seen=seen), items)
+        fresh = np.vstack([mechanisms for mechanisms, _ in results])
+        done = np.union1d(done, parents.key[[exhausted for _, exhausted in results]])
+        restarts += len(items)
+
+
+def _seeds(mechanics: Mechanics) -> Floats:
+    """The elementary mechanisms, and those that govern at the mean and when one load at a time is extreme."""
+    inputs, analysis, ranking = mechanics.inputs, mechanics.analysis, mechanics.ranking(4.0)
+    points = [inputs(inputs.space.mean[:, None])[:, 0]]
+    for term in range(mechanics.hinges, ranking.median.size):
+        for change in (4 * ranking.rise[term], -4 * ranking.fall[term]):
+            points.append(points[0].copy())
+            points[-1][term] += change
+    governing = [tableau.rotations for factor, tableau in map(analysis.solve, points) if np.isfinite(factor)]
+    seeds = np.vstack([mechanics.elementary, analysis.with_work(np.vstack([*governing, rows_of(analysis.base)]))])
+    seeds = _simple(analysis.base, seeds[seeds[:, mechanics.hinges :].any(axis=1)])
+    return np.vstack([seeds, -seeds])
+
+
+def _solve(problem: "FrameProblem", mechanisms: Floats, cutoff: float) -> Catalogue:
+    solved = problem.mechanics.catalogue(mechanisms, cutoff)
+    return solved[solved.beta <= cutoff]
+
+
+def _restart(problem: "FrameProblem", parent: tuple[Floats, Floats], cutoff: float, seen: Ints) -> tuple[Floats, bool]:
+    """The best unseen mechanisms around a mechanism and its design point, and whether those are all there are."""
+    mechanics, (mechanism, point) = problem.mechanics, parent
+    analysis = mechanics.analysis
+    factor, tableau = analysis.solve(mechanics.inputs.at(point[:, None])[:, 0])
+    base, governing = (analysis.release(tableau), [tableau.rotations]) if np.isfinite(factor) else (analysis.base, [])
+    base = base_around(base, mechanism)
+    moves = np.vstack([analysis.with_work(np.vstack([*governing, rows_of(base)])), mechanics.elementary])
+    room = 2 * (len(moves) + np.count_nonzero(moves[:, np.flatnonzero(mechanism[: mechanics.hinges])]))
+    shortlist = Shortlist.empty(room, mechanism.size, screen_cutoff(mechanics.inputs, cutoff))
+    combine(mechanism.copy(), moves, mechanics.ranking(cutoff), shortlist)
+    found, estimates = shortlist.taken()
+    keys, rows = np.unique(signatures(found[:, : mechanics.hinges]), return_index=True)
+    rows = rows[seen[np.searchsorted(seen, keys) % seen.size] != keys]
+    unseen = _simple(base, found[rows[np.argsort(estimates[rows], kind="stable")]])
+    return unseen[:_NEW_A_RESTART].copy(), len(unseen) <= _NEW_A_RESTART
+
+
+def _simple(base: Base, mechanisms: Floats) -> Floats:
+    simple = np.empty(len(mechanisms), bool)
+    mark_simple(base, mechanisms, simple)
+    return mechanisms[simple]

@@ -1,0 +1,158 @@
+"""From a frame's keys to its layout."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from betafield.errors import StudyError
+from betafield.formulas.tree import Formula, apply, number
+from betafield.models.frame.layout import SAME_PLACE, Hinge, Layout, LineLoad, Load, NodeLoad, PointLoad
+from betafield.models.scope import Scope
+from betafield.models.skeleton import Skeleton
+from betafield.schema import as_keyword
+
+if TYPE_CHECKING:
+    from betafield.models.frame.spec import FrameSpec, LoadSpec
+
+_AXES = {"fx": "x", "fy": "y", "mz": "rz", "qx": "x", "qy": "y", "qn": "n"}
+_MOST_DIVISIONS = 1000
+
+
+def read_layout(spec: "FrameSpec", scope: Scope) -> Layout:
+    """The layout in one cell of the study."""
+    skeleton = spec.skeleton(scope, spec.sections, bending=True)
+    divisions = scope.whole(spec.divisions, "model.divisions", least=2)
+    if divisions > _MOST_DIVISIONS:
+        raise StudyError("model.divisions", f"expected at most {_MOST_DIVISIONS}, got {divisions}")
+    if not spec.loads:
+        raise StudyError("model.loads", "there is no load")
+    loads = [part for at, load in enumerate(spec.loads) for part in _load(load, f"model.loads.{at}", skeleton, scope)]
+    carried = defaultdict(list)
+    for load in loads:
+        if not isinstance(load, NodeLoad):
+            carried[load.member].append(load)
+    rigid = _rigid_ends(spec, skeleton, scope, loads)
+    hinges = []
+    for member, name in enumerate(skeleton.members):
+        places = _span_places(carried[member], divisions)
+        for end in (0, 1):
+            if (member, end) in rigid:
+                node = skeleton.nodes[skeleton.ends[member, end]]
+                places.insert(end * len(places), (node, number(end), node))
+        for label, at, family in places:
+            end_of = int(at.value) if at.constant in (0, 1) else None
+            capacity = _capacity(spec, scope, name, at, f"{name}@{family.removesuffix('+').removesuffix('-')}")
+            after = end_of is None and label.endswith("+")
+            hinges.append(Hinge(f"{name}@{label}", member, at, capacity, f"{name}@{family}", end_of, after))
+    return Layout(skeleton, tuple(hinges), tuple(loads), divisions)
+
+
+def _load(spec: "LoadSpec", key: str, skeleton: Skeleton, scope: Scope) -> Iterator[Load]:
+    """One part for each component of a load."""
+    if spec.node is not None:
+        node = skeleton.node(spec.node, f"{key}.node")
+        for name in spec.given("fx", "fy", "mz"):
+            yield NodeLoad(f"{key}.{name}", scope.quantity(getattr(spec, name), f"{key}.{name}"), node, _AXES[name])
+        return
+    member = skeleton.member(str(spec.member), f"{key}.member")
+
+    def read(value: float | str, name: str) -> Formula:
+        return scope.quantity(value, f"{key}.{name}", member=skeleton.members[member])
+
+    if spec.at is not None:
+        at = read(spec.at, "at")
+        end = next((end for end in (0, 1) if at.constant is not None and abs(at.value - end) <= SAME_PLACE), None)
+        if end is not None and spec.mz is not None:
+            raise StudyError(f"{key}.mz", "a moment at a member's end acts on the node: give it with node")
+        for name in spec.given("fx", "fy", "mz"):
+            value = read(getattr(spec, name), name)
+            if end is None:
+                yield PointLoad(f"{key}.{name}", value, member, _AXES[name], at)
+            else:
+                yield NodeLoad(f"{key}.{name}", value, int(skeleton.ends[member, end]), _AXES[name])
+    first, last = (read(end, "between") for end in spec.between or (0.0, 1.0))
+    for name in spec.given("qx", "qy", "qn"):
+        given = getattr(spec, name)
+        parts = zip(given, [(1.0, 0.0), (0.0, 1.0)], strict=True) if isinstance(given, tuple) else [(given, (1.0, 1.0))]
+        for size, shape in parts:
+            yield LineLoad(f"{key}.{name}", read(size, name), member, _AXES[name], (first, last), shape, spec.projected)
+
+
+def _rigid_ends(spec: "FrameSpec", skeleton: Skeleton, scope: Scope, loads: Sequence[Load]) -> set[tuple[int, int]]:
+    """The (member, end) pairs that can carry a moment."""
+    rigid = {(member, end) for member in range(len(skeleton.members)) for end in (0, 1)}
+    for name, pins in spec.pinned.items():
+        member = skeleton.member(name, f"model.pinned.{name}")
+        nodes = [skeleton.nodes[node] for node in skeleton.ends[member]]
+        for pin in pins:
+            if pin not in nodes and as_keyword(pin) not in ("start", "end"):
+                cause = f"'{pin}' is not an end of this member; choose from {nodes[0]}, {nodes[1]}, start, end"
+                raise StudyError(f"model.pinned.{name}", cause)
+            rigid.discard((member, nodes.index(pin) if pin in nodes else int(as_keyword(pin) == "end")))
+    trial = Scope(scope.parameters, scope.variables)  # a pin must not leave a copy of a variable behind
+    for member, end in sorted(rigid):
+        if _capacity(spec, trial, skeleton.members[member], number(end), "").constant == 0:
+            rigid.discard((member, end))
+    # A lone member end at a node that turns freely carries no moment, as at a pinned support or a cantilever's tip.
+    meeting = Counter(skeleton.ends[place] for place in rigid)
+    turned = {load.node for load in loads if isinstance(load, NodeLoad) and load.axis == "rz"}
+    lone = {node for node, ends in meeting.items() if ends == 1 and not skeleton.held[node, 2] and node not in turned}
+    return {place for place in rigid if skeleton.ends[place] not in lone}
+
+
+def _span_places(loads: Sequence[PointLoad | LineLoad], divisions: int) -> list[tuple[str, Formula, str]]:
+    """Label, position and family of each section within a member that carries ``loads``."""
+    points: dict[str, Formula] = {}
+    places: dict[str, tuple[Formula, str]] = {}
+    for load in sorted((load for load in loads if isinstance(load, PointLoad)), key=lambda load: load.axis != "rz"):
+        label = _find(load.at, points) or _label(load.at, load.key)
+        if label not in points:
+            points[label] = load.at
+            places.update({label + side: (load.at, label + side) for side in ("-+" if load.axis == "rz" else [""])})
+    taken = {"0": number(0), "1": number(1), **points}
+    for stretch, key in {load.between: load.key for load in loads if isinstance(load, LineLoad)}.items():
+        for step in range(divisions + 1):
+            at = _blend(*stretch, number(step / divisions))
+            if _find(at, taken) is None:
+                label = _label(at, key, f".{step}")
+                taken[label], places[label] = at, (at, _family(at, points, places))
+    ordered = sorted(places.items(), key=lambda place: (place[1][0].constant is None, place[1][0].value))
+    return [(label, at, family) for label, (at, family) in ordered]
+
+
+def _find(at: Formula, known: dict[str, Formula]) -> str | None:
+    """The label of a known place that is the same as ``at``."""
+    for label, other in known.items():
+        if other == at or (not (other.names or at.names) and abs(other.value - at.value) <= SAME_PLACE):
+            return label
+    return None
+
+
+def _label(at: Formula, key: str, suffix: str = "") -> str:
+    return f"load{key.split('.')[2]}{suffix}" if at.names else f"{at.value:.6f}".rstrip("0")
+
+
+def _family(at: Formula, points: dict[str, Formula], places: dict[str, tuple[Formula, str]]) -> str:
+    """A trial position belongs to the hinge under the nearest point load, or else to the member's one span hinge."""
+    fixed = [label for label, point in points.items() if not point.names] or list(points)
+    if not fixed:
+        return "span"
+    nearest = min(fixed, key=lambda label: (round(abs(points[label].value - at.value), 9), points[label].value))
+    return nearest if nearest in places else nearest + ("+" if at.value > points[nearest].value else "-")
+
+
+def _blend(start: Formula, end: Formula, share: Formula) -> Formula:
+    """(1 - share) start + share end."""
+    if share.constant in (0, 1) or start == end:
+        return end if share.constant == 1 else start
+    return apply("+", apply("*", apply("+", number(1), apply("neg", share)), start), apply("*", share, end))
+
+
+def _capacity(spec: "FrameSpec", scope: Scope, member: str, at: Formula, hinge: str) -> Formula:
+    section = spec.members[member][2]
+    given = spec.sections[section].Mp
+    ends = given if isinstance(given, tuple) else (given, given)
+    if at.constant in (0, 1):
+        ends = (ends[int(at.value)],) * 2
+    start, end = (scope.quantity(value, f"model.sections.{section}.Mp", member=member, hinge=hinge) for value in ends)
+    return _blend(start, end, at)

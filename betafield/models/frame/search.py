@@ -1,0 +1,125 @@
+"""The likely collapse modes of a frame, as the methods want them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.special
+
+from betafield.arrays import Floats
+from betafield.models.frame.catalogue import Catalogue
+from betafield.models.frame.enumeration import enumerate_all
+from betafield.models.frame.local_search import Findings, local_search
+from betafield.reliability.pool import Pool
+from betafield.reliability.problem import SearchRequest
+from betafield.reliability.results import Field, Fields, Mode, Search, Status
+
+if TYPE_CHECKING:
+    from betafield.models.frame.problem import FrameProblem
+
+#: Modes kept unless ``max_modes`` says otherwise, by the default search and by enumeration.
+MOST_MODES, MOST_ENUMERATED = 500, 5000
+#: With so few choices of locked sections, enumeration takes a moment, and the default search uses it as a proof.
+_QUICK_CHOICES = 500_000
+_HINGE_SAMPLES, _HINGE_TASKS = 250, 4
+_NAMED_HINGES = 8
+
+
+def search_modes(problem: "FrameProblem", request: SearchRequest, pool: Pool) -> Search:
+    """The modes by the local search, and then by enumeration if that is asked for or is quick."""
+    mechanics, within = problem.mechanics, request.modes_within
+    if mechanics.inputs.mechanisms.shape[1] == mechanics.hinges:
+        return Search(certified=True, reason="the loads do no work on any mechanism: axial forces alone carry them")
+    exhaustive = request.search == "exhaustive"
+    most = request.max_modes or (MOST_ENUMERATED if exhaustive else MOST_MODES)
+    found = local_search(mechanics, pool, within, MOST_MODES if exhaustive else max(most, 64))
+    how = f"a local search looked at {found.evaluations:,} mechanisms"
+    enumerated = exhaustive or problem.choices <= _QUICK_CHOICES
+    if enumerated:
+        every = enumerate_all(pool, problem.choices, found.catalogue.least + within, within, most)
+        found = Findings(
+            Catalogue.merged([found.catalogue, every.catalogue], within), every.evaluations, every.finished
+        )
+        how = f"all {every.evaluations:,} mechanisms were enumerated"
+    listed = Catalogue.merged([found.catalogue], within)
+    proven = enumerated and mechanics.inputs.normal and bool(listed.converged.all())
+    if not len(listed) and not enumerated:
+        cause = f"{how}, and none of them can fail; use search: exhaustive, or mc"
+        return Search(evaluations=found.evaluations, status=Status.NOT_CONVERGED, reason=cause)
+    if len(listed) and not listed.converged[0]:
+        cause = f"the design point of a mechanism did not converge ({_label(problem, listed.mechanisms[0])}); use mc"
+        return Search(evaluations=found.evaluations, status=Status.NOT_CONVERGED, reason=cause)
+    if not listed.converged.all():
+        how += f"; {np.count_nonzero(~listed.converged)} are left out because their design points did not converge"
+    listed = listed[listed.converged]
+    listed = listed[listed.distinct()]
+    if len(listed) > most or not found.finished:
+        listed = listed.shortened(most)
+        how += f"; the list of modes was cut short at {len(listed)} (max_modes raises the limit)"
+    fields = _hinge_probability(problem, listed, pool)
+    return Search(_modes(problem, listed), proven, found.evaluations, reason=how, fields=fields)
+
+
+def _modes(problem: "FrameProblem", listed: Catalogue) -> tuple[Mode, ...]:
+    rotations = listed.mechanisms[:, : len(problem.hinges)]
+    at_nodes, at_hinges = problem.statics.displacements(rotations)
+    hinges, nodes, axes = {"hinge": problem.hinges}, {"node": problem.skeleton.nodes}, {"axis": ("x", "y")}
+    columns = {
+        "hinge_rotation": (
+            rotations,
+            "plastic rotations of the mechanism, the largest being 1; sagging is positive",
+            hinges,
+        ),
+        "node_motion": (at_nodes, "how the nodes move for those rotations", nodes | axes),
+        "hinge_motion": (at_hinges, "how the sections move for those rotations", hinges | axes),
+    }
+    return tuple(
+        Mode(
+            float(listed.beta[row]),
+            listed.alpha[row],
+            _label(problem, rotations[row]),
+            {name: Field(values[row], text, tuple(labels), labels) for name, (values, text, labels) in columns.items()},
+        )
+        for row in range(len(listed))
+    )
+
+
+def _label(problem: "FrameProblem", mechanism: Floats) -> str:
+    """Such as ``beam mechanism: hinges at b@A (-), b@0.5 (+), b@B (-)``."""
+    turning = np.flatnonzero(mechanism[: len(problem.hinges)])
+    hinges = [problem.layout.hinges[hinge] for hinge in turning]
+    inner = [hinge for hinge in hinges if hinge.end is None]
+    joints = {problem.skeleton.ends[hinge.member, hinge.end] for hinge in hinges if hinge.end is not None}
+    if not inner:
+        kind = "joint" if len(joints) == 1 and len(hinges) > 1 else "frame"
+    else:
+        kind = "beam" if all(joints <= set(problem.skeleton.ends[hinge.member]) for hinge in inner) else "combined"
+    names = [f"{problem.hinges[hinge]} ({'+' if mechanism[hinge] > 0 else '-'})" for hinge in turning]
+    if len(names) > _NAMED_HINGES:
+        names[_NAMED_HINGES - 2 : -1] = [f"{len(names) - _NAMED_HINGES + 1} more"]
+    return f"{kind} mechanism: hinge{'s' if len(hinges) > 1 else ''} at {', '.join(names)}"
+
+
+def _hinge_probability(problem: "FrameProblem", listed: Catalogue, pool: Pool) -> Fields:
+    """Which sections hinge at points drawn from beyond the modes' planes, each weighted by 1 / planes passed.
+
+    Adding up the modes' own probabilities instead would count a way to collapse once for each of its variants.
+    """
+    if not len(listed) or not np.isfinite(listed.beta).all():
+        return {}
+    generator, count = np.random.default_rng(0), _HINGE_SAMPLES * _HINGE_TASKS
+    tails = scipy.special.log_ndtr(-listed.beta)
+    shares = np.cumsum(scipy.special.softmax(tails))
+    chosen = np.searchsorted(shares, (np.arange(count) + 0.5) / count)
+    depth = -scipy.special.ndtri_exp(tails[chosen] + np.log1p(-generator.random(count)))
+    u, alpha = generator.standard_normal((count, problem.space.size)), listed.alpha[chosen]
+    u += (depth - (u * alpha).sum(axis=1))[:, None] * alpha
+    weights = 1 / np.maximum(np.count_nonzero(u @ listed.alpha.T >= listed.beta, axis=1), 1)
+    marks = np.vstack(pool.map(_hinged, np.split(u, _HINGE_TASKS)))
+    text = "chance that the section hinges, given collapse in one of the listed modes"
+    return {
+        "form_hinge_probability": Field(weights @ marks / weights.sum(), text, ("hinge",), {"hinge": problem.hinges})
+    }
+
+
+def _hinged(problem: "FrameProblem", u: Floats) -> Floats:
+    return problem.mechanics.analysis.hinged(problem.mechanics.inputs.at(u.T))

@@ -1,0 +1,1 @@
+"""Slopes: Bishop's simplified method on the critical circle."""

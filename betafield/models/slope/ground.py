@@ -1,0 +1,147 @@
+"""The ground as a path, and the places on it from which the search sets out."""
+
+import math
+
+from betafield.arrays import Floats
+from betafield.models.slope.section import ALONG, FEATURE, LEFT, SURCHARGE, Section, X, Y, lean, level
+
+# The corners that shape the grid: at most this many, each standing out by this share of the section's height.
+_CORNERS, _PROMINENCE = 12, 0.004
+# Stations start this share of the height from a knot, nearer beside a short stretch, and then spread out.
+_NEAREST, _FARTHEST, _GROWTH = 0.08, 0.3, 2.6
+
+
+@lean
+def _append(section: Section, x: float, y: float, feature: bool) -> None:
+    site, path = section.site, section.path
+    last = site.points - 1
+    step = math.sqrt((x - path[last, X]) ** 2 + (y - path[last, Y]) ** 2) if last >= 0 else 0.0
+    if (last < 0 or step > 100 * site.hair) and last + 1 < len(path):
+        path[last + 1, ALONG] = path[last, ALONG] + step if last >= 0 else 0.0
+        path[last + 1, X], path[last + 1, Y], path[last + 1, FEATURE] = x, y, feature
+        site.points += 1
+    elif feature:
+        path[last, FEATURE] = 1.0
+
+
+@lean
+def trace_ground(section: Section) -> None:
+    """Fill ``section.path``, marking where the surface layer or the surcharge changes."""
+    site, strips = section.site, section.strips
+    site.points, before = 0, -1
+    for strip in range(site.strips):
+        left, right = strips[strip, LEFT], strips[strip + 1, LEFT]
+        middle, y, surface = 0.5 * (left + right), level(section, strip, 0, left), 0
+        for line in range(1, site.layers + 1):
+            if level(section, strip, line, middle) >= level(section, strip, 0, middle) - 2 * site.hair:
+                surface = line
+        changed = strip > 0 and (surface != before or strips[strip, SURCHARGE] != strips[strip - 1, SURCHARGE])
+        if strip > 0:  # the layers that show on a vertical face
+            last = level(section, strip - 1, 0, left)
+            for at in range(1, site.layers + 1):
+                top = (
+                    level(section, strip, site.layers + 1 - at, left)
+                    if y > last
+                    else level(section, strip - 1, at, left)
+                )
+                if min(y, last) < top < max(y, last) and (top - section.path[site.points - 1, Y]) * (y - last) > 0:
+                    _append(section, left, top, top == top)
+        _append(section, left, y, changed)
+        _append(section, right, level(section, strip, 0, right), right < left)
+        before = surface
+
+
+@lean
+def add_knot(section: Section, along: float) -> float:
+    """Insert a knot, in order, and return it; or return the knot that is there already."""
+    site, knots = section.site, section.knots
+    for at in range(site.knots):
+        if abs(knots[at] - along) <= 100 * site.hair:
+            return knots[at]
+    at = site.knots
+    while at > 0 and knots[at - 1] > along:
+        knots[at] = knots[at - 1]
+        at -= 1
+    knots[at] = along
+    site.knots += 1
+    return along
+
+
+@lean
+def _most_prominent(section: Section) -> tuple[float, float]:
+    """The point that lies farthest from the straight lines between the knots: that distance, and its own."""
+    site, path = section.site, section.path
+    farthest, where, first, knot = 0.0, 0.0, 0, 1
+    for last in range(1, site.points):
+        if path[last, ALONG] == section.knots[knot]:
+            dx, dy = path[last, X] - path[first, X], path[last, Y] - path[first, Y]
+            for at in range(first + 1, last):
+                off = abs((path[at, X] - path[first, X]) * dy - (path[at, Y] - path[first, Y]) * dx)
+                if off > farthest * math.sqrt(dx * dx + dy * dy):
+                    farthest, where = off / math.sqrt(dx * dx + dy * dy), path[at, ALONG]
+            first, knot = last, knot + 1
+    return farthest, where
+
+
+@lean
+def choose_knots(section: Section) -> bool:
+    """Make knots of the ends, the features and the main corners; say whether lesser corners are left out."""
+    site, path = section.site, section.path
+    site.knots = 0
+    for at in range(site.points):
+        if at == 0 or at == site.points - 1 or path[at, FEATURE]:
+            add_knot(section, path[at, ALONG])
+    for corner in range(_CORNERS + 1):
+        off, where = _most_prominent(section)
+        if off < _PROMINENCE * site.height or corner == _CORNERS:
+            return off > 1e-6 * site.height
+        add_knot(section, where)
+    return True
+
+
+@lean
+def distance_at(section: Section, x: float, side: float) -> float:
+    """The distance along the ground at ``x``: of a vertical face, its start if ``side`` is -1 and its end if 1."""
+    path, x = section.path, x + side * section.site.hair
+    if x <= path[0, X]:
+        return 0.0
+    for at in range(section.site.points - 1):
+        if path[at + 1, X] > x:
+            share = (x - path[at, X]) / (path[at + 1, X] - path[at, X])
+            return path[at, ALONG] + share * (path[at + 1, ALONG] - path[at, ALONG])
+    return path[section.site.points - 1, ALONG]
+
+
+@lean
+def _first_step(section: Section, knot: int) -> float:
+    """How far from a knot its nearest stations stand. The section's two ends need none."""
+    site, knots = section.site, section.knots
+    if knot == 0 or knot == site.knots - 1:
+        return math.inf
+    shorter = min(knots[knot] - knots[knot - 1], knots[knot + 1] - knots[knot])
+    return min(max(0.4 * shorter, _NEAREST * site.height), _FARTHEST * site.height)
+
+
+@lean
+def place_stations(section: Section, stations: Floats) -> int:
+    """Put the grid's distances in column 0 of ``stations``, with 1 in column 1 at a knot; return their count."""
+    knots, count = section.knots, 0
+    for knot in range(section.site.knots - 1):
+        start, end = knots[knot], knots[knot + 1]
+        ahead, behind = _first_step(section, knot), _first_step(section, knot + 1)
+        reach = 0.8 if max(ahead, behind) == math.inf else 0.4
+        stations[count, 0], stations[count, 1] = start, 1.0
+        first = count = count + 1
+        while ahead < reach * (end - start):
+            stations[count, 0], count, ahead = start + ahead, count + 1, ahead * _GROWTH
+        if reach < 0.5 or (count == first and behind >= reach * (end - start)):
+            stations[count, 0], count = 0.5 * (start + end), count + 1
+        steps = 0
+        while behind * _GROWTH**steps < reach * (end - start):
+            steps += 1
+        for step in range(steps - 1, -1, -1):
+            stations[count, 0], count = end - behind * _GROWTH**step, count + 1
+        for at in range(first, count):
+            stations[at, 1] = 0.0
+    stations[count, 0], stations[count, 1] = knots[section.site.knots - 1], 1.0
+    return count + 1

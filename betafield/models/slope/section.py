@@ -1,0 +1,152 @@
+"""One sample's cross-section, cut into vertical strips inside which every line is straight.
+
+Lines are numbered from the top: the ground (0), the tops of the lower layers, the base, and last the water table.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from betafield.arrays import Floats, Ints
+from betafield.compiled import kernel
+from betafield.models.slope.rules import CROSSED, PONDED, SLACK
+
+# For kernels that allocate nothing, where counting references to arrays would cost more than the arithmetic.
+# They have no entry point from Python, which halves their compile time: call them from other kernels only.
+lean = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+# Columns of ``strips``; each line's level at the strip's left edge, and its gradient, follow.
+LEFT, SURCHARGE, LEVEL, GRADIENT = 0, 1, 2, 3
+# Columns of ``path``. FEATURE marks an outcrop or the edge of a load.
+ALONG, X, Y, FEATURE = 0, 1, 2, 3
+COHESION, TAN_PHI, GAMMA = 0, 1, 2
+
+_COUNTS = ("strips", "points", "knots", "layers", "wet", "ill_conditioned")
+_NUMBERS = ("height", "hair", "gamma_water", "ru", "kh", "direction", "min_depth", "max_depth")
+_SITE = np.dtype([(name, np.int64) for name in _COUNTS] + [(name, np.float64) for name in _NUMBERS])
+
+
+class Section(NamedTuple):
+    """The arrays that the kernels share. ``site`` is a record of scalars, and of how much of each array is in use."""
+
+    site: Any
+    strips: Floats
+    soil: Floats  # (layers, 3)
+    path: Floats  # the ground, vertical faces included
+    knots: Floats  # distances along the ground at which the factor may have a kink
+    cuts: Floats  # work space: where an arc crosses the lines of one strip
+    slices: Floats  # work space: the terms of Bishop's sum
+
+
+def blank_section(points: int, layers: int, loads: int, wet: bool) -> Section:
+    """Room for a section whose lines have ``points`` points in all."""
+    lines = layers + 2
+    # Between two points, each line can meet the envelope of those above it twice.
+    strips = (points + 2 * loads + 1) * (2 * lines + 1)
+    site = np.zeros(1, _SITE)[0]
+    site["layers"], site["wet"] = layers, wet
+    path = strips * 2 + points * layers
+    return Section(
+        site,
+        np.empty((strips, 2 + 2 * lines)),
+        np.empty((layers, 3)),
+        np.empty((path, 4)),
+        np.empty(path + 4),
+        np.empty(2 * lines + 2),
+        np.empty((3 * (strips + 2 * lines * (points + 1) + 16), 4)),
+    )
+
+
+@lean
+def level(section: Section, strip: int, line: int, x: float) -> float:
+    """The elevation of ``line`` at ``x``."""
+    strips = section.strips
+    return strips[strip, LEVEL + 2 * line] + strips[strip, GRADIENT + 2 * line] * (x - strips[strip, LEFT])
+
+
+@lean
+def _piece(points: Floats, first: int, last: int, x: float) -> tuple[float, float, float]:
+    """A line's level and gradient just right of ``x``, and where they end. Beyond its ends it is level."""
+    if x < points[first, 0]:
+        return points[first, 1], 0.0, points[first, 0]
+    for at in range(first, last):
+        if points[at + 1, 0] > x:
+            gradient = (points[at + 1, 1] - points[at, 1]) / (points[at + 1, 0] - points[at, 0])
+            return points[at, 1] + gradient * (x - points[at, 0]), gradient, points[at + 1, 0]
+    return points[last, 1], 0.0, math.inf
+
+
+@lean
+def _fill_strip(section: Section, strip: int, points: Floats, starts: Ints) -> float:
+    """Set the strip's lines, each cut off by the one above it, and return where the first of them bends."""
+    site, strips = section.site, section.strips
+    x, end = strips[strip, LEFT], math.inf
+    for line in range(len(starts) - 1):
+        y, gradient, bend = _piece(points, starts[line], starts[line + 1] - 1, x)
+        end = min(end, bend)
+        if line > 0:
+            above = line - 1 if line < site.layers else 0
+            gap = strips[strip, LEVEL + 2 * above] - y
+            closing = gradient - strips[strip, GRADIENT + 2 * above]
+            if gap < -site.hair or (gap <= site.hair and closing > 0):
+                y, gradient = y + gap, strips[strip, GRADIENT + 2 * above]
+            if abs(gap) > site.hair and gap * closing > 0 and x + gap / closing > x:
+                end = min(end, x + gap / closing)
+        strips[strip, LEVEL + 2 * line], strips[strip, GRADIENT + 2 * line] = y, gradient
+    return end
+
+
+@lean
+def _overlaps(section: Section, strip: int, points: Floats, starts: Ints) -> int:
+    """The rules that the strip needed: water above the ground, or layers that cross under it."""
+    site, met = section.site, 0
+    left, right = section.strips[strip, LEFT], section.strips[strip + 1, LEFT]
+    middle, slack = 0.5 * (left + right), SLACK * site.height
+    for line in range(2, len(starts) - 1):
+        y, gradient, _ = _piece(points, starts[line], starts[line + 1] - 1, left)
+        cut = max(
+            y - level(section, strip, line, left), y + gradient * (right - left) - level(section, strip, line, right)
+        )
+        if cut > slack and line > site.layers and points[starts[line], 0] < middle < points[starts[line + 1] - 1, 0]:
+            met |= PONDED
+        buried = level(section, strip, line, middle) < level(section, strip, 0, middle) - site.hair
+        if cut > slack and line < site.layers and buried:
+            met |= CROSSED
+    return met
+
+
+@lean
+def cut_strips(section: Section, points: Floats, starts: Ints, edges: Floats) -> int:
+    """Lay out the lines ``points[starts[i]:starts[i + 1]]`` and the loads' ``edges``; return the rules met."""
+    site, strips = section.site, section.strips
+    x, end = points[0, 0], points[starts[1] - 1, 0]
+    lowest = highest = points[0, 1]
+    for at in range(starts[1]):
+        lowest, highest = min(lowest, points[at, 1]), max(highest, points[at, 1])
+    site.height = max(highest - lowest, 0.01 * (end - x))
+    site.hair = 1e-11 * (site.height + end - x)
+    count = met = 0
+    strips[0, LEFT] = x
+    while x < end and count < len(strips) - 1:
+        bend = _fill_strip(section, count, points, starts)
+        for load in range(len(edges)):
+            for side in range(2):
+                if edges[load, side] > x:
+                    bend = min(bend, edges[load, side])
+        x = strips[count + 1, LEFT] = min(bend, end)
+        met |= _overlaps(section, count, points, starts)
+        count += 1
+    site.strips = count
+    return met
+
+
+@lean
+def spread_loads(section: Section, edges: Floats, pressures: Floats) -> None:
+    """Put on each strip the sum of the surcharges that cover it."""
+    strips = section.strips
+    for strip in range(section.site.strips):
+        strips[strip, SURCHARGE] = 0.0
+        for load in range(len(edges)):
+            if edges[load, 0] <= strips[strip, LEFT] < edges[load, 1]:
+                strips[strip, SURCHARGE] += pressures[load]

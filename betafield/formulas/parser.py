@@ -9,6 +9,8 @@ from betafield.formulas.tree import Formula, apply, number, symbol
 
 MAX_LENGTH = 100_000
 MAX_DEPTH = 60
+#: Operations within operations. Each level of brackets may hold several, and walking a tree uses Python's stack.
+_MAX_HEIGHT = 2 * MAX_DEPTH + 10
 
 NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=!]=|\S")
@@ -24,7 +26,21 @@ def parse(text: str) -> Formula:
     parser = _Parser(_TOKEN.findall(text))
     formula = parser.comparison(0)
     parser.expect("")
+    _refuse_unwieldy(formula)
     return formula
+
+
+def _refuse_unwieldy(formula: Formula) -> None:
+    """``a < b < c`` holds ``b`` twice, so a short text can make a huge tree."""
+    level, size = [formula], 0
+    for _ in range(_MAX_HEIGHT):
+        level = [arg for node in level for arg in node.args]
+        size += len(level)
+        if not level:
+            return
+        if size > 2 * MAX_LENGTH:
+            break
+    raise ValueError("the formula is too deeply nested to evaluate; write it with fewer brackets")
 
 
 class _Parser:

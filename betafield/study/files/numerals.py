@@ -28,6 +28,7 @@ _TRAPS = {
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?:[ T].*)?|\d\d?-(?:Jan|Feb|Mar|Apr|May|Ju[nl]|Aug|Sep|Oct|Nov|Dec)": (
         "looks like a date; format the column as numbers and retype it"
     ),
+    r"(?i)nan|[-+]?inf(?:inity)?|n/a": "is not a number; write one, or leave the cell empty",
     r"\([\d.,' ]+\)": "could be a negative number as accountants write it; use a minus sign, or no brackets",
     r"[\d.]+ ?- ?[\d.]+": "could be a range or a difference; write one number",
 }

@@ -1,6 +1,7 @@
 """Files that a study names: tables in place of entries, and ``include``."""
 
 import os
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -34,9 +35,9 @@ def expand_references(data: Mapping[str, Any], folder: str | os.PathLike[str]) -
 
 
 def locate(name: str, folder: Path, key: str) -> Path:
-    """The file that ``key`` names. Windows' backslashes work everywhere."""
+    """The file that ``key`` names. Windows' backslashes and macOS' accents work everywhere."""
     try:
-        for spelling in (name, name.strip().replace("\\", "/")):
+        for spelling in (name, name.strip().replace("\\", "/"), unicodedata.normalize("NFD", name)):
             if (path := folder / Path(spelling).expanduser()).exists():
                 return path
         near = [one.name for one in path.parent.iterdir() if one.suffix.lower() == path.suffix.lower()]

@@ -26,6 +26,8 @@ from betafield.study.files.workbook import sheet_rows
 
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _BLANKS = ("", "-", "–", "—", "―", "－", "ー")
+_SUMMARIES = ("total", "totals", "total:", "grand total", "sum", "average", "mean", "合計", "計", "平均")
+_COUNTERS = ("no", "#", "番号")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#+)")
 
 
@@ -98,7 +100,7 @@ def read_grid(
         if data.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() in (".ods", ".numbers"):
             raise StudyError("", "this format cannot be read; save it as xlsx with no password, or as CSV")
         if data.startswith(b"PK\x03\x04"):
-            return Grid(str(path), sheet_rows(data, sheet, subject), "")
+            return Grid(str(path), sheet_rows(data, sheet, subject, spellings), "")
         if sheet is not None:
             raise StudyError("sheet", "only an xlsx workbook has sheets")
         text = decode(data, encoding)
@@ -132,7 +134,7 @@ def tabulate(
     with naming(Path(grid.file)):
         header = find_header(grid.lines, spellings)
         if header is None:
-            wanted = ", ".join(dict.fromkeys(spellings.values())) or "words"
+            wanted = ", ".join(list(dict.fromkeys(spellings.values()))[:8]) or "words"
             raise StudyError("", f"no header was found; put a row of column names ({wanted}) above the values")
         (line, top), *body = grid.lines[header[0] :]
         headings = [read_heading(cell, spellings) for cell in top]
@@ -140,6 +142,7 @@ def tabulate(
         used = _used_columns(grid, headings, body, index)
         known = set(spellings.values())
         used = {at: one for at, one in used.items() if one.key in known or not (only_known or one.key in NOTES)}
+        used = _without_counter(used)
         check_headings(list(used.values()), grid.place(line))
         numeric = (
             cell
@@ -185,6 +188,8 @@ def _data_rows(grid: Grid, top: list[Cell], body: list[Line]) -> list[Line]:
                 f"there are {len(cells)} cells under {len(top)} headings; put quotes round a cell with a comma in it"
             )
             raise StudyError(grid.place(line), cause)
+    if len(rows) > 1 and (label := next(filter(None, rows[-1][1]), "")) and as_keyword(label) in _SUMMARIES:
+        raise StudyError(grid.place(rows[-1][0]), f"'{label}' looks like a summary; delete the row, or move it up")
     return rows
 
 
@@ -202,6 +207,12 @@ def _used_columns(grid: Grid, headings: list[Heading], body: list[Line], index: 
             if cell != "" and at not in used and at != first:
                 raise StudyError(grid.place(line), f"{cell!r:.40} stands in column {at + 1}, which has no heading")
     return used
+
+
+def _without_counter(used: dict[int, Heading]) -> dict[int, Heading]:
+    """A column "No." gives the names only where no other column does."""
+    keys = [heading.key for heading in used.values()]
+    return {at: one for at, one in used.items() if keys.count(one.key) == 1 or squeezed(one.text) not in _COUNTERS}
 
 
 def _row(place: str, cells: list[Cell], used: Mapping[int, Heading], names: Collection[str], notation: Notation) -> Row:

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import re
 import stat
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,7 +26,7 @@ _WESTERN = (
 )
 #: Likewise for Japanese: kana, full-width forms, Greek, and kanji that are not buried in a Latin word.
 _JAPANESE = (
-    r"[\u0391-\u03c9\u2010-\u30ff\u3200-\u33ff\uff01-\uff5e×°±]|[\uff66-\uff9f]{3,}"
+    r"[\u0391-\u03c9\u2010-\u30ff\u3200-\u33ff\uff01-\uff5e×°±]"
     r"|[\u4e00-\u9fff]{2,}|(?<![a-z])[\u4e00-\u9fff](?![a-z])"
 )
 
@@ -65,7 +66,8 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     if control := re.search(r"[\x00-\x08\x0e-\x1f]", text):
         cause = f"the control character U+{ord(control[0]):04X} has no place in a text file; save the file as UTF-8"
         raise StudyError(line_at(text, control.start()), cause)
-    return text
+    # Text copied from a chat or a README brings its code fence along.
+    return re.sub(r"(?m)^```\w* *$", "", unicodedata.normalize("NFC", text))
 
 
 def line_at(text: str, offset: int) -> str:
@@ -99,7 +101,9 @@ def _decode_unmarked(data: bytes) -> str:
     with contextlib.suppress(UnicodeDecodeError):
         return data.decode("utf-8")
     japanese, western = data.decode("cp932", "replace"), data.decode("cp1252", "replace")
-    doubts = sorted([(_doubt(japanese, _JAPANESE), japanese), (_doubt(western, _WESTERN), western)])
+    # Chinese and Korean code pages read as half-width katakana, so these count only beside other Japanese.
+    usual = _JAPANESE + (r"|[\uff66-\uff9f]{2,}" if re.search(rb"[\x81-\x9f]", data) else "")
+    doubts = sorted([(_doubt(japanese, usual), japanese), (_doubt(western, _WESTERN), western)])
     # A UTF-8 file with a few foreign bytes in it is neither.
     mixed = re.search(rb"[\xc2\xc3][\x80-\xbf]|(?:[\xe3-\xe9][\x80-\xbf]{2}){2}", data) and doubts[0][0] > 0
     if doubts[0][0] <= 0.34 and doubts[1][0] - doubts[0][0] >= 0.3 and not mixed:

@@ -5,11 +5,13 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Mapping
 from typing import Any
 
 from betafield.errors import StudyError, suggest
 from betafield.schema import as_keyword
 from betafield.study.files.delimited import Cell, Line, refuse_oversize
+from betafield.study.files.headings import MAX_PREAMBLE, find_header
 from betafield.study.files.limits import MAX_UNPACKED_BYTES
 from betafield.study.files.numerals import Percentage, Unreadable
 
@@ -17,20 +19,20 @@ _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _EXCEL_ROWS = 1_048_576
 
 
-def sheet_rows(data: bytes, sheet: str | None, subject: str) -> list[Line]:
-    """The rows that hold anything in ``sheet``; or else in the only sheet, or in the one called ``subject``."""
+def sheet_rows(data: bytes, sheet: str | None, subject: str, spellings: Mapping[str, str]) -> list[Line]:
+    """The rows that hold anything in ``sheet``; else in the sheet called ``subject``, or the only one with a table."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops; none changes a value.
             warnings.simplefilter("ignore")
-            return _sheet_rows(data, sheet, subject)
+            return _sheet_rows(data, sheet, subject, spellings)
     except StudyError:
         raise
     except Exception as error:  # A damaged archive raises anything from zlib.error to KeyError.
         raise StudyError("", f"this is not a readable xlsx workbook ({error!s:.80}); save it again as xlsx") from None
 
 
-def _sheet_rows(data: bytes, sheet: str | None, subject: str) -> list[Line]:
+def _sheet_rows(data: bytes, sheet: str | None, subject: str, spellings: Mapping[str, str]) -> list[Line]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -44,14 +46,14 @@ def _sheet_rows(data: bytes, sheet: str | None, subject: str) -> list[Line]:
         )
         for page in (*results.worksheets, *formulas.worksheets):
             page.reset_dimensions()  # Some programs record a wrong size, which would cut the table short.
-        title = _choose(formulas.worksheets, sheet, subject)
+        title = _choose(formulas.worksheets, sheet, subject, spellings)
         rows = _cells(results[title], formulas[title])
         with results[title]._get_source() as source:
             _fill_merged(rows, [found.decode() for found in _MERGED.findall(source.read())])
     return list(rows.items())
 
 
-def _choose(pages: list[Any], sheet: str | None, subject: str) -> str:
+def _choose(pages: list[Any], sheet: str | None, subject: str, spellings: Mapping[str, str]) -> str:
     titles = {as_keyword(page.title): str(page.title) for page in pages}
     if sheet is not None:
         if as_keyword(sheet) not in titles:
@@ -59,15 +61,22 @@ def _choose(pages: list[Any], sheet: str | None, subject: str) -> str:
         return titles[as_keyword(sheet)]
     if subject in titles:
         return titles[subject]
-    used = [
-        str(page.title)
-        for page in pages
-        if page.sheet_state == "visible" and any(any(row) for row in page.iter_rows(max_row=1000, values_only=True))
-    ]
+    tops = {str(page.title): _top_rows(page) for page in pages if page.sheet_state == "visible"}
+    used = [title for title, rows in tops.items() if _holds_table(rows, spellings)]
+    used = used or [title for title, rows in tops.items() if rows]
     if len(used) > 1:
         cause = f"the workbook has the sheets {', '.join(used)}; name one, as in {{file: ..., sheet: {used[0]}}}"
         raise StudyError("", cause)
     return used[0] if used else str(pages[0].title)
+
+
+def _top_rows(page: Any) -> list[Line]:
+    rows = enumerate(page.iter_rows(max_row=4 * MAX_PREAMBLE, max_col=100, values_only=True), 1)
+    return [(number, ["" if cell is None else str(cell) for cell in cells]) for number, cells in rows if any(cells)]
+
+
+def _holds_table(rows: list[Line], spellings: Mapping[str, str]) -> bool:
+    return bool(spellings) and find_header(rows, spellings) is not None
 
 
 def _cells(results: Any, formulas: Any) -> dict[int, list[Cell]]:

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -19,7 +21,7 @@ from betafield.compiled import kernel
 
 #: Rows 0 to 3 are the lanes' states, row 4 holds their latest words, and row 5 starts with the ninth lane's state.
 State = NDArray[np.uint64]
-LANES, LAYERS = 8, 1024
+LANES, LAYERS, BATCH = 8, 1024, 512
 # Where the tail starts, exp(-x^2 / 2) there, and the area of each layer; solved in 50 digits to close at the top.
 TAIL, TAIL_HEIGHT, AREA = 4.038849846109504, 0.0002869639270833275, 0.001226324646353088
 
@@ -51,6 +53,10 @@ EDGES, HEIGHTS = _layers()
 _WORD, _REAL, _INDEX = ir.IntType(64), ir.DoubleType(), ir.IntType(32)
 
 
+def _addresses(context: Any, builder: Any, signature: Any, arrays: Any) -> list[Any]:
+    return [context.make_array(signature.args[at])(context, builder, array).data for at, array in enumerate(arrays)]
+
+
 def _vector_at(builder: Any, data: Any, offset: Any, element: Any, width: int) -> Any:
     return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(element, width).as_pointer())
 
@@ -77,7 +83,7 @@ def _spare_word(_: Any, state: Any) -> Any:
     """The next word of the ninth lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        (data,) = _addresses(context, builder, signature, arguments)
         places = [_vector_at(builder, data, _WORD(5 * LANES + row), _WORD, 1) for row in range(4)]
         return builder.extract_element(_emit_xoshiro(builder, places, 1), _INDEX(0))
 
@@ -85,28 +91,41 @@ def _spare_word(_: Any, state: Any) -> Any:
 
 
 @intrinsic
+def _write_words(_: Any, state: Any, out: Any, start: Any, stop: Any) -> Any:
+    """Overwrite ``out[start:stop]`` with raw words, lane by lane. The states stay in registers meanwhile."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        state, out = _addresses(context, builder, signature, arguments[:2])
+        rows = [_vector_at(builder, state, _WORD(row * LANES), _WORD, LANES) for row in range(4)]
+        held = [cgutils.alloca_once_value(builder, builder.load(row, align=8)) for row in rows]
+        with cgutils.for_range_slice(builder, arguments[2], arguments[3], _WORD(LANES)) as (at, _):
+            builder.store(_emit_xoshiro(builder, held, LANES), _vector_at(builder, out, at, _WORD, LANES), align=8)
+        for row, place in zip(rows, held, strict=True):
+            builder.store(builder.load(place), row, align=8)
+
+    return types.none(state, out, types.int64, types.int64), emit
+
+
+@intrinsic
 def _propose(_: Any, state: Any, edges: Any, out: Any, at: Any) -> Any:
-    """Write one candidate a lane to ``out[at:]``, and return a bit for each that is not surely under the curve.
+    """Turn the words at ``out[at:]`` into candidates, and return a bit for each that is not surely under the curve.
 
     This is vector code in LLVM's portable form, because its vectoriser will not turn table look-ups into vectors.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        state, edges, out = (
-            context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(signature.args[:3], arguments, strict=False)
-        )
+        state, edges, out = _addresses(context, builder, signature, arguments[:3])
         words, reals = ir.VectorType(_WORD, LANES), ir.VectorType(_REAL, LANES)
-        rows = [_vector_at(builder, state, _WORD(row * LANES), _WORD, LANES) for row in range(5)]
-        word = _emit_xoshiro(builder, rows[:4], LANES)
-        builder.store(word, rows[4], align=8)
+        word = builder.load(_vector_at(builder, out, arguments[3], _WORD, LANES), align=8)
+        first = builder.bitcast(builder.gep(out, [arguments[3]]), _WORD.as_pointer())
         outer = inner = reals(ir.Undefined)
         for lane in range(LANES):
-            # Reading the word back is cheaper than taking it out of its register; "atomic" keeps the load.
-            own = builder.load_atomic(builder.gep(state, [_WORD(4 * LANES + lane)]), "monotonic", 8)
+            # Reading a word again is cheaper than taking it out of its register; "atomic" keeps the load.
+            own = builder.load_atomic(builder.gep(first, [_WORD(lane)]), "monotonic", 8)
             pair = builder.load(_vector_at(builder, edges, builder.and_(own, _WORD(LAYERS - 1)), _REAL, 2), align=8)
             outer = builder.insert_element(outer, builder.extract_element(pair, _INDEX(0)), _INDEX(lane))
             inner = builder.insert_element(inner, builder.extract_element(pair, _INDEX(1)), _INDEX(lane))
+        builder.store(word, _vector_at(builder, state, _WORD(4 * LANES), _WORD, LANES), align=8)
         two_to_four = builder.or_(builder.lshr(word, words([12] * LANES)), words([1 << 62] * LANES))
         x = builder.fmul(builder.fsub(builder.bitcast(two_to_four, reals), reals([3.0] * LANES)), outer)
         builder.store(x, _vector_at(builder, out, arguments[3], _REAL, LANES), align=8)
@@ -116,7 +135,7 @@ def _propose(_: Any, state: Any, edges: Any, out: Any, at: Any) -> Any:
     return types.int64(state, edges, out, types.int64), emit
 
 
-@kernel(_nrt=False)
+@kernel(inline="always")
 def _uniform(state: State) -> float:
     """Strictly between 0 and 1."""
     return (np.int64(_spare_word(state) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore
@@ -134,7 +153,10 @@ def _settle(state: State, word: np.uint64) -> float:
             beyond = -_log(_uniform(state)) / TAIL
             if -2 * _log(_uniform(state)) > beyond * beyond:
                 return math.copysign(TAIL + beyond, x)
-        if -2 * _log(HEIGHTS[layer] + _uniform(state) * (HEIGHTS[layer + 1] - HEIGHTS[layer])) > x * x:
+        # The curve is exp(d) times the layer's floor here, and 1 + d <= exp(d) <= 1 + d + d^2 spares most logarithms.
+        rise = _uniform(state) * (HEIGHTS[layer + 1] / HEIGHTS[layer] - 1)
+        d = (EDGES[layer] - x) * (EDGES[layer] + x) / 2
+        if rise < d + d * d and (rise < d or _log(1 + rise) < d):
             return x
         word = _spare_word(state)  # type: ignore
 
@@ -144,13 +166,13 @@ def fill_normals(state: State, out: Floats) -> None:
     """Overwrite the contiguous vector ``out``. Other kernels may call this with a stream's ``state``."""
     whole = out.size - out.size % LANES
     for at in range(0, whole, LANES):
+        if at % BATCH == 0:
+            _write_words(state, out, at, min(at + BATCH, whole))  # type: ignore
         doubtful = _propose(state, EDGES, out, at)  # type: ignore
-        lane = 0
         while doubtful:
-            if doubtful & 1:
-                out[at + lane] = _settle(state, state[4, lane])
-            doubtful >>= 1
-            lane += 1
+            lane = trailing_zeros(doubtful)  # type: ignore
+            out[at + lane] = _settle(state, state[4, lane])
+            doubtful &= doubtful - 1
     for at in range(whole, out.size):
         out[at] = _settle(state, _spare_word(state))  # type: ignore
 

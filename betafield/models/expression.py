@@ -1,7 +1,9 @@
 """The ``expression`` model: each limit's margin is a formula of the variables."""
 
 import builtins
+import functools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import pydantic
@@ -61,7 +63,19 @@ class ExpressionProblem(Problem):
         return margin
 
     def search(self, request: SearchRequest, pool: Pool) -> list[Search] | None:
-        return None
+        """Algebra where it proves the answer; otherwise the general search, started on each smooth piece too."""
+        return pool.map(functools.partial(_search_formula, request=request), range(self.checks))
 
     def mean_fields(self) -> list[Fields]:
         return mean_margins(self)
+
+
+def _search_formula(problem: ExpressionProblem, check: int, request: SearchRequest) -> Search:
+    from betafield.models.formula_shape import piece_starts, proven_search
+    from betafield.reliability.first_order.search import general_search
+
+    if proven := proven_search(problem.formulas[check], problem.space, request.modes_within):
+        return proven
+    starts, evaluations = piece_starts(problem.formulas[check], problem.space)
+    (search,) = general_search(problem, Pool(problem), request, {check: starts})
+    return replace(search, evaluations=search.evaluations + evaluations)

@@ -68,7 +68,9 @@ def length(vector: Floats) -> float:
 class _Reader:
     """Values and gradients of a margin, counted."""
 
-    def __init__(self, margin: MarginFunction, gradient: Callable[[Floats], Floats] | None, size: int, at: Resolution):
+    def __init__(
+        self, margin: MarginFunction, gradient: Callable[[Floats], Floats] | None, size: int, at: Resolution
+    ) -> None:
         self.margin, self.exact, self.at, self.size = margin, gradient, at, size
         self.eager = at.eager and gradient is None and size <= _FEW_VARIABLES
         self.evaluations, self.kinked = 0, False
@@ -126,7 +128,7 @@ def find_design_point(
             if not 0 < steepness < math.inf or shortenings > _MOST_SHORTENINGS:
                 break
             normal, gap = slope / steepness, value / steepness
-            if _is_stationary(u, normal, gap, resolution.tolerance):
+            if is_stationary(u, normal, gap, resolution.tolerance):
                 return Descent(u - gap * normal, 0.0, slope, not reader.kinked, reader.evaluations)
             step, multiplier = _quadratic_step(u, normal, gap, inverse)
             if abandon is not None and abandon(u + step):
@@ -146,7 +148,7 @@ def find_design_point(
         return Descent(u, value, slope, False, reader.evaluations)
 
 
-def _is_stationary(u: Floats, normal: Floats, gap: float, tolerance: float) -> bool:
+def is_stationary(u: Floats, normal: Floats, gap: float, tolerance: float) -> bool:
     """Whether ``u`` is on the surface, and sliding along the tangent plane would gain less than ``tolerance``."""
     if abs(gap) > max(tolerance, 1e-7):
         return False

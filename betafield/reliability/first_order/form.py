@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from betafield.reliability.first_order.sensitivity import Sensitivity
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Estimate, Field, Fields, Mode, Search, Status
 
@@ -21,17 +22,18 @@ def unanswered(search: Search) -> Estimate:
 
 def form_estimates(problem: Problem, searches: Sequence[Search]) -> list[Estimate]:
     """The estimate of each check from its search."""
-    return [_estimate(problem, check, search) for check, search in enumerate(searches)]
+    sensitivity = Sensitivity(problem.space)
+    return [_estimate(problem, check, search, sensitivity) for check, search in enumerate(searches)]
 
 
-def _estimate(problem: Problem, check: int, search: Search) -> Estimate:
+def _estimate(problem: Problem, check: int, search: Search, sensitivity: Sensitivity) -> Estimate:
     fields = dict(search.fields)
     beta = math.nan
     if search.status == Status.OK:
         beta = float(search.modes[0].beta) if search.modes else math.inf
         fields |= _mode_fields(search.modes)
     if math.isfinite(beta):
-        fields |= _design_fields(problem, check, search.modes[0])
+        fields |= _design_fields(problem, check, search.modes[0], sensitivity)
     return Estimate(
         beta=beta,
         pf=tail(beta),
@@ -43,12 +45,17 @@ def _estimate(problem: Problem, check: int, search: Search) -> Estimate:
     )
 
 
-def _design_fields(problem: Problem, check: int, mode: Mode) -> Fields:
+def _design_fields(problem: Problem, check: int, mode: Mode, sensitivity: Sensitivity) -> Fields:
     space = problem.space
     x = space.to_physical(mode.point)
+    per_mean, per_std = sensitivity(mode)
+    factors = x / np.where(np.abs(space.mean) > 1e-9 * space.std, space.mean, np.nan)
     columns = {
         "design_point": (x, "the most probable failure point, in the variables' own units"),
         "alpha": (mode.alpha, "direction cosines of the design point in standard normal space, toward failure"),
+        "partial_factor": (factors, "design point / mean: above 1 for a load, below 1 for a resistance"),
+        "dbeta_dmean": (per_mean, "change of beta per unit of the variable's mean, its deviation held"),
+        "dbeta_dstd": (per_std, "change of beta per unit of the variable's standard deviation, its mean held"),
     }
     labels = {"variable": space.names}
     fields = {name: Field(values, text, ("variable",), labels) for name, (values, text) in columns.items()}

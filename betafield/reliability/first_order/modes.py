@@ -1,20 +1,64 @@
-"""What the general search knows about a failure set beyond its design points."""
+"""What a search may know about a failure set beyond its design points, and that set as planes."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from betafield.arrays import Floats
 from betafield.reliability.results import Mode, Search
 
 #: Modes whose betas differ by less than this are tied.
 TIE = 1e-6
+MOST_CUTS = 4096
+
+#: Modes that must all occur. The first-order failure set is a union of such cuts.
+Cut = tuple[Mode, ...]
 
 
 @dataclass(frozen=True)
 class Corner(Mode):
     """A design point where several smooth parts of the limit surface meet; ``faces`` are their tangent planes."""
 
-    faces: tuple[Mode, ...] = ()
+    faces: Cut = ()
 
 
 @dataclass(frozen=True)
 class WaysToSafety(Search):
     """A search from an origin that fails. Its modes are the nearest safe points: reaching any one avoids failure."""
+
+
+@dataclass(frozen=True)
+class KnownCuts(Search):
+    """A search whose first-order failure set is better told by ``cuts`` than by its design points."""
+
+    cuts: tuple[Cut, ...] = ()
+
+
+def faces(mode: Mode) -> Cut:
+    """The planes that meet at the design point of ``mode``."""
+    return mode.faces if isinstance(mode, Corner) else (mode,)
+
+
+def planes(modes: Sequence[Mode]) -> tuple[Floats, Floats]:
+    """``(alphas, betas)``: mode i occurs where ``alphas[i] @ u >= betas[i]``."""
+    return np.array([mode.alpha for mode in modes]), np.array([mode.beta for mode in modes])
+
+
+def failure_cuts(search: Search) -> list[Cut] | None:
+    """The first-order failure set; None if it takes too many cuts. Certain failure is one empty cut."""
+    if isinstance(search, KnownCuts):
+        return list(search.cuts)
+    if any(mode.beta == -np.inf for mode in search.modes):
+        return [()]
+    if isinstance(search, WaysToSafety):
+        return all_of([[(face,) for face in faces(mode)] for mode in search.modes])
+    return [faces(mode) for mode in search.modes if mode.beta < np.inf]
+
+
+def all_of(events: Sequence[Sequence[Cut]]) -> list[Cut] | None:
+    """The intersection of ``events``, each a union of cuts, as one union of cuts; None if that takes too many."""
+    if np.prod([float(len(event)) for event in events]) > MOST_CUTS:
+        return None
+    return [tuple(itertools.chain(*choice)) for choice in itertools.product(*events)]

@@ -81,7 +81,9 @@ class ResponseSurface(Method):
     fit: Keyword[Literal["linear", "quadratic"]] = Field(
         "linear", description="A plane through n + 1 runs (Cho et al.), or a quadratic through 2n + 1 (Wu)."
     )
-    spacing: float = Field(0.05, gt=0, le=3, description="How far apart the runs of a fit are, in standard deviations.")
+    spacing: float = Field(
+        0.01, ge=1e-4, le=3, description="How far apart the runs of the first fits are, in standard deviations."
+    )
 
     def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
         from betafield.reliability.first_order.form import form_estimates

@@ -1,0 +1,148 @@
+"""What the shape of a margin's formula proves, and where it says to look for design points."""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.formulas.quantities import Quantities
+from betafield.formulas.tree import Formula, apply, number
+from betafield.reliability.first_order.descent import find_design_point, length
+from betafield.reliability.first_order.modes import TIE
+from betafield.reliability.results import Mode, Search
+from betafield.reliability.variables.marginals import Marginal, Truncated
+from betafield.reliability.variables.space import RandomSpace
+
+Range = tuple[float, float]
+
+_MOST_PIECES = 64
+_ANYTHING = (-math.inf, math.inf)
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+# These cannot hold a formula at the end of its range with a probability above zero.
+_STRICT = {"number", "name", "+", "neg", "*", "/", "exp", "sqrt", "log"}
+
+
+def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search | None:
+    """The modes of ``formula`` where they follow from algebra: it keeps one sign, or is made of planes."""
+    low, high = value_range(formula, {name: _support(space.marginals[name]) for name in formula.names})
+    if high <= 0:
+        certain = Mode(-math.inf, np.zeros(space.size), "certain failure")
+        return Search((certain,), certified=True, reason="the margin is never above zero")
+    if low > 0 or (low == 0 and _operations(formula) <= _STRICT):
+        return Search(certified=True, reason="the margin is always above zero")
+    branches = _series(formula)
+    if any(space.marginals[name].name != "normal" for name in formula.names):
+        return None
+    form = Quantities(branches, space.names).affine()
+    if form is None:
+        return None
+    slopes = form[1] * space.std if space.factor is None else form[1] * space.std @ space.factor
+    values = form[0] + form[1] @ space.mean
+    modes = []
+    for at, (value, slope, scale) in enumerate(zip(values, slopes, np.abs(form[1]) @ space.std, strict=True)):
+        if not math.isfinite(value + scale):
+            return None
+        if length(slope) > 1e-12 * scale:  # else the scatter cancels, as under full correlation
+            modes.append(Mode(float(value) / length(slope), -slope / length(slope), f"design point {at + 1}"))
+        elif value <= 0:
+            return Search((Mode(-math.inf, np.zeros(space.size), "certain failure"),), certified=True)
+    modes.sort(key=lambda mode: mode.beta)
+    if len(modes) > 1 and modes[0].beta < 0:
+        return None  # the nearest safe point may lie on several planes
+    return Search(tuple(mode for mode in modes if mode.beta <= modes[0].beta + within + TIE), certified=True)
+
+
+def _operations(formula: Formula) -> set[str]:
+    return {formula.op}.union(*map(_operations, formula.args))
+
+
+def _series(formula: Formula) -> list[Formula]:
+    return [branch for arg in formula.args for branch in _series(arg)] if formula.op == "min" else [formula]
+
+
+def piece_starts(formula: Formula, space: RandomSpace) -> tuple[list[Floats], int]:
+    """The design point of each smooth piece of ``formula``, and the evaluations spent. One may hide behind another."""
+    pieces = [piece for piece in _pieces(formula) if piece.names]
+    if pieces == [formula]:
+        return [], 0
+    starts, evaluations = [], 0
+    for piece in pieces:
+        values = Quantities([piece], space.names)
+
+        def margin(u: Floats, values: Quantities = values) -> Floats:
+            row: Floats = values(space.to_physical(u))[0]
+            return row
+
+        # Off the origin, where a symmetric piece has no slope.
+        found = find_design_point(margin, 0.1 * np.cos(np.arange(1.0, space.size + 1)), iterations=25)
+        starts += [found.point] if found.converged else []
+        evaluations += found.evaluations
+    return starts, evaluations
+
+
+def _pieces(formula: Formula) -> list[Formula]:
+    """The smooth formulas that ``formula`` equals somewhere."""
+    if formula.op in _COMPARISONS:
+        return [number(0), number(1)]
+    if formula.op in ("min", "max", "where"):
+        choices = formula.args[formula.op == "where" :]
+        return list(dict.fromkeys(piece for arg in choices for piece in _pieces(arg)))[: 4 * _MOST_PIECES]
+    options = [_pieces(arg) for arg in formula.args]
+    if formula.op == "abs":
+        return [*options[0], *(apply("neg", piece) for piece in options[0])][:_MOST_PIECES]
+    if all(len(found) == 1 and found[0] is arg for found, arg in zip(options, formula.args, strict=True)):
+        return [formula]
+    most = max(_MOST_PIECES, *map(len, options))
+    return [apply(formula.op, *args) for args in itertools.islice(itertools.product(*options), most)]
+
+
+def _support(marginal: Marginal) -> Range:
+    if not marginal.std:
+        return marginal.mean, marginal.mean
+    if isinstance(marginal, Truncated):
+        low, high = _support(marginal.parent)
+        return max(low, marginal.lower), min(high, marginal.upper)
+    _, location, scale = marginal.standard()
+    if marginal.name in ("uniform", "beta"):
+        return location, location + scale
+    return (location, math.inf) if marginal.name in ("lognormal", "weibull", "gamma", "exponential") else _ANYTHING
+
+
+def value_range(formula: Formula, ranges: Mapping[str, Range]) -> Range:
+    """Bounds on ``formula`` by interval arithmetic; NaN if it may be undefined."""
+    if not formula.args:
+        return ranges[formula.name] if formula.op == "name" else (formula.value, formula.value)
+    args = [value_range(arg, ranges) for arg in formula.args]
+    lows, highs = zip(*args, strict=True)
+    if any(map(math.isnan, lows + highs)):
+        return math.nan, math.nan
+    if formula.op in ("+", "min", "max"):
+        combine = {"+": sum, "min": min, "max": max}[formula.op]
+        return combine(lows), combine(highs)  # type: ignore[operator]
+    if formula.op == "where":
+        return min(lows[1:]), max(highs[1:])
+    with np.errstate(all="ignore"):
+        ends = _ends(formula.op, args[0], args[-1])
+    return float(np.min(ends)), float(np.max(ends))
+
+
+def _ends(op: str, first: Range, last: Range) -> list[float]:
+    """Values among which are the extremes of ``op`` over these ranges."""
+    low, high = first
+    if op == "neg":
+        return [-low, -high]
+    if op == "*":
+        return [a * b if a and b else 0.0 for a in first for b in last]
+    if op == "/" and last[0] >= 0 and last[1] > 0:
+        return _ends("*", first, (1 / last[1], 1 / last[0] if last[0] else math.inf))
+    if op == "abs":
+        return [abs(low), abs(high), *([0.0] if low < 0 < high else [])]
+    if op == "**" and last[0] == last[1] and (low >= 0 or (last[0] > 0 and last[0] % 1 == 0)):
+        return [*np.power(first, last[0]), *([0.0] if low < 0 < high else [])]
+    if op in ("exp", "sqrt", "log"):
+        return list(getattr(np, op)(first))
+    if op in ("sin", "cos") or op in _COMPARISONS:
+        return [0.0 if op in _COMPARISONS else -1.0, 1.0]
+    return [math.nan]

@@ -1,0 +1,103 @@
+"""How beta answers to each mean and deviation, from the design point alone and with no model run.
+
+The failure set stays put in the user's units, so with z the correlated normals of the design point and R their
+correlation, beta^2 = z' R^-1 z. Then d beta = a' dz - beta a' dR a / 2, where a = R^(-1/2) alpha. The last term is there
+because Nataf's R must move to keep the Pearson correlation when a distribution changes shape.
+"""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.errors import StudyError
+from betafield.reliability.results import Mode
+from betafield.reliability.variables.fitting import with_moments
+from betafield.reliability.variables.marginals import Marginal, Truncated
+from betafield.reliability.variables.nataf import normal_correlation
+from betafield.reliability.variables.space import RandomSpace
+
+_STEP = 1e-5
+_SIGNS = ((1, 0), (-1, 0), (0, 1), (0, -1))
+
+
+@functools.lru_cache(maxsize=2048)
+def _nudged(marginal: Marginal) -> tuple[tuple[Marginal, ...], float] | None:
+    """``marginal`` with its mean, then its deviation, a little up and down, and the width of that step."""
+    stated = marginal.parent if isinstance(marginal, Truncated) else marginal
+    step = _STEP * stated.std
+    if not step or not stated.has_moments:
+        return None
+    try:
+        moved = [with_moments(stated, stated.mean + up * step, stated.std + wider * step) for up, wider in _SIGNS]
+    except StudyError:  # the step leaves the range of the family
+        return None
+    if isinstance(marginal, Truncated):
+        return tuple(replace(marginal, parent=parent) for parent in moved), 2 * step
+    return tuple(moved), 2 * step
+
+
+class Sensitivity:
+    """The derivatives of beta in ``space``; one serves all checks."""
+
+    def __init__(self, space: RandomSpace) -> None:
+        self.space = space
+        self._rows: dict[Marginal, list[int]] = {}
+        for row, marginal in enumerate(space.marginals.values()):
+            self._rows.setdefault(marginal, []).append(row)
+
+    def __call__(self, mode: Mode) -> Floats:
+        """d beta / d mean and d beta / d std as two rows, each with the other moment held. NaN for a constant."""
+        factor = self.space.factor
+        z = mode.point if factor is None else factor @ mode.point
+        weights = mode.alpha if factor is None else self._inverse @ mode.alpha
+        slopes = np.full((2, self.space.size), np.nan)
+        with np.errstate(all="ignore"):
+            for marginal, rows in self._rows.items():
+                slopes[:, rows] = _normal_shifts(marginal, z[rows])
+            slopes *= weights
+        if factor is not None:
+            slopes -= mode.beta * weights * (self._correlation_shifts @ weights)
+        return slopes
+
+    @functools.cached_property
+    def _inverse(self) -> Floats:
+        assert self.space.factor is not None
+        return np.linalg.pinv(self.space.factor, 1e-7, hermitian=True)
+
+    @functools.cached_property
+    def _correlation_shifts(self) -> Floats:
+        """dR_ij / d (mean, std) of variable i, of shape (2, i, j)."""
+        kinds = list(self._rows)
+        place = {self.space.names[row]: (row, kind) for kind, rows in enumerate(self._rows.values()) for row in rows}
+        shift = functools.cache(lambda ours, theirs, pearson: _correlation_shift(kinds[ours], kinds[theirs], pearson))
+        shifts = np.zeros((self.space.size, self.space.size, 2))
+        for first, second, pearson in self.space.pairs:
+            (i, ours), (j, theirs) = place[first], place[second]
+            shifts[i, j], shifts[j, i] = shift(ours, theirs, pearson), shift(theirs, ours, pearson)
+        return shifts.transpose(2, 0, 1)
+
+
+def _normal_shifts(marginal: Marginal, z: Floats) -> Floats | float:
+    """dz / d (mean, std) at a fixed value of the variable."""
+    if marginal.name == "normal" and marginal.std:
+        return np.stack([np.ones_like(z), z]) / -marginal.std
+    nudged = _nudged(marginal)
+    if nudged is None:
+        return np.nan
+    up, down, wider, narrower = (each.from_normal(z) for each in nudged[0])
+    shifts: Floats = np.stack([down - up, narrower - wider]) / (nudged[1] * marginal.slope(z))
+    return shifts
+
+
+def _correlation_shift(ours: Marginal, theirs: Marginal, pearson: float) -> tuple[float, float]:
+    nudged = _nudged(ours)
+    if nudged is None or not theirs.std or not pearson:
+        return 0.0, 0.0
+    other = theirs.standard()[0]
+    try:
+        up, down, wider, narrower = (normal_correlation(each.standard()[0], other, pearson) for each in nudged[0])
+    except ValueError:  # the correlation is at the end of its range
+        return np.nan, np.nan
+    return (up - down) / nudged[1], (wider - narrower) / nudged[1]

@@ -1,0 +1,91 @@
+"""The response-surface method of Cho et al.: fit the margin in the user's units, solve the fit, and repeat.
+
+The fit leaves the distributions' own curvature to FORM, so a margin that is nearly linear in its variables takes
+two or three fits. Its answer goes through the same tests as any other, at the frugal effort.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.reliability.first_order.descent import Descent, MarginFunction, find_design_point, is_stationary, length
+from betafield.reliability.first_order.explore import Effort, Explorer
+from betafield.reliability.first_order.local import LocalSolver
+from betafield.reliability.first_order.margin import Margin
+from betafield.reliability.first_order.search import spread
+from betafield.reliability.pool import Pool
+from betafield.reliability.problem import Problem, SearchRequest
+from betafield.reliability.results import Search
+
+_MOST_FITS = 8
+
+
+def surface_searches(problem: Problem, pool: Pool, quadratic: bool, spacing: float) -> list[Search]:
+    """The design points of every check, with each model run counted."""
+    task = functools.partial(_search_check, quadratic=quadratic, spacing=spacing)
+    return spread(problem, pool, task, range(problem.checks))
+
+
+def _search_check(problem: Problem, check: int, quadratic: bool, spacing: float, pool: Pool | None = None) -> Search:
+    effort = Effort.frugal(problem.space.size)
+    solver = _FittingSolver(Margin(problem, check, effort.budget, pool), effort, quadratic, spacing)
+    return Explorer(solver, SearchRequest(), effort).run()
+
+
+class _FittingSolver(LocalSolver):
+    def __init__(self, margin: Margin, effort: Effort, quadratic: bool, spacing: float) -> None:
+        super().__init__(margin, effort.resolution, thorough=False)
+        self.space, self.quadratic, self.spacing = margin.problem.space, quadratic, spacing
+        # Steps that move one variable each, whatever the correlation.
+        axes = np.eye(margin.size) if self.space.factor is None else np.linalg.pinv(self.space.factor, 1e-7)
+        axes = axes / np.maximum(np.linalg.norm(axes, axis=0), 1e-300)
+        self.axes = np.hstack([axes, -axes]) if quadratic else axes
+
+    def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None) -> Descent:
+        """Fit and solve while that closes in quickly; then go on with planes that also learn the curvature."""
+        if self.noise:
+            return super().descend(start, abandon)
+        before, u, last = self.margin.evaluations, start, np.inf
+        for fits in range(_MOST_FITS):
+            # A wide fit finds the way; only a narrow one can say that a point is the design point.
+            spacing = max(min(self.spacing, last), min(self.spacing, self.resolution.step))
+            values = self.margin(u[:, None])
+            fit = self._fit(u, float(values[0]), spacing) if np.isfinite(values[0]) else None
+            if fit is None:
+                break
+            here = find_design_point(fit, u, iterations=0)
+            steepness = length(here.gradient)
+            if not steepness > 0:
+                break
+            normal, gap = here.gradient / steepness, here.value / steepness
+            narrow = spacing <= self.resolution.step
+            if narrow and is_stationary(u, normal, gap, self.resolution.tolerance):
+                return Descent(u - gap * normal, 0.0, here.gradient, True, self.margin.evaluations - before)
+            solved = find_design_point(fit, u)
+            moved = length(solved.point - u)
+            if not solved.converged or moved > (0.5 * last if fits > 1 else min(last, 10.0)):
+                break
+            if abandon is not None and abandon(solved.point):
+                return replace(solved, converged=False)
+            u, last = solved.point, max(moved, 1e-3)
+        return super().descend(u if fits > 1 else start, abandon)
+
+    def _fit(self, u: Floats, value: float, spacing: float) -> MarginFunction | None:
+        """g(x0) + sum(a dx), or that plus sum(b dx^2), through runs beside ``u``."""
+        points = u[:, None] + spacing * self.axes
+        centre = self.space.to_physical(u[:, None])
+        scale = np.abs(self.space.to_physical(points) - centre).max(axis=1, keepdims=True)
+        scale[scale == 0] = np.inf
+
+        def terms(at: Floats) -> Floats:
+            steps = (self.space.to_physical(at) - centre) / scale
+            return np.vstack([steps, steps * steps]) if self.quadratic else steps
+
+        rises = self.margin(points) - value
+        if not (np.isfinite(rises).all() and np.isfinite(terms(points)).all()):
+            return None
+        coefficients = np.linalg.lstsq(terms(points).T, rises, rcond=1e-6)[0]
+        return lambda at: value + coefficients @ terms(at)

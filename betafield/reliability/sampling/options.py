@@ -1,5 +1,6 @@
 """The sampling methods as a study names them."""
 
+import functools
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import pydantic
@@ -13,8 +14,10 @@ if TYPE_CHECKING:
     from betafield.reliability.pool import Pool
     from betafield.reliability.problem import Problem
     from betafield.reliability.results import Estimate
+    from betafield.reliability.sampling.methods import Job
 
 COV = "Sample until the standard error is at most this share of P_f."
+CROSS_CHECK = "Withdraw a result that a short run of importance sampling shows to have missed a region."
 
 
 class MonteCarlo(Method):
@@ -40,3 +43,82 @@ class MonteCarlo(Method):
 
         most = (self.samples or 10**6) if self.cov is None else (self.max_samples or 10**9)
         return monte_carlo(problem, pool, seed, most, self.cov)
+
+
+class _ToTarget(Method):
+    """What the samplers of rare events share."""
+
+    converges: ClassVar[bool] = True
+    extendable: ClassVar[tuple[str, ...]] = ("max_evaluations",)
+
+    cov: float = Field(0.05, ge=1e-6, lt=1, description=COV)
+    max_evaluations: Count | None = Field(
+        None, ge=100, description="Stop sampling a check after this many; 2e5 to 1e8 by default, by the model's cost."
+    )
+
+    def _job(self, problem: "Problem", pool: "Pool", seed: int, terms: int | None = None) -> "Job":
+        from betafield.reliability.sampling.averages import Goal
+        from betafield.reliability.sampling.events import affordable
+        from betafield.reliability.sampling.methods import Job
+
+        goal = Goal(self.cov, self.max_evaluations or affordable(problem, 2048, 200_000, 10**8), terms)
+        return Job(problem, pool, seed, goal, type(self).__name__.lower())
+
+
+class Importance(_ToTarget):
+    """Importance sampling from a mixture over all design points, and over the regions that their search missed."""
+
+    extendable: ClassVar[tuple[str, ...]] = ("samples", "max_evaluations")
+
+    samples: Count | None = Field(None, ge=20, description="A fixed number of samples, in place of the target cov.")
+    cross_check: bool = Field(True, description="Look by sampling for regions that the design points miss.")
+
+    def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
+        from betafield.reliability.sampling.checks import each_check
+
+        job = self._job(problem, pool, seed, self.samples)
+        return each_check(problem, pool, seed, job.importance, explore=self.cross_check)
+
+
+class Subset(_ToTarget):
+    """Subset simulation, in independent runs whose scatter gives the error."""
+
+    extendable: ClassVar[tuple[str, ...]] = ("runs", "max_evaluations")
+
+    samples: Count | None = Field(
+        None, ge=100, le=10**6, description="Samples a level in one run; 250 to 4,000 by default, by the model's cost."
+    )
+    level_probability: float = Field(0.1, ge=0.01, le=0.5, description="The share of a level that the next one keeps.")
+    runs: Count | None = Field(None, ge=20, description="A fixed number of runs, in place of the target cov.")
+    cross_check: bool = Field(True, description=CROSS_CHECK)
+
+    def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
+        from betafield.reliability.sampling.checks import each_check
+
+        job = self._job(problem, pool, seed, self.runs)
+        sample = functools.partial(job.subset, samples=self.samples, level_probability=self.level_probability)
+        return each_check(problem, pool, seed, sample, planned=self.cross_check)
+
+
+class Directional(_ToTarget):
+    """Directional simulation, for up to about ten variables."""
+
+    extendable: ClassVar[tuple[str, ...]] = ("samples", "max_evaluations")
+
+    samples: Count | None = Field(None, ge=20, description="A fixed number of directions, in place of the target cov.")
+    cross_check: bool = Field(True, description=CROSS_CHECK)
+
+    def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
+        from betafield.reliability.sampling.checks import each_check
+
+        job = self._job(problem, pool, seed, self.samples)
+        return each_check(problem, pool, seed, job.directional, planned=self.cross_check)
+
+
+class Auto(_ToTarget):
+    """The cheapest sound method for each check; the reason of each result says which it was."""
+
+    def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
+        from betafield.reliability.sampling.auto import Chooser
+
+        return Chooser(self._job(problem, pool, seed)).estimates()

@@ -1,0 +1,127 @@
+"""The cheapest sound way to a target cov, chosen check by check."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from betafield.reliability.pool import Tally
+from betafield.reliability.results import Estimate, Status
+from betafield.reliability.sampling import crude
+from betafield.reliability.sampling.averages import noted, withdrawn
+from betafield.reliability.sampling.checks import Start, each_check
+from betafield.reliability.sampling.events import affordable
+from betafield.reliability.sampling.methods import Job
+
+#: Crude samples here use other blocks than ``mc``, so that the two results are independent.
+FIRST_BLOCK = 1 << 40
+#: What a sample costs beside a crude one. Subset simulation's figure also stands for its being the easiest to mislead.
+IMPORTANCE_COST, SUBSET_COST = 4, 8
+
+
+class Chooser:
+    """Crude Monte Carlo first, for all checks at once; what is too rare for it gets a plan, and the best method."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.cov = job, job.goal.cov
+        self.block_size = min(job.problem.block_size, 1 << 16)
+        self.blocks = crude.sampler("auto-crude", job.seed, self.block_size, FIRST_BLOCK)
+        self.tally: Tally = {}
+        self.samples = 0
+
+    def estimates(self) -> list[Estimate]:
+        """One for each check."""
+        job, checks = self.job, range(self.job.problem.checks)
+        if not job.problem.space.std.any():
+            return each_check(job.problem, job.pool, job.seed, self._planned)
+        # Planning and importance sampling cost about this much, so crude samples are the better buy below it.
+        cheap = min(affordable(job.problem, 8, 5000, 300_000) + 8 / self.cov**2, job.goal.evaluations)
+
+        def needed(tally: Tally, samples: int) -> float:
+            needs = (self._crude_need(check, tally, samples) for check in checks)
+            return max((need for need in needs if need <= cheap), default=0.0)
+
+        first = min(1000, job.goal.evaluations)
+        self.tally, self.samples = self.blocks.run(job.pool, first, job.goal.evaluations, needed)
+        estimates = [noted(crude.counted(self.tally, check, self.samples), "crude Monte Carlo") for check in checks]
+        rare = [check for check in checks if self._crude_need(check, self.tally, self.samples) > self.samples]
+        if rare:
+            found = each_check(job.problem, job.pool, job.seed, self._planned, checks=rare)
+            for check, estimate in zip(rare, found, strict=True):
+                estimates[check] = noted(estimate, "", self.samples)
+        return estimates
+
+    def _crude_need(self, check: int, tally: Tally, samples: int) -> float:
+        """Samples that give the rarer of failure and survival to the target."""
+        failures = int(tally["failures"][check])
+        return (
+            0.0
+            if tally["undefined"][check]
+            else crude.samples_for(self.cov, min(failures, samples - failures), samples)
+        )
+
+    def _planned(self, start: Start) -> Estimate:
+        """The first method, by forecast cost, whose result stands; or else the most telling of the failed attempts."""
+        attempts: list[Estimate] = []
+        pilot = crude.counted(self.tally, start.event.check, self.samples)
+        for method in self._methods(start):
+            attempts.append(_held_against(method(start), pilot))
+            if attempts[-1].status in (Status.OK, Status.UNDEFINED_MARGIN):
+                best = attempts[-1]
+                break
+        else:
+            numbered = [attempt for attempt in attempts if attempt.pf > 0]
+            best = min(numbered, key=lambda one: one.pf_std / one.pf) if numbered else attempts[0]
+            if start.event.survival and pilot.pf_std <= self.cov * pilot.pf:
+                best = noted(replace(pilot, evaluations=0), "crude Monte Carlo")
+        return replace(best, evaluations=sum(attempt.evaluations for attempt in attempts))
+
+    def _methods(self, start: Start) -> list[Callable[[Start], Estimate]]:
+        """The methods that may reach the target, cheapest first. Costs are evaluations times cov^2."""
+        plan, costs = start.plan, []
+        assert plan is not None and plan.ladder is not None
+        if plan.forecast is None and not plan.ladder.cloud.size:
+            return [self._last_look]
+        log_probability = plan.ladder.log_probability
+        if plan.ladder.cloud.size:
+            levels = len(plan.ladder.levels) + 1
+            costs.append((SUBSET_COST * 40.0 * levels**2, functools.partial(self.job.subset_on, ladder=plan.ladder)))
+        if plan.forecast:
+            log_probability = max(plan.forecast.log_probability, log_probability if costs else -math.inf)
+            # A pilot that rests on a few hits can only say that the variance is large.
+            doubt = math.inf if not plan.complete else 10 if plan.forecast.cov > 0.4 else 1
+            costs.append((IMPORTANCE_COST * doubt * (plan.forecast.relative_variance + 1), self.job.importance))
+        if -log_probability < math.log(10 * self.job.goal.evaluations * self.cov**2):
+            costs.append((math.exp(-log_probability), self._crude))
+        return [method for _, method in sorted(costs, key=lambda pair: pair[0])]
+
+    def _crude(self, start: Start, most: int | None = None) -> Estimate:
+        check = start.event.check
+        needed = functools.partial(self._crude_need, check)
+        # Rounds differ from check to check, and a saved total can only grow: so each check has its own.
+        blocks = replace(self.blocks, name=f"auto-crude-{check}-{most or 'target'}")
+        tally, samples = blocks.run(self.job.pool, self.samples, most or self.job.goal.evaluations, needed)
+        estimate = crude.held_to(self.cov, crude.counted(tally, check, samples), "max_evaluations")
+        return noted(replace(estimate, evaluations=samples - self.samples), "crude Monte Carlo")
+
+    def _last_look(self, start: Start) -> Estimate:
+        """Nothing found the event, but a small region that the margin does not point to may still be hit by chance."""
+        if start.event.survival or (
+            start.plan and start.plan.impossible and not self.tally["failures"][start.event.check]
+        ):
+            return replace(start, glance=crude.counted(self.tally, start.event.check, self.samples)).never_hit()
+        look = self._crude(start, max(self.samples, min(64 * self.block_size, self.job.goal.evaluations)))
+        if look.status == Status.BUDGET_EXHAUSTED and look.failures:
+            return self._crude(start)
+        if look.status == Status.BUDGET_EXHAUSTED:
+            return replace(replace(start, glance=look).never_hit(), samples=look.samples, evaluations=look.evaluations)
+        return look
+
+
+def _held_against(estimate: Estimate, pilot: Estimate) -> Estimate:
+    """Crude samples cannot be misled, so an estimate that they all but rule out is withdrawn."""
+    lower, upper = crude.binomial_interval(pilot.failures, pilot.samples, 1 - 1e-6)
+    if estimate.pf + 4 * estimate.pf_std < lower or estimate.pf - 4 * estimate.pf_std > upper:
+        seen = f"{pilot.failures:,} of {pilot.samples:,} crude samples failed"
+        return withdrawn(estimate, f"P_f came out as {estimate.pf:.2g}, yet {seen}; use mc")
+    return estimate

@@ -1,0 +1,67 @@
+"""What a rare-event sampler looks for, and how it asks the model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from betafield.arrays import Bools, Floats
+from betafield.reliability.pool import Pool
+from betafield.reliability.problem import Problem
+
+
+@dataclass(frozen=True)
+class Event:
+    """Failure of a check; or its survival, where that is the rarer and so decides beta.
+
+    A point with an undefined margin counts as a hit. Samplers then seek such points out and can weigh them.
+    """
+
+    check: int
+    survival: bool = False
+
+    def hits(self, problem: Problem, u: Floats) -> tuple[Bools, Bools]:
+        """Which points are hits, and which are undefined."""
+        fails, undefined = problem.classify(self.check, problem.space.to_physical(u))
+        return (fails != self.survival) | undefined, undefined
+
+    def distances(self, problem: Problem, u: Floats) -> tuple[Floats, Bools]:
+        """How far the margin is from a hit, with -inf for a hit; and which points are undefined."""
+        margin = problem.margin(self.check, problem.space.to_physical(u))
+        undefined = np.isnan(margin)
+        return np.where(((margin <= 0) != self.survival) | undefined, -np.inf, np.abs(margin)), undefined
+
+
+class Probe:
+    """Asks the model about an event and counts the evaluations. With a ``pool``, the points go to the workers."""
+
+    def __init__(self, problem: Problem, event: Event, pool: Pool | None = None) -> None:
+        self.problem, self.event, self.pool = problem, event, pool
+        self.size, self.evaluations = problem.space.size, 0
+
+    def hits(self, u: Floats) -> Bools:
+        """Which points are hits."""
+        return self._ask(self.event.hits, u)[0]
+
+    def distances(self, u: Floats) -> tuple[Floats, Bools]:
+        """As :meth:`Event.distances`."""
+        return self._ask(self.event.distances, u)
+
+    def _ask(self, question: Callable[[Problem, Floats], Any], u: Floats) -> Any:
+        self.evaluations += u.shape[1]
+        if self.pool is None:
+            return question(self.problem, u)
+        step = max(1, self.problem.block_size // 4)
+        answers = self.pool.map(question, [u[:, at : at + step] for at in range(0, u.shape[1], step)])
+        return tuple(map(np.concatenate, zip(*answers, strict=True)))
+
+
+def affordable(problem: Problem, blocks: float, least: int, most: int) -> int:
+    """The evaluations in so many ``blocks``, within limits: a block's size tells what the model costs."""
+    return int(min(max(blocks * problem.block_size, least), most))
+
+
+def squared_norms(u: Floats) -> Floats:
+    """|u|^2 of each column."""
+    return np.einsum("ij,ij->j", u, u)

@@ -1,0 +1,146 @@
+"""From design points and scouting to a sampling density, with a forecast of how well it will do."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from betafield.arrays import Floats
+from betafield.reliability.results import Search
+from betafield.reliability.sampling import scouting, subset
+from betafield.reliability.sampling.events import Event, Probe, affordable
+from betafield.reliability.sampling.mixture import Bell, Mixture, fitted_bell
+from betafield.reliability.sampling.scouting import Region
+from betafield.reliability.sampling.streams import Stream
+
+#: The shares of the original density, which bounds every weight, and of a wide bell at the origin.
+PLAIN_SHARE, WIDE_SHARE = 0.05, 0.15
+#: Pilots are noisy, so this much of the first shares stays whatever they say.
+KEPT_SHARE = 0.3
+#: Beyond this relative variance, even a proven search gets help from scouting.
+POOR_VARIANCE = 200.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A density, and what a pilot says of it: the probability, its cov, and variance / P^2 of one sample."""
+
+    mixture: Mixture
+    log_probability: float
+    cov: float
+    relative_variance: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is known of one check before sampling. ``forecast`` is None if no pilot could hit the event."""
+
+    event: Event
+    forecast: Forecast | None
+    ladder: subset.Ladder | None
+    design_points: int
+    scouted: int
+    complete: bool
+    impossible: bool
+    evaluations: int
+
+    def described(self) -> str:
+        """Where the density sits, in words."""
+        points = f"{self.design_points} design point{'' if self.design_points == 1 else 's'}"
+        return points + (f" and {self.scouted} more found by sampling" if self.scouted else "")
+
+
+def plan(probe: Probe, search: Search, seed: int, explore: bool) -> Plan:
+    """Without ``explore`` the design points are taken on trust."""
+    stream = Stream(seed, "plan", 0)
+    regions = _design_regions(search, probe.event)
+    ladder = subset.climb(probe, stream, _pilot_samples(probe, search)) if explore else None
+    forecast = _tuned(probe, stream, regions, ladder) if search.certified or not explore else None
+    found: list[Region] = []
+    complete = True
+    if ladder and (forecast is None or forecast.relative_variance > POOR_VARIANCE):
+        wide = scouting.wide_hits(probe, stream, _farthest_beta(regions, ladder))
+        found, complete = scouting.further_regions(probe, stream, regions, ladder.cloud, wide)
+        forecast = _tuned(probe, stream, regions + found, ladder)
+    scouted = sum(_is_apart(region, regions + found[:at]) for at, region in enumerate(found))
+    impossible = not search.modes and not search.status and not probe.event.survival
+    ladder = ladder and replace(ladder, cloud=ladder.cloud[:, :1])
+    return Plan(probe.event, forecast, ladder, len(regions), scouted, complete, impossible, probe.evaluations)
+
+
+def _pilot_samples(probe: Probe, search: Search) -> int:
+    return min(subset.usual_samples(probe.problem), 500 if search.certified else 2000)
+
+
+def _design_regions(search: Search, event: Event) -> list[Region]:
+    """The modes on the event's side of the origin, less those that add nothing."""
+    modes = [mode for mode in search.modes if math.isfinite(mode.beta) and (mode.beta < 0) == event.survival]
+    logs = special.log_ndtr([-abs(mode.beta) for mode in modes])
+    least = logs.max(initial=-math.inf) - math.log(1e7)
+    return [Region(Bell(mode.point), log) for mode, log in zip(modes, logs, strict=True) if log > least]
+
+
+def _is_apart(region: Region, others: list[Region]) -> bool:
+    return all(np.linalg.norm(region.bell.centre - other.bell.centre) > scouting.NEAR for other in others)
+
+
+def _farthest_beta(regions: list[Region], ladder: subset.Ladder) -> float:
+    """A beta that the event's is unlikely to exceed. A design point says little of how large its region is."""
+    if ladder.cloud.size:
+        return max(-float(special.ndtri_exp(ladder.log_probability)), 0.0)
+    return min((float(np.linalg.norm(region.bell.centre)) + 1 for region in regions), default=math.inf)
+
+
+def _first_guess(size: int, regions: list[Region]) -> tuple[list[Bell], Floats]:
+    """Bells by the regions' probabilities. One that was fitted comes twice, the second time with unit deviation."""
+    if not regions:
+        return [Bell(np.zeros(size))], np.ones(1)
+    regions = regions + [replace(one, bell=Bell(one.bell.centre)) for one in regions if one.bell.scale != 1]
+    shares = special.softmax([region.log_probability for region in regions])
+    squared_radius = shares @ [region.bell.centre @ region.bell.centre for region in regions]
+    # Rough probabilities can be far out, so the root of each has a say too.
+    shares = (shares + np.sqrt(shares) / np.sqrt(shares).sum()) / 2 * (1 - PLAIN_SHARE - WIDE_SHARE)
+    guards = [Bell(np.zeros(size)), Bell(np.zeros(size), math.sqrt(1 + squared_radius / size))]
+    return [*guards, *(region.bell for region in regions)], np.array([PLAIN_SHARE, WIDE_SHARE, *shares])
+
+
+def _pilot(probe: Probe, stream: Stream, mixture: Mixture, samples: int) -> tuple[Floats, Floats]:
+    u = mixture.draw(stream, samples)
+    u = u[:, probe.hits(u)]
+    return u, mixture.log_weights(u)
+
+
+def _tuned(probe: Probe, stream: Stream, regions: list[Region], ladder: subset.Ladder | None) -> Forecast | None:
+    """Two pilots move the shares to where the probability lies, and a third measures the result."""
+    bells, first = _first_guess(probe.size, regions)
+    mixture, samples = Mixture(bells, first), affordable(probe.problem, 1 / 16, 200, 4000)
+    for stage in range(2):
+        u, logs = _pilot(probe, stream, mixture, samples)
+        if not logs.size:
+            continue
+        weights = special.softmax(logs)
+        if stage == 0 and (shaped := fitted_bell(u, weights)):
+            bells, first = [*bells, shaped], np.append(first, 0.1) / 1.1
+            mixture = Mixture(bells, first)
+        for _ in range(2):
+            mixture = Mixture(bells, (1 - KEPT_SHARE) * mixture.claims(u, weights) + KEPT_SHARE * first)
+    logs = _pilot(probe, stream, mixture, samples)[1]
+    if not logs.size:
+        return None
+    log_probability = float(special.logsumexp(logs)) - math.log(samples)
+    variance = max(samples * float(np.square(special.softmax(logs)).sum()) - 1, 0.0)
+    unseen = _variance_by_cloud(mixture, log_probability, ladder) if ladder and ladder.cloud.size else 0.0
+    return Forecast(mixture, log_probability, math.sqrt(variance / samples), max(variance, unseen))
+
+
+def _variance_by_cloud(mixture: Mixture, log_probability: float, ladder: subset.Ladder) -> float:
+    """The variance is P * E[weight | event] - P^2, and subset simulation's last points follow that very law.
+
+    They show the large weights that the mixture itself would seldom draw: this is what exposes a missed region.
+    """
+    logs = np.sort(mixture.log_weights(ladder.cloud))
+    logs = logs[: math.ceil(0.99 * logs.size)]
+    # A cloud that was led to a minor region speaks only for that region.
+    share = min(0.0, ladder.log_probability + math.log(3) - log_probability)
+    return math.exp(min(float(special.logsumexp(logs)) - math.log(logs.size) + share - log_probability, 100)) - 1

@@ -23,6 +23,10 @@ class StoreError(BetafieldError):
     """A store that cannot be opened, trusted or written."""
 
 
+class StoreBusy(StoreError):
+    """A store that another run is writing."""
+
+
 class ClusterError(BetafieldError):
     """A cluster that cannot be used; no work has started."""
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import locket
 
-from betafield.errors import Interrupted, StoreError
+from betafield.errors import Interrupted, StoreBusy
 from betafield.store.place import Place
 
 # The subgroup that holds locks and running totals, out of xarray's sight.
@@ -21,8 +21,8 @@ LEASE_SECONDS = 15.0
 _RELEASED = b"released"
 
 
-def _taken(place: Place) -> StoreError:
-    return StoreError(f"{place}: another run is writing this store; wait for it, or choose another --out")
+def _taken(place: Place) -> StoreBusy:
+    return StoreBusy(f"{place}: another run is writing this store; wait for it, or choose another --out")
 
 
 @contextlib.contextmanager

@@ -28,8 +28,8 @@ def attributes_of(place: Place) -> dict[str, Any] | None:
             attributes: dict[str, Any] = json.loads(place.files.cat_file(place.path("zarr.json"))).get("attributes", {})
             if "format_version" in attributes and "betafield_store" in attributes:
                 return attributes
-        elif set(names) <= {PROGRESS} and not place.files.isfile(place.path()):
-            if all(name.startswith(LOCK) for name in place.children(PROGRESS)):
+        elif set(names) <= {PROGRESS} and all(name.startswith(LOCK) for name in place.children(PROGRESS)):
+            if not place.files.isfile(place.path()):
                 return None
     raise StoreError(f"{place}: this is not a betafield store, so it is left as it is")
 
@@ -87,8 +87,10 @@ def create_coordinate(
     return array
 
 
-def writable(array: zarr.Array) -> zarr.Array:
+def writable(array: Any) -> zarr.Array:
     """An array of an existing store, set up to be written as a new one is."""
+    if not isinstance(array, zarr.Array):
+        raise TypeError("an array is missing")
     return array.with_config(_CONFIG)
 
 
@@ -120,8 +122,8 @@ class Vault:
         mark = {"betafield_store": self.kind, "format_version": FORMAT}
         with self.writing():
             store = self.place.zarr_store(read_only=False)
-            group = zarr.open_group(store, mode="a", zarr_format=3, use_consolidated=False, attributes=mark)
-            group.attrs.put(mark)
+            group = zarr.open_group(store, mode="a", zarr_format=3, use_consolidated=False, attributes={**mark})
+            group.attrs.put({**mark})
             self._remove_arrays()
             group.require_group(PROGRESS)
             yield group

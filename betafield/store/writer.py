@@ -26,7 +26,7 @@ class Writer:
         self._totals: dict[int, str] = {}
         with vault.place.reading():
             self._arrays = {name: writable(array) for name, array in self._group.arrays()}
-            self._saved = writable(self._group.get_array(TOTALS))
+            self._saved = writable(self._group[TOTALS])
             own_dims = {dim for array in self._arrays.values() for dim in self._own_dims(array)}
             self._labels = {
                 dim: {label: at for at, label in enumerate(settled_labels(self._read(dim, slice(None))))}

@@ -103,10 +103,15 @@ class Study:
         users = {key: self.document.get(key) for key in ("variables", "correlation", "model", "limits")}
         inside, outside = names_used(users, self.model.shared_keys)
         outside.update(self.model.parameters_read())
+        self._used = inside | outside
         for name in self.sweep:
-            if name not in self.parameters and name not in inside | outside:
+            if name not in self.parameters and not self.uses(name):
                 raise StudyError(f"sweep.{name}", "unknown parameter" + suggest(name, self.parameters))
         return Grid(self.sweep, [name for name in self.sweep if name in inside - outside])
+
+    def uses(self, parameter: str) -> bool:
+        """Whether any variable, limit or part of the model names ``parameter``."""
+        return parameter in self._used
 
     def _entries(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Entries.model_fields}

@@ -1,0 +1,37 @@
+# Each target builds the environment that it needs from a lock file in requirements/.
+PYTHON ?= python3
+UV = uv==0.13.15
+COMPILE = .venv/bin/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+
+.PHONY: demo test lint benchmarks lock
+
+demo: .venv/.run
+	.venv/bin/betafield run betafield/examples/steel_dam.yaml --out steel_dam.zarr --overwrite
+
+test: .venv/.dev
+	.venv/bin/pytest -q -n 2 --dist loadfile
+
+lint: .venv/.dev
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+benchmarks: .venv/.peers
+	.venv/bin/python -m benchmarks
+
+lock: .venv/bin/uv
+	$(COMPILE) --all-extras --group dev --group peers -o requirements/peers.txt
+	$(COMPILE) --all-extras --group dev -c requirements/peers.txt -o requirements/dev.txt
+	$(COMPILE) --extra s3 --extra tls -c requirements/peers.txt -o requirements/cluster.txt
+	$(COMPILE) -c requirements/peers.txt -o requirements/run.txt
+
+.venv/bin/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "betafield needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet $(UV)
+
+# uv is quicker, but only pip knows a mirror that is set in pip's own configuration.
+.venv/.run .venv/.dev .venv/.peers: .venv/.%: requirements/%.txt pyproject.toml | .venv/bin/uv
+	.venv/bin/uv pip install --quiet --python .venv/bin/python --no-deps -r $< -e . \
+		|| .venv/bin/python -m pip install --quiet --no-deps -r $< -e .
+	@touch $@

@@ -1,0 +1,75 @@
+"""What ``verify`` is asked to look at: studies, stores, folders of them, or the packaged suite."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from betafield.errors import StudyError
+from betafield.store.layout import ESTIMATES, KIND
+from betafield.store.place import Location, Place
+from betafield.store.reader import open_store, stored_document, stored_study
+from betafield.store.vault import attributes_of
+from betafield.study.examples import example_studies
+from betafield.study.files.document import read_document
+from betafield.study.loading import load
+from betafield.study.study import Study
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A study, its stored results, or both. A stored study that holds a Python function cannot be run again."""
+
+    name: str
+    study: Study | None = None
+    stored: xr.Dataset | None = None
+
+
+def find_subjects(places: Sequence[Study | Location]) -> list[Subject]:
+    """The subjects at ``places``, every study among them checked; the packaged examples if there is no place."""
+    subjects = [Subject(name, load(path)) for name, path in example_studies().items()] if not places else []
+    for place in places:
+        found = [Subject(place.title or "study", place)] if isinstance(place, Study) else list(_at(Place.of(place)))
+        if not found:
+            raise StudyError("", "this folder holds no study and no store", str(place))
+        subjects += found
+    for subject in subjects:
+        if subject.study is not None:
+            subject.study.check()
+    return subjects
+
+
+def _at(place: Place) -> Iterator[Subject]:
+    path = Path(place.name)
+    with place.reading():
+        names = place.children()
+    if "zarr.json" in names or (not place.local and not names):
+        yield _stored(place)
+    elif place.local and not path.is_dir():
+        yield Subject(place.name, load(path))
+    else:
+        for name in sorted(names):
+            yield from _within(Place.of(f"{place}/{name}")) if not name.startswith(".") else ()
+
+
+def _within(place: Place) -> Iterator[Subject]:
+    """A folder may also hold surveys, included files and histories. A study that is broken is still refused."""
+    path = Path(place.name)
+    if place.local and path.suffix.lower() in (".yaml", ".yml", ".json"):
+        if {str(key).lower() for key in read_document(path)} & {"model", "limits"}:
+            yield from _at(place)
+    elif "zarr.json" in place.children():
+        if (attributes_of(place) or {}).get("betafield_store") == KIND:
+            yield _stored(place)
+    elif place.files.isdir(place.path()):
+        yield from _at(place)
+
+
+def _stored(place: Place) -> Subject:
+    result = open_store(place.name, only=(*ESTIMATES, "mode_beta"))
+    stored_document(result)
+    try:
+        return Subject(place.name, stored_study(result), result)
+    except StudyError:
+        return Subject(place.name, None, result)

@@ -1,0 +1,175 @@
+"""Monte Carlo against FORM: each cell's sampled probability beside the first-order system estimate."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr, ndtri
+
+from betafield.analyses.agreement import FALSE_ALARM, TOLERANCE, Outcome, Span, counted_span, judge, weighted_span
+from betafield.analyses.dispatch import Progress
+from betafield.analyses.subjects import Subject, find_subjects
+from betafield.analyses.sweep import silent
+from betafield.analyses.workbench import Workbench, workbench
+from betafield.cluster.choice import Cluster
+from betafield.reliability.results import Status
+from betafield.store.layout import ESTIMATES
+from betafield.store.place import Location
+from betafield.study.study import Study
+
+SAMPLERS = ("mc", "auto", "importance", "directional", "subset")
+# For a study that names no mc of its own, and for cells that mc leaves open.
+DEFAULT_MC, SETTLING = {"samples": 200_000}, {"cov": 0.015}
+# A stored FORM result must be found again to this much in beta.
+REPEATABLE = 0.01
+
+Found = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One limit in one cell."""
+
+    subject: str
+    limit: str
+    cell: dict[str, Any]
+    outcome: Outcome
+    reference_method: str
+    reference: Span
+    sampler: str
+    sampled: Span
+    note: str = ""
+
+
+def verify(
+    places: Sequence[Study | Location],
+    cluster: Cluster,
+    *,
+    tolerance: float = TOLERANCE,
+    seed: int | None = None,
+    settle: bool = True,
+    progress: Progress = silent,
+) -> list[Comparison]:
+    """Compare every cell at ``places``. ``seed`` replaces the studies' own; ``settle`` samples open cells further."""
+    subjects = find_subjects(places)
+    if seed is not None:
+        subjects = [replace(one, study=one.study.replace(seed=seed)) if one.study else one for one in subjects]
+    studies = [one.study for one in subjects if one.study]
+    cells = sum(one.stored.mean_status.size if one.stored is not None else _checks(one.study) for one in subjects)
+    risk = FALSE_ALARM / (2 * cells)  # a cell that is settled has been looked at twice
+    with workbench(f"verify {[one.name for one in subjects]}", studies, cluster, progress) as bench:
+        return [found for one in subjects for found in _verify(one, bench, tolerance, risk, settle)]
+
+
+def _checks(study: Study | None) -> int:
+    return len(study.limits) * study.grid.cells if study else 0
+
+
+def _verify(subject: Subject, bench: Workbench, tolerance: float, risk: float, settle: bool) -> list[Comparison]:
+    stored = _by_cell(subject.stored) if subject.stored is not None else {}
+    fresh = _by_cell(bench.run(_with_methods(subject.study, subject.stored))) if subject.study else {}
+    comparisons = {}
+    for key in stored or fresh:
+        found = {**fresh.get(key, {}), **stored.get(key, {})}
+        comparisons[key] = _compare(subject.name, key, found, tolerance, risk)
+        if fault := _stored_fault(stored.get(key, {}), fresh.get(key, {})):
+            comparisons[key] = replace(comparisons[key], outcome=Outcome.DISAGREES, note=fault)
+    unsettled = {key for key, one in comparisons.items() if _can_settle(one)}
+    if settle and unsettled and subject.study:
+        for key, found in _by_cell(bench.run(_narrowed(subject.study, unsettled))).items():
+            if key in unsettled:
+                name, spans = comparisons[key].reference_method, {**fresh[key], **stored.get(key, {})}
+                comparisons[key] = _compare(subject.name, key, {name: spans[name], **found}, tolerance, risk)
+    return list(comparisons.values())
+
+
+def _with_methods(study: Study, stored: xr.Dataset | None) -> Study:
+    """The study with the methods that the comparison needs and that no store supplies."""
+    have = set(stored.estimator.values) if stored is not None else set()
+    wanted: dict[str, Any] = {} if have & set(SAMPLERS) else {"mc": DEFAULT_MC}
+    wanted |= {name: {} for name in ["exact" if "exact" in study.methods else "system", *(have & {"form"})]}
+    return study.replace(methods={name: study.methods.get(name, options) for name, options in wanted.items()})
+
+
+def _can_settle(one: Comparison) -> bool:
+    return one.outcome == Outcome.INCONCLUSIVE and not (math.isnan(one.reference.beta) or math.isnan(one.sampled.beta))
+
+
+def _narrowed(study: Study, keys: set[tuple[Any, ...]]) -> Study:
+    """The least part of the study that holds the cells of ``keys``, sampled by ``auto``."""
+    names, places = {key[0] for key in keys}, {place for key in keys for place in key[1:]}
+    names |= {part for name in names for part in getattr(study.limits[name], "of", ())}
+    return study.replace(
+        parameters={**study.parameters, **{name: values[0] for name, values in study.sweep.items()}},
+        limits={name: limit for name, limit in study.limits.items() if name in names},
+        sweep={name: [value for value in values if (name, value) in places] for name, values in study.sweep.items()},
+        methods={"auto": SETTLING},
+    )
+
+
+def _by_cell(result: xr.Dataset) -> dict[tuple[Any, ...], Found]:
+    """Each method's estimate under the key (limit, (parameter, value), ...)."""
+    values = {str(name): array.values for name, array in result.variables.items()}
+    dims = [str(dim) for dim in result.mean_status.dims[1:]]
+    cells: dict[tuple[Any, ...], Found] = {}
+    for index in np.ndindex(result.mean_status.shape):
+        where = [(dim, values[dim].item(at)) for dim, at in zip(dims, index[1:], strict=True)]
+        cells[values["limit"][index[0]], *where] = found = {
+            method: {name: values[name].item((at, *index)) for name in ("status", *ESTIMATES)}
+            for at, method in enumerate(values["estimator"])
+        }
+        if "form" in found and "mode_beta" in values:
+            found["form"]["modes"] = values["mode_beta"][index]
+    return cells
+
+
+def _stored_fault(stored: Found, fresh: Found) -> str:
+    """What is wrong with stored numbers in themselves, or beside the same search run again."""
+    for method, old in stored.items():
+        if old["status"] != Status.OK:
+            continue
+        implied = -ndtri(old["pf"])
+        if not (abs(implied - old["beta"]) <= REPEATABLE or math.isclose(old["pf"], ndtr(-old["beta"]), rel_tol=1e-9)):
+            return f"the stored {method} beta {old['beta']:.4f} does not belong to its P_f, whose beta is {implied:.4f}"
+        new = fresh.get(method)
+        if new and new["status"] == Status.OK and not math.isclose(new["beta"], old["beta"], abs_tol=REPEATABLE):
+            return f"the stored {method} beta is {old['beta']:.4f}, but the study gives {new['beta']:.4f}"
+    return ""
+
+
+def _reference(method: str, found: dict[str, Any]) -> Span:
+    if method == "form":  # without a system estimate: the likeliest mode, and the sum of the stored ones
+        return Span.of_pf(found["pf"], found["pf"], found["pf"] + np.nansum(ndtr(-found.get("modes", np.zeros(1))[1:])))
+    pf = found["pf"]
+    return Span.of_pf(pf, np.fmin(pf, found["pf_lower"]), np.fmax(pf, found["pf_upper"]))
+
+
+def _sampled(method: str, found: dict[str, Any], risk: float) -> Span:
+    if method == "mc":
+        return counted_span(found["failures"], found["samples"], risk)
+    return weighted_span(found["pf"], found["pf_std"], risk)
+
+
+def _lacks(methods: Sequence[str], found: Found) -> Iterator[str]:
+    for method in methods:
+        if method not in found:
+            yield f"there is no result of {method}"
+        elif found[method]["status"] != Status.OK:
+            status = Status(found[method]["status"]).name.lower().replace("_", " ")
+            yield f"{method}: {status}. {found[method]['reason']}".strip()
+
+
+def _compare(subject: str, key: tuple[Any, ...], found: Found, tolerance: float, risk: float) -> Comparison:
+    method = next((name for name in ("exact", "system", "form") if name in found), "system")
+    sampler = next((name for name in SAMPLERS if name in found), "mc")
+    reference = Span() if any(_lacks([method], found)) else _reference(method, found[method])
+    sampled = Span() if any(_lacks([sampler], found)) else _sampled(sampler, found[sampler], risk)
+    outcome, note = judge(reference, sampled, tolerance), "; ".join(_lacks([method, sampler], found))
+    if outcome == Outcome.INCONCLUSIVE and not note:
+        note = "too few failures to tell"
+        if math.isinf(reference.beta) and reference.beta == sampled.beta and found[method]["certified"]:
+            outcome, note = Outcome.AGREES, "the outcome is proven, and no sample contradicts it"
+    return Comparison(subject, key[0], dict(key[1:]), outcome, method, reference, sampler, sampled, note)

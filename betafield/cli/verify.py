@@ -1,0 +1,56 @@
+"""``betafield verify``."""
+
+import argparse
+import datetime
+
+from betafield.cli import options
+from betafield.cli.exits import Exit
+from betafield.views.progress import ProgressBar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("places", nargs="*", metavar="STUDY|STORE|FOLDER", help="default: the packaged examples")
+    parser.add_argument("--tolerance", type=options.positive(float), help="allowed difference in beta (default: 0.1)")
+    parser.add_argument("--seed", type=int, help="use this seed in place of each study's own")
+    parser.add_argument("--no-settle", action="store_true", help="leave cells with too few failures inconclusive")
+    parser.add_argument("--junit", metavar="FILE", help="write JUnit XML")
+    parser.add_argument("--json", metavar="FILE", help="write JSON")
+    parser.add_argument("--history", metavar="STORE", help="append to this Zarr history")
+    options.add_cluster(parser)
+
+
+def execute(arguments: argparse.Namespace) -> Exit:
+    from betafield.analyses.agreement import TOLERANCE, Outcome
+    from betafield.analyses.verify import verify
+    from betafield.store.history import append_history, check_history
+    from betafield.views import verification
+    from betafield.views.saving import check_target, save
+
+    files = [(arguments.junit, verification.as_junit), (arguments.json, verification.as_json)]
+    files = [(file, render) for file, render in files if file]
+    for file, _ in files:
+        check_target(file)
+    if arguments.history:
+        check_history(arguments.history)
+    tolerance, time = (
+        arguments.tolerance or TOLERANCE,
+        datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+    )
+    with ProgressBar() as progress:
+        comparisons = verify(
+            arguments.places,
+            options.chosen_cluster(arguments),
+            tolerance=tolerance,
+            seed=arguments.seed,
+            settle=not arguments.no_settle,
+            progress=progress,
+        )
+    print(verification.verification_table(comparisons, tolerance))
+    for file, render in files:
+        save(file, render(comparisons, tolerance, time))
+    if arguments.history:
+        append_history(arguments.history, verification.records(comparisons, tolerance, time))
+    outcomes = {one.outcome for one in comparisons}
+    if Outcome.DISAGREES in outcomes:
+        return Exit.CHECK_FAILED
+    return Exit.SOME_NOT_OK if Outcome.INCONCLUSIVE in outcomes else Exit.DONE

@@ -1,0 +1,90 @@
+"""A verification as a table, as records for JSON and the history, and as JUnit XML."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+from xml.etree import ElementTree
+
+from betafield.analyses.agreement import FALSE_ALARM, Outcome, Span
+from betafield.analyses.verify import Comparison
+from betafield.version import __version__
+from betafield.views.text import aligned, printable, shown_cell
+
+# Above this many comparisons, the table lists only those that need a look.
+MOST_ROWS = 400
+
+
+def _span(span: Span) -> str:
+    if math.isnan(span.beta):
+        return ""
+    return f"{span.beta:.3f}" + (f" ({span.low:.3f} to {span.high:.3f})" if span.high - span.low >= 5e-4 else "")
+
+
+def summary(comparisons: Sequence[Comparison], tolerance: float) -> str:
+    counts = Counter(one.outcome for one in comparisons)
+    told = f"{counts[Outcome.AGREES]:,} agree, {counts[Outcome.DISAGREES]:,} disagree"
+    level = f"sampled ranges hold together with {1 - FALSE_ALARM:.1%} confidence"
+    return f"{told}, {counts[Outcome.INCONCLUSIVE]:,} inconclusive (tolerance {tolerance:g} in beta; {level})."
+
+
+def verification_table(comparisons: Sequence[Comparison], tolerance: float) -> str:
+    listed = [one for one in comparisons if len(comparisons) <= MOST_ROWS or one.outcome != Outcome.AGREES]
+    header = ["limit", "cell", "reference", "its beta", "sampler", "its beta", "outcome", "note"]
+    rows: dict[str, list[list[str]]] = {}
+    for one in listed:
+        outcome = one.outcome if one.outcome == Outcome.AGREES else one.outcome.upper()
+        betas = [one.reference_method, _span(one.reference), one.sampler, _span(one.sampled)]
+        rows.setdefault(one.subject, []).append([one.limit, shown_cell(one.cell), *betas, outcome, one.note])
+    blocks = [f"{printable(subject)}\n{aligned(header, lines)}" for subject, lines in rows.items()]
+    return "\n\n".join([*blocks, summary(comparisons, tolerance)])
+
+
+def records(comparisons: Sequence[Comparison], tolerance: float, time: str) -> list[dict[str, Any]]:
+    """One flat record for each comparison."""
+    return [
+        {"time": time, "subject": one.subject, "limit": one.limit, "cell": shown_cell(one.cell)}
+        | {"outcome": one.outcome.value, "reference_method": one.reference_method, "sampler": one.sampler}
+        | {f"reference_{name}": value for name, value in vars(one.reference).items()}
+        | {f"sampled_{name}": value for name, value in vars(one.sampled).items()}
+        | {"tolerance": tolerance, "note": one.note, "version": __version__}
+        for one in comparisons
+    ]
+
+
+def as_json(comparisons: Sequence[Comparison], tolerance: float, time: str) -> str:
+    """Strict JSON: what is unknown is null, and what is infinite is the text "inf" or "-inf"."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        return value
+
+    rows = [{name: strict(value) for name, value in row.items()} for row in records(comparisons, tolerance, time)]
+    counts = {outcome.value: sum(one.outcome == outcome for one in comparisons) for outcome in Outcome}
+    return json.dumps(
+        {"time": time, "tolerance": tolerance, **counts, "comparisons": rows}, indent=1, ensure_ascii=False
+    )
+
+
+def as_junit(comparisons: Sequence[Comparison], tolerance: float, time: str) -> str:
+    """A suite for each subject. An inconclusive cell is an error there, since a skip would show as green."""
+    root = ElementTree.Element("testsuites", name="betafield verify")
+    tags = {Outcome.DISAGREES: "failure", Outcome.INCONCLUSIVE: "error"}
+    suites: dict[str, ElementTree.Element] = {}
+    for one in comparisons:
+        subject = printable(one.subject)
+        if subject not in suites:
+            suites[subject] = ElementTree.SubElement(root, "testsuite", name=subject, timestamp=time)
+        name = printable(f"{one.limit} {shown_cell(one.cell)}".strip())
+        case = ElementTree.SubElement(suites[subject], "testcase", classname=subject, name=name)
+        if one.outcome in tags:
+            betas = f"{one.reference_method} beta {_span(one.reference)}, {one.sampler} beta {_span(one.sampled)}"
+            message = printable(f"{betas}, tolerance {tolerance:g}. {one.note}".strip())
+            ElementTree.SubElement(case, tags[one.outcome], type=one.outcome.value, message=message)
+    for element in (root, *suites.values()):
+        for count, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+            element.set(count, str(sum(1 for _ in element.iter(tag))))
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, "unicode", xml_declaration=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from betafield.arrays import Floats
+from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.models.beam.statics import Beam, ElasticBeam
 
@@ -63,7 +63,7 @@ def collapse_end_moments(beam: Beam, positions: Floats) -> Floats:
     return -hogging[:, beam.ends]
 
 
-def _needed_moment(spans: Floats, start: Floats, stop: Floats, hogging: Floats, open_ends: np.ndarray) -> Floats:
+def _needed_moment(spans: Floats, start: Floats, stop: Floats, hogging: Floats, open_ends: Bools) -> Floats:
     """The least M that, hogging at a span's open ends, keeps its sagging moment at M or below.
 
     Each round puts the sagging hinge where the shear vanishes and solves that mechanism: Newton's method, from below.

@@ -14,7 +14,7 @@ from betafield.models.beam import fields, kernels
 from betafield.models.beam.statics import Beam, ElasticBeam
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import CHUNK_VALUES, Problem
-from betafield.reliability.results import Estimate, Field, Fields, Status
+from betafield.reliability.results import Estimate, Field, Fields
 from betafield.reliability.variables.marginals import Marginal
 from betafield.reliability.variables.space import RandomSpace
 
@@ -130,9 +130,7 @@ class BeamProblem(Problem):
     def exact(self, pool: Pool) -> list[Estimate]:
         if reason := self.why_not_exact():
             raise StudyError("methods.exact", reason)
-        limits = sorted(set(self.limits))
-        found = dict(zip(limits, pool.map(_integrate, limits), strict=True))
-        return [found[limit] for limit in self.limits]
+        return pool.map(_integrate, [self.limits])[0]
 
     def mean_fields(self) -> list[Fields]:
         shared = {
@@ -173,33 +171,8 @@ class BeamProblem(Problem):
         }
 
 
-def _integrate(problem: BeamProblem, limit: str) -> Estimate:
-    """P_f of one limit by quadrature."""
-    from scipy.special import ndtri
+def _integrate(problem: BeamProblem, limits: Sequence[str]) -> list[Estimate]:
+    from betafield.models.beam.exact import estimates
+    from betafield.models.beam.quadrature import Hinges
 
-    from betafield.models.beam.quadrature import Hinges, in_batches, over_positions
-
-    beam = problem.beam
-    hinges = Hinges(problem.elastic, problem.mean_load, problem.resistances, problem.designed.ratio)
-    # Panels lie within one bin, and no span is so short or one of so many that they pass over it.
-    eighths = np.interp(np.arange(8 * len(beam.spans)) / 8, np.arange(len(beam.supports)), beam.supports) / beam.length
-    breaks = np.unique(np.concatenate([fields.BIN_EDGES, eighths, 1 + eighths]).round(12))
-    integral = yielding = over_positions(hinges.first_yield, breaks, beam.size)
-    first = yielding.weights @ in_batches(hinges.first_hinge, yielding.positions, beam.size)
-    extra = {}
-    if limit == "collapse" and beam.redundancy:
-        integral = over_positions(hinges.collapse, breaks, beam.size)
-        single = in_batches(hinges.single_hinge, fields.BIN_CENTRES, beam.size)
-        extra["single_hinge"] = fields.by_load(single, "probability, given the load, that only this element hinges")
-    pf = min(integral.value, 1.0)
-    if not integral.error <= 1e-3 * pf + 1e-290:
-        return Estimate(status=Status.NOT_CONVERGED, reason="the quadrature did not converge; use mc")
-    return Estimate(
-        beta=float(-ndtri(pf)),
-        pf=pf,
-        pf_std=0.0,
-        pf_lower=max(pf - integral.error, 0.0),
-        pf_upper=min(pf + integral.error, 1.0),
-        evaluations=len(integral.positions),
-        fields={**fields.probability_fields(integral.means(fields.bin_of(integral.positions)), first), **extra},
-    )
+    return estimates(Hinges(problem.elastic, problem.mean_load, problem.resistances, problem.designed.ratio), limits)

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from betafield.arrays import Floats, Ints
+from betafield.arrays import Floats
 from betafield.models.beam.statics import ElasticBeam
 from betafield.reliability.variables.marginals import Marginal
 
 TOLERANCE = 1e-6
-MOST_HALVINGS = 40
+# After this many, a cell's ends are neighbouring floating-point numbers.
+MOST_HALVINGS = 52
+MOST_PANELS = 200_000
 # Values held at once: positions times elements, each with some hundred points of an inner integral.
 BATCH = 1 << 12
 # Stands for an infinite hazard: exp(-CERTAIN) is zero, and differences of such sums stay finite.
@@ -40,9 +42,12 @@ class Hinges:
     def first_hinge(self, positions: Floats) -> Floats:
         """P(element k is the first to yield as the load grows), as (positions, elements); rows sum to first_yield."""
         demands = np.abs(self._demands(positions))
-        # Beyond the load at which some element has surely yielded there is nothing left to share out.
-        last = np.minimum(1, self.ratio.from_normal(6.0) / np.maximum(demands.max(axis=1), 1e-300))
-        grown = last[:, None] * (1 - np.linspace(1, 0, 49) ** 2)
+        greatest = np.maximum(demands.max(axis=1), 1e-300)
+        # Steps of load, equal in the normal score of the most stressed element, over the range where it may yield.
+        last = np.clip(self.ratio.to_normal(greatest), -38, 6)
+        scores = np.linspace(-np.sqrt(np.minimum(last, 0) ** 2 + 30), last, 40, axis=1)
+        inner = np.clip(self.ratio.from_normal(scores), 0, greatest[:, None]) / greatest[:, None]
+        grown = np.pad(inner, ((0, 0), (1, 1)), constant_values=(0, 1))
         shares = _shares(self._hazard(grown[..., None] * demands[:, None]))
         return shares.sum(axis=1) * np.exp(-self._unloaded) - np.expm1(-self._unloaded) / len(self.means)
 
@@ -72,18 +77,19 @@ class Hinges:
         shifts = np.linspace(zeros.min(axis=1), zeros.max(axis=1), 5, axis=1)
         hazards = self._side_hazards(demands, shifts)
         done = np.zeros(len(positions))
-        for _ in range(MOST_HALVINGS):
+        for halvings in range(MOST_HALVINGS + 1):
             value, error, bracket = _stieltjes(hazards)
             total = (done + np.bincount(owner, value, len(done)))[owner] + self._unloaded + 1e-300
             rough = (np.minimum(error, bracket) > TOLERANCE / 2 * total) | (bracket > 0.02 * total)
+            rough &= halvings < MOST_HALVINGS
             done += np.bincount(owner[~rough], value[~rough], len(done))
             if not rough.any():
-                return done * np.exp(-self._unloaded) - np.expm1(-self._unloaded)
+                break
             owner, shifts, hazards = owner[rough], shifts[rough], hazards[rough]
             between = (shifts[:, 1:] + shifts[:, :-1]) / 2
             hazards = _halves(hazards, self._side_hazards(demands[owner], between))
             owner, shifts = np.tile(owner, 2), _halves(shifts, between)
-        return np.full(len(positions), np.nan)
+        return done * np.exp(-self._unloaded) - np.expm1(-self._unloaded)
 
     def _side_hazards(self, demands: Floats, shifts: Floats) -> Floats:
         """Summed hazards of the (hogging, sagging) elements after each shift: (positions, shifts, 2)."""
@@ -150,46 +156,39 @@ def in_batches(chance: Callable[[Floats], Floats], positions: Floats, elements: 
 
 @dataclass(frozen=True)
 class Integral:
-    """A chance averaged over the load's position: the rule that did it, the chance at its nodes, and its error."""
+    """A chance averaged over the load's position, as the ``parts`` due to panels with these ``centres``."""
 
-    positions: Floats
-    weights: Floats
-    chances: Floats
+    centres: Floats
+    parts: Floats
     error: float
-
-    @property
-    def value(self) -> float:
-        """The mean of the chance."""
-        return float(self.weights @ self.chances)
-
-    def means(self, bins: Ints) -> Floats:
-        """The mean within each bin, given the bin of each node."""
-        return np.bincount(bins, self.weights * self.chances) / np.bincount(bins, self.weights)
+    evaluations: int
 
 
-def over_positions(chance: Callable[[Floats], Floats], breaks: Floats, elements: int) -> Integral:
-    """The mean of ``chance`` over positions 0 to 2 (eqs. 10 and 14), by Gauss's rule, halving panels until it agrees."""
+def over_positions(
+    chance: Callable[[Floats], Floats], breaks: Floats, elements: int, tolerance: float = TOLERANCE
+) -> Integral:
+    """The mean of ``chance`` over positions 0 to 2 (eqs. 10 and 14), by Gauss's rule on panels that halve."""
     nodes, weights = np.polynomial.legendre.leggauss(3)
 
     def rule(left: Floats, width: Floats) -> Floats:
         positions = left[:, None] + width[:, None] * (nodes + 1) / 2
-        chances = in_batches(chance, positions.ravel(), elements).reshape(positions.shape)
-        return np.array([positions, width[:, None] * weights / 4, chances])
+        chances = in_batches(chance, positions.ravel(), elements).reshape(*positions.shape, -1)
+        return width[:, None] * (weights @ chances) / 4
 
     left, width = breaks[:-1], np.diff(breaks)
-    whole = rule(left, width)[1:].prod(axis=0).sum(axis=1)
-    kept, done, error = [], 0.0, 0.0
-    for halvings in range(MOST_HALVINGS):
+    whole = rule(left, width)
+    centres, parts, done, error, panels = [], [], 0.0, 0.0, len(left)
+    while len(left):
         left, width = np.concatenate([left, left + width / 2]), np.tile(width / 2, 2)
-        found = rule(left, width)
-        halves = found[1:].prod(axis=0).sum(axis=1)
-        change = np.abs(halves.reshape(2, -1).sum(axis=0) - whole)
-        rough = (change > TOLERANCE * (done + halves.sum())) & (halvings + 1 < MOST_HALVINGS)
+        halves = rule(left, width)
+        panels += len(left)
+        change = np.abs(halves.reshape(2, *whole.shape).sum(axis=0) - whole).sum(axis=1)
+        rough = (change > tolerance * (done + halves.sum())) & (panels < MOST_PANELS)
         error, rough = error + change[~rough].sum(), np.tile(rough, 2)
-        kept.append(found[:, ~rough])
+        centres.append((left + width / 2)[~rough])
+        parts.append(halves[~rough])
         done += halves[~rough].sum()
-        if not rough.any():
-            break
         left, width, whole = left[rough], width[rough], halves[rough]
-    positions, all_weights, chances = np.concatenate(kept, axis=1).reshape(3, -1)
-    return Integral(positions, all_weights, chances, float(error + 10 * TOLERANCE * done))
+    # The last term allows for an inner integral, whose cells are each good to the tolerance.
+    error += 10 * tolerance * done
+    return Integral(np.concatenate(centres), np.concatenate(parts), float(error), panels * len(nodes))

@@ -68,7 +68,8 @@ class BeamSpec(ModelSpec):
         resistances = central * design_load * allocate(beam, design)
         for element, mean in enumerate(resistances, 1):
             scope.add_variable(f"resistance[{element}]", _times(ratio, float(mean)))
-        scope.add_variable("load_position", scope.marginal(VariableSpec(dist="uniform", lower=0, upper=2), "model"))
+        position = VariableSpec.model_validate({"dist": "uniform", "lower": 0, "upper": 2})
+        scope.add_variable("load_position", scope.marginal(position, "model"))
         space = scope.space()
 
         from betafield.models.beam.problem import BeamProblem, Designed

@@ -58,7 +58,7 @@ def test_a_study_of_tables_is_the_typed_study(tmp_path, expand):
         ("sections", "name,Mp start,Mp end,Mp\na,1,2,\nb,,,3", {"a": {"mp": [1, 2]}, "b": {"mp": 3}}),
         ("nodes", "id,x,y,z\n1.10,0,h/2,1\n007,1,1,1", {"1.10": [0, "h/2", 1], "007": [1, 1, 1]}),
         ("ground", "x,y\n0,5\n9,7", [[0, 5], [9, 7]]),
-        ("layers", "layer,top,c\nclay,top.csv,5", [{"top": [[0, 1]], "c": 5}]),
+        ("layers", "layer,top,c\nclay,top.csv,5", [{"top": [[0, 1]], "c": 5, "name": "clay"}]),
     ],
 )
 def test_layouts(expand, key, text, entries):

@@ -1,4 +1,7 @@
 import datetime
+import io
+import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -87,6 +90,7 @@ def test_a_table_reads_the_same_however_it_is_saved(nodes, form):
         ("name,x,y\nA,0,0\n#B,1,1", "comment or a name"),
         ("name,x,y\nA,1,1\nTotal,1,1", "summary"),
         ("name,x (m),y (mm)\nA,0,0", "mix units"),
+        ("name,x (×1000),y\nA,0,0", "is not converted"),
         ("name,x,X,y\nA,0,0,0", "both give 'x'"),
         ("name,x,y,zz\nA,0,0,0", "unknown column 'zz'; did you mean 'z'"),
         ("A,0,0\nB,1,1", "no header"),
@@ -144,3 +148,13 @@ def test_a_single_column_with_decimal_commas(tmp_path):
     (tmp_path / "dents.csv").write_text("Survey, May\nDent (m)\n0,05\n0,125\n")
     table = read_table(tmp_path / "dents.csv", {"dent": []})
     assert [(row.place, row.cells) for row in table.rows] == [("line 3", {"dent": 0.05}), ("line 4", {"dent": 0.125})]
+
+
+def test_a_workbooks_stored_results_are_used(nodes):
+    # openpyxl stores no results, so they are put in as a spreadsheet program writes them.
+    workbook(Data=[["name", "x", "y", "z"], ["A", "=1+1", 0, '=""']]).save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+        for name in source.namelist():
+            part = re.sub(rb"(<f>1\+1</f>)<v ?(/>|></v>)", rb"\1<v>2</v>", source.read(name))
+            target.writestr(name, part.replace(b'<c r="D2"', b'<c r="D2" t="str"'))
+    assert nodes(copy.getvalue()) == {"A": [2, 0]}

@@ -32,7 +32,8 @@ def read_heading(cell: Cell, spellings: Mapping[str, str]) -> Heading:
     found = _UNIT.fullmatch(" ".join(text.split()))
     word, unit = (found[1], found[2] or found[3] or "") if found else (text, "")
     key = re.sub(r"[\s_-]+", "_", word.lower().lstrip("#").strip(" .:")) or word.strip()
-    return Heading(spellings.get(squeezed(key), key), unit.strip(), text)
+    unit = unit.strip().removeprefix("in ")
+    return Heading(spellings.get(squeezed(key), key), "%" if unit.lower() == "percent" else unit, text)
 
 
 def squeezed(word: str) -> str:
@@ -65,6 +66,8 @@ def check_headings(headings: Sequence[Heading], place: str) -> None:
             cause = f"the columns '{seen[heading.key].text}' and '{heading.text}' both give '{heading.key}'; remove one"
             raise StudyError(place, cause)
         seen[heading.key] = heading
+        if re.search(r"^[x×*]? ?1(?:0|e|[.,]0)|‰|^rad", heading.unit.lower()):
+            raise StudyError(place, f"'{heading.text}' is not converted; give plain values, and angles in degrees")
     for family in _UNIT_FAMILIES:
         used = {
             word: heading.text

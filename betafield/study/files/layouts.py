@@ -76,6 +76,10 @@ def _record(table: Table, row: Row) -> dict[str, Any]:
     return record
 
 
+def _layer(table: Table, row: Row) -> dict[str, Any]:
+    return _record(table, row) | ({"name": row.cells["label"]} if "label" in row.cells else {})
+
+
 def _support(table: Table, row: Row) -> list[str]:
     axes = re.findall(r"r[xyz]|[xyz](?=[rxyz]*\b)|\w+", str(row.cells.get("held", "")).lower())
     for axis in _AXES:
@@ -120,13 +124,14 @@ _LOAD_COLUMNS = {
     **_ROW_LABEL,
     "node": _NODE[1:2] + _NODE[3:],
     "member": _MEMBER[1:],
-    **_keys("fx", "fy", "fz", "mz", "at", "x1", "x2", "q", "qx", "qy", "wx", "wy"),
+    **_keys("fx", "fy", "fz", "mz", "at", "x1", "x2", "q", "qx", "qy", "qn", "wx", "wy"),
 }
 _PAIR_COLUMNS = {
     "first": ("a", "variable 1", "variable a", "var1", "name1", "from", "変数1"),
     "second": ("b", "variable 2", "variable b", "var2", "name2", "to", "変数2"),
     "correlation": ("rho", "ρ", "r", "pearson", "coefficient", "value", "相関係数"),
 }
+_DAMAGE_KEYS = {"dent": ("へこみ",), "exposure": ()}
 _SECTION_KEYS = _keys("e", "area", "tension", "compression", "mp", "diameter", "thickness", "yield_stress")
 
 #: By the dotted key, in which ``*`` is a position in a list.
@@ -145,10 +150,12 @@ LAYOUTS = {
     ),
     "model.sections": Layout(_record, {**_named("section", "断面"), **_SECTION_KEYS}, ["name"], open=True),
     "model.loads": Layout(_record, _LOAD_COLUMNS, ["label", "node", "member"], open=True),
-    "model.layers": Layout(_record, {**_ROW_LABEL, **_keys("top", "c", "phi", "gamma")}, ["label"], open=True),
+    "model.layers": Layout(_layer, {**_ROW_LABEL, **_keys("top", "c", "phi", "gamma")}, ["label"], open=True),
     "model.layers.*.top": _POLYLINE,
     "model.ground": _POLYLINE,
     "model.base": _POLYLINE,
     "model.water_table": _POLYLINE,
-    "model.damage.members": Layout(_record, {**_named(*_MEMBER), "dent": ("へこみ",)}, ["name"], open=True),
+    "model.damage.members": Layout(_record, {**_named(*_MEMBER), **_DAMAGE_KEYS}, ["name"], open=True),
+    "model.damage.rows": Layout(_record, {**_named("row"), **_DAMAGE_KEYS}, ["name"], open=True),
+    "model.damage.dented_section": Layout(_record, _keys("dent", "area", "modulus")),
 }

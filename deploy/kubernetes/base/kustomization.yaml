@@ -20,7 +20,7 @@ configMapGenerator:
     # kustomize would not follow a hashed name into a DaskCluster.
     options: {disableNameSuffixHash: true}
   - name: betafield-storage
-    literals: [RESULTS=/results, REPORTS=/results]
+    literals: [RESULTS=/results]
   - name: betafield-study
     files: [study.yaml]
 

@@ -28,8 +28,8 @@ spec:
               command: [betafield, verify]
               args:
                 - --history=$(RESULTS)/history.zarr
-                - --junit=$(REPORTS)/verify.xml
-                - --json=$(REPORTS)/verify.json
+                - --junit=$(RESULTS)/verify.xml
+                - --json=$(RESULTS)/verify.json
                 - --wait=600
               resources:
                 requests: {cpu: "1", memory: 2Gi}

@@ -19,10 +19,14 @@ spec:
           args:
             - --no-nanny  # Kubernetes restarts it
             - --nthreads=1
+            - --host=$(POD_IP)
             - --worker-port=8788
             - --death-timeout=300
             - --no-dashboard
             - --dashboard-address=127.0.0.1:8789
+          env:
+            - name: POD_IP
+              valueFrom: {fieldRef: {fieldPath: status.podIP}}
           envFrom:
             - configMapRef: {name: betafield-dask}
           ports:

@@ -30,10 +30,10 @@ patches:
     patch: |-
       - {op: add, path: /spec/template/spec/containers/0/args/-, value: --name=$(DASK_WORKER_NAME)}
       - op: add
-        path: /spec/template/spec/containers/0/env
+        path: /spec/template/spec/containers/0/env/-
         value:
-          - name: DASK_SCHEDULER_ADDRESS
-            valueFrom: {configMapKeyRef: {name: betafield-dask, key: DASK_SCHEDULER_ADDRESS}}
+          name: DASK_SCHEDULER_ADDRESS
+          valueFrom: {configMapKeyRef: {name: betafield-dask, key: DASK_SCHEDULER_ADDRESS}}
 
 replacements:
   - source: {kind: Deployment, name: betafield-scheduler, fieldPath: spec.template.spec}

@@ -120,7 +120,9 @@ def _criterion(check: Check, skeleton: Skeleton, can_yield: bool) -> Criterion:
         allowable = check.scope.quantity(limit.allowable, f"{check.key}.allowable")
         return Criterion(check.key, "displacement", gauge, allowable)
     if not can_yield:
-        raise StudyError(check.key, "every member is elastic, so this limit cannot be reached; give a section 'tension'")
+        raise StudyError(
+            check.key, "every member is elastic, so this limit cannot be reached; give a section 'tension'"
+        )
     return Criterion(check.key, "collapse" if isinstance(limit, Collapse) else "first_yield")
 
 

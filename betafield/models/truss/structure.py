@@ -1,5 +1,8 @@
 """A truss as its study describes it: formulas for every number, and the checks that they make sense at the mean."""
 
+import itertools
+import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +16,9 @@ from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number
 from betafield.models.skeleton import Skeleton, refuse_mechanism
 from betafield.reliability.variables.space import RandomSpace
+
+#: A mode, as the sorted indices of its sides.
+Sides = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,14 @@ class Truss:
         )
 
     @cached_property
+    def mode_count(self) -> int:
+        """The modes of up to NR yielded members: the sum of 2^i C(N, i) over i <= NR if all can yield either way."""
+        ways = Counter(Counter(member for member, *_ in self.sides).values())
+        # Choose i of the members that have two sides, and then up to NR - i of those that have one.
+        single = list(itertools.accumulate(math.comb(ways[1], size) for size in range(self.redundancy + 1)))
+        return sum(2**size * math.comb(ways[2], size) * rest for size, rest in enumerate(reversed(single)))
+
+    @cached_property
     def gauges(self) -> tuple[Gauge, ...]:
         """The distinct displacements that the checks watch."""
         return tuple(dict.fromkeys(criterion.gauge for criterion in self.criteria if criterion.gauge))
@@ -94,6 +108,15 @@ class Truss:
         matrix[np.arange(len(lengths)), start] = -spans / lengths[:, None]
         return matrix.reshape(len(lengths), -1)[:, self.free].T, lengths
 
+    def in_words(self, mode: Sequence[int]) -> str:
+        """Such as "m1, m4 yield in tension; m7 yields in compression"."""
+        parts = []
+        for sign, way in (1, "tension"), (-1, "compression"):
+            names = [self.skeleton.members[self.sides[side][0]] for side in sorted(mode) if self.sides[side][1] == sign]
+            if names:
+                parts.append(f"{', '.join(names)} {'yield' if names[1:] else 'yields'} in {way}")
+        return "; ".join(parts) or "all members stay elastic"
+
     def check(self) -> None:
         """Refuse what no analysis could make sense of."""
         matrix, _ = self.equilibrium(self.points)
@@ -105,7 +128,9 @@ class Truss:
             raise StudyError("model.supports", "every node is held in every direction, so no member is ever loaded")
         refuse_mechanism(matrix, [freedoms[at] for at in self.free])
         if all(self.loads[at].constant == 0 for at in self.free):
-            raise StudyError("model.loads", "every load is zero or goes straight into a support, so no member is loaded")
+            raise StudyError(
+                "model.loads", "every load is zero or goes straight into a support, so no member is loaded"
+            )
         for criterion in self.criteria:
             if criterion.gauge:
                 self._check_displacement(criterion, criterion.gauge)

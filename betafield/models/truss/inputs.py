@@ -1,0 +1,95 @@
+"""Every number of a truss as one affine map of *features*, which is the form that the kernels take."""
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from betafield.arrays import Floats
+from betafield.formulas.quantities import Quantities
+from betafield.formulas.tree import Formula
+from betafield.models.truss.structure import Truss
+
+
+class Inputs:
+    """``values = offset + slopes @ features``; the slices ``loads``, ``capacities`` and so on name its parts.
+
+    The features are the variables, and then each distinct formula that is not affine in them. All are centred and
+    scaled to about unit spread, so for independent normals they are the standard normals themselves.
+    """
+
+    def __init__(self, truss: Truss) -> None:
+        self.space = space = truss.space
+        parts = [
+            [truss.loads[at] for at in truss.free],
+            [capacity for *_, capacity in truss.sides],
+            truss.moduli,
+            truss.areas,
+            truss.skeleton.coordinates,
+            [part for gauge in truss.gauges for part in gauge.direction],
+            [criterion.allowable for criterion in truss.criteria],
+        ]
+        stops = itertools.accumulate(map(len, parts), initial=0)
+        slices = [slice(*pair) for pair in itertools.pairwise(stops)]
+        self.loads, self.capacities, self.moduli, self.areas, self.points, self.directions, self.allowables = slices
+        formulas = [formula for part in parts for formula in part]
+        self.offset = truss.at_mean(formulas)
+
+        curved = list(dict.fromkeys(formula for formula in formulas if formula.affine() is None))
+        self._curved = Quantities(curved, space.names)
+        self._spread = np.where(np.isfinite(space.std), space.std, 1.0)
+        self._centre = self._curved(space.mean)
+        self._curved_spread = self._spread_of_curved()
+        self.size = space.size + len(curved)
+        self.slopes = self._slopes(formulas)
+        self.random = np.diff(self.slopes.indptr) > 0
+        #: Whether stiffness, geometry and gauges are the same in every sample, so that modes are polyhedra.
+        self.fixed = not self.random[self.moduli.start : self.directions.stop].any()
+        #: Whether the features are ``space.factor @ u``.
+        self.normal = not curved and space.affine() is not None
+
+    def features(self, x: Floats) -> Floats:
+        """Shape (features, samples) for ``x`` of shape (variables, samples)."""
+        found = np.empty((self.size, x.shape[1]))
+        plain, curved = found[: self.space.size], found[self.space.size :]
+        with np.errstate(all="ignore"):
+            np.subtract(x, self.space.mean[:, None], out=plain)
+            plain *= 1 / np.where(self._spread > 0, self._spread, 1.0)[:, None]
+            if len(curved):
+                curved[:] = (self._curved(x) - self._centre[:, None]) / self._curved_spread[:, None]
+        return found
+
+    def standard_features(self, u: Floats) -> Floats:
+        """The same for points in standard normal space."""
+        if not self.normal:
+            return self.features(self.space.to_physical(u))
+        return np.ascontiguousarray(u if self.space.factor is None else self.space.factor @ u)
+
+    def values(self, features: Floats) -> Floats:
+        """Shape (values, samples)."""
+        return self.offset[:, None] + self.slopes @ features
+
+    @cached_property
+    def terms(self) -> Floats:
+        """For normal inputs, the matrix that gives the values from ``(1, u)``."""
+        slopes = self.slopes.toarray() if self.space.factor is None else self.slopes @ self.space.factor
+        return np.column_stack([self.offset, slopes])
+
+    def _spread_of_curved(self) -> Floats:
+        steps = np.diag(self._spread)
+        near = self._curved(self.space.mean[:, None] + np.hstack([steps, -steps])) - self._centre[:, None]
+        spread = np.sqrt(np.sum(np.where(np.isfinite(near), near, 0.0) ** 2, axis=1) / 2)
+        return np.where(spread > 0, spread, np.where(self._centre != 0, np.abs(self._centre), 1.0))
+
+    def _slopes(self, formulas: list[Formula]) -> sparse.csr_array:
+        variable = {name: at for at, name in enumerate(self.space.names)}
+        curved = {formula: at for at, formula in enumerate(self._curved.formulas)}
+        entries = []
+        for row, formula in enumerate(formulas):
+            if form := formula.affine():
+                entries += [(row, variable[name], a * self._spread[variable[name]]) for name, a in form[1].items()]
+            else:
+                entries.append((row, self.space.size + curved[formula], self._curved_spread[curved[formula]]))
+        rows, columns, slopes = np.reshape([entry for entry in entries if entry[2]], (-1, 3)).T
+        return sparse.csr_array((slopes, (rows.astype(int), columns.astype(int))), shape=(len(formulas), self.size))

@@ -1,0 +1,101 @@
+"""The programme of one mode: the point nearest the origin that satisfies some of its rows.
+
+With planes that is one least-norm QP. With curved rows it is a nonlinear programme, solved by a sequence of such QPs
+on the rows' tangents, which for a single row is the iteration of Hasofer, Lind, Rackwitz and Fiessler.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.models.truss.region import Planes, Region
+
+#: Constraints ``offset + normals @ u >= 0``, with the one that marks the goal last.
+Constraints = tuple[Floats, Floats]
+Choose = Callable[[Planes], Constraints]
+#: No search looks farther. A distribution other than the normal has no digits left beyond the second.
+HORIZON, CURVED_HORIZON = 1e6, 37.0
+
+_STRIDE = 2.5
+
+
+class UnsolvedError(ArithmeticError):
+    """A programme was neither solved nor shown to have no solution."""
+
+
+@dataclass(frozen=True)
+class Nearest:
+    """``direction`` is the unit vector to ``point``. It is on an ``edge`` if more than the goal holds it there."""
+
+    point: Floats
+    distance: float
+    direction: Floats
+    edge: bool
+
+
+def least_norm(offset: Floats, normals: Floats, radius: float) -> Nearest | None:
+    """The nearest point that satisfies the constraints, if there is one within ``radius``."""
+    radius, size, worst = min(radius, HORIZON), normals.shape[1], offset.min(initial=math.inf)
+    if not worst >= -radius:
+        return None
+    if worst >= -1e-10:
+        return Nearest(np.zeros(size), 0.0, normals[-1] if len(normals) else np.zeros(size), worst < offset[-1:].sum())
+    rows = np.flatnonzero(offset < radius)
+    problem = np.eye(size), np.zeros(size), -normals[rows], offset[rows]
+    for tolerance in (1e-10, 1e-8, 1e-6):
+        point, _, flag, found = daqp.solve(*problem, primal_tol=tolerance, fval_bound=radius**2 + 1)
+        if flag == -1:
+            return None
+        if flag == 1:
+            distance = math.sqrt(point @ point)
+            edge = bool(np.any(found["lam"][rows < len(offset) - 1] > 1e-7))
+            direction = point / distance if distance else normals[-1]
+            return Nearest(point, distance, direction, edge) if distance <= radius else None
+    raise UnsolvedError
+
+
+def nearest(region: Region, choose: Choose, start: Floats, radius: float) -> Nearest | None:
+    """The same for the constraints that ``choose`` makes of a region's rows. Curved ones are solved from ``start``."""
+    if region.mechanics.linear:
+        return least_norm(*choose(region.planes(start)), radius)
+    radius = min(radius, CURVED_HORIZON)
+    u, step, last, share, setbacks = start + region.mechanics.jitter, np.zeros(len(start)), None, 1.0, 0
+    for iteration in range(150):
+        offset, normals = choose(region.planes(u))
+        defined = not np.isnan(offset).any()
+        found = least_norm(offset, normals, 1e3) if defined else None
+        aim = found or (_part_way(offset, normals, u) if defined else None)
+        setbacks += found is None
+        if setbacks > 6 or (aim is None and (defined or not iteration)):
+            return None
+        if aim is None:  # the last step left the range in which the inputs make sense
+            step /= 2
+            u = u - step
+            continue
+        gap = aim.point - u
+        length = math.sqrt(gap @ gap)
+        if found and length <= (1e-6 if iteration < 60 else 2e-3):
+            return found if found.distance <= radius else None
+        if min(aim.distance - length, math.sqrt(u @ u)) > radius + 0.1 or u @ u > (1.5 * radius + 2) ** 2:
+            return None
+        if last is not None and (turn := float(step @ (last - gap))) > 0:
+            share = min(1.0, max(0.02, step @ step / turn))  # a secant damps swinging, and never favours a saddle
+        step, last = gap * min(share, _STRIDE / (length or 1.0)), gap
+        u = u + step
+    raise UnsolvedError
+
+
+def _part_way(offset: Floats, normals: Floats, u: Floats) -> Nearest | None:
+    """Tangents taken far away may contradict each other where the rows do not: ask only for some progress."""
+    if np.isneginf(offset).any():
+        return None
+    return least_norm(offset - 0.7 * np.minimum(offset + normals @ u, 0), normals, 1e3)
+
+
+def beyond(row: int) -> Choose:
+    """The constraint that one row has reached zero."""
+    return lambda planes: (-planes.offset[row : row + 1], -planes.normals[row : row + 1])

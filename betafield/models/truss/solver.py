@@ -1,0 +1,242 @@
+"""The exact elastoplastic state of one sample, compiled. Units are those of :mod:`elastic`.
+
+The forces have the least complementary energy among those that balance the loads within the capacities. This QP is
+solved by Goldfarb and Idnani's dual method, which has a plain meaning here: start elastic, and let the most
+overloaded member flow until its force is back at its capacity, releasing any yielded member that would unload.
+If it can flow without changing any force and none unloads, it completes a collapse mechanism.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from betafield.arrays import Floats, Ints
+from betafield.compiled import kernel
+from betafield.models.truss.stiffness import Stiffness, couple, plain_kernel
+
+CARRIED, COLLAPSED, STUCK = 0, 1, 2
+#: Flow is a mechanism if its effects on the forces cancel to this fraction, as they do when coordinates that should
+#: be in line were rounded; or if the effects themselves are only noise.
+LOOSE, NOISE = 1e-6, 1e-10
+# As fractions of the largest elastic force: an overload that is rounding, one that is too small to be called a
+# collapse, and the extra load that picks the worst of several equally valid displacements.
+_ROUNDING, _OVERLOAD, _NUDGE = 1e-13, 1e-11, 1e-8
+
+
+class State(NamedTuple):
+    """One sample's ``elastic`` forces and bounds by member, and the solver's answer.
+
+    The first ``count[0]`` of ``yielded`` and ``signs`` are the mode, and ``flow`` holds the sizes of their plastic
+    elongations. After a collapse the next entry is the member that completed the mechanism; as it flows by 1, the
+    others flow by ``-shares``. ``triangle`` is the Cholesky factor of the coupling among the yielded members.
+    """
+
+    elastic: Floats
+    upper: Floats
+    lower: Floats
+    forces: Floats
+    relief: Floats
+    excused: Floats
+    count: Ints
+    yielded: Ints
+    signs: Floats
+    flow: Floats
+    shares: Floats
+    triangle: Floats
+
+
+def new_state(members: int, redundancy: int) -> State:
+    """Work space for a truss of this size, with no bounds yet."""
+    elastic, forces, relief, excused = np.zeros((4, members))
+    bounds, size = (np.full(members, np.inf), np.full(members, -np.inf)), redundancy + 1
+    mode = np.zeros(1, np.int64), np.zeros(size, np.int64), np.zeros(size), np.zeros(size), np.zeros(size)
+    return State(elastic, *bounds, forces, relief, excused, *mode, np.zeros((size, size)))
+
+
+@kernel(_nrt=False, fastmath={"reassoc", "contract"})
+def dot(first: Floats, second: Floats) -> float:
+    """The sum of products over the length of ``first``."""
+    total = 0.0
+    for at in range(len(first)):
+        total += first[at] * second[at]
+    return total
+
+
+@kernel(_nrt=False, fastmath={"contract"})
+def add_multiple(target: Floats, factor: float, source: Floats) -> None:
+    """``target += factor * source``."""
+    for at in range(len(target)):
+        target[at] += factor * source[at]
+
+
+@plain_kernel
+def _largest(values: Floats) -> float:
+    largest = 0.0
+    for value in values:
+        largest = max(largest, abs(value))
+    return largest
+
+
+@plain_kernel
+def _solve_shares(state: State) -> None:
+    """Solve with the coupling among the yielded members, in place. The half-way result is the factor's next row."""
+    count, triangle, shares = state.count[0], state.triangle, state.shares
+    for at in range(count):
+        triangle[count, at] = (shares[at] - dot(triangle[at, :at], triangle[count])) / triangle[at, at]
+        shares[at] = triangle[count, at]
+    for at in range(count - 1, -1, -1):
+        shares[at] /= triangle[at, at]
+        add_multiple(shares[:at], -shares[at], triangle[at])
+
+
+@plain_kernel
+def _release(state: State, leaving: int) -> None:
+    """Let a yielded member be elastic again, and rotate the factor back to a triangle."""
+    triangle, count = state.triangle, state.count[0] - 1
+    state.count[0] = count
+    state.excused[state.yielded[leaving]] = 0.0
+    for at in range(leaving, count + 1):
+        state.yielded[at], state.signs[at] = state.yielded[at + 1], state.signs[at + 1]
+        state.flow[at] = state.flow[at + 1]
+    for at in range(leaving, count):
+        for column in range(at + 2):
+            triangle[at, column] = triangle[at + 1, column]
+    for at in range(leaving, count):
+        length = math.hypot(triangle[at, at], triangle[at, at + 1])
+        cosine, sine = triangle[at, at] / length, triangle[at, at + 1] / length
+        for row in range(at, count):
+            left, right = triangle[row, at], triangle[row, at + 1]
+            triangle[row, at], triangle[row, at + 1] = cosine * left + sine * right, cosine * right - sine * left
+
+
+@plain_kernel
+def _relief(state: State, stiffness: Stiffness, member: int) -> float:
+    """How forces drop as ``member`` flows while the yielded ones hold theirs; returns its own drop, or 0 if loose."""
+    count, coupling = state.count[0], stiffness.coupling
+    couple(stiffness, member)
+    for at in range(count):
+        state.shares[at] = coupling[member, state.yielded[at]]
+    _solve_shares(state)
+    for other in range(len(state.relief)):
+        state.relief[other] = coupling[member, other]
+    for at in range(count):
+        add_multiple(state.relief, -state.shares[at], coupling[state.yielded[at]])
+    # The coupling is a projector, so the pivot is also this square, which suffers no cancellation.
+    pivot = dot(state.relief, state.relief)
+    least = LOOSE**2 * coupling[member, member] + NOISE**2
+    for at in range(count):
+        least += state.shares[at] ** 2 * (LOOSE**2 * coupling[state.yielded[at], state.yielded[at]] + NOISE**2)
+    return 0.0 if pivot <= least or count + 1 == len(state.yielded) else pivot
+
+
+@plain_kernel
+def _yield_member(state: State, stiffness: Stiffness, member: int, slight: float) -> bool:
+    """Let an overloaded member flow until it is at its capacity. False if the truss collapses instead."""
+    sign = 1.0 if state.forces[member] > state.upper[member] else -1.0
+    bound = state.upper[member] if sign > 0 else state.lower[member]
+    count = state.count[0]
+    state.yielded[count], state.signs[count], state.flow[count] = member, sign, 0.0
+    while True:
+        count, pivot = state.count[0], _relief(state, stiffness, member)
+        overload = sign * (state.forces[member] - bound)
+        step, leaving = (overload / pivot if pivot > 0 else math.inf), -1
+        if pivot == 0 and overload <= slight:
+            state.excused[member] = 2 * slight
+            return True
+        least = 0.0 if pivot > 0 else NOISE * max(1.0, _largest(state.shares[:count]))
+        for at in range(count):
+            unloading = sign * state.signs[at] * state.shares[at]
+            if unloading > least and state.flow[at] < step * unloading:
+                step, leaving = max(state.flow[at], 0.0) / unloading, at
+        if step == math.inf:
+            return False
+        for at in range(count):
+            state.flow[at] -= step * sign * state.signs[at] * state.shares[at]
+        state.flow[count] += step
+        if pivot > 0:
+            add_multiple(state.forces, -step * sign, state.relief)
+        if leaving < 0:
+            state.triangle[count, count] = math.sqrt(pivot)
+            state.count[0], state.excused[member] = count + 1, math.inf
+            return True
+        _release(state, leaving)
+
+
+@plain_kernel
+def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> int:
+    """Solve under ``factor`` times the loads. With a ``gauge`` (else empty), prefer the mode that moves it most."""
+    forces, scale = state.forces, factor * _largest(state.elastic)
+    state.count[0] = 0
+    for member in range(len(forces)):
+        forces[member], state.excused[member] = factor * state.elastic[member], 0.0
+    if _largest(gauge) > 0:
+        add_multiple(forces, _NUDGE * scale / _largest(gauge), gauge)
+    for _ in range(100 + 20 * len(forces)):
+        worst, most = -1, _ROUNDING * scale
+        for member in range(len(forces)):
+            overload = max(forces[member] - state.upper[member], state.lower[member] - forces[member])
+            if overload > most and overload > state.excused[member]:
+                worst, most = member, overload
+        if worst < 0:
+            return CARRIED
+        if not _yield_member(state, stiffness, worst, _OVERLOAD * scale):
+            return COLLAPSED
+    return STUCK
+
+
+@plain_kernel
+def has_ties(state: State) -> bool:
+    """Whether a member is at its capacity without having yielded, so that displacements may not be unique."""
+    near = 10 * _OVERLOAD * _largest(state.elastic)
+    for member in range(len(state.forces)):
+        slack = min(state.upper[member] - state.forces[member], state.forces[member] - state.lower[member])
+        if slack <= near and state.excused[member] < math.inf:
+            return True
+    return False
+
+
+@plain_kernel
+def displacement(state: State, gauge: Floats) -> float:
+    """The displacement along a gauge in the settled mode. Leaves the plastic elongations in ``shares``."""
+    for at in range(state.count[0]):
+        member = state.yielded[at]
+        state.shares[at] = state.elastic[member] - (state.upper if state.signs[at] > 0 else state.lower)[member]
+    _solve_shares(state)
+    moved = dot(gauge, state.elastic)
+    for at in range(state.count[0]):
+        moved += gauge[state.yielded[at]] * state.shares[at]
+    return moved
+
+
+@plain_kernel
+def load_factor(state: State, stiffness: Stiffness, ceiling: float) -> float:
+    """The collapse load factor, or ``ceiling`` if that is less.
+
+    Overload the truss, take the factor of the mechanism that forms by virtual work, and repeat until it is carried.
+    """
+    factor, slight = ceiling, _OVERLOAD * _largest(state.elastic)
+    for member in range(len(state.elastic)):
+        if abs(state.elastic[member]) > slight:
+            bound = state.upper[member] if state.elastic[member] > 0 else state.lower[member]
+            factor = min(factor, bound / state.elastic[member])
+    if factor >= ceiling:
+        return ceiling
+    factor, bracketed = min(ceiling, max(2 * factor, 1.0)), False
+    while True:
+        outcome = settle(state, stiffness, factor, state.elastic[:0])
+        if outcome == STUCK:
+            return math.nan
+        if outcome == CARRIED:
+            if bracketed or factor >= ceiling:
+                return factor
+            factor = min(4 * factor, ceiling)
+            continue
+        count, resisted, work = state.count[0], 0.0, 0.0
+        for at in range(count + 1):
+            member, rate = state.yielded[at], state.signs[count] * (-state.shares[at] if at < count else 1.0)
+            resisted += rate * (state.upper if state.signs[at] > 0 else state.lower)[member]
+            work += rate * state.elastic[member]
+        if not 0 < resisted < factor * work:
+            return 0.0 if resisted <= 0 else factor
+        factor, bracketed = resisted / work, True

@@ -146,10 +146,7 @@ class FunctionProblem(Problem):
         self._remembered = functools.lru_cache(maxsize=4096)(lambda point: self._run_each(np.array(point)[:, None]))
 
     def margins(self, x: Floats) -> Floats:
-        if x.shape[1] == 1:
-            responses = self._remembered(tuple(x[:, 0].tolist()))
-        else:
-            responses = self._run_each(x)
+        responses = self._remembered(tuple(x[:, 0].tolist())) if x.shape[1] == 1 else self._run_each(x)
         values = dict(zip(self.space.names, x, strict=True))
         values |= {_RESPONSE + name: row for name, row in zip(self.responses, responses, strict=True)}
         margins = np.empty((self.checks, x.shape[1]))

@@ -9,7 +9,7 @@ from betafield.reliability.first_order.descent import MarginFunction, length
 from betafield.reliability.first_order.margin import Margin
 
 _FINEST = 2e-5
-_BISECTIONS = 42
+_BISECTIONS = 24
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def nearest_point(normals: Floats, offsets: Floats) -> tuple[Floats, Floats] | N
     return normals.T @ multipliers, multipliers
 
 
-def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05) -> Vertex | None:
+def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05, iterations: int = 150) -> Vertex | None:
     """A design point on a kink, by gradient sampling; None if there is no convergence.
 
     Tangent planes at points scattered within ``radius`` stand in for the surface. Each step pulls the point toward
@@ -53,13 +53,15 @@ def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05) -> 
     size = len(start)
     u, pull, last, calm = start, 1.0, np.zeros(size), 0
     kept = np.empty((size, 0))
-    for _ in range(150):
+    for _ in range(iterations):
         scatter = random.standard_normal((size, min(size + 1, 8)))
         scatter *= radius / np.sqrt(size) if size < 8 else radius / 3
         points = u[:, None] + np.hstack([scatter, -scatter, kept * radius])
         normals, offsets, points = _tangent_planes(margin, points, radius * 1e-3)
+        if not len(offsets):
+            return None
         pulled = (1 - pull) * u
-        solved = nearest_point(normals, offsets - normals @ pulled) if len(offsets) else None
+        solved = nearest_point(normals, offsets - normals @ pulled)
         if solved is None:
             if radius <= _FINEST:
                 return None
@@ -116,10 +118,9 @@ def find_vertex_by_sign(margin: Margin, start: Floats) -> Vertex | None:
         if not margin.beyond(margin(anchor[:, None]))[0]:
             anchor = cloud[:, np.linalg.norm(cloud - anchor[:, None], axis=0).argmin()]
         gauge = _Gauge(margin, anchor)
-        start = anchor - gauge.exits(anchor[:, None] / -length(anchor))[0] * anchor / length(anchor)
-        if not np.isfinite(start).all():
-            return None
-        vertex = find_vertex(gauge, start, spread / 10)
+        inward = anchor[:, None] / -length(anchor)
+        on_surface = anchor + gauge.exits(inward, np.zeros(1), 0.05)[0] * inward[:, 0]
+        vertex = find_vertex(gauge, on_surface, spread / 10, 60) if np.isfinite(on_surface).all() else None
         if vertex is not None:
             return vertex
     return None
@@ -133,26 +134,26 @@ class _Gauge:
     def __call__(self, u: Floats) -> Floats:
         rays = u - self.anchor[:, None]
         distances = np.linalg.norm(rays, axis=0)
-        result: Floats = distances - self.exits(rays / distances)
+        result: Floats = distances - self.exits(rays / distances, distances, float(np.ptp(u, axis=1).max()))
         return result
 
-    def exits(self, rays: Floats) -> Floats:
-        """How far each unit ray from the anchor runs before it is back on the origin's side; NaN if it never is."""
-        inner, outer = np.zeros(rays.shape[1]), np.full(rays.shape[1], np.nan)
-        for reach in 0.05 * 1.6 ** np.arange(15):
-            open_ = np.flatnonzero(np.isnan(outer))
-            if not open_.size:
-                break
-            beyond = self._beyond(reach * rays[:, open_])
-            inner[open_[beyond]], outer[open_[~beyond]] = reach, reach
-        closed = ~np.isnan(outer)
-        rays, low, high = rays[:, closed], inner[closed], outer[closed]
+    def exits(self, rays: Floats, guesses: Floats, width: float) -> Floats:
+        """How far each unit ray from the anchor runs to the surface, sought from ``guesses``; NaN if there is none."""
+        inside = self._beyond(guesses * rays)
+        same, other = guesses.copy(), np.full(len(guesses), np.nan)
+        while width < 100 and (open_ := np.flatnonzero(np.isnan(other))).size:
+            tried = np.maximum(guesses[open_] + np.where(inside[open_], width, -width), 0)
+            changed = self._beyond(tried * rays[:, open_]) != inside[open_]
+            same[open_[~changed]], other[open_[changed]] = tried[~changed], tried[changed]
+            width *= 2
+        closed = ~np.isnan(other)
+        rays, low, high = rays[:, closed], np.minimum(same, other)[closed], np.maximum(same, other)[closed]
         for _ in range(_BISECTIONS if closed.any() else 0):
             middle = (low + high) / 2
             beyond = self._beyond(middle * rays)
             low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
-        outer[closed] = high
-        return outer
+        other[closed] = high
+        return other
 
     def _beyond(self, offsets: Floats) -> np.ndarray:
         return self.margin.beyond(self.margin(self.anchor[:, None] + offsets))

@@ -107,11 +107,13 @@ def find_design_point(
     *,
     resolution: Resolution = FINE,
     iterations: int = 80,
+    stride: float = 6.0,
     abandon: Callable[[Floats], bool] | None = None,
 ) -> Descent:
     """Descend from the vector ``start``; ``gradient(u)``, if given, replaces finite differences at a vector ``u``.
 
     The descent stops unconverged on a kink, a jump or a plateau, and once ``abandon(next point)`` is true.
+    No step is longer than ``stride``, or far out, than ``stride / 6`` of the distance from the origin.
 
     >>> found = find_design_point(lambda u: 3 - u[0] + 0.1 * u[1] ** 2, np.ones(2))
     >>> found.converged, round(found.beta, 6)
@@ -131,9 +133,10 @@ def find_design_point(
             if is_stationary(u, normal, gap, resolution.tolerance):
                 return Descent(u - gap * normal, 0.0, slope, not reader.kinked, reader.evaluations)
             step, multiplier = _quadratic_step(u, normal, gap, inverse)
-            if abandon is not None and abandon(u + step):
+            share = min(1.0, stride * max(1.0, length(u) / 6) / (length(step) or 1.0))
+            if abandon is not None and abandon(u + share * step):
                 break
-            moved, new_value, share, tries = _line_search(reader, u, step, normal, gap, steepness, multiplier)
+            moved, new_value, share, tries = _line_search(reader, u, step, share, normal, gap, steepness, multiplier)
             shortenings += tries
             if not share:
                 if inverse is None:
@@ -164,14 +167,19 @@ def _quadratic_step(u: Floats, normal: Floats, gap: float, inverse: Floats | Non
 
 
 def _line_search(
-    reader: _Reader, u: Floats, step: Floats, normal: Floats, gap: float, steepness: float, multiplier: float
+    reader: _Reader,
+    u: Floats,
+    step: Floats,
+    share: float,
+    normal: Floats,
+    gap: float,
+    steepness: float,
+    multiplier: float,
 ) -> tuple[Floats, float, float, int]:
     """A point with less merit ``|u|^2 / 2 + c |g|``, its margin, the share of the step taken, and the failed tries."""
-    distance = length(u)
-    penalty = 2 * max(abs(multiplier), distance)
+    penalty = 2 * max(abs(multiplier), length(u))
     allowed = u @ u / 2 + penalty * (abs(gap) + max(reader.at.tolerance, 1e-10) / 4)
     fall = 1e-2 * min(float(u @ step) - penalty * abs(gap), 0.0)
-    share = min(1.0, max(6.0, distance) / (length(step) or 1.0))
     for tries in range(10):
         trial = u + share * step
         value = reader.value(trial)

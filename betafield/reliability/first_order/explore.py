@@ -54,7 +54,7 @@ class Explorer:
     def __init__(self, solver: LocalSolver, request: SearchRequest, effort: Effort) -> None:
         self.solver, self.margin, self.request, self.effort = solver, solver.margin, request, effort
         self.found: list[Found] = []
-        #: Distances at which the surface was met but no design point could be settled.
+        #: Points where the surface was met but no design point could be settled.
         self.loose_ends: list[Floats] = []
 
     def run(self, starts: Sequence[Floats] = ()) -> Search:
@@ -86,33 +86,33 @@ class Explorer:
         self._follow(np.zeros(self.margin.size))
         for start in sorted(starts, key=length):
             if length(start) <= 1.5 * self._reach + 0.5:
-                self._follow(start, crossing=True)
-        scouted = math.inf
+                self._follow(start)
         for _ in range(4):
+            laid_out_for = self._least
             self._scout()
             self._settle_contradictions()
             # Rays laid out for a much farther surface may have stepped over a part of this one.
-            if not self.found or self._least > 0.6 * min(scouted, self._scouted):
+            if not self._least < 0.7 * laid_out_for:
                 break
 
     def _scout(self) -> None:
         toward = self.found[0].point / self._least if self.found else None
-        self._scouted = self._least
         leads = scout(self.margin, toward, self._reach + 0.05, self.effort.rays, self.effort.rings)
         for crossing in (True, False):
-            patience = self.effort.patience if crossing or not self.found else self.effort.patience // 2
+            patience: float = self.effort.patience if crossing or not self.found else self.effort.patience // 2
             for lead in leads:
-                if lead.crossing == crossing and patience and not self._is_explained(lead):
-                    patience -= not self._follow(lead.point, crossing)
+                if (lead.crossing is not None) == crossing and patience > 0 and not self._is_explained(lead):
+                    rescues = self.solver.rescues
+                    if not self._follow(lead.start, crossing):
+                        patience -= 1 + 2 * (self.solver.rescues - rescues)
 
     def _is_explained(self, lead: Lead) -> bool:
-        """Whether a known design point accounts for ``lead``."""
-        distance = length(lead.point)
-        for found in self.found:
-            along = float(lead.point @ found.point) / found.distance
-            if along > 0.999 * distance and distance > 0.5 * found.distance and lead.crossing:
+        """Whether ``lead`` is on the ray or the tangent plane of a known design point."""
+        for found in self.found if lead.crossing is not None else ():
+            along = float(lead.crossing @ found.point) / found.distance
+            if along > 0.999 * length(lead.crossing) and along > 0.9 * found.distance:
                 return True
-            if lead.crossing and found.vertex is None and abs(along - found.distance) < 2e-3 * found.distance:
+            if found.vertex is None and abs(along - found.distance) < 2e-3 * found.distance:
                 return True
         return False
 
@@ -144,12 +144,12 @@ class Explorer:
             abandoned = not insist and self._is_known(point, 0.1 if self.solver.thorough else 0.4)
             return abandoned
 
-        descent = self.solver.descend(start, abandon)
+        descent = self.solver.descend(start, abandon, max(0.5, 0.3 * length(start)) if start.any() else 6.0)
         if abandoned:
             return False
-        found = self.solver.accept(descent) or self._rescue(descent, start, crossing, insist)
-        if found is None and crossing and insist:
-            found = self.solver.rescue(start)
+        found = self.solver.accept(descent) or self._rescue(descent, start, crossing)
+        if insist and (found is None or found.distance > length(start) + 3 * found.accuracy):
+            found = self.solver.rescue(start, length(start))
         if found is None or found.distance > self._least + self.request.modes_within + 0.5:
             return False
         apart = max(0.02, 4 * math.sqrt(found.accuracy))
@@ -162,16 +162,16 @@ class Explorer:
         self.found = sorted([*self.found, found], key=lambda each: each.distance)
         return found.distance <= self._reach + found.accuracy
 
-    def _rescue(self, descent: Descent, start: Floats, crossing: bool, insist: bool) -> Found | None:
+    def _rescue(self, descent: Descent, start: Floats, crossing: bool) -> Found | None:
         """Hand a stalled descent to the slower solvers, if it has met the surface near enough to matter."""
         at_surface = descent.value <= 0 or descent.value < 0.3 * length(descent.gradient) < math.inf
         if at_surface and not (crossing and length(descent.point) > length(start) + 0.3):
             start = descent.point
         elif not crossing:
             return None
-        if not start.any() or length(start) > 1.3 * self._reach + 0.5 or (not insist and self._is_known(start, 0.1)):
+        if not start.any() or length(start) > 1.3 * self._reach + 0.5 or self._is_known(start, 0.1):
             return None
-        found = self.solver.rescue(start)
+        found = self.solver.rescue(start, length(start) + 0.3 if descent.value <= 0 or crossing else math.inf)
         if found is None and crossing:
             self.loose_ends.append(start)
         return found

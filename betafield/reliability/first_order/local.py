@@ -14,7 +14,7 @@ from betafield.reliability.first_order.sphere import hessian, tangents
 
 #: The most noise, as a distance in standard normal space, under which a beta is still reported.
 MOST_NOISE = 5e-3
-_LEAST_NOISE = 1e-10
+_LEAST_NOISE, _HARMLESS_NOISE = 1e-11, 1e-10
 # With more variables, a second descent costs less than a Hessian.
 _HESSIAN_VARIABLES = 24
 
@@ -38,12 +38,14 @@ class LocalSolver:
 
     def __init__(self, margin: Margin, resolution: Resolution, thorough: bool) -> None:
         self.margin, self.resolution, self.thorough = margin, resolution, thorough
-        self.noise = 0.0
+        self.noise, self.rescues = 0.0, 0
 
-    def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None) -> Descent:
-        """The smooth solver at the present resolution."""
+    def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None, stride: float = 1.0) -> Descent:
+        """The smooth solver at the present resolution. A short ``stride`` keeps it on the start's part of the surface."""
         iterations = 80 if self.thorough else 40
-        return find_design_point(self.margin, start, resolution=self.resolution, iterations=iterations, abandon=abandon)
+        return find_design_point(
+            self.margin, start, resolution=self.resolution, iterations=iterations, stride=stride, abandon=abandon
+        )
 
     def accept(self, descent: Descent) -> Found | None:
         """The end of ``descent``, if it converged to a point where the margin falls away from the origin."""
@@ -52,21 +54,28 @@ class LocalSolver:
         found = Found(descent.point, max(4 * self.resolution.tolerance, 1e-6 * max(1.0, descent.beta / 10)))
         return found if self._is_crossing(found, descent.alpha) else None
 
-    def rescue(self, stalled: Floats) -> Found | None:
-        """A design point near where the smooth solver gave up, be it for noise, a kink, a jump or a plateau."""
-        noise = self._measure_noise(stalled)
-        if noise > _LEAST_NOISE:
-            self.noise = max(self.noise, noise)
-            return self._through_noise(stalled) if self.noise <= MOST_NOISE else None
-        if self.noise:
-            return self._through_noise(stalled) if self.noise <= MOST_NOISE else None
-        if self.resolution.step > FINE.step:
-            fine = replace(FINE, tolerance=1e-8, eager=False)
-            if found := self.accept(find_design_point(self.margin, stalled, resolution=fine, iterations=20)):
+    def rescue(self, stalled: Floats, farthest: float) -> Found | None:
+        """A design point within ``farthest``, near where noise, a kink, a jump or a plateau stalled the descent."""
+        self.rescues += 1
+        self.noise = max(self.noise, self._measure_noise(stalled))
+        solvers = [self._through_noise] if self.noise else [self._finely] if self.resolution.step > FINE.step else []
+        if self.noise < _HARMLESS_NOISE:
+            solvers += [self._on_kink, self._by_sign] if self.thorough else [self._on_kink]
+        for solve in solvers:
+            found = solve(stalled)
+            if found is not None and found.distance <= farthest + 3 * found.accuracy:
                 return found
-        return self._at_vertex(find_vertex(self.margin, stalled)) or self._at_vertex(
-            find_vertex_by_sign(self.margin, stalled)
-        )
+        return None
+
+    def _finely(self, start: Floats) -> Found | None:
+        fine = replace(FINE, tolerance=1e-8, eager=False)
+        return self.accept(find_design_point(self.margin, start, resolution=fine, iterations=20, stride=1.0))
+
+    def _on_kink(self, start: Floats) -> Found | None:
+        return self._at_vertex(find_vertex(self.margin, start, iterations=150 if self.thorough else 40))
+
+    def _by_sign(self, start: Floats) -> Found | None:
+        return self._at_vertex(find_vertex_by_sign(self.margin, start))
 
     def nearer_points(self, found: Found) -> list[Floats]:
         """Points beyond the surface that show ``found`` to be a saddle or a ridge; none if it is a local minimum."""
@@ -125,19 +134,24 @@ class LocalSolver:
         return None
 
     def _measure_noise(self, point: Floats) -> float:
-        """The margin's scatter about a smooth curve, as a distance. Of two lines, a kink or jump spoils only one."""
-        distance = length(point) or 1.0
+        """The margin's scatter about a smooth curve, as a distance; zero if it has none.
+
+        Of two lines, a kink or a jump spoils only one. On a shorter line a smooth margin's misfit all but vanishes.
+        """
         aside = np.random.default_rng(4).standard_normal(len(point))
-        line = point / distance + 0.5 * aside / length(aside)
-        places = np.sqrt(np.arange(4, 16) + 0.3) - 3
-        powers = np.vander(places, 6)
-        noise = math.inf
-        for side in (-1, 1):
-            values = self.margin(point[:, None] + side * line[:, None] * (0.06 + 0.04 * places))
-            rise = np.ptp(values)
-            if not 0 < rise < math.inf:
-                return 0.0
-            values = (values - values[0]) / rise
-            misfit = values - powers @ np.linalg.lstsq(powers, values)[0]
-            noise = min(noise, 0.08 * length(misfit) / math.sqrt(len(places) - powers.shape[1]))
-        return noise
+        line = point / (length(point) or 1.0) + 0.5 * aside / length(aside)
+        noise, side = min((self._scatter(point + side * 0.06 * line, 0.04 * line), side) for side in (-1, 1))
+        if noise < _LEAST_NOISE:
+            return 0.0
+        closer = self._scatter(point + side * 0.06 * line, 0.004 * line) if noise < 1e-4 else noise
+        return 0.0 if closer < 1e-3 * noise else noise
+
+    def _scatter(self, centre: Floats, half: Floats) -> float:
+        places = np.sqrt(np.arange(4, 16) + 0.3) - 3  # uneven, so as not to fall in step with a rounded output
+        values = self.margin(centre[:, None] + half[:, None] * places)
+        rise = np.ptp(values)
+        if not 0 < rise < math.inf:
+            return 0.0
+        powers, values = np.vander(places, 6), (values - values[0]) / rise
+        misfit = values - powers @ np.linalg.lstsq(powers, values)[0]
+        return 2 * length(half) * length(misfit) / math.sqrt(len(places) - powers.shape[1])

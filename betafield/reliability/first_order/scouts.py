@@ -16,10 +16,10 @@ HORIZON = 37.0
 
 @dataclass(frozen=True)
 class Lead:
-    """A promising start. ``crossing`` says that the surface is there; otherwise the margin only dips."""
+    """A promising ``start``: just beyond the surface, which its ray meets at ``crossing``; or else where the margin dips."""
 
-    point: Floats
-    crossing: bool
+    start: Floats
+    crossing: Floats | None = None
 
 
 @functools.lru_cache(maxsize=32)
@@ -44,38 +44,47 @@ def _fan(size: int, count: int) -> tuple[Floats, Ints]:
 
 
 def scout(margin: Margin, toward: Floats | None, reach: float, rays: int, rings: int) -> list[Lead]:
-    """Starts for design points within ``reach``, best first. One ray points ``toward`` the best one known.
-
-    The rays run far enough to meet any plane within reach: in n dimensions the axes alone need sqrt(n) times that.
-    """
-    size = margin.size
-    fan, neighbours = _fan(size, max(rays, 2 * size))
-    stretch = 1.15 if size <= 2 else min(math.sqrt(size), 1.1 * size / math.log2(fan.shape[1]) + 0.9)
-    radii = reach * np.arange(1, rings + 1) / rings * 0.999
-    far = max(min(stretch * reach, HORIZON), reach)
+    """Starts for design points within ``reach``, best first. One ray points ``toward`` the best one known."""
+    fan, neighbours = _fan(margin.size, max(rays, 2 * margin.size))
     if toward is None:
-        radii = HORIZON * np.linspace(0, 1, 3 * rings + 4)[1:] ** 2
+        radii = HORIZON * np.linspace(0, 1, 3 * rings + 6) ** 2
     else:
-        fan = turn_to(toward, fan)
-        outer = min(rings, math.ceil(3 * math.log(far / reach))) or 1
-        radii = np.concatenate([radii, reach * (max(far / reach, 1.01) ** (np.arange(1, outer + 1) / outer))])
-    values = margin((fan[:, None, :] * radii[:, None]).reshape(size, -1)).reshape(len(radii), -1)
+        fan, radii = turn_to(toward, fan), _radii(reach, rings, *fan.shape)
+    values = margin((fan[:, None, :] * radii[1:, None]).reshape(margin.size, -1)).reshape(len(radii) - 1, -1)
     values = np.concatenate([np.full((1, fan.shape[1]), margin.origin), values])
-    radii = np.concatenate([[0.0], radii])
     beyond = margin.beyond(values)
-    distances = _first_crossings(values, beyond, radii)
-    best = np.flatnonzero(np.isfinite(distances) & (distances <= distances[neighbours].min(axis=1)))
-    leads = [Lead(distances[ray] * fan[:, ray], True) for ray in best[np.argsort(distances[best], kind="stable")]]
-    return leads + [Lead(radii[ring] * fan[:, ray], False) for ring, ray in _dips(values, beyond, neighbours)]
+    crossings, outside = _first_crossings(margin, fan, radii, values, 4 if rings > 1 else 3)
+    best = np.flatnonzero(np.isfinite(crossings) & (crossings <= crossings[neighbours].min(axis=1)))
+    best = best[np.argsort(crossings[best], kind="stable")]
+    leads = [Lead(outside[ray] * fan[:, ray], crossings[ray] * fan[:, ray]) for ray in best]
+    return leads + [Lead(radii[ring] * fan[:, ray]) for ring, ray in _dips(values, beyond, neighbours)]
 
 
-def _first_crossings(values: Floats, beyond: Bools, radii: Floats) -> Floats:
-    """Where each ray first crosses the surface, by interpolation; infinite if it does not."""
-    ring, rays = beyond.argmax(axis=0), np.arange(values.shape[1])
-    before, after = values[ring - 1, rays], values[ring, rays]
+def _radii(reach: float, rings: int, size: int, rays: int) -> Floats:
+    """From zero to where the rays meet any plane within ``reach``; the axes alone would need sqrt(size) times that."""
+    stretch = 1.15 if size <= 2 else min(math.sqrt(size), 1.1 * size / math.log2(rays) + 0.9)
+    stretch = max(min(stretch, HORIZON / reach), 1.01)
+    inner = max(rings, min(math.ceil(reach / 2.5), 5))
+    outer = min(rings, math.ceil(3 * math.log(stretch)))
+    return reach * np.concatenate([np.arange(inner + 1) / inner, stretch ** (np.arange(1, outer + 1) / outer)])
+
+
+def _first_crossings(margin: Margin, fan: Floats, radii: Floats, values: Floats, halvings: int) -> Floats:
+    """Two rows: about where each ray first crosses the surface, and a radius just beyond. Infinite if it does not."""
+    ring = margin.beyond(values).argmax(axis=0)
+    rays = np.flatnonzero(ring)
+    low, high = radii[ring[rays] - 1], radii[ring[rays]]
+    before, after = values[ring[rays] - 1, rays], values[ring[rays], rays]
+    for _ in range(halvings if rays.size else 0):
+        middle = (low + high) / 2
+        found = margin(fan[:, rays] * middle)
+        beyond = margin.beyond(found)
+        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+        before, after = np.where(beyond, before, found), np.where(beyond, found, after)
     share = before / (before - after)
-    share = np.where((share > 0) & (share <= 1), share, 1.0)
-    return np.where(ring > 0, radii[ring - 1] + share * (radii[ring] - radii[ring - 1]), np.inf)
+    result = np.full((2, fan.shape[1]), np.inf)
+    result[:, rays] = low + np.where((share > 0) & (share <= 1), share, 1.0) * (high - low), high
+    return result
 
 
 def _dips(values: Floats, beyond: Bools, neighbours: Ints) -> list[tuple[int, int]]:

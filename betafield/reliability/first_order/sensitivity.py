@@ -1,8 +1,8 @@
 """How beta answers to each mean and deviation, from the design point alone and with no model run.
 
 The failure set stays put in the user's units, so with z the correlated normals of the design point and R their
-correlation, beta^2 = z' R^-1 z. Then d beta = a' dz - beta a' dR a / 2, where a = R^(-1/2) alpha. The last term is there
-because Nataf's R must move to keep the Pearson correlation when a distribution changes shape.
+correlation, beta^2 = z' R^-1 z. Then d beta = a' dz - beta a' dR a / 2, where a = R^(-1/2) alpha. The last term is
+there because Nataf's R must move to keep the Pearson correlation when a distribution changes shape.
 """
 
 import functools

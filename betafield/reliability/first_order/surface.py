@@ -44,10 +44,10 @@ class _FittingSolver(LocalSolver):
         axes = axes / np.maximum(np.linalg.norm(axes, axis=0), 1e-300)
         self.axes = np.hstack([axes, -axes]) if quadratic else axes
 
-    def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None) -> Descent:
+    def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None, stride: float = 1.0) -> Descent:
         """Fit and solve while that closes in quickly; then go on with planes that also learn the curvature."""
         if self.noise:
-            return super().descend(start, abandon)
+            return super().descend(start, abandon, stride)
         before, u, last = self.margin.evaluations, start, np.inf
         for fits in range(_MOST_FITS):
             # A wide fit finds the way; only a narrow one can say that a point is the design point.
@@ -66,12 +66,12 @@ class _FittingSolver(LocalSolver):
                 return Descent(u - gap * normal, 0.0, here.gradient, True, self.margin.evaluations - before)
             solved = find_design_point(fit, u)
             moved = length(solved.point - u)
-            if not solved.converged or moved > (0.5 * last if fits > 1 else min(last, 10.0)):
+            if not solved.converged or moved > (0.5 * last if fits > 1 else min(last, 2 * stride)):
                 break
             if abandon is not None and abandon(solved.point):
                 return replace(solved, converged=False)
             u, last = solved.point, max(moved, 1e-3)
-        return super().descend(u if fits > 1 else start, abandon)
+        return super().descend(u if fits > 1 else start, abandon, stride)
 
     def _fit(self, u: Floats, value: float, spacing: float) -> MarginFunction | None:
         """g(x0) + sum(a dx), or that plus sum(b dx^2), through runs beside ``u``."""

@@ -48,7 +48,7 @@ class Plan:
     def described(self) -> str:
         """Where the density sits, in words."""
         points = f"{self.design_points} design point{'' if self.design_points == 1 else 's'}"
-        return points + (f" and {self.scouted} more found by sampling" if self.scouted else "")
+        return points + (f" and {self.scouted} found by sampling" if self.scouted else "")
 
 
 def plan(probe: Probe, search: Search, seed: int, explore: bool) -> Plan:
@@ -93,10 +93,10 @@ def _farthest_beta(regions: list[Region], ladder: subset.Ladder) -> float:
 
 
 def _first_guess(size: int, regions: list[Region]) -> tuple[list[Bell], Floats]:
-    """Bells by the regions' probabilities. One that was fitted comes twice, the second time with unit deviation."""
+    """Bells by the regions' probabilities, after two guards at the origin."""
     if not regions:
         return [Bell(np.zeros(size))], np.ones(1)
-    regions = regions + [replace(one, bell=Bell(one.bell.centre)) for one in regions if one.bell.scale != 1]
+    regions = [replace(region, bell=bell) for region in regions for bell in _widened(region.bell)]
     shares = special.softmax([region.log_probability for region in regions])
     squared_radius = shares @ [region.bell.centre @ region.bell.centre for region in regions]
     # Rough probabilities can be far out, so the root of each has a say too.
@@ -105,10 +105,26 @@ def _first_guess(size: int, regions: list[Region]) -> tuple[list[Bell], Floats]:
     return [*guards, *(region.bell for region in regions)], np.array([PLAIN_SHARE, WIDE_SHARE, *shares])
 
 
+def _widened(bell: Bell) -> list[Bell]:
+    """A fitted bell with wider copies: the best density has heavier tails than the event that it samples."""
+    if bell.scale == 1:
+        return [bell]
+    growth = 1 + 0.7 / math.sqrt(bell.centre.size)
+    return [Bell(bell.centre), *(replace(bell, scale=bell.scale * growth**power) for power in range(3))]
+
+
 def _pilot(probe: Probe, stream: Stream, mixture: Mixture, samples: int) -> tuple[Floats, Floats]:
     u = mixture.draw(stream, samples)
     u = u[:, probe.hits(u)]
     return u, mixture.log_weights(u)
+
+
+def _shaped(u: Floats, weights: Floats, ladder: subset.Ladder | None) -> list[Bell]:
+    """Bells with axes of their own, for bands and ridges: from the pilot's hits, or if they are few, the cloud's."""
+    bell = fitted_bell(u, weights)
+    if bell is None and ladder and (points := ladder.cloud.shape[1]) > 20 * len(u):
+        bell = fitted_bell(ladder.cloud, np.full(points, 1 / points))
+    return _widened(bell)[1:3] if bell else []
 
 
 def _tuned(probe: Probe, stream: Stream, regions: list[Region], ladder: subset.Ladder | None) -> Forecast | None:
@@ -120,8 +136,9 @@ def _tuned(probe: Probe, stream: Stream, regions: list[Region], ladder: subset.L
         if not logs.size:
             continue
         weights = special.softmax(logs)
-        if stage == 0 and (shaped := fitted_bell(u, weights)):
-            bells, first = [*bells, shaped], np.append(first, 0.1) / 1.1
+        if stage == 0 and (shaped := _shaped(u, weights, ladder)):
+            bells, first = [*bells, *shaped], np.append(first, [0.05] * len(shaped))
+            first /= first.sum()
             mixture = Mixture(bells, first)
         for _ in range(2):
             mixture = Mixture(bells, (1 - KEPT_SHARE) * mixture.claims(u, weights) + KEPT_SHARE * first)

@@ -12,15 +12,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from betafield.arrays import Bools, Floats
+from betafield.arrays import Floats
 from betafield.errors import ModelError
 from betafield.reliability.sampling.events import Probe, affordable, squared_norms
 from betafield.reliability.sampling.mixture import Bell
 from betafield.reliability.sampling.streams import Stream
 
 SCALES = (1.4, 2.0, 2.8, 4.0, 6.0, 10.0)
-MOST_STARTS = 2000
-MOST_STEPS = 40
+MOST_STEPS, MOST_MISSES = 50, 18
+#: A hit this close to a known region's plane is taken to belong to that region.
+SLACK = 0.5
+#: A region this much less likely than another, in logarithms, is no reason to look on.
+MINOR = math.log(1000)
 #: Bells whose centres are closer than this cover each other's regions.
 NEAR = 1.2
 
@@ -46,14 +49,15 @@ def wide_hits(probe: Probe, stream: Stream, beta: float) -> Floats:
     return np.hstack(found)
 
 
-def unexplained(u: Floats, regions: Sequence[Region]) -> Bools:
-    """Which points lie clearly short of the plane through every region's centre."""
-    left = np.ones(u.shape[1], bool)
-    for start in range(0, len(regions), 256):
-        centres = np.array([region.bell.centre for region in regions[start : start + 256]])
-        radii = np.linalg.norm(centres, axis=1, keepdims=True)
-        left[left] = (centres @ u[:, left] <= radii * (radii - 0.5)).all(axis=0)
-    return left
+def shortfall(u: Floats, regions: Sequence[Region]) -> Floats:
+    """How far each point is from getting beyond the plane through any region's centre."""
+    least = np.full(u.shape[1], np.inf)
+    for start in range(0, len(regions), 64):
+        centres = np.array([region.bell.centre for region in regions[start : start + 64]])
+        radii = np.maximum(np.linalg.norm(centres, axis=1, keepdims=True), 1e-9)
+        left = least > SLACK
+        least[left] = np.minimum(least[left], (radii - centres / radii @ u[:, left]).min(axis=0))
+    return least
 
 
 def further_regions(
@@ -62,25 +66,33 @@ def further_regions(
     """New regions, and whether they had stopped turning up before the budget ran out."""
     regions = list(known)
     starts = np.hstack([cloud[:, :: max(1, cloud.shape[1] // 200)], wide])
-    starts = starts[:, unexplained(starts, regions)]
-    starts = starts[:, np.argsort(squared_norms(starts), kind="stable")[:MOST_STARTS]]
+    gaps = shortfall(starts, regions)
     limit = probe.evaluations + affordable(probe.problem, 256, 8000, 8_000_000)
-    patience = affordable(probe.problem, 4, 1500, 200_000)
+    patience = affordable(probe.problem, 16, 1500, 500_000)
     if cloud.size and (whole := _slide(probe, stream, _ball_around(cloud), [], probe.evaluations + patience)):
         regions.append(whole)
+        gaps = np.minimum(gaps, shortfall(starts, [whole]))
     last_find, misses = probe.evaluations, 0
-    while starts.size and misses < 24 and probe.evaluations < min(last_find + patience, limit):
-        # The nearest start is the likeliest to matter; after a miss, any other is the likelier to be new.
-        start = starts[:, int(stream.uniforms(1)[0] ** 2 * starts.shape[1]) if misses % 2 else 0]
+    while (gaps > SLACK).any() and misses < MOST_MISSES and probe.evaluations < min(last_find + patience, limit):
+        starts, gaps = starts[:, gaps > SLACK], gaps[gaps > SLACK]
+        start = starts[:, _next_start(starts, gaps, misses, stream)]
         found = _slide(probe, stream, Bell(start), regions, min(probe.evaluations + patience, limit))
-        starts = starts[:, squared_norms(starts - start[:, None]) > NEAR**2]
+        gaps[squared_norms(starts - start[:, None]) < NEAR**2] = 0
         misses += 1
         if found:
-            if found.log_probability > max((r.log_probability for r in regions), default=-math.inf) - math.log(1000):
+            if found.log_probability > max((r.log_probability for r in regions), default=-math.inf) - MINOR:
                 last_find, misses = probe.evaluations, 0
             regions.append(found)
-            starts = starts[:, unexplained(starts, [found])]
-    return regions[len(known) :], not starts.size or probe.evaluations < limit or misses > 3
+            gaps = np.minimum(gaps, shortfall(starts, [found]))
+    return regions[len(known) :], not (gaps > SLACK).any() or probe.evaluations < limit or misses > 3
+
+
+def _next_start(starts: Floats, gaps: Floats, misses: int, stream: Stream) -> int:
+    """In turn: the start that points most away from what is known, the nearest, and any."""
+    radii = np.sqrt(squared_norms(starts))
+    if misses % 3 == 2:
+        return int(stream.uniforms(1)[0] * radii.size)
+    return int(np.argmin(radii) if misses % 3 else np.argmax(np.minimum(gaps, 1e3) / radii))
 
 
 def _ball_around(u: Floats) -> Bell:
@@ -90,10 +102,9 @@ def _ball_around(u: Floats) -> Bell:
 def _slide(probe: Probe, stream: Stream, bell: Bell, known: Sequence[Region], limit: int) -> Region | None:
     """The cross-entropy method with short steps. None if the bell loses the event or reaches a ``known`` region."""
     samples = 8 * probe.size + affordable(probe.problem, 1 / 128, 50, 300)
-    centres = np.array([region.bell.centre for region in known]).reshape(-1, probe.size).T
-    region, settled = None, 0
+    region, best, idle = None, -math.inf, 0
     for _ in range(MOST_STEPS):
-        if probe.evaluations + samples > limit or settled == 3:
+        if probe.evaluations + samples > limit or idle == 3:
             break
         noise = stream.normals(probe.size, samples)
         u = bell.centre[:, None] + bell.scale * noise
@@ -101,8 +112,8 @@ def _slide(probe: Probe, stream: Stream, bell: Bell, known: Sequence[Region], li
             hit = probe.hits(u)
         except ModelError:
             return None
-        if hit.sum() < samples / 12:
-            bell = Bell(bell.centre, bell.scale * (1 - min(0.5, 1 / math.sqrt(probe.size))))
+        if hit.sum() < samples / 16:
+            bell = Bell(bell.centre, bell.scale * (1 - min(0.5, 0.7 / math.sqrt(probe.size))))
             continue
         u = u[:, hit]
         log_weights = (squared_norms(noise[:, hit]) - squared_norms(u)) / 2 + probe.size * math.log(bell.scale)
@@ -110,12 +121,11 @@ def _slide(probe: Probe, stream: Stream, bell: Bell, known: Sequence[Region], li
         centre = u @ weights
         scale = math.sqrt(weights @ squared_norms(u - centre[:, None]) / probe.size)
         region = Region(Bell(centre, scale), _log_sum(log_weights) - math.log(samples))
-        if not settled:
-            centre = _drawn_in(probe, centre)
-        if settled or np.linalg.norm(centre) > np.linalg.norm(bell.centre) - 0.02:
-            settled += 1
-        bell = Bell(centre, max(scale, 0.8 * bell.scale))
-        if (squared_norms(centres - centre[:, None]) < NEAR**2).any():
+        # By Jensen's inequality this is below log P, by less the better the bell fits.
+        fit = log_weights.mean() + math.log(hit.mean())
+        best, idle = (fit, 0) if fit > best + 0.1 else (best, idle + 1)
+        bell = Bell(_drawn_in(probe, centre) if hit.mean() > 0.6 and not idle else centre, max(scale, 0.8 * bell.scale))
+        if shortfall(centre[:, None], known)[0] <= SLACK / 2:
             return None
     return region
 
@@ -137,4 +147,4 @@ def _drawn_in(probe: Probe, centre: Floats) -> Floats:
     """``centre`` moved toward the origin for as long as it stays a hit, which makes far starts arrive sooner."""
     shrinks = 0.96 ** np.arange(12)
     inside = int(np.cumprod(probe.hits(centre[:, None] * shrinks)).sum())
-    return centre * shrinks[inside - 1] if 0 < inside else centre
+    return centre * shrinks[inside - 1] if inside else centre

@@ -25,6 +25,7 @@ class MonteCarlo(Method):
 
     converges: ClassVar[bool] = True
     extendable: ClassVar[tuple[str, ...]] = ("samples", "max_samples")
+    yields_fields_to: ClassVar[str] = "exact"
 
     samples: Count | None = Field(None, ge=1, description="How many samples; a million unless cov is given.")
     cov: float | None = Field(None, gt=0, lt=1, description=COV)

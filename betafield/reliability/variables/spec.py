@@ -10,7 +10,7 @@ from betafield.errors import StudyError, suggest
 from betafield.reliability.variables.fitting import NATIVE, fit, truncate
 from betafield.reliability.variables.frozen import Frozen, is_frozen
 from betafield.reliability.variables.marginals import Marginal
-from betafield.schema import Keyword, Number, Spec, as_keyword
+from betafield.schema import Keyword, Number, Spec, as_keyword, tidy
 
 
 def _as_distribution(value: Any) -> str | Frozen:
@@ -20,10 +20,9 @@ def _as_distribution(value: Any) -> str | Frozen:
         return Frozen(value)
     if isinstance(value, Mapping) and "scipy" in value:
         return Frozen.described(value)
-    name = as_keyword(value)
-    if not isinstance(name, str) or name not in NATIVE:
-        raise ValueError(f"unknown distribution '{name}'" + suggest(str(name), NATIVE))
-    return name
+    if not isinstance(value, str):
+        raise ValueError("expected the name of a distribution" + suggest("", NATIVE))
+    return as_keyword(value) if as_keyword(value) in NATIVE else tidy(value)
 
 
 def _dumped(value: str | Frozen, info: pydantic.SerializationInfo) -> Any:
@@ -34,14 +33,14 @@ Distribution = Annotated[
     Any,
     PlainValidator(_as_distribution),
     PlainSerializer(_dumped),
-    WithJsonSchema({"anyOf": [{"enum": list(NATIVE)}, {"type": "object", "required": ["scipy"]}]}),
+    WithJsonSchema({"anyOf": [{"enum": list(NATIVE)}, {"type": "string"}, {"type": "object", "required": ["scipy"]}]}),
 ]
 
 
 class VariableSpec(Spec):
     """A random variable, by its moments or by its native parameters."""
 
-    dist: Distribution = Field(description="The family; from Python also a frozen SciPy distribution.")
+    dist: Distribution = Field(description="The family, a parameter that names it, or a SciPy distribution.")
     mean: Number | None = Field(None, description="Mean of the variable itself, before any truncation.")
     std: Number | None = Field(None, description="Standard deviation, before any truncation; 0 makes a constant.")
     cov: Number | None = Field(None, description="Coefficient of variation: std / |mean|.")
@@ -63,24 +62,29 @@ class VariableSpec(Spec):
     def _accept_frozen(cls, data: Any) -> Any:
         return {"dist": data} if is_frozen(data) else data
 
-    def marginal(self, number: Callable[[float | str, str], float], key: str) -> Marginal:
-        """The distribution, with ``number(value, key)`` giving the value of each formula."""
+    def marginal(
+        self, number: Callable[[float | str, str], float], key: str, parameters: Mapping[str, Any] | None = None
+    ) -> Marginal:
+        """The distribution. ``number(value, key)`` evaluates a formula, and ``dist`` may name one of ``parameters``."""
         given = {
             name: float(number(value, f"{key}.{name}"))
             for name, value in vars(self).items()
             if value is not None and name not in ("dist", "per")
         }
         try:
-            return self._fit(given)
+            return self._fit(given, parameters or {})
         except StudyError as error:
             raise StudyError(f"{key}.{error.key}".strip("."), error.cause) from None
 
-    def _fit(self, given: Mapping[str, float]) -> Marginal:
+    def _fit(self, given: Mapping[str, float], parameters: Mapping[str, Any]) -> Marginal:
         if isinstance(self.dist, Frozen):
             if extra := sorted(given.keys() - {"lower", "upper"}):
                 raise StudyError(extra[0], "a SciPy distribution brings its own parameters")
             return truncate(self.dist, given)
+        family = self.dist if self.dist in NATIVE else str(as_keyword(parameters.get(self.dist, self.dist)))
+        if family not in NATIVE:
+            raise StudyError("dist", f"unknown distribution '{family}'" + suggest(family, NATIVE))
         # A mean that is a formula may pass through zero in a sweep; a written zero is a slip.
         if self.mean == 0 and given.get("cov", 0) > 0 and "std" not in given:
             raise StudyError("cov", "a mean of zero has no coefficient of variation; give std")
-        return fit(self.dist, given)
+        return fit(family, given)

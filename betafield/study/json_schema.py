@@ -21,6 +21,7 @@ from betafield.study.grid import Range
 SHIPPED = Path(__file__).parent.parent / "study.schema.json"
 
 Schema = dict[str, Any]
+Specs = Mapping[str, type[Spec]]
 
 _INCLUDE = {
     "description": "YAML or JSON files whose keys are merged in here.",
@@ -38,8 +39,8 @@ def study_schema() -> Schema:
     """The schema, built from the same records that check a study."""
     models = {name: model_spec(name) for name in MODELS}
     methods = {name: method_spec(name) for name in METHODS}
-    limits = {name: {**model.limit_types, **SYSTEM_LIMITS} for name, model in models.items()}
-    specs = [Entries, Range, TableFile, *models.values(), *methods.values()]
+    limits: dict[str, Specs] = {name: {**model.limit_types, **SYSTEM_LIMITS} for name, model in models.items()}
+    specs: list[type[Spec]] = [Entries, Range, TableFile, *models.values(), *methods.values()]
     specs += [spec for types in limits.values() for spec in types.values()]
     found, whole = models_json_schema([(spec, "validation") for spec in specs], schema_generator=_Untitled)
     refs: dict[Any, Schema] = {spec: ref for (spec, _), ref in found.items()}
@@ -68,7 +69,7 @@ def _has_type(name: str) -> Schema:
     return {"properties": {"type": {"const": name}}, "required": ["type"]}
 
 
-def _by_type(specs: Mapping[str, type[Spec]], refs: Mapping[Any, Schema]) -> Schema:
+def _by_type(specs: Specs, refs: Mapping[Any, Schema]) -> Schema:
     """With ``if`` rather than ``oneOf``, an editor reports the faults of the chosen type alone."""
     return {
         "type": "object",
@@ -78,7 +79,7 @@ def _by_type(specs: Mapping[str, type[Spec]], refs: Mapping[Any, Schema]) -> Sch
     }
 
 
-def _methods(specs: Mapping[str, type[Spec]], refs: Mapping[Any, Schema]) -> Schema:
+def _methods(specs: Specs, refs: Mapping[Any, Schema]) -> Schema:
     options = {name: {"anyOf": [refs[spec], {"type": "null"}]} for name, spec in specs.items()}
     return {
         "anyOf": [

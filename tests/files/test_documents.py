@@ -70,6 +70,7 @@ def test_values_are_yaml_1_2(text, value):
         ("a: &x [*x]", "no finished anchor"),
         ("a: 1\n---\nb: 2", "second document"),
         ("[1]: 2", "a key must be a name"),
+        ("a: [" + "1, " * 1_000_001 + "]", "at most 1,000,000 values"),
         ("# nothing", "empty"),
         ("- 1", "expected keys with values"),
         ("a: " + "[" * 50 + "]" * 50, "nested at most"),

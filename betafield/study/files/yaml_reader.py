@@ -38,6 +38,9 @@ _HINTS = {
 
 def parse_yaml(text: str) -> Any:
     """The one document in ``text``."""
+    # Counting is instant, while parsing up to the limit takes seconds.
+    if max(text.count(","), text.count("\n")) > MAX_VALUES:
+        raise StudyError("", f"a file may hold at most {MAX_VALUES:,} values or lines")
     text = _plain_spaces(text)
     if odd := re.search("[\x0b\x0c\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text):
         raise StudyError(line_at(text, odd.start()), f"the character U+{ord(odd[0]):04X} is not allowed; delete it")

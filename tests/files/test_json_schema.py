@@ -42,7 +42,7 @@ def test_it_accepts_tables_and_includes(validator):
     ("right", "wrong"),
     [
         ("variables:", "variable:"),
-        ("normal", "normol"),
+        ("cov:", "cv:"),
         ("truss", "tuss"),
         ("nodes.csv", "nodes"),
         ("fx", "mz"),

@@ -10,13 +10,19 @@ from betafield.errors import BetafieldError, ClusterError, Interrupted, StoreErr
 from betafield.version import __version__
 
 if TYPE_CHECKING:
+    from betafield.analyses.calibrate import calibrate
     from betafield.analyses.sweep import run
     from betafield.store.reader import open_store as open
     from betafield.study.loading import load
     from betafield.study.study import Study
+    from betafield.views.dashboard.app import dashboard
+    from betafield.views.pictures.gallery import plot
 
 _HOMES = {
     "Study": "betafield.study.study:Study",
+    "calibrate": "betafield.analyses.calibrate:calibrate",
+    "dashboard": "betafield.views.dashboard.app:dashboard",
+    "plot": "betafield.views.pictures.gallery:plot",
     "load": "betafield.study.loading:load",
     "open": "betafield.store.reader:open_store",
     "run": "betafield.analyses.sweep:run",
@@ -30,8 +36,11 @@ __all__ = [
     "Study",
     "StudyError",
     "__version__",
+    "calibrate",
+    "dashboard",
     "load",
     "open",
+    "plot",
     "run",
 ]
 

@@ -1,6 +1,7 @@
 """The value of a parameter at which beta meets its target."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -128,7 +129,7 @@ def _design_cell(
         values = scanned[vary].values.tolist()
         trials.update({value: _trial(scanned.sel({vary: value}), vary, value) for value in values})
         scan = tuple(trials.values())
-        brackets = [(a, b) for a, b in zip(values, values[1:], strict=False) if (excess(a) > 0) != (excess(b) > 0)]
+        brackets = [(a, b) for a, b in itertools.pairwise(values) if (excess(a) > 0) != (excess(b) > 0)]
         found = [(_refine(excess, a, b, whole), excess(b) > 0) for a, b in brackets]
     except _NoBeta as fault:
         return Design(cell, fault=str(fault))

@@ -48,7 +48,8 @@ def run(
     one, an embedded cluster of ``workers`` with ``threads`` each runs on loopback. ``progress(done, total)`` is
     called as the work goes on.
     """
-    study = study if isinstance(study, Study) else load(study)
+    # Read anew, since what a user's function depends on may have changed, and with it the study's hash.
+    study = study.replace() if isinstance(study, Study) else load(study)
     with contextlib.ExitStack() as stack:
         out = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "results.zarr" if out is None else out
         sweep(study, out, Cluster(client, workers=workers, threads=threads), overwrite=overwrite, progress=progress)

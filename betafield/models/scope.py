@@ -72,7 +72,7 @@ class Scope:
 
     def marginal(self, variable: VariableSpec, key: str) -> Marginal:
         """The distribution of ``variable`` in this cell."""
-        return variable.marginal(self.number, key)
+        return variable.marginal(self.number, key, self.parameters)
 
     def add_variable(self, name: str, marginal: Marginal) -> Formula:
         """A further independent variable that the model brings, such as ``resistance[3]``."""

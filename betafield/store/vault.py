@@ -28,9 +28,9 @@ def attributes_of(place: Place) -> dict[str, Any] | None:
             attributes: dict[str, Any] = json.loads(place.files.cat_file(place.path("zarr.json"))).get("attributes", {})
             if "format_version" in attributes and "betafield_store" in attributes:
                 return attributes
-        elif set(names) <= {PROGRESS} and all(name.startswith(LOCK) for name in place.children(PROGRESS)):
-            if not place.files.isfile(place.path()):
-                return None
+        only_locks = set(names) <= {PROGRESS} and all(name.startswith(LOCK) for name in place.children(PROGRESS))
+        if only_locks and not place.files.isfile(place.path()):
+            return None
     raise StoreError(f"{place}: this is not a betafield store, so it is left as it is")
 
 

@@ -15,6 +15,7 @@ from betafield.models.check_dam.loads import Loads, read_loads
 from betafield.models.check_dam.members import Member, read_members
 from betafield.models.check_dam.reading import Reader, formula, names_in
 from betafield.models.check_dam.spec import CheckDamSpec, Damage
+from betafield.models.check_dam.units import check_units
 from betafield.models.scope import Scope
 from betafield.models.skeleton import Skeleton, refuse_mechanism, require
 
@@ -62,13 +63,13 @@ def read_dam(spec: CheckDamSpec, scope: Scope, flows: int, cumulative: bool) -> 
     history = _history(boulders, members, growth, loads, flows, cumulative)
     space = history.space
     mean = dict(zip(space.names, space.mean, strict=True))
-    mean.update({name: marginal.mean for name, marginal in boulders.own.items()})
     reader.check(mean)
     positions = reader.skeleton.positions(space.names, space.mean)
     refuse_mechanism(*equilibrium(reader.skeleton, positions))
     _check_pipes(reader.skeleton, members, mean)
     if spec.damage.check_units:
-        _check_units(spec, boulders, members, growth, loads, mean)
+        struck = {at for at, each in enumerate(growth) if each.gain.constant != 0}
+        check_units(spec, boulders, loads, struck, mean)
     power = 1.0 if boulders.linear else denting.EXPONENT
     return Dam(reader.skeleton, positions, members, loads, growth, power, _section(spec.damage, scope), history)
 
@@ -111,42 +112,6 @@ def _check_pipes(skeleton: Skeleton, members: Sequence[Member], mean: Mapping[st
         diameter, thickness = float(member.diameter.evaluate(mean)), float(member.thickness.evaluate(mean))
         denting.check_wall(diameter, thickness, f"model.sections.{section}")
         denting.check_dent(float(member.dent.evaluate(mean)), member.dent_key)
-
-
-def _check_units(
-    spec: CheckDamSpec,
-    boulders: Boulders,
-    members: Sequence[Member],
-    growth: Sequence[Growth],
-    loads: Loads,
-    mean: Mapping[str, float],
-) -> None:
-    def typical(value: Formula) -> float:
-        return float(value.evaluate({**mean, **{name: marginal.mean for name, marginal in boulders.own.items()}}))
-
-    advice = "; use one set of units. If the numbers are meant, set model.damage.check_units: false"
-    for member, name in zip(members, spec.members, strict=True):
-        if typical(member.diameter) > 50 * typical(member.derive("L")):
-            cause = f"the pipe's diameter is {typical(member.diameter):g}, and its length only {typical(member.derive('L')):g}"
-            raise StudyError(f"model.members.{name}", cause + advice)
-    struck = {at for at, each in enumerate(growth) if each.gain.constant != 0}
-    flow = spec.debris_flow
-    for at in sorted(struck | {load.member for load in loads.on_spans if load.source == "boulder"}):
-        pipe = (typical(members[at].diameter), typical(members[at].thickness), typical(members[at].yield_stress))
-        velocity = typical(boulders.velocity()) if spec.damage.velocity is not None else 0.0
-        denting.check_units(
-            "model.damage", pipe, typical(boulders.diameters()[0]), velocity, typical(boulders.density())
-        )
-    if flow and spec.damage.boulder_density is not None:
-        reader, key = boulders.reader, "model.debris_flow"
-        member = next((load.member for load in loads.on_spans if load.source == "debris flow"), None)
-        weight = 0.0 if member is None else typical(reader.read(flow.unit_weight, key, member=member))
-        gravity, density = typical(reader.read(flow.gravity, key)), typical(boulders.density())
-        if weight and not 0.15 < weight / gravity / density < 1.2:
-            cause = (
-                f"unit_weight / gravity makes the flow's density {weight / gravity:g}, against {density:g} for boulders"
-            )
-            raise StudyError(f"{key}.unit_weight", cause + advice)
 
 
 def _section(damage: Damage, scope: Scope) -> Floats:

@@ -15,7 +15,7 @@ EXPONENT = 1.8
 #: The power of D for each reading of the paper's last factor: the pipe's D0^0.8, or D^0.8 as printed.
 DIAMETER_POWER = {"pipe": 3.11, "printed": 3.91}
 
-_UNITS = (
+UNITS_ADVICE = (
     "; use one set of units, such as N, m, kg/m3 (2650), m/s and Pa (3e8), or kN, m, t/m3 (2.65), m/s and kPa (3e5)."
     " If the numbers are meant, set check_units: false"
 )
@@ -41,19 +41,26 @@ def check_wall(diameter: float, thickness: float, key: str) -> None:
         raise StudyError(f"{key}.thickness", cause)
 
 
-def check_units(key: str, pipe: tuple[float, float, float], boulder: float, velocity: float, density: float) -> None:
-    """Refuse ratios that no dam has, but that a slip of a thousand gives. ``pipe`` is (D0, t, yield stress)."""
-    diameter, thickness, stress = pipe
-    if diameter > 500 * thickness:
-        raise StudyError(key, f"a pipe of diameter {diameter:g} has a wall of only {thickness:g}" + _UNITS)
+def check_wall_units(diameter: float, thickness: float, key: str) -> None:
+    """Refuse a wall in metres on a pipe in millimetres."""
+    if diameter > 1000 * thickness:
+        raise StudyError(
+            f"{key}.thickness", f"a pipe of diameter {diameter:g} has a wall of {thickness:g}" + UNITS_ADVICE
+        )
+
+
+def check_blow_units(key: str, diameter: float, stress: float, boulder: float, velocity: float, density: float) -> None:
+    """Refuse ratios that no dam has, but that a slip of a thousand gives."""
     if boulder and not 0.01 < boulder / diameter < 100:
         cause = f"boulders of diameter {boulder:g} are out of scale with a pipe of diameter {diameter:g}"
-        raise StudyError(f"{key}.boulder_diameter".strip("."), cause + _UNITS)
-    # In 1/s^2 whatever the units of force and length: about 3e5 for a 0.6 m steel pipe and rock.
-    if not 1e4 < stress / (density * diameter**2) < 1e8:
+        raise StudyError(f"{key}.boulder_diameter".strip("."), cause + UNITS_ADVICE)
+    # For rock at 7.5 m/s on a 0.6 m steel pipe, the first is 5e-4 in any units, and the second 3e5 if time is in seconds.
+    blow, pace = density * velocity**2 / stress, stress / (density * diameter**2)
+    weight_for_mass = blow > 2e-3 and 1e3 < stress / density < 2.2e4  # in metres and seconds
+    if weight_for_mass or not (1e-5 < blow < 1e-2 or 1e4 < pace < 1e8 or not velocity):
         cause = f"a density of {density:g} does not go with a yield stress of {stress:g} and a pipe of diameter"
         cause += f" {diameter:g} (density is mass, not weight, per volume)"
-        raise StudyError(f"{key}.boulder_density".strip("."), cause + _UNITS)
-    if velocity and not 1e-7 < density * velocity**2 / stress < 0.1:
+        raise StudyError(f"{key}.boulder_density".strip("."), cause + UNITS_ADVICE)
+    if velocity and not 1e-7 < blow < 0.1:
         cause = f"a velocity of {velocity:g} does not go with a density of {density:g} and a yield stress of {stress:g}"
-        raise StudyError(f"{key}.velocity".strip("."), cause + _UNITS)
+        raise StudyError(f"{key}.velocity".strip("."), cause + UNITS_ADVICE)

@@ -11,18 +11,42 @@ from betafield.compiled import kernel
 BINS = 256
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
+_TINY = 1e-200
+_NINTH_ROOT_BIAS = np.uint64(int((1023 - 0.05) * 10 / 9 * 2**52))
+
+
+@kernel
+def take_root(totals: Floats, guesses: Floats) -> None:
+    """x^(1 / 1.8) in place for x from 0 to 1, in a form that vectorises, unlike the maths library's power.
+
+    It is x r^4 with r = x^(-1/9). The exponent's bits give r within 4%, and each step cubes the error.
+    """
+    for s in range(len(totals)):
+        guesses[s] = totals[s] if totals[s] > _TINY else _TINY
+    bits = guesses.view(np.uint64)
+    for s in range(len(bits)):
+        bits[s] = _NINTH_ROOT_BIAS - (bits[s] >> np.uint64(32)) * np.uint64(2**32 // 9)
+    for s in range(len(totals)):
+        x, r = totals[s] if totals[s] > _TINY else _TINY, guesses[s]
+        for _ in range(4):
+            fourth = (r * r) * (r * r)
+            error = 1 - (x * r) * (fourth * fourth)
+            r += r * error * (1 / 9 + error * (5 / 81))
+        root = totals[s] * ((r * r) * (r * r))
+        totals[s] = 1.0 if totals[s] >= 1 or root > 1 else root
+
 
 @kernel
 def grow(values: Floats, growth: Ints, blows: Floats, power: float, dents: Floats) -> None:
-    """dent = min(start + gain * blows, 1)^(1 / power); ``growth`` has the rows of those three for each dent."""
+    """dent = min(start + gain * blows, 1)^(1 / power), for a power of 1 or 1.8; ``growth`` has the rows of those."""
+    work = np.empty(dents.shape[1])
     for row in range(len(growth)):
         start, gain, blow, dent = values[growth[row, 0]], values[growth[row, 1]], blows[growth[row, 2]], dents[row]
         for s in range(len(dent)):
             total = start[s] + gain[s] * blow[s]
             dent[s] = 1.0 if total > 1 else total if total >= 0 else math.nan
         if power != 1:
-            for s in range(len(dent)):
-                dent[s] = dent[s] ** (1 / power)
+            take_root(dent, work)
 
 
 @kernel

@@ -9,9 +9,11 @@ from betafield.models.check_dam.denting import EXPONENT, softness
 from betafield.models.check_dam.flows import Boulders
 from betafield.models.check_dam.members import Member
 from betafield.models.check_dam.reading import Reader, formula
-from betafield.models.check_dam.spec import CheckDamSpec, DebrisFlow, Load, Pressure, Sediment
+from betafield.models.check_dam.spec import CheckDamSpec, DebrisFlow, Pressure, Sediment
+from betafield.models.plane_loads import LoadSpec
 
 ZERO, ONE = number(0), number(1)
+_IN_MEMBER_AXES = {"x": ("f * (dx / L)", "f * (-dy / L)"), "y": ("f * (dy / L)", "f * (dx / L)"), "n": ("0", "f")}
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,11 @@ class Loads:
         return [load.size for load in self.at_nodes] + [f for load in self.on_spans for f in (load.size, *load.shape)]
 
     def add(self, member: int, axis: str, size: Formula, source: str, *ramp: Formula) -> None:
-        """A load along the global ``axis``. ``ramp`` is (from, to, force at from, force at to) for a size of one."""
+        """A load along x, y or the normal n. ``ramp`` is (from, to, force at from, force at to) for a size of one."""
         start, end, *forces = ramp
         if size.constant == 0 or all(force.constant == 0 for force in forces):
             return
-        turned = {"x": ("f * (dx / L)", "f * (-dy / L)"), "y": ("f * (dy / L)", "f * (dx / L)")}[axis]
-        local = [self.members[member].derive(text, f=force) for text in turned for force in forces]
+        local = [self.members[member].derive(text, f=force) for text in _IN_MEMBER_AXES[axis] for force in forces]
         self.on_spans.append(SpanLoad(member, size, (start, end, *local), source))
 
 
@@ -79,27 +80,38 @@ def read_loads(spec: CheckDamSpec, reader: Reader, members: Sequence[Member], bo
     return loads
 
 
-def _add_listed(loads: Loads, load: Load, key: str, reader: Reader) -> None:
-    given = {name: value for name, value in load if value is not None and name not in ("node", "member", "at")}
-    if (load.node is None) == (load.member is None):
-        raise StudyError(key, "give either a node or a member")
-    kind = "a node" if load.node else "a member with no 'at'" if load.at is None else "a point of a member"
-    allowed = ("fx", "fy", "mz") if load.node else ("wx", "wy") if load.at is None else ("fx", "fy")
-    if not given or given.keys() - set(allowed) or (load.node and load.at is not None):
-        raise StudyError(key, f"a load on {kind} takes one or more of {', '.join(allowed)}, and nothing else")
-    for name, value in given.items():
-        if load.node:
-            freedom = 3 * reader.skeleton.node(load.node, f"{key}.node") + allowed.index(name)
-            loads.at_nodes.append(NodeLoad(freedom, reader.read(value, f"{key}.{name}")))
-            continue
-        for member in reader.members([load.member or ""], f"{key}.member"):
-            size = reader.read(value, f"{key}.{name}", member=member)
-            if load.at is None:
-                length = loads.members[member].derive("L")
-                loads.add(member, name[1], size, "load", ZERO, ONE, length, length)
-            else:
-                at = formula("min(max(at, 0), 1)", at=reader.read(load.at, f"{key}.at", "share", member))
-                loads.add(member, name[1], size, "load", at, at, ONE, ONE)
+def _add_listed(loads: Loads, load: LoadSpec, key: str, reader: Reader) -> None:
+    if load.node is not None:
+        node = reader.skeleton.node(load.node, f"{key}.node")
+        for name in load.given("fx", "fy", "mz"):
+            size = reader.read(getattr(load, name), f"{key}.{name}")
+            loads.at_nodes.append(NodeLoad(3 * node + ("fx", "fy", "mz").index(name), size))
+        return
+    if load.mz is not None:
+        raise StudyError(f"{key}.mz", "a check dam takes moments at nodes only; put a node here")
+    for member in reader.members([load.member or ""], f"{key}.member"):
+        for name in load.given("fx", "fy"):
+            at = _fraction(load.at or 0.0, f"{key}.at", reader, member)
+            size = reader.read(getattr(load, name), f"{key}.{name}", member=member)
+            loads.add(member, name[1], size, "load", at, at, ONE, ONE)
+        for name in load.given("qx", "qy", "qn"):
+            _add_distributed(loads, load, name, key, reader, member)
+
+
+def _fraction(value: float | str, key: str, reader: Reader, member: int) -> Formula:
+    return formula("min(max(at, 0), 1)", at=reader.read(value, key, "share", member))
+
+
+def _add_distributed(loads: Loads, load: LoadSpec, name: str, key: str, reader: Reader, member: int) -> None:
+    start, end = (_fraction(value, f"{key}.between", reader, member) for value in load.between or (0.0, 1.0))
+    reader.note(formula("end - start", start=start, end=end), f"{key}.between", "rising")
+    end = apply("max", start, end)
+    length = {"qx": "abs(dy)", "qy": "abs(dx)", "qn": "L"}[name] if load.projected else "L"
+    stretch = loads.members[member].derive(f"{length} * (end - start)", start=start, end=end)
+    value = getattr(load, name)
+    parts = zip(value, [(stretch, ZERO), (ZERO, stretch)], strict=True) if isinstance(value, tuple) else None
+    for intensity, forces in parts or [(value, (stretch, stretch))]:
+        loads.add(member, name[1], reader.read(intensity, f"{key}.{name}", member=member), "load", start, end, *forces)
 
 
 class _Face:

@@ -27,6 +27,7 @@ _RANGES = {
     "positive": (lambda value: value > 0, "a number above 0"),
     "not negative": (lambda value: value >= 0, "a number that is not negative"),
     "share": (lambda value: 0 <= value <= 1, "a fraction from 0 to 1"),
+    "rising": (lambda value: value >= 0, "[from, to] with to - from of 0 or more"),
 }
 
 
@@ -43,8 +44,12 @@ class Reader:
         """``value`` as a formula of the variables, with the copies that belong to ``member``."""
         places = {} if member is None else {"member": self.skeleton.members[member]}
         found = self.scope.quantity(value, key, **places)
-        self._noted.append((found, key, within))
+        self.note(found, key, within)
         return found
+
+    def note(self, found: Formula, key: str, within: str) -> None:
+        """Have ``check`` see that ``found`` is ``within`` its range."""
+        self._noted.append((found, key, within))
 
     def check(self, mean: Mapping[str, float]) -> None:
         """Refuse the first number that is out of its range at the ``mean`` of the variables."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
+from betafield.models.plane_loads import LoadSpec
 from betafield.models.scope import Scope
 from betafield.models.skeleton import SkeletonSpec
 from betafield.models.spec import Check, LimitSpec
@@ -39,19 +40,6 @@ class Pipe(Spec):
     thickness: Number = Field(description="Wall thickness.")
     yield_stress: Number = Field(description="Static yield stress.")
     unit_weight: Number = Field(0.0, description="Weight of the steel per volume, for self weight along -y.")
-
-
-class Load(Spec):
-    """A load at a node, at a point of a member, or spread over a member. Components are along the global axes."""
-
-    node: Name | None = Field(None, description="The loaded node.")
-    member: Name | None = Field(None, description="The loaded member.")
-    at: Number | None = Field(None, description="Place of a point load, as a fraction of the member's length.")
-    fx: Number | None = Field(None, description="Force along x.")
-    fy: Number | None = Field(None, description="Force along y.")
-    mz: Number | None = Field(None, description="Moment at a node, anticlockwise.")
-    wx: Number | None = Field(None, description="Force along x per length of the member.")
-    wy: Number | None = Field(None, description="Force along y per length of the member.")
 
 
 class Pressure(Spec):
@@ -130,7 +118,7 @@ class CheckDamSpec(SkeletonSpec):
 
     sections: Named[Pipe] = Field(description="The pipes by name.")
     rows: Named[Names] = Field({}, description="Named groups of members, or of rows given earlier.")
-    loads: tuple[Load, ...] = Field((), description="Loads that act in every flow.")
+    loads: tuple[LoadSpec, ...] = Field((), description="Loads that act in every flow.")
     debris_flow: DebrisFlow | None = Field(None, description="Flow pressure and boulder impact.")
     sediment: Sediment | None = Field(None, description="Pressure of the trapped sediment.")
     downstream: Name = Field("right", description="Which way the pressures push: right (+x) or left.")

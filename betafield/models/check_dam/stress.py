@@ -92,6 +92,27 @@ def _bound_forces(forces: Floats, length: Floats, loads: Ints, values: Floats, w
 
 
 @kernel
+def _screen(
+    axial: Floats,
+    moment: Floats,
+    dent: Floats,
+    squash: Floats,
+    ceilings: Floats,
+    floor: float,
+    ratio: Floats,
+    waiting: Ints,
+) -> int:
+    """Put bounds in ``ratio``, and list in ``waiting`` the samples that they do not prove to be below ``floor``."""
+    bins, doubtful = len(ceilings) - 1, np.uint64(0)
+    for s in range(len(ratio)):
+        k = np.uint32(np.int32((dent[s] if dent[s] >= 0 else 0.0) * bins))
+        ratio[s] = bound = ceilings[k, 0] * axial[s] + ceilings[k, 1] * moment[s]
+        waiting[doubtful] = s
+        doubtful += np.uint64(not ((bound < floor) & (squash[s] > 0)))
+    return int(doubtful)
+
+
+@kernel
 def stress_ratios(
     forces: Floats,
     values: Floats,
@@ -104,8 +125,8 @@ def stress_ratios(
     out: Floats,
 ) -> None:
     """Stress / yield stress of each member: exact from ``floor`` up, and a bound below it. NaN where undefined."""
-    samples, bins = out.shape[1], len(ceilings) - 1
-    work = np.empty((3, samples))
+    samples = out.shape[1]
+    work, waiting = np.empty((3, samples)), np.empty(samples, np.uint64)
     for m in range(len(members)):
         own, start, ratio = loads[members[m, FIRST_LOAD] : members[m, END_LOAD]], forces[3 * m : 3 * m + 3], out[m]
         length, dent = values[members[m, LENGTH]], dents[members[m, DENT]]
@@ -113,21 +134,21 @@ def stress_ratios(
         _bound_forces(start, length, own, values, work)
         axial, moment = work[0], work[1]
         for s in range(samples):
-            axial[s], moment[s] = axial[s] / squash[s] + 0 * dent[s], moment[s] / yield_moment[s]
+            axial[s] = axial[s] / squash[s] + 0 * dent[s]
         for s in range(samples):
-            if math.isnan(axial[s] + moment[s]):
-                ratio[s] = math.nan
-                continue
-            k = np.uint64(dent[s] * bins)
-            ratio[s] = ceilings[k, 0] * axial[s] + ceilings[k, 1] * moment[s]
-            if ratio[s] < floor and squash[s] > 0:
-                continue
+            moment[s] /= yield_moment[s]
+        doubtful = _screen(axial, moment, dent, squash, ceilings, floor, ratio, waiting)
+        for s in waiting[:doubtful]:
             a, b = factors(dent[s], table)
             a, b = a / squash[s], b / yield_moment[s]
-            if 0 < a < math.inf and 0 < b < math.inf:
+            if math.isnan(axial[s] + moment[s]):
+                ratio[s] = math.nan
+            elif not (0 < a < math.inf and 0 < b < math.inf):
+                ratio[s] = math.inf
+            elif len(own):
                 ratio[s] = _peak((start[0, s], start[1, s], start[2, s]), length[s], own, values, s, a, b)
             else:
-                ratio[s] = math.inf
+                ratio[s] = a * abs(start[0, s]) + b * max(abs(start[2, s]), abs(start[2, s] + start[1, s] * length[s]))
 
 
 @kernel

@@ -1,0 +1,66 @@
+"""``betafield calibrate``."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from betafield.cli import options
+from betafield.cli.exits import Exit
+from betafield.errors import StudyError
+from betafield.views.progress import ProgressBar
+
+_HEADING = "# Written by betafield calibrate, which replaces it. A study includes it under model.damage."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("survey", metavar="SURVEY", help="a YAML or JSON file of surveyed dents")
+    parser.add_argument(
+        "--damage",
+        type=Path,
+        metavar="FILE",
+        help="the file to write for a study to include (default: NAME_damage.yaml here, for NAME_survey.yaml)",
+    )
+    options.add_store(parser)
+    options.add_cluster(parser)
+
+
+def execute(arguments: argparse.Namespace) -> Exit:
+    from betafield.study.survey import load_survey
+
+    survey = load_survey(arguments.survey)
+    file = arguments.damage or Path(f"{Path(arguments.survey).stem.removesuffix('_survey')}_damage.yaml")
+    _check_replaceable(file)
+
+    from betafield.analyses.calibrate import calibrate
+    from betafield.views.calibration import calibration_report, damage_file
+
+    out = options.chosen_store(arguments, arguments.survey)
+    with ProgressBar() as progress:
+        result = calibrate(
+            survey, out, options.chosen_cluster(arguments), overwrite=arguments.overwrite, progress=progress
+        )
+    print(f"Results are in {out}", file=sys.stderr)
+    print(calibration_report(result))
+    if result.estimate.isnull().any():
+        print(
+            f"\nThere is no estimate, so {file} is {'left as an earlier run wrote it' if file.exists() else 'not written'}."
+        )
+        return Exit.CHECK_FAILED
+    try:
+        draft = file.with_name(f"{file.name}.partial")
+        draft.write_text(damage_file(result, _HEADING), encoding="utf-8")
+        draft.replace(file)
+    except OSError as error:
+        raise StudyError("", f"cannot be written: {error.strerror}", str(file)) from None
+    print(f"\nTo use the estimate and the surveyed dents, write under a study's model.damage:\n  include: {file}")
+    return Exit.DONE
+
+
+def _check_replaceable(file: Path) -> None:
+    try:
+        if not file.parent.is_dir():
+            raise StudyError("", "its folder does not exist", str(file))
+        if file.exists() and not (file.is_file() and file.read_bytes().startswith(_HEADING.encode())):
+            raise StudyError("", "calibrate did not write this file; move it, or choose another --damage", str(file))
+    except OSError as error:
+        raise StudyError("", f"cannot be read: {error.strerror}", str(file)) from None

@@ -77,6 +77,13 @@ def test_a_tiny_probability_keeps_its_digits(beam):
         {"central_factor": 3, "elements": 4, "resistance": {"cov": 0.4}},
         {"central_factor": 1.1, "elements": 3, "resistance": {"dist": "uniform", "cov": 0.1}},
         {"central_factor": 1.1, "elements": 3, "resistance": {"cov": 0.2, "lower": 0.7}},
+        # A stub of a span, whose elements are all but tied, and resistances with a sharp lower end.
+        {
+            "spans": [1, 0.04],
+            "design": "plastic",
+            "central_factor": 0.65,
+            "resistance": {"dist": "exponential", "cov": 0.05},
+        },
         {"central_factor": 0.5, "elements": 5, "resistance": {"cov": 0.002}},
     ],
 )

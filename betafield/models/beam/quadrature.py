@@ -45,11 +45,13 @@ class Hinges:
         greatest = np.maximum(demands.max(axis=1), 1e-300)
         # Steps of load, equal in the normal score of the most stressed element, over the range where it may yield.
         last = np.clip(self.ratio.to_normal(greatest), -38, 6)
-        scores = np.linspace(-np.sqrt(np.minimum(last, 0) ** 2 + 30), last, 40, axis=1)
+        scores = np.linspace(-np.sqrt(np.minimum(last, 0) ** 2 + 30), last, 79, axis=1)
         inner = np.clip(self.ratio.from_normal(scores), 0, greatest[:, None]) / greatest[:, None]
         grown = np.pad(inner, ((0, 0), (1, 1)), constant_values=(0, 1))
-        shares = _shares(self._hazard(grown[..., None] * demands[:, None]))
-        return shares.sum(axis=1) * np.exp(-self._unloaded) - np.expm1(-self._unloaded) / len(self.means)
+        hazards = self._hazard(grown[..., None] * demands[:, None])
+        # Richardson's step: the order of nearly tied elements within one step of load is otherwise blurred.
+        shares = np.maximum(4 * _shares(hazards).sum(axis=1) - _shares(hazards[:, ::2]).sum(axis=1), 0) / 3
+        return shares * np.exp(-self._unloaded) - np.expm1(-self._unloaded) / len(self.means)
 
     def single_hinge(self, positions: Floats) -> Floats:
         """P(element k is the only hinge, so the beam stands), as (positions, elements) (eqs. 12 and 20)."""

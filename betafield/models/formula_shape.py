@@ -64,7 +64,7 @@ def _series(formula: Formula) -> list[Formula]:
 
 def piece_starts(formula: Formula, space: RandomSpace) -> tuple[list[Floats], int]:
     """The design point of each smooth piece of ``formula``, and the evaluations spent. One may hide behind another."""
-    pieces = [piece for piece in _pieces(formula) if piece.names]
+    pieces = [piece for piece in dict.fromkeys([*_pieces(formula), *_switches(formula)[:_MOST_PIECES]]) if piece.names]
     if pieces == [formula]:
         return [], 0
     starts, evaluations = [], 0
@@ -96,6 +96,12 @@ def _pieces(formula: Formula) -> list[Formula]:
         return [formula]
     most = max(_MOST_PIECES, *map(len, options))
     return [apply(formula.op, *args) for args in itertools.islice(itertools.product(*options), most)]
+
+
+def _switches(formula: Formula) -> list[Formula]:
+    """Formulas that are zero where a comparison in ``formula`` turns, and so where it may jump."""
+    own = _pieces(apply("+", formula.args[0], apply("neg", formula.args[1]))) if formula.op in _COMPARISONS else []
+    return own + [switch for arg in formula.args for switch in _switches(arg)]
 
 
 def _support(marginal: Marginal) -> Range:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.reliability.first_order.descent import MarginFunction, length
+from betafield.reliability.first_order.descent import MarginFunction, Resolution, find_design_point, length
 from betafield.reliability.first_order.margin import Margin
 
 _FINEST = 2e-5
-_BISECTIONS = 24
+_BISECTIONS = 32
+_ON_GAUGE = Resolution(step=2e-5, tolerance=1e-9, central=False)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05, ite
     u, pull, last, calm = start, 1.0, np.zeros(size), 0
     kept = np.empty((size, 0))
     for _ in range(iterations):
-        scatter = random.standard_normal((size, min(size + 1, 8)))
+        scatter = random.standard_normal((size, min(size + 1, 8) if size <= 24 else 4))
         scatter *= radius / np.sqrt(size) if size < 8 else radius / 3
         points = u[:, None] + np.hstack([scatter, -scatter, kept * radius])
         normals, offsets, points = _tangent_planes(margin, points, radius * 1e-3)
@@ -120,8 +121,12 @@ def find_vertex_by_sign(margin: Margin, start: Floats) -> Vertex | None:
         gauge = _Gauge(margin, anchor)
         inward = anchor[:, None] / -length(anchor)
         on_surface = anchor + gauge.exits(inward, np.zeros(1), 0.05)[0] * inward[:, 0]
-        vertex = find_vertex(gauge, on_surface, spread / 10, 60) if np.isfinite(on_surface).all() else None
-        if vertex is not None:
+        if not np.isfinite(on_surface).all():
+            continue
+        smooth = find_design_point(gauge, on_surface, resolution=_ON_GAUGE, iterations=12, stride=0.5)
+        if smooth.converged:
+            return Vertex(smooth.point, smooth.alpha[None], np.array([smooth.beta]))
+        if vertex := find_vertex(gauge, smooth.point if abs(smooth.value) < 0.1 else on_surface, spread / 10, 60):
             return vertex
     return None
 
@@ -134,7 +139,7 @@ class _Gauge:
     def __call__(self, u: Floats) -> Floats:
         rays = u - self.anchor[:, None]
         distances = np.linalg.norm(rays, axis=0)
-        result: Floats = distances - self.exits(rays / distances, distances, float(np.ptp(u, axis=1).max()))
+        result: Floats = distances - self.exits(rays / distances, distances, float(np.ptp(u, axis=1).max()) or 0.02)
         return result
 
     def exits(self, rays: Floats, guesses: Floats, width: float) -> Floats:

@@ -6,7 +6,7 @@ is tested against saddles. Above all, no beta is reported while any evaluated po
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from betafield.arrays import Floats
 from betafield.reliability.first_order.descent import FINE, FRUGAL, Descent, Resolution, length
 from betafield.reliability.first_order.local import MOST_NOISE, Found, LocalSolver
 from betafield.reliability.first_order.margin import COSTLY_BLOCK, OutOfBudgetError
-from betafield.reliability.first_order.modes import TIE, Corner, WaysToSafety
+from betafield.reliability.first_order.modes import TIE, Corner, OnRing, WaysToSafety
 from betafield.reliability.first_order.scouts import HORIZON, Lead, scout
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Field, Mode, Search, Status
@@ -85,8 +85,10 @@ class Explorer:
     def _explore(self, starts: Sequence[Floats]) -> None:
         self._follow(np.zeros(self.margin.size))
         for start in sorted(starts, key=length):
-            if length(start) <= 1.5 * self._reach + 0.5:
-                self._follow(start)
+            if length(start) <= 1.5 * self._reach + 0.5 and not self._is_known(start, 1e-3):
+                past = 1.0001 * start
+                crossing = bool(self.margin.beyond(self.margin(past[:, None]))[0])
+                self._follow(past if crossing else start, crossing)
         for _ in range(4):
             laid_out_for = self._least
             self._scout()
@@ -94,16 +96,21 @@ class Explorer:
             # Rays laid out for a much farther surface may have stepped over a part of this one.
             if not self._least < 0.7 * laid_out_for:
                 break
+        intricate = self.solver.curved or len(self.found) > 1 or any(found.vertex for found in self.found)
+        if intricate and not self.solver.thorough:  # a few rays can vouch only for a plain surface
+            self.effort = replace(self.effort, rays=self.effort.rays + 28, patience=2 * self.effort.patience)
+            self._scout()
+            self._settle_contradictions()
 
     def _scout(self) -> None:
         toward = self.found[0].point / self._least if self.found else None
-        leads = scout(self.margin, toward, self._reach + 0.05, self.effort.rays, self.effort.rings)
-        for crossing in (True, False):
-            patience: float = self.effort.patience if crossing or not self.found else self.effort.patience // 2
+        lists = scout(self.margin, toward, self._reach + 0.05, self.effort.rays, self.effort.rings)
+        for rank, leads in enumerate(lists):
+            patience = self.effort.patience // 2 if rank and self.found else self.effort.patience
             for lead in leads:
-                if (lead.crossing is not None) == crossing and patience > 0 and not self._is_explained(lead):
+                if patience > 0 and not self._is_explained(lead):
                     rescues = self.solver.rescues
-                    if not self._follow(lead.start, crossing):
+                    if not self._follow(lead.start, lead.crossing is not None):
                         patience -= 1 + 2 * (self.solver.rescues - rescues)
 
     def _is_explained(self, lead: Lead) -> bool:
@@ -156,11 +163,12 @@ class Explorer:
         twins = [other for other in self.found if length(other.point - found.point) < apart * min(1.0, other.distance)]
         if any(other.distance <= found.distance + found.accuracy for other in twins):
             return False
-        if nearer := self.solver.nearer_points(found):
+        found, nearer = self.solver.examine(found)
+        if nearer:
             return depth < 4 and any([self._follow(point, True, depth=depth + 1) for point in nearer])  # noqa: C419
         self.found = [other for other in self.found if not any(other is twin for twin in twins)]
         self.found = sorted([*self.found, found], key=lambda each: each.distance)
-        return found.distance <= self._reach + found.accuracy
+        return found.distance <= self._reach + found.accuracy and not found.on_ring
 
     def _rescue(self, descent: Descent, start: Floats, crossing: bool) -> Found | None:
         """Hand a stalled descent to the slower solvers, if it has met the surface near enough to matter."""
@@ -204,6 +212,8 @@ class Explorer:
         most = self._least + self.request.modes_within + max(TIE, self.found[0].accuracy)
         modes = tuple(self._mode(found, at + 1) for at, found in enumerate(self.found) if found.distance <= most)
         notes = ["the design point is on a corner of the limit surface"] if self.found[0].vertex else []
+        if self.found[0].on_ring:
+            notes.append("the design point is one of a ring of them, so P_f may be far from Phi(-beta)")
         if self.found[0].accuracy > 1e-3:
             notes.append(f"the margin is noisy, so beta is good to about {self.found[0].accuracy:.1g}")
         kind = Search if margin.sign > 0 else WaysToSafety
@@ -213,7 +223,7 @@ class Explorer:
         sign = self.margin.sign
         beta, label = sign * found.distance, f"design point {number}"
         if found.vertex is None:
-            return Mode(beta, found.point / beta, label)
+            return (OnRing if found.on_ring else Mode)(beta, found.point / beta, label)
         planes = zip(found.vertex.offsets.tolist(), found.vertex.normals, strict=True)
         faces = tuple(Mode(sign * offset, sign * normal, label) for offset, normal in planes)
         return Corner(beta, found.point / beta, label, faces=faces)
@@ -229,7 +239,15 @@ class Explorer:
         return self._declined(Status.UNDEFINED_MARGIN, reason)
 
     def _declined(self, status: Status, reason: str) -> Search:
-        margin, fields = self.margin, {}
-        if margin.sign > 0 and margin.crossed.point is not None:
-            fields["beta_upper_bound"] = Field(margin.crossed.distance, "distance of the nearest failing point seen")
-        return Search(evaluations=margin.evaluations, status=status, reason=reason, fields=fields)
+        """No beta. The points found so far go along as modes, for samplers to aim at."""
+        margin, crossed = self.margin, self.margin.crossed
+        modes = [self._mode(found, at + 1) for at, found in enumerate(self.found)]
+        fields = {}
+        if crossed.point is not None and crossed.distance:
+            beta = margin.sign * crossed.distance
+            if self._is_contradicted():
+                modes.insert(0, Mode(beta, crossed.point / beta, "nearest point seen"))
+            if beta > 0:
+                fields["beta_upper_bound"] = Field(beta, "distance of the nearest failing point seen")
+        kind = Search if margin.sign > 0 else WaysToSafety
+        return kind(tuple(modes), evaluations=margin.evaluations, status=status, reason=reason, fields=fields)

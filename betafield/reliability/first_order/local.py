@@ -17,6 +17,8 @@ MOST_NOISE = 5e-3
 _LEAST_NOISE, _HARMLESS_NOISE = 1e-11, 1e-10
 # With more variables, a second descent costs less than a Hessian.
 _HESSIAN_VARIABLES = 24
+# How far round the origin from a design point, in radians, the margin is probed.
+_ANGLES = np.array([0.003, 0.02, 0.06, 0.15, 0.3])
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,9 @@ class Found:
     point: Floats
     accuracy: float
     vertex: Vertex | None = None
+    #: The length of the margin's gradient, where it has one.
+    steepness: float = 0.0
+    on_ring: bool = False
 
     @property
     def distance(self) -> float:
@@ -39,9 +44,11 @@ class LocalSolver:
     def __init__(self, margin: Margin, resolution: Resolution, thorough: bool) -> None:
         self.margin, self.resolution, self.thorough = margin, resolution, thorough
         self.noise, self.rescues = 0.0, 0
+        #: Whether some design point has shown the surface to be far from a plane.
+        self.curved = False
 
     def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None, stride: float = 1.0) -> Descent:
-        """The smooth solver at the present resolution. A short ``stride`` keeps it on the start's part of the surface."""
+        """The smooth solver at the present resolution. A short ``stride`` keeps it on the start's own branch."""
         iterations = 80 if self.thorough else 40
         return find_design_point(
             self.margin, start, resolution=self.resolution, iterations=iterations, stride=stride, abandon=abandon
@@ -51,7 +58,8 @@ class LocalSolver:
         """The end of ``descent``, if it converged to a point where the margin falls away from the origin."""
         if not (descent.converged and descent.beta > 0):
             return None
-        found = Found(descent.point, max(4 * self.resolution.tolerance, 1e-6 * max(1.0, descent.beta / 10)))
+        accuracy = max(4 * self.resolution.tolerance, 1e-6 * max(1.0, descent.beta / 10))
+        found = Found(descent.point, accuracy, steepness=length(descent.gradient))
         return found if self._is_crossing(found, descent.alpha) else None
 
     def rescue(self, stalled: Floats, farthest: float) -> Found | None:
@@ -77,12 +85,12 @@ class LocalSolver:
     def _by_sign(self, start: Floats) -> Found | None:
         return self._at_vertex(find_vertex_by_sign(self.margin, start))
 
-    def nearer_points(self, found: Found) -> list[Floats]:
-        """Points beyond the surface that show ``found`` to be a saddle or a ridge; none if it is a local minimum."""
+    def examine(self, found: Found) -> tuple[Found, list[Floats]]:
+        """``found``, marked if it is on a ring, and any points beyond the surface that show it to be a saddle."""
         size, distance = self.margin.size, found.distance
         radius = distance - 2 * found.accuracy
         if size == 1 or radius <= 0:
-            return []
+            return found, []
 
         def on_sphere(offsets: Floats) -> Floats:
             points = found.point[:, None] + offsets
@@ -90,24 +98,33 @@ class LocalSolver:
 
         axes = tangents(found.point / distance)
         if size > _HESSIAN_VARIABLES and found.vertex is None:
-            nudge = axes @ np.random.default_rng(3).standard_normal(size - 1)
-            again = self.descend(found.point + min(0.2, 0.1 * distance) * nudge)
+            nudge = min(0.2, 0.1 * distance) * axes @ np.random.default_rng(3).standard_normal(size - 1)
+            again = self.descend(found.point + nudge)
             if again.converged and 0 < again.beta < radius:
-                return [again.point]
+                return found, [again.point]
+            if again.converged and abs(again.beta - distance) < found.accuracy and self.thorough:
+                found = replace(found, on_ring=length(again.point - found.point) > 0.02 * length(nudge))
         elif size > 2 and found.vertex is None:
-            curvature = hessian(lambda offsets: self.margin(on_sphere(offsets)), axes, 0.1 * distance, central=False)
+            step = (0.1 if self.noise or not self.thorough else 0.01) * distance
+            curvature = hessian(lambda offsets: self.margin(on_sphere(offsets)), axes, step, central=False)
             if np.isfinite(curvature).all():
                 bends, principal = np.linalg.eigh(curvature)
-                axes = axes @ (principal if self.thorough else principal[:, : max(1, np.count_nonzero(bends < 0))])
-        angles = np.array([0.003, 0.02, 0.06, 0.15, 0.3] if self.thorough else [0.05, 0.25])
+                suspect = [*range(min(max(1, np.count_nonzero(bends < 0)), size - 2)), -1]
+                axes = axes @ (principal if self.thorough else principal[:, suspect])
+        angles = _ANGLES if self.thorough else _ANGLES[2::2]
         offsets = (axes[:, :, None] * (distance * np.concatenate([angles, -angles]))).reshape(size, -1)
         points = on_sphere(offsets)
         values = self.margin(points)
         beyond = self.margin.beyond(values)
-        if not beyond.any():
-            return []
-        deepest = int(np.where(beyond, values, np.inf).argmin())
-        return [points[:, deepest], on_sphere(-offsets[:, [deepest]])[:, 0]]
+        if beyond.any():
+            deepest = int(np.where(beyond, values, np.inf).argmin())
+            return found, [points[:, deepest], on_sphere(-offsets[:, [deepest]])[:, 0]]
+        if found.steepness and found.accuracy < 1e-4 * distance:
+            gaps = values.reshape(axes.shape[1], 2, -1)[:, :, angles == _ANGLES[2]].mean(axis=1) / found.steepness
+            over_plane = (gaps - 2 * found.accuracy) / (distance * _ANGLES[2] ** 2 / 2)  # this is 1 + beta k
+            found = replace(found, on_ring=found.on_ring or bool(abs(over_plane.min()) < 0.01))
+            self.curved |= not 0.3 < over_plane.min() <= over_plane.max() < 3
+        return found, []
 
     def _is_crossing(self, found: Found, inward: Floats) -> bool:
         """Whether the margin does change sign there: it may only touch zero, or seem steep for its noise."""

@@ -25,6 +25,11 @@ class Corner(Mode):
 
 
 @dataclass(frozen=True)
+class OnRing(Mode):
+    """One of a continuum of design points, as on a sphere about the origin. No list of planes stands for them."""
+
+
+@dataclass(frozen=True)
 class WaysToSafety(Search):
     """A search from an origin that fails. Its modes are the nearest safe points: reaching any one avoids failure."""
 

@@ -16,7 +16,7 @@ HORIZON = 37.0
 
 @dataclass(frozen=True)
 class Lead:
-    """A promising ``start``: just beyond the surface, which its ray meets at ``crossing``; or else where the margin dips."""
+    """A ``start`` just beyond the surface, which its ray meets at ``crossing``; or one where the margin only dips."""
 
     start: Floats
     crossing: Floats | None = None
@@ -43,8 +43,12 @@ def _fan(size: int, count: int) -> tuple[Floats, Ints]:
     return rays, np.where(cosines[own, nearest] > 0.6, nearest, own)
 
 
-def scout(margin: Margin, toward: Floats | None, reach: float, rays: int, rings: int) -> list[Lead]:
-    """Starts for design points within ``reach``, best first. One ray points ``toward`` the best one known."""
+def scout(margin: Margin, toward: Floats | None, reach: float, rays: int, rings: int) -> list[list[Lead]]:
+    """Starts for design points within ``reach``. One ray points ``toward`` the best one known.
+
+    There are three lists, each with its best first: crossings nearer than their neighbours; dips; and the other
+    crossings, those least in the known point's direction first.
+    """
     fan, neighbours = _fan(margin.size, max(rays, 2 * margin.size))
     if toward is None:
         radii = HORIZON * np.linspace(0, 1, 3 * rings + 6) ** 2
@@ -54,10 +58,17 @@ def scout(margin: Margin, toward: Floats | None, reach: float, rays: int, rings:
     values = np.concatenate([np.full((1, fan.shape[1]), margin.origin), values])
     beyond = margin.beyond(values)
     crossings, outside = _first_crossings(margin, fan, radii, values, 4 if rings > 1 else 3)
-    best = np.flatnonzero(np.isfinite(crossings) & (crossings <= crossings[neighbours].min(axis=1)))
-    best = best[np.argsort(crossings[best], kind="stable")]
-    leads = [Lead(outside[ray] * fan[:, ray], crossings[ray] * fan[:, ray]) for ray in best]
-    return leads + [Lead(radii[ring] * fan[:, ray]) for ring, ray in _dips(values, beyond, neighbours)]
+    ranks = crossings.argsort(kind="stable").argsort()  # of a run of equal neighbours, one is enough
+    best = ranks == ranks[neighbours].min(axis=1)
+    met = np.flatnonzero(np.isfinite(crossings))
+    nearest, others = met[best[met]], met[~best[met]] if toward is not None and margin.size > 2 else met[:0]
+    others = others[np.argsort(crossings[others] * (toward @ fan[:, others]), kind="stable")] if others.size else others
+
+    def leads(rays: Ints) -> list[Lead]:
+        return [Lead(outside[ray] * fan[:, ray], crossings[ray] * fan[:, ray]) for ray in rays]
+
+    dips = [Lead(radii[ring] * fan[:, ray]) for ring, ray in _dips(values, beyond, neighbours)]
+    return [leads(nearest[ranks[nearest].argsort()]), dips, leads(others)]
 
 
 def _radii(reach: float, rings: int, size: int, rays: int) -> Floats:

@@ -19,6 +19,8 @@ from betafield.reliability.variables.nataf import normal_correlation
 from betafield.reliability.variables.space import RandomSpace
 
 _STEP = 1e-5
+# These only shift and stretch with their moments.
+_ONE_SHAPE = ("normal", "uniform", "gumbel", "exponential")
 _SIGNS = ((1, 0), (-1, 0), (0, 1), (0, -1))
 
 
@@ -81,8 +83,10 @@ class Sensitivity:
 
 def _normal_shifts(marginal: Marginal, z: Floats) -> Floats | float:
     """dz / d (mean, std) at a fixed value of the variable."""
-    if marginal.name == "normal" and marginal.std:
-        return np.stack([np.ones_like(z), z]) / -marginal.std
+    if marginal.name in _ONE_SHAPE and marginal.std:
+        return np.array([np.ones_like(z), (marginal.from_normal(z) - marginal.mean) / marginal.std]) / -marginal.slope(
+            z
+        )
     nudged = _nudged(marginal)
     if nudged is None:
         return np.nan
@@ -92,7 +96,7 @@ def _normal_shifts(marginal: Marginal, z: Floats) -> Floats | float:
 
 
 def _correlation_shift(ours: Marginal, theirs: Marginal, pearson: float) -> tuple[float, float]:
-    nudged = _nudged(ours)
+    nudged = None if ours.name in _ONE_SHAPE else _nudged(ours)
     if nudged is None or not theirs.std or not pearson:
         return 0.0, 0.0
     other = theirs.standard()[0]

@@ -1,0 +1,78 @@
+"""The expression model, and what it reads from the shape of a formula."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from betafield.errors import StudyError
+from betafield.formulas.parser import parse
+from betafield.models.formula_shape import value_range
+from betafield.reliability.results import Status
+from tests.first_order.support import formula, solve, values, variable
+
+BOUNDED = {"a": {"dist": "uniform", "lower": 0, "upper": 1}, "R": variable("lognormal", 2, 1)}
+
+
+def test_margins_and_the_response_at_the_mean():
+    problem = formula({"one": "k*R - a", "two": "4"}, BOUNDED, parameters={"k": 3})
+    assert problem.margins(np.array([[0.5, 1], [1, 2]])).tolist() == [[2.5, 5], [4, 4]]
+    assert [fields["mean_margin"].values for fields in problem.mean_fields()] == [5.5, 4]
+
+
+@pytest.mark.parametrize(("margin", "cause"), [("x.__class__", "only arithmetic"), ("3 - X", "did you mean 'x'")])
+def test_refusals_name_the_margin(margin, cause):
+    with pytest.raises(StudyError, match=f"limits.g.margin.*{cause}"):
+        formula(margin)
+
+
+def test_planes_of_normal_variables_are_certified():
+    found = solve(formula("min(6 - x - y, 4 + x, 9 - y)", correlation=[["x", "y", 0.5]]), modes_within=1)
+    assert found.certified
+    assert values(found, "mode_beta") == pytest.approx([6 / math.sqrt(3), 4])
+    assert not solve(formula("3 - x + 0.1*y**2")).certified
+    assert not solve(formula("R - a", BOUNDED)).certified
+
+
+@pytest.mark.parametrize(
+    ("margin", "beta"),
+    [("1 - a", math.inf), ("R*(2 - a)", math.inf), ("0.1 + (R - 1)**2", math.inf), ("-R", -math.inf)],
+)
+def test_a_margin_that_keeps_one_sign(margin, beta):
+    found = solve(formula(margin, BOUNDED))
+    assert (found.status, found.beta, found.certified) == (Status.OK, beta, True)
+
+
+def test_a_range_that_ends_on_a_plateau_proves_nothing():
+    assert solve(formula("max(0.9 - a, 0)", BOUNDED)).beta == pytest.approx(stats.norm.ppf(0.9), abs=1e-6)
+
+
+def test_scatter_that_cancels_under_full_correlation():
+    assert solve(formula("1 + x - y", correlation=[["x", "y", 1]])).beta == math.inf
+
+
+@pytest.mark.parametrize(
+    ("margin", "beta"),
+    [
+        ("min(4 + y, 1e3*((x - 2)**2 + (y - 0.3)**2 + z**2 - 1e-4))", math.hypot(2, 0.3) - 0.01),
+        ("where((x + 3)**2 + (y - 1)**2 + (z - 1)**2 < 0.01, -1, 5 - x)", math.sqrt(11) - 0.1),
+    ],
+)
+def test_a_speck_that_no_ray_meets_is_found_from_its_formula(margin, beta):
+    assert solve(formula(margin, "xyz")).beta == pytest.approx(beta, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "text", ["x*y - x**2", "x**3/y", "abs(x) - sqrt(y)", "where(x > 0, log(y), sin(x))", "max(x, y**-1.5)*min(x, 1)"]
+)
+def test_ranges_hold_every_value(text):
+    low, high = value_range(parse(text), {"x": (-2.0, 1.5), "y": (0.5, 3.0)})
+    x, y = np.meshgrid(np.linspace(-2, 1.5, 71), np.linspace(0.5, 3, 51))
+    found = parse(text).evaluate({"x": x, "y": y})
+    assert -math.inf < low <= found.min() <= found.max() <= high < math.inf
+
+
+@pytest.mark.parametrize("text", ["1 + sqrt(x)", "1 + y/x", "x**0.5"])
+def test_a_formula_that_may_be_undefined_has_no_range(text):
+    assert np.isnan(value_range(parse(text), {"x": (-2.0, 1.5), "y": (0.5, 3.0)})).all()

@@ -68,7 +68,7 @@ class Place:
         """The names in a folder of the store; none if it is absent."""
         try:
             paths = self.files.ls(self.path(*parts), detail=False)
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return []
         return [path.rstrip("/").rpartition("/")[2] for path in paths if path.rstrip("/") != self.path(*parts)]
 

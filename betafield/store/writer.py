@@ -28,9 +28,11 @@ class Writer:
             self._arrays = {name: writable(array) for name, array in self._group.arrays()}
             self._saved = writable(self._group[TOTALS])
             own_dims = {dim for array in self._arrays.values() for dim in self._own_dims(array)}
+            labelled = {name for name, array in self._arrays.items() if dims_of(array) == (name,)}
+            own_dims |= labelled - set(dims_of(self._arrays["status"]))
             self._labels = {
                 dim: {label: at for at, label in enumerate(settled_labels(self._read(dim, slice(None))))}
-                for dim in own_dims & set(self._arrays)
+                for dim in own_dims & labelled
             }
         self._sizes = {dim: len(self._labels[dim]) if dim in self._labels else self._longest(dim) for dim in own_dims}
         with vault.writing():

@@ -1,0 +1,72 @@
+"""Stores on S3, through a moto server on loopback."""
+
+import logging
+
+import boto3
+import pytest
+import xarray as xr
+from moto.server import ThreadedMotoServer
+
+import betafield
+from betafield.store import lock
+from betafield.store.place import Place
+from betafield.store.vault import hold
+from tests.support import Processes, blocks_saved, r_minus_s, wait_until, write_study
+
+SECRET = "not-a-real-secret"
+
+
+@pytest.fixture(scope="module")
+def bucket():
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", endpoint)
+        patch.setenv("FSSPEC_S3_ENDPOINT_URL", endpoint)
+        patch.setenv("AWS_ACCESS_KEY_ID", "not-a-real-key")
+        patch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
+        patch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+        boto3.client("s3", endpoint_url=endpoint).create_bucket(Bucket="results")
+        yield "s3://results"
+    server.stop()
+
+
+def test_a_store_on_s3_is_extended_and_overwritten_like_a_local_one(bucket, client):
+    url, study = f"{bucket}/a.zarr", betafield.Study(**r_minus_s(sweep={"k": [0.8, 1]}))
+    betafield.run(study.replace(sweep={}, methods={}), url, client)
+    betafield.run(study, url, client, overwrite=True)
+    more = study.replace(methods={"form": {}, "mc": {"samples": 300_000}})
+    xr.testing.assert_identical(betafield.run(more, url, client), betafield.run(more, client=client))
+    files = Place.of(url).files
+    assert not any(SECRET.encode() in data for data in files.cat(files.find(url)).values())
+
+
+def test_a_live_lease_refuses_a_second_writer_and_a_dead_one_does_not(bucket, tmp_path, monkeypatch):
+    url = f"{bucket}/b.zarr"
+    study = write_study(tmp_path / "s.json", r_minus_s(methods={"mc": {"samples": 10**12}}))
+    with Processes() as processes:
+        driver = processes.betafield("run", study, "--out", url, "--threads", 1)
+        wait_until(lambda: blocks_saved(url) > 0)
+        with pytest.raises(betafield.StoreError, match="another run is writing"), hold(Place.of(url), "sweep"):
+            pass
+        driver.kill()
+        assert SECRET not in "".join(driver.communicate())
+    monkeypatch.setattr(lock, "LEASE_SECONDS", 0.3)
+    with hold(Place.of(url), "sweep") as vault:
+        assert vault.attributes["seed"] == 1
+    assert blocks_saved(url) > 0
+
+
+def test_a_writer_whose_lease_was_taken_over_writes_no_more(bucket):
+    place = Place.of(f"{bucket}/c.zarr")
+    with hold(place, "sweep") as vault:
+        place.files.pipe_file(place.path("progress", "writer.1"), b"a successor")
+        with pytest.raises(betafield.Interrupted, match="taken this store over"), vault.writing():
+            pass
+
+
+def test_a_missing_bucket_is_named(bucket, client):
+    with pytest.raises(betafield.BetafieldError, match=r"s3://absent/s\.zarr"):
+        betafield.run(betafield.Study(**r_minus_s()), "s3://absent/s.zarr", client)

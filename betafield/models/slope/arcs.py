@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from betafield.models.slope.bishop import Circle, bishop
-from betafield.models.slope.section import ALONG, LEFT, Section, X, Y, lean, level
+from betafield.models.slope.section import ALONG, LEFT, Section, X, Y, lean, level, merged, pasted
 
 Chord = tuple[float, float, float, float]
 
@@ -18,7 +18,7 @@ Chord = tuple[float, float, float, float]
 FLATTEST, SHORTEST = 0.004, 0.01
 
 
-@lean
+@merged
 def ground_point(section: Section, along: float) -> tuple[float, float]:
     """The point at a distance ``along`` the ground."""
     path, at = section.path, 0
@@ -36,7 +36,7 @@ def chord_between(section: Section, a: float, b: float) -> Chord:
     return xa, ya, xb, yb
 
 
-@lean
+@merged
 def circle_on(chord: Chord, sag: float) -> Circle:
     """The centre and radius of an arc."""
     xa, ya, xb, yb = chord
@@ -49,14 +49,14 @@ def circle_on(chord: Chord, sag: float) -> Circle:
     )
 
 
-@lean
+@merged
 def _sag(cotangent: float) -> float:
     """The sag of the arc that meets its chord at an angle of this cotangent."""
     root = math.sqrt(1 + cotangent * cotangent)
     return 1.0 / (cotangent + root) if cotangent > 0 else root - cotangent
 
 
-@lean
+@merged
 def _seen_from(chord: Chord, x: float, y: float) -> tuple[float, float]:
     """For a point: the cotangent of the arc through it is the first over the second, which is positive below."""
     xa, ya, xb, yb = chord
@@ -66,7 +66,7 @@ def _seen_from(chord: Chord, x: float, y: float) -> tuple[float, float]:
 @lean
 def touching_sag(section: Section, chord: Chord, line: int, drop: float) -> float:
     """The least sag that reaches ``line`` lowered by ``drop``: 0 if the chord itself does."""
-    xa, ya, xb, yb = chord
+    xa, _, xb, _ = chord
     strips, hair, most = section.strips, section.site.hair, -1e30
     for strip in range(section.site.strips):
         left, right = max(xa, strips[strip, LEFT]), min(xb, strips[strip + 1, LEFT])
@@ -117,7 +117,7 @@ def sag_range(section: Section, chord: Chord) -> tuple[float, float]:
     return low, high
 
 
-@lean
+@pasted
 def arc_factor(section: Section, chord: Chord, sag: float, tolerance: float) -> float:
     """The factor of safety of an arc."""
     return bishop(section, circle_on(chord, sag), chord[0], chord[2], tolerance)[0]

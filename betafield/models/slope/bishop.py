@@ -25,6 +25,7 @@ from betafield.models.slope.section import (
     Section,
     lean,
     level,
+    merged,
 )
 
 Circle = tuple[float, float, float]
@@ -36,7 +37,7 @@ _STOPS = np.array([-0.97, -0.9, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 0.9, 0
 _STRENGTH, _COS, _FRICTION, _FLOOR = 0, 1, 2, 3
 
 
-@lean
+@merged
 def crossings(section: Section, strip: int, line: int, drop: float, circle: Circle) -> tuple[float, float]:
     """The x at which the circle's lower half meets ``line`` lowered by ``drop``, the left first; or NaN."""
     xc, yc, r = circle
@@ -54,7 +55,7 @@ def crossings(section: Section, strip: int, line: int, drop: float, circle: Circ
     )
 
 
-@lean
+@merged
 def _cut(section: Section, strip: int, circle: Circle, left: float, right: float) -> int:
     """Put the ends of the arc's pieces in this strip into ``section.cuts``, in order, and count them."""
     site, cuts, count = section.site, section.cuts, 0
@@ -73,12 +74,12 @@ def _cut(section: Section, strip: int, circle: Circle, left: float, right: float
     return count + 1
 
 
-@lean
+@merged
 def _half_tangent(sine: float) -> float:
     return sine / (1.0 + math.sqrt(max(1.0 - sine * sine, 0.0)))
 
 
-@lean
+@merged
 def _slice_piece(
     section: Section, strip: int, circle: Circle, start: float, end: float, count: int
 ) -> tuple[int, float, float]:
@@ -118,7 +119,7 @@ def _slice_piece(
     return count, gravity, inertia
 
 
-@lean
+@merged
 def _solve(section: Section, count: int, direction: float, driving: float, tolerance: float) -> float:
     """The root of S(F) = sum(strength / (F m)) = driving. S falls with F, and 1 / S is nearly straight."""
     slices = section.slices

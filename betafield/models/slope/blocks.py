@@ -6,14 +6,14 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.compiled import kernel
-from betafield.models.slope.arcs import chord_between, circle_on
+from betafield.models.slope.arcs import FLATTEST, chord_between, circle_on
 from betafield.models.slope.bishop import TOLERANCE, Circle, bishop
 from betafield.models.slope.fixed import FINE, weakest_mass
 from betafield.models.slope.ground import trace_ground
 from betafield.models.slope.inputs import FAR, GAMMA_WATER, KH, MAX_DEPTH, MIN_DEPTH, RU, Samples
-from betafield.models.slope.rules import ILL_CONDITIONED
+from betafield.models.slope.rules import AT_EDGE, ILL_CONDITIONED
 from betafield.models.slope.search import critical_arc
-from betafield.models.slope.section import Section, cut_strips, lean, spread_loads
+from betafield.models.slope.section import ALONG, Section, cut_strips, lean, spread_loads
 
 # Columns of the result. The ends are the mass's left and right; DIRECTION is 1 where it slides to the left.
 FACTOR, XC, YC, RADIUS, LEFT_END, RIGHT_END, DIRECTION, FAULT = range(8)
@@ -83,4 +83,6 @@ def on_critical_circle(section: Section, samples: Samples, slips: Floats) -> Non
             if arc.factor < slips[at, FACTOR]:
                 chord = chord_between(section, arc.a, arc.b)
                 rule = _record(section, circle_on(chord, arc.sag), chord[0], chord[2], slips[at])
+                room = min(arc.a, section.path[section.site.points - 1, ALONG] - arc.b)
+                rule |= AT_EDGE * (room <= section.site.hair and arc.sag > FLATTEST)
         samples.flags[at] |= rule

@@ -13,12 +13,13 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.models.slope.arcs import arc_factor, chord_between, sag_range, touching_sag
 from betafield.models.slope.bishop import TOLERANCE
-from betafield.models.slope.section import Section, lean
+from betafield.models.slope.section import Section, lean, pasted
 
 # Steps are shares of the arc's length along the ground. Stopping at this one leaves an error near 1e-12 in F.
 _FINEST = 3e-5
 _GAIN = 1 - 1e-13
 Vector = tuple[float, float, float]
+Ends = tuple[float, float, float, float]  # the ranges of the left end and of the right
 
 
 class Arc(NamedTuple):
@@ -31,9 +32,9 @@ class Arc(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """Where the ends may lie; the line that the arc may not pass (0 for none); and the sag's bound to follow, if any."""
+    """Where the ends may lie, the line that the arc may not pass (0 for none), and the sag's bound to follow."""
 
-    ends: tuple[float, float, float, float]
+    ends: Ends
     line: int
     follow: int  # -1 the least sag, 1 the greatest, 0 neither
 
@@ -86,7 +87,7 @@ def _stretch(section: Section, along: float) -> tuple[float, float, bool]:
     return before, after, on
 
 
-@lean
+@pasted
 def _shifted(section: Section, bounds: Bounds, arc: Arc, move: Vector) -> Arc:
     return trial(section, bounds, arc.a + move[0], arc.b + move[1], arc.sag + move[2])
 
@@ -102,7 +103,7 @@ def _better(best: Arc, other: Arc) -> Arc:
 
 
 @lean
-def _release(section: Section, ends: tuple[float, float, float, float], arc: Arc, step: float) -> tuple[Arc, Bounds]:
+def _release(section: Section, ends: Ends, arc: Arc, step: float) -> tuple[Arc, Bounds]:
     """Step off each kink where that lowers the factor. Also returns the bounds that then hold the arc."""
     low, high, line = _band(section, arc)
     start, free = arc, np.int64(0)
@@ -195,7 +196,7 @@ def _newton_move(work: Floats) -> Vector:
     return 0.0, 0.0, 0.0
 
 
-@lean
+@pasted
 def _newton(section: Section, bounds: Bounds, arc: Arc, step: float, work: Floats) -> tuple[Arc, float]:
     """The arc after a Newton move that stops at the first kink, and the move's size in steps."""
     move, share, unit = _newton_move(work), 1.0, step * (arc.b - arc.a)
@@ -215,10 +216,8 @@ def _newton(section: Section, bounds: Bounds, arc: Arc, step: float, work: Float
     return arc, 0.0
 
 
-@lean
-def improve(
-    section: Section, ends: tuple[float, float, float, float], arc: Arc, step: float, work: Floats
-) -> tuple[Arc, Bounds, float, bool]:
+@pasted
+def improve(section: Section, ends: Ends, arc: Arc, step: float, work: Floats) -> tuple[Arc, Bounds, float, bool]:
     """One round of the descent: the arc, its bounds, the next step (0 at the end), and whether a kink showed."""
     start = arc
     arc, bounds = _release(section, ends, arc, step)

@@ -10,6 +10,20 @@ from betafield.errors import StudyError
 from betafield.models.slope.inputs import FAR, SCALARS, SlopeInputs, Table
 from betafield.models.slope.rules import SLACK, STEEPEST_PHI
 
+_NO_SOIL = (
+    "the ground lies {} above the first layer's top, so there is no soil there; "
+    "leave this top out to start the layer at the ground"
+)
+_PONDED = (
+    "the water table lies {} above the ground, and ponded water is not modelled; "
+    "draw the water table along the ground there"
+)
+_CROSSING = (
+    "this top lies {} above that of layers.{}, so the layers cross; list them from the top down, "
+    "and let a layer that pinches out share the top of the next"
+)
+_OUTCROP = ". For a layer that crops out, leave out the first layer's top: the ground then cuts this one off"
+
 
 @dataclass(frozen=True)
 class Drawing:
@@ -39,15 +53,13 @@ def checked_drawing(inputs: SlopeInputs, mean: Mapping[str, Floats]) -> Drawing:
     slack = SLACK * max(np.ptp(ground[:, 1]), 0.01 * np.ptp(ground[:, 0]))
     if inputs.first_top is not None:
         first = _in_order(at_mean(inputs.first_top, mean, "layers.0.top"), "layers.0.top")
-        _refuse_above(ground, first, ground, slack, "layers.0.top", "the ground lies {} above the first layer's top, "
-                      "so there is no soil there; leave this top out to start the layer at the ground")  # fmt: skip
+        _refuse_above(ground, first, ground, slack, "layers.0.top", _NO_SOIL)
     tops = _checked_tops(ground, lines, slack, inputs.first_top is not None)
     _refuse_above(base, ground, ground, slack, "base", "the base lies {} above the ground")
     if np.all(_gaps(ground, base, ground)[1] <= slack):
         raise StudyError("model.base", "the base leaves no soil under the ground")
     if water is not None:
-        _refuse_above(water, ground, _overlap(water, ground), slack, "water_table", "the water table lies {} above the "
-                      "ground, and ponded water is not modelled; draw the water table along the ground there")  # fmt: skip
+        _refuse_above(water, ground, _overlap(water, ground), slack, "water_table", _PONDED)
     loads = np.hstack([at_mean(inputs.edges, mean, "loads"), at_mean(inputs.pressures, mean, "loads")])
     drawing = Drawing(
         ground,
@@ -58,13 +70,7 @@ def checked_drawing(inputs: SlopeInputs, mean: Mapping[str, Floats]) -> Drawing:
         loads,
     )
     _check_soil_and_loads(drawing)
-    _check_scalars(
-        drawing,
-        {
-            name: at_mean(Table(((formula,),), 1), mean, name).item()
-            for name, formula in zip(SCALARS, inputs.scalars.rows[0], strict=True)
-        },
-    )
+    _check_scalars(inputs.scalars, mean, water is not None)
     for name, span in zip(("entry", "exit"), at_mean(inputs.spans, mean, "search"), strict=True):
         if span.max() < ground[0, 0] or span.min() > ground[-1, 0]:
             raise StudyError(f"model.search.{name}", f"this range lies off the ground, {_extent(ground)}")
@@ -129,22 +135,15 @@ def _under(line: Floats, roof: Floats) -> Floats:
 
 
 def _checked_tops(ground: Floats, given: Mapping[str, Floats], slack: float, drawn: bool) -> tuple[Floats, ...]:
-    """The layers' tops. If the first is ``drawn``, an inclined top over the ground crosses it; a level one crops out."""
+    """The layers' tops. If the first is ``drawn``, an inclined one over the ground crosses it; a level crops out."""
     tops = [ground]
     for above, (key, line) in enumerate(given.items()):
-        cause = f"this top lies {{}} above that of layers.{above}, so the layers cross; list them from the top down, "
-        cause += "and let a layer that pinches out share the top of the next"
-        outcrop = ". For a layer that crops out, leave out the first layer's top: the ground then cuts this one off"
         if drawn and np.ptp(line[:, 1]) > 0:
-            _refuse_above(line, ground, _overlap(line, ground), slack, key, cause.replace(f".{above}", ".0") + outcrop)
+            _refuse_above(line, ground, _overlap(line, ground), slack, key, _CROSSING.format("{}", 0) + _OUTCROP)
+        if drawn and not above and _gaps(line, ground, ground)[1].min() >= 0:  # the first layer would have no soil
+            _refuse_above(line, ground, ground, slack, key, _CROSSING.format("{}", 0))
         top = _under(line, ground)
-        _refuse_above(top, tops[-1], ground, slack, key, cause)
-        if (
-            not above
-            and _gaps(line, ground, ground)[1].min() >= -1e-6 * slack
-            and _gaps(line, ground, ground)[1].max() > slack
-        ):
-            _refuse_above(line, ground, ground, slack, key, cause)
+        _refuse_above(top, tops[-1], ground, slack, key, _CROSSING.format("{}", above))
         tops.append(_under(top, tops[-1]))
     return tuple(tops)
 
@@ -168,8 +167,10 @@ def _check_soil_and_loads(drawing: Drawing) -> None:
         raise StudyError("model.layers", "no layer has weight and there is no load, so nothing can slide")
 
 
-def _check_scalars(drawing: Drawing, given: Mapping[str, float]) -> None:
-    wet = drawing.water_table is not None
+def _check_scalars(scalars: Table, mean: Mapping[str, Floats], wet: bool) -> None:
+    given = {}
+    for name, formula in zip(SCALARS, scalars.rows[0], strict=True):
+        given[name] = at_mean(Table(((formula,),), 1), mean, "search." * name.endswith("depth") + name).item()
     for key, fine, cause in (
         ("gamma_water", given["gamma_water"] > 0 or not wet, "expected a positive unit weight"),
         ("ru", 0 <= given["ru"] < 1, "expected a ratio from 0 to under 1"),

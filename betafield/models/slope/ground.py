@@ -2,13 +2,18 @@
 
 import math
 
+import numpy as np
+
 from betafield.arrays import Floats
+from betafield.models.slope.arcs import ground_point
 from betafield.models.slope.section import ALONG, FEATURE, LEFT, SURCHARGE, Section, X, Y, lean, level
 
 # The corners that shape the grid: at most this many, each standing out by this share of the section's height.
 _CORNERS, _PROMINENCE = 12, 0.004
-# Stations start this share of the height from a knot, nearer beside a short stretch, and then spread out.
-_NEAREST, _FARTHEST, _GROWTH = 0.08, 0.3, 2.6
+# Stations start this share of the height from a knot, nearer beside a short or steep stretch, and then spread out.
+_NEAREST, _FARTHEST, _GROWTH = 0.08, 0.25, 2.3
+# A finer grid has this many steps on either side of each end of an arc, each this share of its length.
+_FINE_STEPS, _FINE_STEP = 3, 0.06
 
 
 @lean
@@ -84,19 +89,18 @@ def _most_prominent(section: Section) -> tuple[float, float]:
 
 
 @lean
-def choose_knots(section: Section) -> bool:
-    """Make knots of the ends, the features and the main corners; say whether lesser corners are left out."""
+def choose_knots(section: Section) -> None:
+    """Make knots of the ends, the features and the main corners."""
     site, path = section.site, section.path
     site.knots = 0
     for at in range(site.points):
         if at == 0 or at == site.points - 1 or path[at, FEATURE]:
             add_knot(section, path[at, ALONG])
-    for corner in range(_CORNERS + 1):
+    for _ in range(_CORNERS):
         off, where = _most_prominent(section)
-        if off < _PROMINENCE * site.height or corner == _CORNERS:
-            return off > 1e-6 * site.height
+        if off < _PROMINENCE * site.height:
+            break
         add_knot(section, where)
-    return True
 
 
 @lean
@@ -118,7 +122,8 @@ def _first_step(section: Section, knot: int) -> float:
     site, knots = section.site, section.knots
     if knot == 0 or knot == site.knots - 1:
         return math.inf
-    shorter = min(knots[knot] - knots[knot - 1], knots[knot + 1] - knots[knot])
+    x = ground_point(section, knots[knot])[0]
+    shorter = min(x - ground_point(section, knots[knot - 1])[0], ground_point(section, knots[knot + 1])[0] - x)
     return min(max(0.4 * shorter, _NEAREST * site.height), _FARTHEST * site.height)
 
 
@@ -145,3 +150,45 @@ def place_stations(section: Section, stations: Floats) -> int:
             stations[at, 1] = 0.0
     stations[count, 0], stations[count, 1] = knots[section.site.knots - 1], 1.0
     return count + 1
+
+
+@lean
+def _add_station(stations: Floats, count: int, along: float, knot: float, apart: float) -> int:
+    """Insert a station, in order, unless another is nearer than ``apart``; return the new count."""
+    for at in range(count):
+        if abs(stations[at, 0] - along) <= apart:
+            return count
+    at = count
+    while at > 0 and stations[at - 1, 0] > along:
+        stations[at, 0], stations[at, 1] = stations[at - 1, 0], stations[at - 1, 1]
+        at -= 1
+    stations[at, 0], stations[at, 1] = along, knot
+    return count + 1
+
+
+@lean
+def stations_around(section: Section, a: float, b: float, stations: Floats) -> tuple[int, float]:
+    """Fine stations around the places ``a`` and ``b``: their count, and how far they reach.
+
+    Here even the lesser corners of a surveyed ground become knots, since each of them may hold a minimum.
+    """
+    site, path, count = section.site, section.path, np.int64(0)
+    step = _FINE_STEP * (b - a)
+    reach = (_FINE_STEPS + 0.01) * step
+    for at in range(1, site.points - 1):
+        ahead_x, ahead_y = path[at + 1, X] - path[at, X], path[at + 1, Y] - path[at, Y]
+        behind_x, behind_y = path[at, X] - path[at - 1, X], path[at, Y] - path[at - 1, Y]
+        bent = abs(ahead_x * behind_y - ahead_y * behind_x) > 0.01 * (ahead_x * behind_x + ahead_y * behind_y)
+        if bent and min(abs(path[at, ALONG] - a), abs(path[at, ALONG] - b)) < reach:
+            add_knot(section, path[at, ALONG])
+    for at in range(site.knots):
+        if min(abs(section.knots[at] - a), abs(section.knots[at] - b)) < reach and count < 40:
+            count = _add_station(stations, count, section.knots[at], 1.0, 0.02 * step)
+    for at in range(site.points):  # beside an outcrop the factor changes as the root of the distance
+        if path[at, FEATURE] and min(abs(path[at, ALONG] - a), abs(path[at, ALONG] - b)) < step and count < 40:
+            for along in (path[at, ALONG] - 0.04 * step, path[at, ALONG] + 0.04 * step):
+                count = _add_station(stations, count, along, 0.0, 0.02 * step)
+    for at in range(-_FINE_STEPS, _FINE_STEPS + 1):
+        for along in (a + at * step, b + at * step):
+            count = _add_station(stations, count, along, 0.0, 0.2 * step)
+    return count, reach

@@ -11,7 +11,7 @@ from betafield.formulas.quantities import Quantities
 from betafield.models.scope import Scope
 from betafield.models.slope.drawing import at_mean, checked_drawing
 from betafield.models.slope.inputs import MODEL_FACTOR, Frame, Samples, draw, read_inputs
-from betafield.models.slope.rules import LARGEST_FACTOR, NEGATIVE_COHESION, OUT_OF_RANGE, RULES, in_words
+from betafield.models.slope.rules import COUNTS, LARGEST_FACTOR, NEGATIVE_COHESION, OUT_OF_RANGE, named
 from betafield.models.slope.spec import SlipSpec, SlopeSpec
 from betafield.models.spec import Check
 from betafield.reliability.pool import Tally
@@ -55,12 +55,8 @@ class SlopeProblem(Problem):
         self._frame = Frame.of([at_mean(table, mean, key) for key, table in self._inputs.lines.items()])
         points = sum(len(table.rows) for table in self._inputs.lines.values()) + 2 * len(spec.loads)
         self._sizes = (points, len(spec.layers), len(spec.loads), spec.water_table is not None)
-        # A search costs about 3 us times the square of the points, for each layer.
-        self.block_size = (
-            int(np.clip(2 ** round(np.log2(2e4 / min(points, 40) ** 2 / len(spec.layers))), 8, 512))
-            if self.searched
-            else 1 << 15
-        )
+        # A search costs some 5 us times the square of the lines' points, so a block takes about 50 ms.
+        self.block_size = int(np.clip(2 ** round(np.log2(1e4 / points**2)), 8, 256)) if self.searched else 1 << 14
         if not self.searched or spec.search or np.ptp(self.drawing.ground[:, 1]) == 0:
             self._check_slip()
 
@@ -125,18 +121,18 @@ class SlopeProblem(Problem):
 
         stream = Stream(seed, "mc", block)
         failures, undefined = np.zeros((2, self.checks), np.int64)
-        met = np.zeros(len(RULES), np.int64)
+        met = np.zeros(len(COUNTS), np.int64)
         for start in range(0, samples, _CHUNK):
             x = self.space.to_physical(stream.normals(self.space.size, min(_CHUNK, samples - start)))
             factor, _, rules = self._solve(x)
             margins = factor - self._required(x)
             failures += np.count_nonzero(margins <= 0, axis=1)
             undefined += np.count_nonzero(np.isnan(margins), axis=1)
-            met += [np.count_nonzero(rules & bit) for bit, _ in RULES.values()]
+            met += [np.count_nonzero(rules & bit) for bit, _ in COUNTS.values()]
         return {"failures": failures, "undefined": undefined, "rules": met}
 
     def sampled_fields(self, check: int, tally: Tally, samples: int) -> Fields:
-        counts = zip(RULES.items(), tally["rules"], strict=True)
+        counts = zip(COUNTS.items(), tally["rules"], strict=True)
         return {name: Field(count, f"Monte Carlo samples in which {words}") for (name, (_, words)), count in counts}
 
     def _slip_fields(self, x: Floats, prefix: str, where: str) -> dict[str, Field]:
@@ -148,7 +144,7 @@ class SlopeProblem(Problem):
             "circle_r": Field(slip.radius[0], f"radius of the slip circle {where}"),
             "circle_entry": Field(slip.entry[:, 0], f"head of the slip {where}", ("axis",), axes),
             "circle_exit": Field(slip.exit[:, 0], f"foot of the slip {where}", ("axis",), axes),
-            "rules_applied": Field(in_words(slip.rules[0]), f"rules for unphysical samples that apply {where}"),
+            "rules_applied": Field(named(slip.rules[0]), f"rules for unphysical samples that apply {where}"),
         }
         return {prefix + name: field for name, field in fields.items()}
 

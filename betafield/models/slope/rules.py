@@ -1,6 +1,6 @@
 """The rules for samples that have no physical meaning as drawn. Each is one bit of a sample's flags."""
 
-NEGATIVE_COHESION, OUT_OF_RANGE, ILL_CONDITIONED, PONDED, CROSSED = 1, 2, 4, 8, 16
+NEGATIVE_COHESION, OUT_OF_RANGE, ILL_CONDITIONED, PONDED, CROSSED, AT_EDGE = 1, 2, 4, 8, 16, 32
 
 #: By the name under which they are stored: the bit, and the rule in words.
 RULES = {
@@ -9,6 +9,13 @@ RULES = {
     "ill_conditioned": (ILL_CONDITIONED, "m_alpha was raised to 0.2 on a steeply rising base"),
     "ponded": (PONDED, "water above the ground was lowered to it"),
     "crossed": (CROSSED, "a layer was cut off by the one above it"),
+    "at_edge": (AT_EDGE, "the critical circle stopped at an end of the ground, so a wider section may be weaker"),
+}
+
+#: What Monte Carlo counts. The last is their summary for the result table.
+COUNTS = {
+    **RULES,
+    "other_rules": (OUT_OF_RANGE | PONDED | CROSSED | AT_EDGE, "out_of_range, ponded, crossed or at_edge applied"),
 }
 
 # Whitman and Bailey's warning level for m_alpha, the divisor of a slice's strength.
@@ -22,6 +29,6 @@ ROUNDING = 0.001
 LARGEST_FACTOR = 1e6
 
 
-def in_words(flags: int) -> str:
-    """The rules that ``flags`` name, or "none"."""
-    return "; ".join(words for bit, words in RULES.values() if flags & bit) or "none"
+def named(flags: int) -> str:
+    """The names of the rules in ``flags``."""
+    return ", ".join(name for name, (bit, _) in RULES.items() if flags & bit)

@@ -8,21 +8,21 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.compiled import kernel
 from betafield.models.slope.arcs import SHORTEST, arc_factor, chord_between, sag_range, touching_sag
-from betafield.models.slope.descent import Arc, Bounds, improve, trial
-from betafield.models.slope.ground import add_knot, choose_knots, distance_at, place_stations
-from betafield.models.slope.section import ALONG, FEATURE, Section, lean
+from betafield.models.slope.descent import Arc, Bounds, Ends, improve, trial
+from betafield.models.slope.ground import add_knot, choose_knots, distance_at, place_stations, stations_around
+from betafield.models.slope.section import ALONG, FEATURE, Section, lean, pasted
 from betafield.models.slope.simplex import follow_crease
-
-Ends = tuple[float, float, float, float]
 
 # A start is followed if its factor is within this ratio of the least so far; at most this many are.
 _PROMISING, _STARTS = 1.35, 24
-_ROUGH_TOLERANCE = 0.1
+# Minima also lie side by side, so a finer grid is laid around the best, and again if that finds a better one.
+_NEAR, _ZOOMS = 1.08, 3
+# The grid needs two digits, and tries no more sags where the middle one is this many times the least so far.
+_ROUGH_TOLERANCE, _HOPELESS = 0.1, 2.2
 
 
-@lean
+@pasted
 def _scan_chord(section: Section, a: float, b: float, cells: Floats, least: float) -> float:
     """For each layer, put in ``cells`` the least factor of the chord's arcs that bottom out in it, and its sag."""
     chord = chord_between(section, a, b)
@@ -37,11 +37,13 @@ def _scan_chord(section: Section, a: float, b: float, cells: Floats, least: floa
             continue
         count = 3 if high - low > 0.25 else 2 if high - low > 0.06 else 1
         for at in range(count):
-            sag = high if at == count - 1 else low + (high - low) * (0.5 if count == 2 else 0.2 + 0.35 * at)
+            sag = high if at == min(1, count - 1) else low + (high - low) * (0.2 if at else 0.53)
             factor = arc_factor(section, chord, sag, _ROUGH_TOLERANCE)
             if factor < cells[layer, 0]:
                 cells[layer, 0], cells[layer, 1] = factor, sag
             least = min(least, factor)
+            if factor > _HOPELESS * least:
+                break
         low = high * (1 + 1e-9)
     return least
 
@@ -84,7 +86,7 @@ def _grid_starts(section: Section, ends: Ends, stations: Floats, grid: Floats, s
     for i in range(len(grid)):
         for j in range(i + 1, len(grid)):
             for layer in range(section.site.layers):
-                if grid[i, j, layer, 0] < _PROMISING * least and _is_hollow(grid, stations, i, j, layer):
+                if grid[i, j, layer, 0] <= _PROMISING * least < math.inf and _is_hollow(grid, stations, i, j, layer):
                     _offer(starts, Arc(stations[i, 0], stations[j, 0], grid[i, j, layer, 1], grid[i, j, layer, 0]))
 
 
@@ -106,81 +108,74 @@ def _small_starts(section: Section, bounds: Bounds, starts: Floats) -> None:
 
 
 @lean
-def _joins(arc: Arc, found: Floats, count: int) -> bool:
+def _joins(arc: Arc, a: float, b: float, sag: float, factor: float) -> bool:
     """Whether the arc has come so near a minimum found earlier that it will end there."""
-    for row in range(count):
-        apart = max(abs(arc.a - found[row, 0]), abs(arc.b - found[row, 1])) / (arc.b - arc.a)
-        if max(apart, abs(arc.sag - found[row, 2])) < 0.01 and arc.factor >= found[row, 3]:
-            return True
-    return False
+    apart = max(abs(arc.a - a), abs(arc.b - b)) / (arc.b - arc.a)
+    return apart < 0.002 and abs(arc.sag - sag) < 0.004 and arc.factor >= factor * (1 - 1e-12)
 
 
-@lean
-def _descend(section: Section, ends: Ends, arc: Arc, least: float, found: Floats, count: int, work: Floats) -> Arc:
-    """The minimum under ``arc``, unless the descent joins one of ``found`` or levels out well above ``least``."""
-    step = 0.08
-    for _ in range(4):
-        bounds, rough = Bounds(ends, count * 0, count * 0), False
-        for _ in range(50):
-            arc, bounds, step, rough = improve(section, ends, arc, step, work)
-            if _joins(arc, found, count) or (step < 0.004 and arc.factor > (1.15 if rough else 1.02) * least):
-                return arc
-            if step == 0:
+@pasted
+def _descend(section: Section, ends: Ends, arc: Arc, step: float, best: Arc, found: Floats, work: Floats) -> Arc:
+    """The minimum under ``arc``, unless the descent joins one ``found`` or levels out well above the ``best``."""
+    rounds = creases = 0
+    while True:
+        arc, bounds, step, rough = improve(section, ends, arc, step, work)
+        rounds += 1
+        done = arc.factor == 0 or _joins(arc, best.a, best.b, best.sag, best.factor)
+        for row in range(len(found)):
+            done |= _joins(arc, found[row, 0], found[row, 1], found[row, 2], found[row, 3])
+        done |= step < 0.003 and arc.factor > (1.15 if rough else 1.02) * best.factor
+        if done or (step == 0 and not rough) or creases == 4:
+            break
+        if step == 0 or rounds == 40:
+            creased = follow_crease(section, bounds, arc, 0.03, work)
+            if not creased.factor < arc.factor * (1 - 1e-9):
                 break
-        if step == 0 and not rough:
-            break
-        creased = follow_crease(section, bounds, arc, 0.03, work)
-        if not creased.factor < arc.factor * (1 - 1e-9):
-            break
-        arc, step = creased, 0.002
+            arc, step, rounds, creases = creased, 0.002, 0, creases + 1
     return arc
 
 
 @lean
-def _descend_all(section: Section, ends: Ends, starts: Floats, best: Arc, work: Floats) -> Arc:
-    """The least of ``best`` and the minima under ``starts``, which those minima replace."""
-    free = Bounds(ends, np.int64(0), np.int64(0))
+def _descend_all(section: Section, ends: Ends, starts: Floats, best: Arc, work: Floats, within: float) -> Arc:
+    """The least of ``best`` and the minima under the ``starts`` that are ``within`` a ratio of it."""
+    free, step = Bounds(ends, np.int64(0), np.int64(0)), 0.06 if best.factor == math.inf else 0.02
     for row in range(len(starts)):
-        if not starts[row, 3] < _PROMISING * best.factor:
+        if not starts[row, 3] < within * best.factor:
             break
         arc = trial(section, free, starts[row, 0], starts[row, 1], starts[row, 2])
         if 0 < arc.factor < math.inf:
-            arc = _descend(section, ends, arc, best.factor, starts, row, work)
+            arc = _descend(section, ends, arc, step, best, starts[:row], work)
         starts[row, 0], starts[row, 1], starts[row, 2], starts[row, 3] = arc
         best = arc if arc.factor < best.factor else best
     return best
 
 
-@lean
-def _corner_starts(section: Section, bounds: Bounds, best: Arc, starts: Floats) -> None:
-    """On rough ground every corner may hold a minimum: try either end of the best arc at each."""
-    for row in range(len(starts)):
-        starts[row, 3] = math.inf
-    for at in range(section.site.points):
-        along = add_knot(section, section.path[at, ALONG])
-        _offer(starts, trial(section, bounds, along, best.b, best.sag))
-        _offer(starts, trial(section, bounds, best.a, along, best.sag))
-
-
-@kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@pasted
 def critical_arc(section: Section, limits: Ends) -> Arc:
     """The arc of least factor whose left end has its x in ``limits[:2]``, and its right end in ``limits[2:]``."""
-    rough = choose_knots(section)
-    ends = (
+    choose_knots(section)
+    ends = window = (
         add_knot(section, distance_at(section, limits[0], -1.0)),
         add_knot(section, distance_at(section, limits[1], 1.0)),
         add_knot(section, distance_at(section, limits[2], -1.0)),
         add_knot(section, distance_at(section, limits[3], 1.0)),
     )
-    stations, starts, work = np.empty((24 * section.site.knots, 2)), np.empty((_STARTS, 4)), np.empty((8, 4))
-    count = place_stations(section, stations)
-    for row in range(_STARTS):
-        starts[row, 3] = math.inf
-    free = Bounds(ends, np.int64(0), np.int64(0))
-    _grid_starts(section, ends, stations, np.empty((count, count, section.site.layers, 2)), starts)
-    _small_starts(section, free, starts)
-    best = _descend_all(section, ends, starts, Arc(math.nan, math.nan, math.nan, math.inf), work)
-    if rough and best.factor < math.inf:
-        _corner_starts(section, free, best, starts[:8])
-        best = _descend_all(section, ends, starts[:8], best, work)
+    stations, starts, work = np.empty((30 * section.site.knots, 2)), np.empty((_STARTS, 4)), np.empty((8, 4))
+    count, best = place_stations(section, stations), Arc(math.nan, math.nan, math.nan, math.inf)
+    for zoom in range(1 + _ZOOMS):
+        for row in range(_STARTS):
+            starts[row, 3] = math.inf
+        _grid_starts(section, window, stations, np.empty((count, count, section.site.layers, 2)), starts)
+        if zoom == 0:
+            _small_starts(section, Bounds(ends, zoom, zoom), starts)
+        before, best = best.factor, _descend_all(section, ends, starts, best, work, _NEAR if zoom else _PROMISING)
+        if not 0 < best.factor < before * (1 - 1e-4):
+            break
+        count, reach = stations_around(section, best.a, best.b, stations)
+        window = (
+            max(ends[0], best.a - reach),
+            min(ends[1], best.a + reach),
+            max(ends[2], best.b - reach),
+            min(ends[3], best.b + reach),
+        )
     return best

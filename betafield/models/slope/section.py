@@ -14,7 +14,12 @@ from betafield.models.slope.rules import CROSSED, PONDED, SLACK
 
 # For kernels that allocate nothing, where counting references to arrays would cost more than the arithmetic.
 # They have no entry point from Python, which halves their compile time: call them from other kernels only.
-lean = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_LEAN = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+lean = kernel(**_LEAN)
+# Passing a section to a function costs as much as a slice, so the innermost ones are merged into their callers.
+merged = kernel(**_LEAN, forceinline=True)
+# Numba compiles a kernel again with each of its callers, so the outer ones are pasted in to keep that chain short.
+pasted = kernel(inline="always")
 
 # Columns of ``strips``; each line's level at the strip's left edge, and its gradient, follow.
 LEFT, SURCHARGE, LEVEL, GRADIENT = 0, 1, 2, 3
@@ -58,7 +63,7 @@ def blank_section(points: int, layers: int, loads: int, wet: bool) -> Section:
     )
 
 
-@lean
+@merged
 def level(section: Section, strip: int, line: int, x: float) -> float:
     """The elevation of ``line`` at ``x``."""
     strips = section.strips
@@ -68,7 +73,7 @@ def level(section: Section, strip: int, line: int, x: float) -> float:
 @lean
 def _piece(points: Floats, first: int, last: int, x: float) -> tuple[float, float, float]:
     """A line's level and gradient just right of ``x``, and where they end. Beyond its ends it is level."""
-    if x < points[first, 0]:
+    if first < last and x < points[first, 0]:
         return points[first, 1], 0.0, points[first, 0]
     for at in range(first, last):
         if points[at + 1, 0] > x:
@@ -108,7 +113,8 @@ def _overlaps(section: Section, strip: int, points: Floats, starts: Ints) -> int
         cut = max(
             y - level(section, strip, line, left), y + gradient * (right - left) - level(section, strip, line, right)
         )
-        if cut > slack and line > site.layers and points[starts[line], 0] < middle < points[starts[line + 1] - 1, 0]:
+        first, last = starts[line], starts[line + 1] - 1
+        if cut > slack and line > site.layers and (first == last or points[first, 0] < middle < points[last, 0]):
             met |= PONDED
         buried = level(section, strip, line, middle) < level(section, strip, 0, middle) - site.hair
         if cut > slack and line < site.layers and buried:
@@ -126,7 +132,7 @@ def cut_strips(section: Section, points: Floats, starts: Ints, edges: Floats) ->
         lowest, highest = min(lowest, points[at, 1]), max(highest, points[at, 1])
     site.height = max(highest - lowest, 0.01 * (end - x))
     site.hair = 1e-11 * (site.height + end - x)
-    count = met = 0
+    count, met = np.int64(0), 0
     strips[0, LEFT] = x
     while x < end and count < len(strips) - 1:
         bend = _fill_strip(section, count, points, starts)

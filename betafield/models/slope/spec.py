@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from betafield.errors import StudyError
-from betafield.models.slope.rules import RULES
 from betafield.models.spec import Check, LimitSpec, ModelSpec
 from betafield.schema import Number, Spec, as_number
 
@@ -107,7 +106,14 @@ class SlopeSpec(ModelSpec):
 
     limit_types: ClassVar[Mapping[str, builtins.type[LimitSpec]]] = {"slip": SlipSpec}
     shared_keys: ClassVar[tuple[str, ...]] = ("limits.*.required",)
-    table_fields: ClassVar[tuple[str, ...]] = tuple(RULES)
+    table_fields: ClassVar[tuple[str, ...]] = (
+        "negative_cohesion",
+        "ill_conditioned",
+        "other_rules",
+        "clipped_share",
+        "rules_applied",
+        "design_rules_applied",
+    )
 
     ground: Points = Field(description="The surface as points [x, y], in order; y is up. Faces may be vertical.")
     base: Line | None = Field(None, description="Level, or points [x, y], of the firm stratum that no circle enters.")

@@ -1,0 +1,90 @@
+"""Which pictures there are, which of them a source has, and ``plot``."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from matplotlib.figure import Figure
+
+from betafield.errors import StudyError
+from betafield.views.pictures import curves, design_point, heat_map
+from betafield.views.pictures.sheet import GREY, Sheet, wrapped
+from betafield.views.pictures.subject import Drawable, NothingToDraw, Source, Subject
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A picture. It is ``of`` the whole sweep, of the model in one cell, or of one limit in one cell."""
+
+    title: str
+    draw: Callable[[Sheet, Subject], None]
+    of: Literal["sweep", "model", "limit"] = "limit"
+    offered: Callable[[Source], bool] = lambda source: True
+
+
+def _searched(source: Source) -> bool:
+    return bool({"form", "response_surface"} & set(source.methods))
+
+
+GENERAL = {
+    "beta": Kind("Reliability index", curves.draw_beta, "sweep", lambda source: bool(source.methods)),
+    "pf": Kind("Failure probability", curves.draw_pf, "sweep", lambda source: bool(source.methods)),
+    "heat_map": Kind(
+        "Reliability index over two parameters",
+        heat_map.draw_heat_map,
+        offered=lambda source: bool(source.methods) and len(heat_map.swept(source)) > 1,
+    ),
+    "alpha": Kind("Sensitivities at the design point", design_point.draw_alpha, offered=_searched),
+    "modes": Kind("Likely modes", design_point.draw_modes, offered=_searched),
+}
+
+
+def offered(source: Source) -> dict[str, Kind]:
+    """The pictures that ``source`` has, the default one first."""
+    return {name: kind for name, kind in GENERAL.items() if kind.offered(source)}
+
+
+def kinds(source: Drawable | Source) -> dict[str, str]:
+    """The pictures that ``plot`` can draw of ``source``: their titles by name, the default one first."""
+    return {name: kind.title for name, kind in offered(_opened(source)).items()}
+
+
+def plot(source: Drawable | Source, kind: str | None = None, /, **cell: Any) -> Figure:
+    """A picture of a Study, of the Dataset of its results, or of a store.
+
+    ``cell`` picks ``limit`` and swept parameters by label, as in ``plot(result, "alpha", u_allow=1.2)``. Curves and
+    heat maps run along the parameters that are not picked. ``kind=`` names the picture too, unless it picks a value
+    of a swept parameter of that name. A cell that has nothing to show gives a picture that says why.
+    """
+    opened = _opened(source)
+    if kind is None and "kind" in cell and ("kind" not in opened.axes or _names_a_picture(cell["kind"], opened)):
+        kind = cell.pop("kind")
+    pictures = offered(opened)
+    if not pictures:
+        raise StudyError("kind", "there is nothing to draw: this model has no geometry, and there are no results")
+    if kind is not None and kind not in pictures:
+        raise StudyError("kind", f"there is no picture '{kind}' of this source; choose from {', '.join(pictures)}")
+    chosen, subject = pictures[kind or next(iter(pictures))], Subject(opened, cell)
+    try:
+        return drawn(chosen, subject)
+    except NothingToDraw as why:
+        sheet = Sheet(chosen.title)
+        sheet.where, (axes,) = subject.where(), sheet.panels(1.0)
+        axes.text(0.5, 0.5, wrapped(str(why), 6, 9, 4), ha="center", va="center", color=GREY, fontsize=9)
+        axes.set_axis_off()
+        return sheet.finished()
+
+
+def drawn(kind: Kind, subject: Subject) -> Figure:
+    """The picture, or NothingToDraw."""
+    sheet = Sheet(kind.title)
+    kind.draw(sheet, subject)
+    return sheet.finished()
+
+
+def _opened(source: Drawable | Source) -> Source:
+    return source if isinstance(source, Source) else Source(source)
+
+
+def _names_a_picture(word: Any, source: Source) -> bool:
+    return isinstance(word, str) and word not in source.axes["kind"] and word in offered(source)

@@ -1,0 +1,218 @@
+"""What a picture is of: a study or its results, and one limit in one cell of them."""
+
+import math
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from betafield.analyses.verdict import proven_beta
+from betafield.arrays import Floats
+from betafield.errors import BetafieldError, StudyError, suggest
+from betafield.reliability.results import Status
+from betafield.store import calibration, layout
+from betafield.store.place import Location
+from betafield.store.reader import open_store, stored_document, stored_study
+from betafield.study.grid import Value
+from betafield.study.loading import load
+from betafield.study.study import Study
+from betafield.views.table import open_for_table, sweep_dims
+from betafield.views.text import shown
+
+Drawable = Study | xr.Dataset | Location
+
+
+class NothingToDraw(BetafieldError):
+    """A cell that lacks what a picture needs. The picture then says why."""
+
+
+class Source:
+    """A study, or results. Of a store, ``results`` has the estimates, and other fields are read a cell at a time."""
+
+    def __init__(self, given: Drawable) -> None:
+        self._store: Location | None = None
+        if isinstance(given, str | os.PathLike):
+            if os.fspath(given).lower().endswith((".yaml", ".yml", ".json")):
+                given = load(given)
+            elif open_store(given, only=()).attrs["betafield_store"] == layout.KIND:
+                self._store, given = given, open_for_table(given)
+            else:
+                given = open_store(given)
+        if not isinstance(given, Study) and "betafield_store" not in getattr(given, "attrs", ()):
+            raise StudyError("source", "expected a Study, the Dataset that betafield.run or open returns, or a store")
+        self._given = given
+        self.results, self.title = xr.Dataset(), getattr(given, "title", "")
+        self.axes: dict[str, list[Any]] = {}
+        self.document: dict[str, Any] = {}
+        if isinstance(given, Study):
+            self.document = given.document
+            self.axes = {"limit": list(given.limits)} | {name: list(values) for name, values in given.sweep.items()}
+        elif given.attrs["betafield_store"] == calibration.KIND:
+            self.results = given
+        else:
+            self.document = stored_document(given)
+            self.results = _with_all_dimensions(given, ["limit", *self.document.get("sweep", ())])
+            self.axes = {dim: self.results[dim].values.tolist() for dim in ("limit", *sweep_dims(self.results))}
+        self.model: str = self.document["model"]["type"] if self.document else calibration.KIND
+        self.units: Mapping[str, str] = self.document.get("units", {})
+        self.target: float | None = self.document.get("target_beta")
+        self.methods: list[str] = self.results.estimator.values.tolist() if "estimator" in self.results else []
+
+    @cached_property
+    def study(self) -> Study | None:
+        """None if the study held Python objects, which a store cannot keep."""
+        if isinstance(self._given, Study):
+            return self._given
+        try:
+            return stored_study(self.results) if self.document else None
+        except StudyError:
+            return None
+
+    @cached_property
+    def names(self) -> set[str]:
+        """The stored fields."""
+        return set(map(str, self.fields(dict.fromkeys(self.axes, 0)).data_vars))
+
+    @cached_property
+    def least_beta(self) -> xr.DataArray:
+        """By limit and cell, the least beta of any method; a no-failure bound counts only where there is no other."""
+        beta = self.results.beta.where(self.results.status == Status.OK).min("estimator")
+        return beta.where(beta != np.inf, proven_beta(self.results).max("estimator"))
+
+    def fields(self, positions: Mapping[str, int]) -> xr.Dataset:
+        """Every field at these positions along the limits and the sweep."""
+        return self.results.isel(positions) if self._store is None else open_store(self._store, cell=positions)
+
+    def unit(self, name: str) -> str:
+        """The unit of a parameter, a variable or its copy, ``length``, ``force``, or a product such as force/length."""
+        for sign, written in ("*", "·"), ("/", "/"):
+            if sign in name and "[" not in name:
+                parts = [self.unit(part) for part in name.split(sign)]
+                return written.join(parts) if all(parts) else ""
+        return self.units.get(name.partition("[")[0], "")
+
+    def labelled(self, text: str, quantity: str | None = None) -> str:
+        """``text [unit]``, with the unit of ``quantity``, or else of ``text``."""
+        unit = self.unit(quantity or text)
+        return f"{text} [{unit}]" if unit else text
+
+    def amount(self, value: Value, quantity: str, digits: int = 4) -> str:
+        """A value with its unit."""
+        return f"{shown(value, digits)} {self.unit(quantity)}".strip()
+
+    def in_words(self, cell: Mapping[str, Value]) -> str:
+        """Such as ``limit sway, u_allow = 1.2 cm``."""
+        return ", ".join(
+            f"limit {value}" if name == "limit" else f"{name} = {self.amount(value, name, 12)}"
+            for name, value in cell.items()
+        )
+
+
+def _with_all_dimensions(result: xr.Dataset, dims: list[str]) -> xr.Dataset:
+    """Undo what ``sel`` with single labels dropped."""
+    for name in {"status", "mean_status", *layout.ESTIMATES} - set(result.data_vars):
+        raise StudyError("source", f"the dataset lacks '{name}'; pass all that betafield.run or open returns")
+    result = result.expand_dims([dim for dim in dims if dim not in result.dims])
+    if "estimator" not in result.dims:
+        estimates = result[["status", *layout.ESTIMATES]].expand_dims("estimator")
+        result = result.drop_vars("estimator").assign(estimates)
+    return result.transpose("estimator", *dims, ...)
+
+
+class Subject:
+    """One limit in one cell. ``picked`` holds the positions that the user chose.
+
+    A parameter that was not picked takes its value under ``parameters`` if that was swept. For the rest, the cell
+    with the least beta is taken.
+    """
+
+    def __init__(self, source: Source, labels: Mapping[str, Any]) -> None:
+        self.source = source
+        self.picked = {name: _position(source.axes, name, label) for name, label in labels.items()}
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        axes, nominal = self.source.axes, self.source.document.get("parameters", {})
+        chosen = {name: axes[name].index(value) for name, value in nominal.items() if value in axes.get(name, ())}
+        chosen |= self.picked
+        if self.source.methods and len(chosen) < len(axes):
+            beta = self.source.least_beta.isel(chosen)
+            worst = np.unravel_index(np.nan_to_num(beta.values, nan=np.inf).argmin(), beta.shape)
+            chosen |= {str(dim): int(at) for dim, at in zip(beta.dims, worst, strict=True)}
+        return {name: chosen.get(name, 0) for name in axes}
+
+    @property
+    def cell(self) -> dict[str, Any]:
+        """The labels of the limit and of each swept parameter."""
+        return {name: self.source.axes[name][at] for name, at in self.positions.items()}
+
+    def where(self, *, but: tuple[str, ...] = ()) -> str:
+        """The cell in words."""
+        return self.source.in_words({name: label for name, label in self.cell.items() if name not in but})
+
+    @cached_property
+    def fields(self) -> xr.Dataset:
+        return self.source.fields(self.positions)
+
+    @cached_property
+    def study(self) -> Study:
+        """The study of this cell alone."""
+        assert self.source.study is not None
+        values = {name: label for name, label in self.cell.items() if name != "limit"}
+        return self.source.study.with_parameters(**values) if values else self.source.study
+
+    @cached_property
+    def problem(self) -> Any:
+        """The model's problem in this cell, in which ``check`` is the limit's number."""
+        try:
+            return self.study.problem()
+        except StudyError as error:
+            raise NothingToDraw(f"The model is not valid here: {error.key}: {error.cause}") from None
+
+    @property
+    def check(self) -> int:
+        return self.study.check_order.index(self.cell["limit"])
+
+    def has(self, name: str) -> bool:
+        """Whether this cell has any value of a numeric field."""
+        return name in self.fields and bool(self.fields[name].notnull().any())
+
+    def values(self, name: str, **labels: Any) -> Floats:
+        """A field in this cell, in the order of ``labels``. If it is blank, NothingToDraw says why."""
+        if self.has(name):
+            return self.fields[name].reindex({dim: list(order) for dim, order in labels.items()}).values
+        stage = self.fields[name].attrs.get("stage") if name in self.fields else None
+        if stage not in self.source.methods:
+            raise NothingToDraw("This cell has no such result.")
+        found = self.fields.sel(estimator=stage)
+        if (status := Status(found.status.item())) != Status.OK:
+            word = status.name.lower().replace("_", " ")
+            raise NothingToDraw(f"The result of {stage} here is {word}. {found.reason.item()}".strip())
+        known = {math.inf: "no failure", -math.inf: "certain failure"}.get(found.beta.item(), "nothing to show")
+        raise NothingToDraw(f"Here {stage} found {known}.")
+
+    @property
+    def mode(self) -> str:
+        """The governing mode with its beta, or nothing."""
+        if not self.has("mode_beta"):
+            return ""
+        return f"β = {self.fields.mode_beta.values[0]:.3f}: {self.fields.mode_label.values[0]}"
+
+
+def _position(axes: Mapping[str, list[Any]], name: str, label: Any) -> int:
+    if name not in axes:
+        raise StudyError(name, "this is not a swept parameter, nor 'limit'" + suggest(name, axes))
+    label = label.item() if isinstance(label, np.generic | np.ndarray | xr.DataArray) and label.size == 1 else label
+    values = axes[name]
+    if isinstance(values[0], str):
+        if str(label) in values:
+            return values.index(str(label))
+    elif isinstance(label, int | float):
+        nearest = int(np.abs(np.array(values) - label).argmin())
+        if math.isclose(values[nearest], label, rel_tol=1e-9):
+            return nearest
+    listed = ", ".join(shown(value, 12) for value in values[:12]) + (", ..." if len(values) > 12 else "")
+    raise StudyError(name, f"there is no {label!r}; choose from {listed}")

@@ -132,7 +132,7 @@ def _stored_fault(stored: Found, fresh: Found) -> str:
         if old["status"] != Status.OK:
             continue
         implied = -ndtri(old["pf"])
-        if not (abs(implied - old["beta"]) <= REPEATABLE or math.isclose(old["pf"], ndtr(-old["beta"]), rel_tol=1e-9)):
+        if not (math.isclose(implied, old["beta"], abs_tol=REPEATABLE) or math.isclose(old["pf"], ndtr(-old["beta"]))):
             return f"the stored {method} beta {old['beta']:.4f} does not belong to its P_f, whose beta is {implied:.4f}"
         new = fresh.get(method)
         if new and new["status"] == Status.OK and not math.isclose(new["beta"], old["beta"], abs_tol=REPEATABLE):

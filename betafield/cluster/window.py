@@ -101,7 +101,8 @@ class Window:
             except distributed.KilledWorker:
                 why = "one task was running each time a worker died, so it may be the cause (out of memory, say)"
             except (Exception, asyncio.CancelledError) as error:
-                if task is not None and task.status != "cancelled" and not isinstance(error, OSError):
+                lost = task is None or task.status == "cancelled" or isinstance(error, OSError)
+                if not lost or ((here := asyncio.current_task()) and here.cancelling()):
                     raise
                 why = "the connection to the scheduler was lost"
                 break

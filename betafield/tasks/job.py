@@ -1,12 +1,10 @@
 """A study on its way to the workers, and each worker thread's own copy of its problems."""
 
 import functools
-import hashlib
 import pickle
 import threading
 import zlib
 from dataclasses import dataclass
-from typing import Any
 
 import cloudpickle
 
@@ -14,17 +12,14 @@ from betafield.errors import ClusterError
 from betafield.reliability.problem import Problem
 from betafield.study.study import Study
 
-# Problems that a thread keeps, with their caches of modes.
+# Studies and problems that a thread keeps.
 KEPT = 8
-
-_thread = threading.local()
 
 
 @dataclass(frozen=True)
 class Job:
     """A pickled study. It travels with every task, so a worker that dies takes nothing with it."""
 
-    key: str
     pickled: bytes
 
     @classmethod
@@ -33,24 +28,34 @@ class Job:
             pickled = zlib.compress(cloudpickle.dumps(study))
         except Exception as error:
             raise ClusterError(f"the study cannot be sent to workers: {error}") from None
-        return cls(hashlib.sha256(pickled).hexdigest(), pickled)
-
-    def _opened(self) -> Any:
-        if getattr(_thread, "key", None) != self.key:
-            try:
-                _thread.study = pickle.loads(zlib.decompress(self.pickled))
-            except Exception as error:
-                raise ClusterError(f"a worker cannot load the study: {error}") from None
-            _thread.problem = functools.lru_cache(KEPT)(_thread.study.problem)
-            _thread.key = self.key
-        return _thread
+        return cls(pickled)
 
     @property
     def study(self) -> Study:
-        study: Study = self._opened().study
-        return study
+        return _thread.study(self)
 
     def problem(self, group: int) -> Problem:
         """This thread's problem of ``group``."""
-        problem: Problem = self._opened().problem(group)
-        return problem
+        return _thread.problem(self, group)
+
+
+def _unpickled(job: Job) -> Study:
+    try:
+        study: Study = pickle.loads(zlib.decompress(job.pickled))
+    except Exception as error:
+        raise ClusterError(f"a worker cannot load the study: {error}") from None
+    return study
+
+
+class _Thread(threading.local):
+    """Problems hold caches of modes and solvers, so no two threads share one."""
+
+    def __init__(self) -> None:
+        self.study = functools.lru_cache(KEPT)(_unpickled)
+        self.problem = functools.lru_cache(KEPT)(self._build)
+
+    def _build(self, job: Job, group: int) -> Problem:
+        return self.study(job).problem(group)
+
+
+_thread = _Thread()

@@ -30,6 +30,7 @@ def test_agreement_is_reported_in_every_form(command):
     assert (code, "1 agree, 0 disagree, 1 inconclusive" in table) == (3, True)
     assert ElementTree.parse("out/v.xml").getroot().attrib.items() >= {"tests": "2", "errors": "1"}.items()
     assert open_history("nightly/h.zarr").outcome.values.tolist() == ["agrees"] * 3 + ["inconclusive"]
+    assert command("show", "nightly/h.zarr")[1].split()[-2:] == ["0", "1"]
 
 
 def test_a_surface_too_curved_for_form_disagrees(command):

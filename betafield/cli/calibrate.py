@@ -42,9 +42,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
     print(f"Results are in {out}", file=sys.stderr)
     print(calibration_report(result))
     if result.estimate.isnull().any():
-        print(
-            f"\nThere is no estimate, so {file} is {'left as an earlier run wrote it' if file.exists() else 'not written'}."
-        )
+        state = "left as an earlier run wrote it" if file.exists() else "not written"
+        print(f"\nThere is no estimate, so {file} is {state}.")
         return Exit.CHECK_FAILED
     try:
         draft = file.with_name(f"{file.name}.partial")

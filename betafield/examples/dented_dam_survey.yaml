@@ -4,6 +4,7 @@
 # exposure, which is chosen so that one flow explains both groups. Without the key "known", the answer is the whole
 # ridge. The file that this writes is the one that the example dented_dam includes.
 title: Boulders and velocity from the dents of a four-row check dam (N, m, kg, s)
+units: {length: m, velocity: m/s}
 boulder_density: 2650
 dynamic_factor: 1.2
 groups:

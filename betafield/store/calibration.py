@@ -1,4 +1,4 @@
-"""The store of a calibration. A value is NaN until it is written, one mean diameter to a chunk, so it needs no marker."""
+"""The store of a calibration. A chunk holds one mean diameter and is NaN until written, so it needs no marker."""
 
 import dataclasses
 import json
@@ -76,8 +76,8 @@ class CalibrationWriter:
 
     def __init__(self, vault: Vault, survey: Survey) -> None:
         self._vault, self._evidence = vault, survey.evidence
-        attributes = {"title": survey.title, "evidence": json.dumps(_as_json(survey.evidence)), "finished": 0}
-        attributes |= {"seed": survey.evidence.seed, "damage": "{}"}
+        attributes: dict[str, Any] = {"title": survey.title, "evidence": json.dumps(_as_json(survey.evidence))}
+        attributes |= {"finished": 0, "seed": survey.evidence.seed, "damage": "{}", "units": json.dumps(survey.units)}
         if vault.attributes is None:
             with vault.laying_out({**attributes, "code": fingerprint()}) as group:
                 _lay_out(group, survey.evidence)
@@ -100,8 +100,8 @@ class CalibrationWriter:
         self.moments[:, :, rows] = moments
         with self._vault.writing():
             for name, values in zip(_MOMENTS, moments, strict=True):
-                self._arrays[name].oindex[:, list(rows)] = values
-            self._arrays["misfit"].oindex[list(rows)] = self._evidence.misfit(moments)
+                self._arrays[name].oindex[:, np.array(rows)] = values
+            self._arrays["misfit"].oindex[np.array(rows)] = self._evidence.misfit(moments)
 
     def finish(self, findings: Findings, damage: Mapping[str, Any]) -> None:
         """Store the findings, and only then say that they hold."""

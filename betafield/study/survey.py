@@ -32,6 +32,7 @@ class Survey:
     """``constants`` are the keys of a study's ``damage`` that must be the same as in the calibration."""
 
     title: str
+    units: Mapping[str, str]
     evidence: Evidence
     constants: Mapping[str, float | str]
 
@@ -83,7 +84,7 @@ def _survey(document: Mapping[str, Any], folder: Path) -> Survey:
         )
     evidence = Evidence(tuple(groups), powers, ranges, known, entries.points, entries.samples, entries.seed)
     constants: dict[str, float | str] = {"boulder_density": density, "dynamic_factor": factor, "dent_formula": reading}
-    return Survey(entries.title or "", evidence, constants)
+    return Survey(entries.title or "", entries.units, evidence, constants)
 
 
 def _positive(value: float | str, key: str) -> float:

@@ -67,6 +67,7 @@ class SurveyEntries(Spec):
     """Dents measured after one debris flow."""
 
     title: Name | None = None
+    units: Named[Name] = Field({}, description="Labels for length and velocity in pictures; nothing is converted.")
     groups: Named[SurveyedGroup] = Field({}, description="The surveyed rows or groups, named as in the study.")
     measurements: Any = Field(None, description="A CSV or xlsx table with the columns group, and dent or depth.")
     boulder_density: Number | None = Field(None, description="Mass per volume: 2650 with N and m.")

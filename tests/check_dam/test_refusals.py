@@ -3,7 +3,7 @@
 import pytest
 
 from betafield import StudyError
-from tests.check_dam.dams import FLOW, FRAME, SEDIMENT, lognormal, problem
+from tests.check_dam.dams import FLOW, FRAME, POST, SEDIMENT, lognormal, problem
 
 ANY = {"limits.next.cumulative": True}
 
@@ -52,6 +52,13 @@ def test_refusal(changes, key, words):
     with pytest.raises(StudyError) as refusal:
         problem(FRAME, {"parameters.n": 1, **changes})
     assert refusal.value.key.endswith(key) and words in refusal.value.cause
+
+
+def test_millimetres_need_their_own_gravity():
+    changes = {"model.nodes.B": [0, 3000], "model.sections.pipe.diameter": 609.6, "model.sections.pipe.thickness": 22}
+    flow = {"members": "post", "width": 1500, "depth": 1200, "unit_weight": 1.7e-5, "velocity": 7500, "impact": 0}
+    with pytest.raises(StudyError, match=r"gravity: .* not in metres"):
+        problem(POST, changes | {"model.damage": None, "model.debris_flow": flow})
 
 
 def test_odd_sizes_may_be_insisted_on():

@@ -54,7 +54,7 @@ def check_blow_units(key: str, diameter: float, stress: float, boulder: float, v
     if boulder and not 0.01 < boulder / diameter < 100:
         cause = f"boulders of diameter {boulder:g} are out of scale with a pipe of diameter {diameter:g}"
         raise StudyError(f"{key}.boulder_diameter".strip("."), cause + UNITS_ADVICE)
-    # For rock at 7.5 m/s on a 0.6 m steel pipe, the first is 5e-4 in any units, and the second 3e5 if time is in seconds.
+    # For rock at 7.5 m/s on a 0.6 m steel pipe, the first is 5e-4 in any units, and the second 3e5 / s^2.
     blow, pace = density * velocity**2 / stress, stress / (density * diameter**2)
     weight_for_mass = blow > 2e-3 and 1e3 < stress / density < 2.2e4  # in metres and seconds
     if weight_for_mass or not (1e-5 < blow < 1e-2 or 1e4 < pace < 1e8 or not velocity):

@@ -98,7 +98,8 @@ class CheckDam(Problem):
         """The distribution of each member's dent, and its part in the failures."""
         at, history = self._counts.index(self.flows[check]), self._response.history_of
         mean, std, quantiles = distribution(self._centres[at], tally["sums"][at], tally["dents"][at])
-        failures, labels = tally["members"][check], {"member": self.skeleton.members, "quantile": QUANTILES}
+        failures = tally["members"][check]
+        labels: dict[str, Sequence[str] | Sequence[float]] = {"member": self.skeleton.members, "quantile": QUANTILES}
         likeliest = self.skeleton.members[int(failures.argmax())] if failures.any() else ""
         return {
             "dent_mean": self._by_member(mean[history], "mean dent before the checked flow"),

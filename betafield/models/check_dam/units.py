@@ -32,9 +32,14 @@ def check_units(
         pipe = typical(member.diameter), typical(member.yield_stress)
         check_blow_units("model.damage", *pipe, size, velocity, typical(boulders.density()))
     pressed = [load.member for load in loads.on_spans if load.source == "debris flow"]
+    if flow and pressed:
+        gravity = typical(reader.read(flow.gravity, "model.debris_flow.gravity"))
+        if 9.7 < gravity < 10.1 and (diameter := typical(loads.members[pressed[0]].diameter)) > 10:
+            cause = f"{gravity:g} is in m/s2, and a pipe of diameter {diameter:g} is not in metres"
+            raise StudyError("model.debris_flow.gravity", cause + UNITS_ADVICE)
     if flow and pressed and spec.damage.boulder_density is not None:
         key = "model.debris_flow.unit_weight"
-        mud = typical(reader.read(flow.unit_weight, key, member=pressed[0])) / typical(reader.read(flow.gravity, key))
+        mud = typical(reader.read(flow.unit_weight, key, member=pressed[0])) / gravity
         if mud and not 0.15 < mud / (rock := typical(boulders.density())) < 1.2:
             cause = f"unit_weight / gravity makes the flow's density {mud:g}, against {rock:g} for its boulders"
             raise StudyError(key, cause + UNITS_ADVICE)

@@ -57,7 +57,7 @@ def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05, ite
     for _ in range(iterations):
         scatter = random.standard_normal((size, min(size + 1, 8) if size <= 24 else 4))
         scatter *= radius / np.sqrt(size) if size < 8 else radius / 3
-        points = u[:, None] + np.hstack([scatter, -scatter, kept * radius])
+        points = u[:, None] + np.hstack([scatter, -scatter, kept * radius, scatter[:, :1] - last[:, None]])
         normals, offsets, points = _tangent_planes(margin, points, radius * 1e-3)
         if not len(offsets):
             return None
@@ -70,6 +70,7 @@ def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05, ite
             continue
         step, active = pulled + solved[0] - u, solved[1] > 0
         kept = (points[:, active] - u[:, None]) / radius  # the same offsets will meet the same faces again
+        kept /= np.maximum(np.abs(kept).max(axis=0) / 3, 1)
         moved = length(step)
         calm = calm + 1 if radius <= _FINEST and moved <= min(4 * _FINEST, 2e-3 * pull) and active.any() else 0
         if calm == 2:
@@ -77,7 +78,8 @@ def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05, ite
         turn = float(step @ last) / (moved * length(last) or 1.0)
         if moved > 4 * _FINEST or turn > 0.5:
             pull = max(pull / 2, 1e-3) if turn < -0.3 else min(1.0, 1.5 * pull) if turn > 0.5 else pull
-        u, last = u + step * min(1.0, 1 / (moved or 1.0)), step
+        last = step / max(moved, 1.0)
+        u = u + last
         radius = float(np.clip(moved / 2, max(radius / 8, _FINEST), min(2 * radius, 0.3)))
     return None
 
@@ -107,10 +109,11 @@ def _distinct_faces(point: Floats, normals: Floats, offsets: Floats, multipliers
 def find_vertex_by_sign(margin: Margin, start: Floats) -> Vertex | None:
     """A design point near ``start`` from the margin's sign alone, which is all that a jump or a plateau leaves.
 
-    The distance past the surface, along the ray from an anchor beyond it, is a continuous margin with the same zeros.
+    From an anchor beyond the surface, (distance to a point) / (distance to the surface that way) - 1 is a continuous
+    margin with the same zeros, and it is linear wherever the surface is a plane.
     """
     random = np.random.default_rng(2)
-    for spread in (0.6, 0.3, 0.15):
+    for spread in (0.6, 0.15):
         cloud = start[:, None] + spread * random.standard_normal((margin.size, 64 + 16 * margin.size))
         cloud = cloud[:, margin.beyond(margin(cloud))]
         if not cloud.size:
@@ -123,10 +126,10 @@ def find_vertex_by_sign(margin: Margin, start: Floats) -> Vertex | None:
         on_surface = anchor + gauge.exits(inward, np.zeros(1), 0.05)[0] * inward[:, 0]
         if not np.isfinite(on_surface).all():
             continue
-        smooth = find_design_point(gauge, on_surface, resolution=_ON_GAUGE, iterations=12, stride=0.5)
+        smooth = find_design_point(gauge, on_surface, resolution=_ON_GAUGE, iterations=20, stride=0.5)
         if smooth.converged:
             return Vertex(smooth.point, smooth.alpha[None], np.array([smooth.beta]))
-        if vertex := find_vertex(gauge, smooth.point if abs(smooth.value) < 0.1 else on_surface, spread / 10, 60):
+        if vertex := find_vertex(gauge, smooth.point if abs(smooth.value) < 0.5 else on_surface, spread / 10, 40):
             return vertex
     return None
 
@@ -139,7 +142,8 @@ class _Gauge:
     def __call__(self, u: Floats) -> Floats:
         rays = u - self.anchor[:, None]
         distances = np.linalg.norm(rays, axis=0)
-        result: Floats = distances - self.exits(rays / distances, distances, float(np.ptp(u, axis=1).max()) or 0.02)
+        exits = self.exits(rays / distances, distances, float(np.ptp(u, axis=1).max()) or 0.02)
+        result: Floats = np.where(np.isnan(exits), 0.0, distances / exits) - 1
         return result
 
     def exits(self, rays: Floats, guesses: Floats, width: float) -> Floats:

@@ -18,7 +18,6 @@ MarginFunction = Callable[[Floats], Floats]
 
 # Up to this many variables a trial point's differences go in the same call, since calls cost more than points.
 _FEW_VARIABLES = 24
-_MOST_SHORTENINGS = 30
 
 
 @dataclass(frozen=True)
@@ -127,7 +126,7 @@ def find_design_point(
         inverse, shortenings = None, 0
         for _ in range(iterations):
             steepness = length(slope)
-            if not 0 < steepness < math.inf or shortenings > _MOST_SHORTENINGS:
+            if not 0 < steepness < math.inf or shortenings > 0.4 * iterations:
                 break
             normal, gap = slope / steepness, value / steepness
             if is_stationary(u, normal, gap, resolution.tolerance):

@@ -70,9 +70,14 @@ class Explorer:
                 if not margin.origin and (mode := self._at_origin()):
                     return Search((mode,), evaluations=margin.evaluations)
                 self._explore(starts)
-        except OutOfBudgetError:
-            return self._declined(Status.BUDGET_EXHAUSTED, f"no result within {margin.budget:,} evaluations")
+        except OutOfBudgetError as error:
+            return self._declined(Status.BUDGET_EXHAUSTED, str(error))
         return self._verdict()
+
+    @property
+    def is_intricate(self) -> bool:
+        """Whether the surface has shown several design points, a corner or a strong curvature."""
+        return self.solver.curved or len(self.found) > 1 or any(found.vertex for found in self.found)
 
     @property
     def _least(self) -> float:
@@ -96,8 +101,7 @@ class Explorer:
             # Rays laid out for a much farther surface may have stepped over a part of this one.
             if not self._least < 0.7 * laid_out_for:
                 break
-        intricate = self.solver.curved or len(self.found) > 1 or any(found.vertex for found in self.found)
-        if intricate and not self.solver.thorough:  # a few rays can vouch only for a plain surface
+        if self.is_intricate and not self.solver.thorough:  # a few rays can vouch only for a plain surface
             self.effort = replace(self.effort, rays=self.effort.rays + 28, patience=2 * self.effort.patience)
             self._scout()
             self._settle_contradictions()
@@ -142,8 +146,8 @@ class Explorer:
 
     def _follow(self, start: Floats, crossing: bool = False, insist: bool = False, depth: int = 0) -> bool:
         """Descend from ``start``, which is on or beyond the surface if ``crossing``. True if that gives a new mode."""
-        if len(self.found) >= (self.request.max_modes or _MOST_MODES) and not insist:
-            return False
+        if len(self.found) > (most := self.request.max_modes or _MOST_MODES):
+            raise OutOfBudgetError(f"there are more than {most:,} design points")
         abandoned = False
 
         def abandon(point: Floats) -> bool:
@@ -172,16 +176,16 @@ class Explorer:
 
     def _rescue(self, descent: Descent, start: Floats, crossing: bool) -> Found | None:
         """Hand a stalled descent to the slower solvers, if it has met the surface near enough to matter."""
+        beyond = [start] * crossing + [descent.point] * (descent.value <= 0 and bool(descent.point.any()))
+        nearest = min(beyond, key=length, default=None)
+        farthest = math.inf if nearest is None else length(nearest) + 0.3
         at_surface = descent.value <= 0 or descent.value < 0.3 * length(descent.gradient) < math.inf
-        if at_surface and not (crossing and length(descent.point) > length(start) + 0.3):
-            start = descent.point
-        elif not crossing:
+        stalled = descent.point if at_surface and length(descent.point) <= farthest else nearest
+        if stalled is None or not 0 < length(stalled) <= 1.3 * self._reach + 0.5 or self._is_known(stalled, 0.1):
             return None
-        if not start.any() or length(start) > 1.3 * self._reach + 0.5 or self._is_known(start, 0.1):
-            return None
-        found = self.solver.rescue(start, length(start) + 0.3 if descent.value <= 0 or crossing else math.inf)
-        if found is None and crossing:
-            self.loose_ends.append(start)
+        found = self.solver.rescue(stalled, farthest)
+        if found is None and nearest is not None:
+            self.loose_ends.append(nearest)
         return found
 
     def _at_origin(self) -> Mode | None:

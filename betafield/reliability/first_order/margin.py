@@ -12,13 +12,13 @@ from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
 from betafield.reliability.variables.space import COMPILED_SAMPLES, COMPILED_VALUES, RandomSpace
 
-#: A model with at most this ``block_size`` takes about half a millisecond a run, or more.
-COSTLY_BLOCK = 64
+#: A model with at most this ``block_size`` takes about a millisecond a run, or more.
+COSTLY_BLOCK = 32
 _VALUES_AT_ONCE = 1 << 21
 
 
 class OutOfBudgetError(Exception):
-    """The search has used all the evaluations that it may."""
+    """The search has used all that it may; the text says what."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Margin:
     def _evaluate(self, u: Floats) -> Floats:
         count = u.shape[1]
         if self.evaluations + count > self.budget:
-            raise OutOfBudgetError
+            raise OutOfBudgetError(f"no result within {self.budget:,} evaluations")
         self.evaluations += count
         if self.pool is not None and count > 1:
             parts = self.pool.map(functools.partial(_run, check=self.check), np.hsplit(u, count))

@@ -34,7 +34,7 @@ def general_search(
     Its values are standard normal points, perhaps none, where the caller suspects a design point.
     """
     starts = dict.fromkeys(range(problem.checks), ()) if starts is None else starts
-    return spread(problem, pool, functools.partial(_search_check, request=request), list(starts.items()))
+    return spread(problem, pool, functools.partial(search_check, request=request), list(starts.items()))
 
 
 def spread(problem: Problem, pool: Pool, task: Callable[..., Result], items: Sequence[Item]) -> list[Result]:
@@ -44,9 +44,10 @@ def spread(problem: Problem, pool: Pool, task: Callable[..., Result], items: Seq
     return pool.map(task, items) if items else []
 
 
-def _search_check(
+def search_check(
     problem: Problem, item: tuple[int, Sequence[Floats]], request: SearchRequest, pool: Pool | None = None
 ) -> Search:
+    """The general search of one (check, starts), at the effort that the model can bear."""
     check, starts = item
     effort = Effort.suited_to(problem)
     solver = LocalSolver(Margin(problem, check, effort.budget, pool), effort.resolution, effort.rings > 1)

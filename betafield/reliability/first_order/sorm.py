@@ -11,7 +11,7 @@ from betafield.reliability.first_order.descent import length
 from betafield.reliability.first_order.explore import Effort
 from betafield.reliability.first_order.form import tail, unanswered
 from betafield.reliability.first_order.margin import Margin, OutOfBudgetError
-from betafield.reliability.first_order.modes import Corner, WaysToSafety, planes
+from betafield.reliability.first_order.modes import Corner, KnownCuts, WaysToSafety, planes
 from betafield.reliability.first_order.search import find_modes, spread
 from betafield.reliability.first_order.sphere import hessian, tangents
 from betafield.reliability.first_order.system import system_estimate
@@ -39,15 +39,16 @@ def _estimate(problem: Problem, item: tuple[int, Search], pool: Pool | None = No
     if not search.modes or math.isinf(search.modes[0].beta):
         return system_estimate(search)
     margin = Margin(problem, check, 4 * Effort.suited_to(problem).budget, pool)
-    safety = isinstance(search, WaysToSafety) or (margin.sign < 0 and type(search) is not Search)
+    safety = isinstance(search, WaysToSafety | KnownCuts) and margin.sign < 0
     try:
+        if isinstance(search, KnownCuts) and any(len(cut) > 1 for cut in search.cuts):
+            raise _NoParaboloidError("limits that must fail together meet at a corner")
         with np.errstate(all="ignore"):
             curvatures, shifted = _second_order(margin, search.modes, -1.0 if safety else 1.0)
     except (_NoParaboloidError, OutOfBudgetError) as error:
+        status = Status.BUDGET_EXHAUSTED if isinstance(error, OutOfBudgetError) else Status.NOT_APPLICABLE
         evaluations = search.evaluations + margin.evaluations
-        if isinstance(error, OutOfBudgetError):
-            return Estimate(evaluations=evaluations, status=Status.BUDGET_EXHAUSTED, reason="too many curvatures")
-        return Estimate(evaluations=evaluations, status=Status.NOT_APPLICABLE, reason=f"{error}; use a sampler")
+        return Estimate(evaluations=evaluations, status=status, reason=f"{error}; use a sampler")
     joint = system_estimate((WaysToSafety if safety else Search)(tuple(shifted), reason=search.reason))
     text = "principal curvatures at the design point, positive where they make failure less likely"
     fields = {

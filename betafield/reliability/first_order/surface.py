@@ -14,25 +14,31 @@ from betafield.arrays import Floats
 from betafield.reliability.first_order.descent import Descent, MarginFunction, find_design_point, is_stationary, length
 from betafield.reliability.first_order.explore import Effort, Explorer
 from betafield.reliability.first_order.local import LocalSolver
-from betafield.reliability.first_order.margin import Margin
-from betafield.reliability.first_order.search import spread
+from betafield.reliability.first_order.margin import COSTLY_BLOCK, Margin
+from betafield.reliability.first_order.search import search_check, spread
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
-from betafield.reliability.results import Search
+from betafield.reliability.results import Search, Status
 
 _MOST_FITS = 8
 
 
 def surface_searches(problem: Problem, pool: Pool, quadratic: bool, spacing: float) -> list[Search]:
     """The design points of every check, with each model run counted."""
-    task = functools.partial(_search_check, quadratic=quadratic, spacing=spacing)
+    task = functools.partial(_fit_check, quadratic=quadratic, spacing=spacing)
     return spread(problem, pool, task, range(problem.checks))
 
 
-def _search_check(problem: Problem, check: int, quadratic: bool, spacing: float, pool: Pool | None = None) -> Search:
+def _fit_check(problem: Problem, check: int, quadratic: bool, spacing: float, pool: Pool | None = None) -> Search:
     effort = Effort.frugal(problem.space.size)
     solver = _FittingSolver(Margin(problem, check, effort.budget, pool), effort, quadratic, spacing)
-    return Explorer(solver, SearchRequest(), effort).run()
+    explorer = Explorer(solver, SearchRequest(), effort)
+    search = explorer.run()
+    if problem.block_size <= COSTLY_BLOCK or (search.status == Status.OK and not explorer.is_intricate):
+        return search
+    # No one fit describes this surface, and the model is quick enough for the full search.
+    full = search_check(problem, (check, [found.point for found in explorer.found]), SearchRequest())
+    return replace(full, evaluations=search.evaluations + full.evaluations)
 
 
 class _FittingSolver(LocalSolver):

@@ -26,7 +26,7 @@ def system_estimate(search: Search) -> Estimate:
     """P_f of the modes of ``search`` together, and the beta that goes with it: -Phi^-1(P_f)."""
     if search.status != Status.OK:
         return unanswered(search)
-    if search.modes and isinstance(search.modes[0], OnRing):
+    if any(isinstance(mode, OnRing) for mode in search.modes):
         reason = "the design points form a ring, which no list of modes can stand for; use a sampler"
         return Estimate(evaluations=search.evaluations, status=Status.NOT_APPLICABLE, reason=reason)
     if isinstance(search, WaysToSafety):

@@ -9,6 +9,8 @@ from scipy.special import betaincinv, ndtri
 # The chance of any false alarm in one verification, shared equally among its comparisons (Bonferroni).
 FALSE_ALARM = 0.005
 TOLERANCE = 0.1
+# A reference whose own range of beta is wider than this would agree with almost anything.
+WIDEST = 1.0
 
 
 class Outcome(enum.StrEnum):
@@ -51,9 +53,9 @@ def judge(reference: Span, sampled: Span, tolerance: float) -> Outcome:
     Agreement needs evidence too: a sampled range that lies wholly inside, or that is no wider than the tolerance.
     """
     low, high = reference.low - tolerance, reference.high + tolerance
-    if math.isnan(low) or math.isnan(high) or math.isnan(sampled.beta):
-        return Outcome.INCONCLUSIVE
     if sampled.high < low or sampled.low > high:
         return Outcome.DISAGREES
-    inside = low <= sampled.low and sampled.high <= high and math.isfinite(sampled.high - sampled.low)
+    if not reference.high - reference.low <= WIDEST:
+        return Outcome.INCONCLUSIVE
+    inside = low <= sampled.low and sampled.high <= high
     return Outcome.AGREES if inside or sampled.high - sampled.low <= tolerance else Outcome.INCONCLUSIVE

@@ -1,5 +1,6 @@
 """Monte Carlo against FORM: each cell's sampled probability beside the first-order system estimate."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +10,16 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from betafield.analyses.agreement import FALSE_ALARM, TOLERANCE, Outcome, Span, counted_span, judge, weighted_span
+from betafield.analyses.agreement import (
+    FALSE_ALARM,
+    TOLERANCE,
+    WIDEST,
+    Outcome,
+    Span,
+    counted_span,
+    judge,
+    weighted_span,
+)
 from betafield.analyses.dispatch import Progress
 from betafield.analyses.subjects import Subject, find_subjects
 from betafield.analyses.sweep import silent
@@ -21,8 +31,9 @@ from betafield.store.place import Location
 from betafield.study.study import Study
 
 SAMPLERS = ("mc", "auto", "importance", "directional", "subset")
-# For a study that names no mc of its own, and for cells that mc leaves open.
-DEFAULT_MC, SETTLING = {"samples": 200_000}, {"cov": 0.015}
+# Options for a method that the study does not name, and of ``auto`` for cells that the first sampler leaves open.
+DEFAULTS: dict[str, Any] = {"mc": {"samples": 200_000}, "subset": {"cov": 0.02, "cross_check": False}}
+SETTLING = {"cov": 0.015}
 # A stored FORM result must be found again to this much in beta.
 REPEATABLE = 0.01
 
@@ -70,28 +81,37 @@ def _checks(study: Study | None) -> int:
 
 def _verify(subject: Subject, bench: Workbench, tolerance: float, risk: float, settle: bool) -> list[Comparison]:
     stored = _by_cell(subject.stored) if subject.stored is not None else {}
-    fresh = _by_cell(bench.run(_with_methods(subject.study, subject.stored))) if subject.study else {}
+    have = set(subject.stored.estimator.values) if subject.stored is not None else set()
+    reference = _reference_method(subject.study, have)
+    sampler = next((name for name in SAMPLERS if name in have and name != reference), "mc")
+    fresh = {}
+    if subject.study:
+        wanted = [reference, *(have & {"form"}), *({sampler} - have)]
+        methods = {name: subject.study.methods.get(name, DEFAULTS.get(name, {})) for name in wanted}
+        fresh = _by_cell(bench.run(subject.study.replace(methods=methods)))
+    compare = functools.partial(_compare, subject.name, reference, tolerance, risk)
     comparisons = {}
     for key in stored or fresh:
         found = {**fresh.get(key, {}), **stored.get(key, {})}
-        comparisons[key] = _compare(subject.name, key, found, tolerance, risk)
+        comparisons[key] = compare(sampler, key, found)
         if fault := _stored_fault(stored.get(key, {}), fresh.get(key, {})):
             comparisons[key] = replace(comparisons[key], outcome=Outcome.DISAGREES, note=fault)
     unsettled = {key for key, one in comparisons.items() if _can_settle(one)}
     if settle and unsettled and subject.study:
         for key, found in _by_cell(bench.run(_narrowed(subject.study, unsettled))).items():
             if key in unsettled:
-                name, spans = comparisons[key].reference_method, {**fresh[key], **stored.get(key, {})}
-                comparisons[key] = _compare(subject.name, key, {name: spans[name], **found}, tolerance, risk)
+                comparisons[key] = compare("auto", key, {**fresh[key], **stored.get(key, {}), **found})
     return list(comparisons.values())
 
 
-def _with_methods(study: Study, stored: xr.Dataset | None) -> Study:
-    """The study with the methods that the comparison needs and that no store supplies."""
-    have = set(stored.estimator.values) if stored is not None else set()
-    wanted: dict[str, Any] = {} if have & set(SAMPLERS) else {"mc": DEFAULT_MC}
-    wanted |= {name: {} for name in ["exact" if "exact" in study.methods else "system", *(have & {"form"})]}
-    return study.replace(methods={name: study.methods.get(name, options) for name, options in wanted.items()})
+def _reference_method(study: Study | None, stored: set[str]) -> str:
+    """Quadrature if there is one, else the first-order system. Where a model disowns that, a second sampler."""
+    if study is None:
+        return next((name for name in ("exact", "system", "form") if name in stored), "system")
+    if "exact" in study.methods:
+        return "exact"
+    claims_first_order = not all(method.converges for method in study.methods.values())
+    return "subset" if study.model.first_order_caveat and not claims_first_order else "system"
 
 
 def _can_settle(one: Comparison) -> bool:
@@ -140,17 +160,15 @@ def _stored_fault(stored: Found, fresh: Found) -> str:
     return ""
 
 
-def _reference(method: str, found: dict[str, Any]) -> Span:
+def _span(method: str, found: dict[str, Any], risk: float) -> Span:
+    if method == "mc":
+        return counted_span(found["failures"], found["samples"], risk)
+    if method in SAMPLERS:
+        return weighted_span(found["pf"], found["pf_std"], risk)
     if method == "form":  # without a system estimate: the likeliest mode, and the sum of the stored ones
         return Span.of_pf(found["pf"], found["pf"], found["pf"] + np.nansum(ndtr(-found.get("modes", np.zeros(1))[1:])))
     pf = found["pf"]
     return Span.of_pf(pf, np.fmin(pf, found["pf_lower"]), np.fmax(pf, found["pf_upper"]))
-
-
-def _sampled(method: str, found: dict[str, Any], risk: float) -> Span:
-    if method == "mc":
-        return counted_span(found["failures"], found["samples"], risk)
-    return weighted_span(found["pf"], found["pf_std"], risk)
 
 
 def _lacks(methods: Sequence[str], found: Found) -> Iterator[str]:
@@ -162,14 +180,16 @@ def _lacks(methods: Sequence[str], found: Found) -> Iterator[str]:
             yield f"{method}: {status}. {found[method]['reason']}".strip()
 
 
-def _compare(subject: str, key: tuple[Any, ...], found: Found, tolerance: float, risk: float) -> Comparison:
-    method = next((name for name in ("exact", "system", "form") if name in found), "system")
-    sampler = next((name for name in SAMPLERS if name in found), "mc")
-    reference = Span() if any(_lacks([method], found)) else _reference(method, found[method])
-    sampled = Span() if any(_lacks([sampler], found)) else _sampled(sampler, found[sampler], risk)
+def _compare(
+    subject: str, method: str, tolerance: float, risk: float, sampler: str, key: tuple[Any, ...], found: Found
+) -> Comparison:
+    reference, sampled = (
+        Span() if any(_lacks([name], found)) else _span(name, found[name], risk) for name in (method, sampler)
+    )
     outcome, note = judge(reference, sampled, tolerance), "; ".join(_lacks([method, sampler], found))
     if outcome == Outcome.INCONCLUSIVE and not note:
-        note = "too few failures to tell"
+        vague = reference.high - reference.low > WIDEST
+        note = "the reference's bounds are too wide to tell" if vague else "too few failures to tell"
         if math.isinf(reference.beta) and reference.beta == sampled.beta and found[method]["certified"]:
             outcome, note = Outcome.AGREES, "the outcome is proven, and no sample contradicts it"
     return Comparison(subject, key[0], dict(key[1:]), outcome, method, reference, sampler, sampled, note)

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from betafield.errors import ClusterError, Interrupted, ModelError, StudyError
 from betafield.reliability.pool import Pool
@@ -30,8 +31,10 @@ def run_stage(study: Study, group: int, stage: str, open_pool: Callable[[], Pool
         if stage == MEAN:
             estimates = [Estimate(fields=fields) for fields in pool.subject.mean_fields()]
         else:
-            study.methods[stage].check(pool.subject)
-            estimates = [_vouched(found) for found in study.methods[stage].estimate(pool.subject, pool, study.seed)]
+            method = study.methods[stage]
+            method.check(pool.subject)
+            caveat = "" if method.converges else study.model.first_order_caveat
+            estimates = [_vouched(found, caveat) for found in method.estimate(pool.subject, pool, study.seed)]
     except (Interrupted, ClusterError):
         raise
     except Exception as error:
@@ -41,9 +44,14 @@ def run_stage(study: Study, group: int, stage: str, open_pool: Callable[[], Pool
     return [Row(stage, *place, estimate, prefix) for place, estimate in zip(places, estimates, strict=True)]
 
 
-def _vouched(estimate: Estimate) -> Estimate:
-    if estimate.status == Status.OK and (math.isnan(estimate.beta) or math.isnan(estimate.pf)):
+def _vouched(estimate: Estimate, caveat: str) -> Estimate:
+    if estimate.status != Status.OK:
+        return estimate
+    if math.isnan(estimate.beta) or math.isnan(estimate.pf):
         return Estimate(status=Status.NOT_CONVERGED, reason="the method gave no number")
+    if caveat:
+        warning = f"CAUTION, may be far from the true P_f, since {caveat}; use a sampler"
+        return replace(estimate, reason="; ".join(filter(None, (warning, estimate.reason))))
     return estimate
 
 

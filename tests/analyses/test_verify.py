@@ -71,3 +71,13 @@ def test_an_error_of_two_tenths_never_agrees_and_false_alarms_are_rare(beta):
     assert share(beta + 0.2, Outcome.AGREES) + share(beta - 0.2, Outcome.AGREES) == 0
     # The worst case for a false alarm: a true difference of exactly the tolerance.
     assert share(beta + 0.1, Outcome.DISAGREES) + share(beta - 0.1, Outcome.DISAGREES) < 0.01
+
+
+def test_a_model_that_disowns_first_order_is_checked_by_a_second_sampler_unless_form_is_claimed(command):
+    model = {"type": "beam", "spans": [1], "supports": ["fixed", "pin"], "elements": 10, "load": 1, "design": "plastic"}
+    model |= {"central_factor": 1.9, "resistance": {"cov": 0.1}}
+    beam = {"model": model, "limits": {"yield": {"type": "first_yield"}}}
+    code, table, _ = command("verify", write_study("s.json", {**beam, "methods": ["mc"]}))
+    assert (code, "subset" in table) == (0, True)
+    assert "CAUTION" in command("run", write_study("s.json", {**beam, "methods": ["form"]}))[1]
+    assert command("verify", "s.json")[0] == 1

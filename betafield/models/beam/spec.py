@@ -44,6 +44,7 @@ class ResistanceSpec(Spec):
 class BeamSpec(ModelSpec):
     """A continuous beam whose elements are sized for a uniform load that moves in from either end."""
 
+    first_order_caveat: ClassVar[str] = "a beam's modes are strongly curved in the load's position"
     limit_types: ClassVar = {"first_yield": LimitSpec, "collapse": LimitSpec}
 
     spans: tuple[Number, ...] = Field(description="Span lengths, from the left.")

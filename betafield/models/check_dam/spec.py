@@ -112,6 +112,7 @@ class FirstYield(LimitSpec):
 class CheckDamSpec(SkeletonSpec):
     """A plane elastic frame of dented pipes, with y up."""
 
+    first_order_caveat = "any of the flows may be the large one"
     limit_types = {"first_yield": FirstYield}  # noqa: RUF012
     shared_keys = ("model.damage.flows",)
     table_fields = ("likeliest_member",)

@@ -13,7 +13,18 @@ from scipy.special import ndtr, ndtri
 
 from betafield.arrays import Bools, Floats
 from betafield.reliability.results import Status
-from betafield.views.pictures.sheet import COLOURS, FAINT, GREY, INK, RED, Sheet, short, use_log_scale, wrapped
+from betafield.views.pictures.sheet import (
+    COLOURS,
+    FAINT,
+    GREY,
+    INK,
+    RED,
+    Sheet,
+    power_of_ten,
+    short,
+    use_log_scale,
+    wrapped,
+)
 from betafield.views.pictures.subject import Subject
 from betafield.views.text import shown
 
@@ -95,6 +106,8 @@ class Curves:
     def draw(self, panels: list[Axes], limits: list[int]) -> None:
         """One panel for each of ``limits``. The panels share their y axis."""
         self.sheet.where = self.subject.where(but=("limit", self.along, self.family))
+        for colour, member in zip(_PALETTE, self.source.axes.get(self.family, ()), strict=False):
+            self.sheet.key(self.source.in_words({self.family: member}), color=colour, linewidth=4)
         for axes, limit in zip(panels, limits, strict=True):
             self._panel(axes, limit)
             self._x_axis(axes, len(panels) > 1)
@@ -120,10 +133,8 @@ class Curves:
         shifts = np.zeros((len(members), len(methods)))
         if self.words:
             shifts.flat = (np.arange(shifts.size) - (shifts.size - 1) / 2) * min(0.12, 0.7 / shifts.size)
-        for at, member in enumerate(members):
+        for at in range(len(members)):
             part = self.source.results.isel(held | ({self.family: at} if self.family else {}))
-            if self.family:
-                self.sheet.key(self.source.in_words({self.family: member}), color=_PALETTE[at], linewidth=4)
             for number, method in enumerate(methods):
                 trace = Trace.of(part.isel(estimator=number), self.quantity)
                 colour = _PALETTE[at if self.family else number]
@@ -163,6 +174,13 @@ class Curves:
         self.sheet.key(name, color=INK if self.family else colour, **style | ({"marker": ""} if crowded else {}))
         self._drawn += [trace.value, trace.bound, *(end[np.abs(end) < 40] for end in (low, high))]
         self._exceptions(axes, x, trace, colour)
+        for at in (
+            np.flatnonzero(known[1:-1]) if self.along == "limit" and len(x) * len(self.source.methods) <= 12 else ()
+        ):
+            text = (
+                f"{trace.value[at]:.3f}" if self.quantity == "beta" else power_of_ten(float(f"{trace.value[at]:.2g}"))
+            )
+            self.sheet.label(axes, (x[at], trace.value[at]), text, (1, -0.3), gap=5, color=colour)
         points = np.column_stack([x, trace.value])
         self.sheet.keep_clear(axes, np.stack([points[:-1], points[1:]] if joined else [points, points], axis=1))
 

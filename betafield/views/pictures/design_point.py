@@ -42,14 +42,16 @@ def draw_modes(sheet: Sheet, subject: Subject) -> None:
     if not (count := np.count_nonzero(np.isfinite(beta))):
         raise NothingToDraw("Failure is certain here.")
     beta, labels = beta[: min(count, MOST_MODES)], subject.fields.mode_label.values[: min(count, MOST_MODES)]
-    (axes,) = sheet.panels(0.75 + 0.31 * len(beta))
-    drawn = axes.barh(np.arange(len(beta)), beta, 0.6, color=[RED] + [GREY] * (len(beta) - 1))
+    (axes,) = sheet.panels(0.65 + 0.33 * len(beta))
+    drawn = axes.barh(np.arange(len(beta)), beta, 0.3, color=[RED] + [GREY] * (len(beta) - 1))
     axes.bar_label(drawn, [f"{value:.3f}" for value in beta], padding=3, fontsize=7.5)
-    axes.set_yticks(np.arange(len(beta)), [wrapped(label, 3.9, 7, 2) for label in labels], fontsize=7)
-    axes.set(xlabel="reliability index β", ylim=(len(beta) - 0.4, -0.6))
+    for row, label in enumerate(labels):
+        text = wrapped(f"{row + 1}: {label}", sheet.width - 0.3, 6.8, 1)
+        axes.text(0.005, row - 0.22, text, fontsize=7, transform=axes.get_yaxis_transform(), in_layout=False)
+    axes.set(xlabel="reliability index β", ylim=(len(beta) - 0.6, -0.7), yticks=[])
     if (target := subject.source.target) is not None:
         axes.axvline(target, color=INK, linestyle="--", linewidth=0.9, zorder=0)
         sheet.key(f"target β = {target:g}", color=INK, linestyle="--", linewidth=0.9)
-    axes.margins(x=0.18)
+    axes.margins(x=0.1)
     if count > len(beta):
         sheet.note(f"These are the first {len(beta)} of {count:,} modes.")

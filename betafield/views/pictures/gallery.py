@@ -1,47 +1,13 @@
-"""Which pictures there are, which of them a source has, and ``plot``."""
+"""``plot`` and ``kinds``: the pictures as users ask for them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from betafield.errors import StudyError
-from betafield.views.pictures import curves, design_point, heat_map
 from betafield.views.pictures.sheet import GREY, Sheet, wrapped
 from betafield.views.pictures.subject import Drawable, NothingToDraw, Source, Subject
-
-
-@dataclass(frozen=True)
-class Kind:
-    """A picture. It is ``of`` the whole sweep, of the model in one cell, or of one limit in one cell."""
-
-    title: str
-    draw: Callable[[Sheet, Subject], None]
-    of: Literal["sweep", "model", "limit"] = "limit"
-    offered: Callable[[Source], bool] = lambda source: True
-
-
-def _searched(source: Source) -> bool:
-    return bool({"form", "response_surface"} & set(source.methods))
-
-
-GENERAL = {
-    "beta": Kind("Reliability index", curves.draw_beta, "sweep", lambda source: bool(source.methods)),
-    "pf": Kind("Failure probability", curves.draw_pf, "sweep", lambda source: bool(source.methods)),
-    "heat_map": Kind(
-        "Reliability index over two parameters",
-        heat_map.draw_heat_map,
-        offered=lambda source: bool(source.methods) and len(heat_map.swept(source)) > 1,
-    ),
-    "alpha": Kind("Sensitivities at the design point", design_point.draw_alpha, offered=_searched),
-    "modes": Kind("Likely modes", design_point.draw_modes, offered=_searched),
-}
-
-
-def offered(source: Source) -> dict[str, Kind]:
-    """The pictures that ``source`` has, the default one first."""
-    return {name: kind for name, kind in GENERAL.items() if kind.offered(source)}
+from betafield.views.pictures.table import Kind, offered
 
 
 def kinds(source: Drawable | Source) -> dict[str, str]:

@@ -133,7 +133,8 @@ class Sheet:
         figure, room = self.figure, self.width - 2 * _MARGIN
         top = [self._text(wrapped(self.title, room, 11.5), 10.5, INK, weight="bold")]
         top += [self._text(wrapped(self.where, room, 8.5), 8.5, GREY)] if self.where else []
-        foot = [self._text(wrapped(note, room, 7.5), 7.5, GREY) for note in self.notes]
+        notes = "\n".join(wrapped(note, room, 7.5) for note in self.notes)
+        foot = [self._text(notes, 7.5, GREY)] if notes else []
         blocks = top, [*self._legend(room), *foot]
         self._plain_text()
         heights = [[block.get_window_extent().height / figure.dpi + 0.05 for block in part] for part in blocks]
@@ -147,8 +148,12 @@ class Sheet:
                 else:
                     block.set_bbox_to_anchor((_MARGIN / self.width, level / total))
                 level -= size
-        figure.set_layout_engine("constrained", rect=(0.005, below / total, 0.99, 1 - (above + below) / total))
-        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        figure.set_layout_engine(
+            "constrained", rect=(0.012, below / total, 0.976, 1 - (above + below) / total), h_pad=0.06
+        )
+        # Panels that are drawn to scale settle only at the second pass.
+        for _ in range(1 + any(axes.get_aspect() != "auto" for axes in figure.axes)):
+            figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine("none")
         for axes, labels in self._labels.items():
             axes.apply_aspect()

@@ -1,5 +1,6 @@
 """What a picture is of: a study or its results, and one limit in one cell of them."""
 
+import json
 import math
 import os
 from collections.abc import Mapping
@@ -23,6 +24,11 @@ from betafield.views.table import open_for_table, sweep_dims
 from betafield.views.text import shown
 
 Drawable = Study | xr.Dataset | Location
+
+
+def rounded(value: float, digits: int = 4) -> str:
+    """To so many figures, and without an exponent up to ten million."""
+    return shown(float(f"{value:.{digits}g}")) if 1 <= abs(value) < 1e7 else f"{value:z.{digits}g}"
 
 
 class NothingToDraw(BetafieldError):
@@ -57,7 +63,7 @@ class Source:
             self.results = _with_all_dimensions(given, ["limit", *self.document.get("sweep", ())])
             self.axes = {dim: self.results[dim].values.tolist() for dim in ("limit", *sweep_dims(self.results))}
         self.model: str = self.document["model"]["type"] if self.document else calibration.KIND
-        self.units: Mapping[str, str] = self.document.get("units", {})
+        self.units: Mapping[str, str] = self.document.get("units") or json.loads(self.results.attrs.get("units", "{}"))
         self.target: float | None = self.document.get("target_beta")
         self.methods: list[str] = self.results.estimator.values.tolist() if "estimator" in self.results else []
 
@@ -84,7 +90,9 @@ class Source:
 
     def fields(self, positions: Mapping[str, int]) -> xr.Dataset:
         """Every field at these positions along the limits and the sweep."""
-        return self.results.isel(positions) if self._store is None else open_store(self._store, cell=positions)
+        if self._store is None:
+            return self.results.isel(positions, missing_dims="ignore")
+        return open_store(self._store, cell=positions)
 
     def unit(self, name: str) -> str:
         """The unit of a parameter, a variable or its copy, ``length``, ``force``, or a product such as force/length."""
@@ -99,14 +107,14 @@ class Source:
         unit = self.unit(quantity or text)
         return f"{text} [{unit}]" if unit else text
 
-    def amount(self, value: Value, quantity: str, digits: int = 4) -> str:
-        """A value with its unit."""
-        return f"{shown(value, digits)} {self.unit(quantity)}".strip()
+    def amount(self, value: float, quantity: str) -> str:
+        """A value to four figures, with its unit."""
+        return f"{rounded(value)} {self.unit(quantity)}".strip()
 
     def in_words(self, cell: Mapping[str, Value]) -> str:
         """Such as ``limit sway, u_allow = 1.2 cm``."""
         return ", ".join(
-            f"limit {value}" if name == "limit" else f"{name} = {self.amount(value, name, 12)}"
+            f"limit {value}" if name == "limit" else f"{name} = {shown(value, 12)} {self.unit(name)}".strip()
             for name, value in cell.items()
         )
 
@@ -155,6 +163,7 @@ class Subject:
 
     @cached_property
     def fields(self) -> xr.Dataset:
+        """All that is stored of this cell; nothing, for a Study."""
         return self.source.fields(self.positions)
 
     @cached_property

@@ -10,7 +10,7 @@ from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, apply, number
 from betafield.reliability.first_order.descent import find_design_point, length
-from betafield.reliability.first_order.modes import TIE
+from betafield.reliability.first_order.modes import TIE, directed
 from betafield.reliability.results import Mode, Search
 from betafield.reliability.variables.marginals import Marginal, Truncated
 from betafield.reliability.variables.space import RandomSpace
@@ -41,11 +41,11 @@ def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search
     slopes = form[1] * space.std if space.factor is None else form[1] * space.std @ space.factor
     values = form[0] + form[1] @ space.mean
     modes = []
-    for at, (value, slope, scale) in enumerate(zip(values, slopes, np.abs(form[1]) @ space.std, strict=True)):
+    for value, slope, scale in zip(values, slopes, np.abs(form[1]) @ space.std, strict=True):
         if not math.isfinite(value + scale):
             return None
         if length(slope) > 1e-12 * scale:  # else the scatter cancels, as under full correlation
-            modes.append(Mode(float(value) / length(slope), -slope / length(slope), f"design point {at + 1}"))
+            modes.append(directed(float(value) / length(slope), -slope / length(slope), space.names))
         elif value <= 0:
             return Search((Mode(-math.inf, np.zeros(space.size), "certain failure"),), certified=True)
     modes.sort(key=lambda mode: mode.beta)

@@ -8,6 +8,9 @@ from betafield.arrays import Floats
 from betafield.reliability.first_order.descent import MarginFunction, Resolution, find_design_point, length
 from betafield.reliability.first_order.margin import Margin
 
+# Normals, offsets, and the points where they were taken.
+_Planes = tuple[Floats, Floats, Floats]
+
 _FINEST = 2e-5
 _BISECTIONS = 32
 _ON_GAUGE = Resolution(step=2e-5, tolerance=1e-9, central=False)
@@ -58,11 +61,11 @@ def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05, ite
         scatter = random.standard_normal((size, min(size + 1, 8) if size <= 24 else 4))
         scatter *= radius / np.sqrt(size) if size < 8 else radius / 3
         points = u[:, None] + np.hstack([scatter, -scatter, kept * radius, scatter[:, :1] - last[:, None]])
-        normals, offsets, points = _tangent_planes(margin, points, radius * 1e-3)
-        if not len(offsets):
+        planes = _tangent_planes(margin, points, radius * 1e-3)
+        if not len(planes[1]):
             return None
         pulled = (1 - pull) * u
-        solved = nearest_point(normals, offsets - normals @ pulled)
+        (normals, offsets, points), solved = _project(margin, planes, pulled, 0.02 * scatter[:, 0], radius * 1e-4)
         if solved is None:
             if radius <= _FINEST:
                 return None
@@ -84,7 +87,23 @@ def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05, ite
     return None
 
 
-def _tangent_planes(margin: MarginFunction, points: Floats, step: float) -> tuple[Floats, Floats, Floats]:
+def _project(
+    margin: MarginFunction, planes: _Planes, point: Floats, jitter: Floats, step: float
+) -> tuple[_Planes, tuple[Floats, Floats] | None]:
+    """The move from ``point`` on to the planes. Where many faces meet, those that it would miss are added first."""
+    for _ in range(2 * len(point) + 1):
+        normals, offsets, points = planes
+        solved = nearest_point(normals, offsets - normals @ point)
+        if solved is None or np.linalg.matrix_rank(normals, 0.3) < 4:
+            break
+        normal, offset, at = _tangent_planes(margin, (point + solved[0] + jitter)[:, None], step)
+        if not len(offset) or (normals @ normal[0]).max() > 0.99 or normal[0] @ (point + solved[0]) >= offset[0]:
+            break
+        planes = np.vstack([normals, normal]), np.concatenate([offsets, offset]), np.hstack([points, at])
+    return (normals, offsets, points), solved
+
+
+def _tangent_planes(margin: MarginFunction, points: Floats, step: float) -> _Planes:
     """The half-spaces ``normals @ u >= offsets`` where the linearised margins fail, and the points that gave one."""
     size, count = points.shape
     stencil = points[:, :, None] + step * np.eye(size, size + 1, 1)[:, None, :]

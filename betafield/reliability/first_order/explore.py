@@ -14,12 +14,12 @@ from betafield.arrays import Floats
 from betafield.reliability.first_order.descent import FINE, FRUGAL, Descent, Resolution, length
 from betafield.reliability.first_order.local import MOST_NOISE, Found, LocalSolver
 from betafield.reliability.first_order.margin import COSTLY_BLOCK, OutOfBudgetError
-from betafield.reliability.first_order.modes import TIE, Corner, OnRing, WaysToSafety
+from betafield.reliability.first_order.modes import TIE, Corner, OneOfMany, WaysToSafety, directed
 from betafield.reliability.first_order.scouts import HORIZON, Lead, scout
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Field, Mode, Search, Status
 
-_MOST_MODES = 1000
+_MANY_MODES = 20
 
 
 @dataclass(frozen=True)
@@ -105,9 +105,22 @@ class Explorer:
             self.effort = replace(self.effort, rays=self.effort.rays + 28, patience=2 * self.effort.patience)
             self._scout()
             self._settle_contradictions()
+        if len(self.found) >= _MANY_MODES and self.request.modes_within and not self.found[0].one_of_many:
+            self._complete_the_list()
 
-    def _scout(self) -> None:
-        toward = self.found[0].point / self._least if self.found else None
+    def _complete_the_list(self) -> None:
+        """Scout along fresh rays until they bring few new design points; if they never do, say so."""
+        for turn in range(1, 4):
+            known = len(self.found)
+            aside = np.random.default_rng(turn).standard_normal(self.margin.size)
+            self._scout(aside / length(aside))
+            self._settle_contradictions()
+            if len(self.found) <= 1.05 * known:
+                return
+        self.found[0] = replace(self.found[0], one_of_many=True)
+
+    def _scout(self, toward: Floats | None = None) -> None:
+        toward = self.found[0].point / self._least if self.found and toward is None else toward
         lists = scout(self.margin, toward, self._reach + 0.05, self.effort.rays, self.effort.rings)
         for rank, leads in enumerate(lists):
             patience = self.effort.patience // 2 if rank and self.found else self.effort.patience
@@ -142,12 +155,18 @@ class Explorer:
         return self.margin.crossed.distance < self._least - slack
 
     def _is_known(self, point: Floats, within: float) -> bool:
-        return any(length(point - found.point) < within * min(1.0, found.distance) for found in self.found)
+        return bool(self._near(point, within))
+
+    def _near(self, point: Floats, within: float) -> list[Found]:
+        if not self.found:
+            return []
+        gaps = np.linalg.norm(np.array([found.point for found in self.found]) - point, axis=1).tolist()
+        return [found for found, gap in zip(self.found, gaps, strict=True) if gap < within * min(1.0, found.distance)]
 
     def _follow(self, start: Floats, crossing: bool = False, insist: bool = False, depth: int = 0) -> bool:
         """Descend from ``start``, which is on or beyond the surface if ``crossing``. True if that gives a new mode."""
-        if len(self.found) > (most := self.request.max_modes or _MOST_MODES):
-            raise OutOfBudgetError(f"there are more than {most:,} design points")
+        if len(self.found) > (self.request.max_modes or math.inf):
+            raise OutOfBudgetError(f"there are more than {self.request.max_modes:,} design points")
         abandoned = False
 
         def abandon(point: Floats) -> bool:
@@ -163,8 +182,7 @@ class Explorer:
             found = self.solver.rescue(start, length(start))
         if found is None or found.distance > self._least + self.request.modes_within + 0.5:
             return False
-        apart = max(0.02, 4 * math.sqrt(found.accuracy))
-        twins = [other for other in self.found if length(other.point - found.point) < apart * min(1.0, other.distance)]
+        twins = self._near(found.point, max(0.02, 4 * math.sqrt(found.accuracy)))
         if any(other.distance <= found.distance + found.accuracy for other in twins):
             return False
         found, nearer = self.solver.examine(found)
@@ -172,7 +190,7 @@ class Explorer:
             return depth < 4 and any([self._follow(point, True, depth=depth + 1) for point in nearer])  # noqa: C419
         self.found = [other for other in self.found if not any(other is twin for twin in twins)]
         self.found = sorted([*self.found, found], key=lambda each: each.distance)
-        return found.distance <= self._reach + found.accuracy and not found.on_ring
+        return found.distance <= self._reach + found.accuracy and not found.one_of_many
 
     def _rescue(self, descent: Descent, start: Floats, crossing: bool) -> Found | None:
         """Hand a stalled descent to the slower solvers, if it has met the surface near enough to matter."""
@@ -198,7 +216,7 @@ class Explorer:
             return None
         alpha = values[:size] - values[size : 2 * size]
         alpha = alpha if 0 < length(alpha) < math.inf else -rays[:, np.nanargmin(values)]
-        return Mode(0.0, alpha / length(alpha), "design point 1")
+        return directed(0.0, alpha / length(alpha), self.margin.problem.space.names)
 
     def _verdict(self) -> Search:
         margin = self.margin
@@ -214,23 +232,23 @@ class Explorer:
             seen = f"the margin changes sign within a distance of {margin.crossed.distance:.4g}"
             return self._declined(Status.NOT_CONVERGED, f"{seen}, but the search found no design point there")
         most = self._least + self.request.modes_within + max(TIE, self.found[0].accuracy)
-        modes = tuple(self._mode(found, at + 1) for at, found in enumerate(self.found) if found.distance <= most)
-        notes = ["the design point is on a corner of the limit surface"] if self.found[0].vertex else []
-        if self.found[0].on_ring:
-            notes.append("the design point is one of a ring of them, so P_f may be far from Phi(-beta)")
+        modes = tuple(self._mode(found) for found in self.found if found.distance <= most)
+        notes = ["on a corner of the limit surface"] if self.found[0].vertex else []
+        if self.found[0].one_of_many:
+            notes.append("the design points form a ring, or are too many to list, so P_f may be far from Phi(-beta)")
         if self.found[0].accuracy > 1e-3:
             notes.append(f"the margin is noisy, so beta is good to about {self.found[0].accuracy:.1g}")
         kind = Search if margin.sign > 0 else WaysToSafety
         return kind(modes, evaluations=margin.evaluations, reason="; ".join(notes))
 
-    def _mode(self, found: Found, number: int) -> Mode:
+    def _mode(self, found: Found) -> Mode:
         sign = self.margin.sign
-        beta, label = sign * found.distance, f"design point {number}"
+        beta = sign * found.distance
+        mode = directed(beta, found.point / beta, self.margin.problem.space.names)
         if found.vertex is None:
-            return (OnRing if found.on_ring else Mode)(beta, found.point / beta, label)
+            return OneOfMany(**vars(mode)) if found.one_of_many else mode
         planes = zip(found.vertex.offsets.tolist(), found.vertex.normals, strict=True)
-        faces = tuple(Mode(sign * offset, sign * normal, label) for offset, normal in planes)
-        return Corner(beta, found.point / beta, label, faces=faces)
+        return Corner(**vars(mode), faces=tuple(Mode(sign * offset, sign * normal, "") for offset, normal in planes))
 
     def _undefined(self) -> Search:
         seen, space = self.margin.undefined, self.margin.problem.space
@@ -245,7 +263,7 @@ class Explorer:
     def _declined(self, status: Status, reason: str) -> Search:
         """No beta. The points found so far go along as modes, for samplers to aim at."""
         margin, crossed = self.margin, self.margin.crossed
-        modes = [self._mode(found, at + 1) for at, found in enumerate(self.found)]
+        modes = [self._mode(found) for found in self.found]
         fields = {}
         if crossed.point is not None and crossed.distance:
             beta = margin.sign * crossed.distance

@@ -1,5 +1,6 @@
 """From a start to a vouched-for local design point: the solver that suits the margin, then the tests of its answer."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -30,9 +31,9 @@ class Found:
     vertex: Vertex | None = None
     #: The length of the margin's gradient, where it has one.
     steepness: float = 0.0
-    on_ring: bool = False
+    one_of_many: bool = False
 
-    @property
+    @functools.cached_property
     def distance(self) -> float:
         """From the origin."""
         return length(self.point)
@@ -103,7 +104,7 @@ class LocalSolver:
             if again.converged and 0 < again.beta < radius:
                 return found, [again.point]
             if again.converged and abs(again.beta - distance) < found.accuracy and self.thorough:
-                found = replace(found, on_ring=length(again.point - found.point) > 0.02 * length(nudge))
+                found = replace(found, one_of_many=length(again.point - found.point) > 0.02 * length(nudge))
         elif size > 2 and found.vertex is None:
             step = (0.1 if self.noise or not self.thorough else 0.01) * distance
             curvature = hessian(lambda offsets: self.margin(on_sphere(offsets)), axes, step, central=False)
@@ -122,7 +123,7 @@ class LocalSolver:
         if found.steepness and found.accuracy < 1e-4 * distance:
             gaps = values.reshape(axes.shape[1], 2, -1)[:, :, angles == _ANGLES[2]].mean(axis=1) / found.steepness
             over_plane = (gaps - 2 * found.accuracy) / (distance * _ANGLES[2] ** 2 / 2)  # this is 1 + beta k
-            found = replace(found, on_ring=found.on_ring or bool(abs(over_plane.min()) < 0.01))
+            found = replace(found, one_of_many=found.one_of_many or bool(abs(over_plane.min()) < 0.01))
             self.curved |= not 0.3 < over_plane.min() <= over_plane.max() < 3
         return found, []
 

@@ -25,8 +25,8 @@ class Corner(Mode):
 
 
 @dataclass(frozen=True)
-class OnRing(Mode):
-    """One of a continuum of design points, as on a sphere about the origin. No list of planes stands for them."""
+class OneOfMany(Mode):
+    """One of more design points than can be listed, as on a sphere about the origin. No planes stand for them all."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,17 @@ class KnownCuts(Search):
     """A search whose first-order failure set is better told by ``cuts`` than by its design points."""
 
     cuts: tuple[Cut, ...] = ()
+
+
+def directed(beta: float, alpha: Floats, names: Sequence[str]) -> Mode:
+    """The mode at ``beta * alpha``, named after the variables that drive it: "S high, R low"."""
+    rows = np.argsort(-np.abs(alpha).round(4), kind="stable")[:4]
+    words = [
+        f"{names[row]} {'high' if alpha[row] > 0 else 'low'}"
+        for row in rows
+        if abs(alpha[row]) > 0.4 * abs(alpha[rows[0]])
+    ]
+    return Mode(beta, alpha, ", ".join(words[:3] + ["..."] * (len(words) > 3)))
 
 
 def faces(mode: Mode) -> Cut:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from betafield.reliability.first_order.form import tail, unanswered
-from betafield.reliability.first_order.modes import Cut, OnRing, WaysToSafety, faces, failure_cuts, planes
+from betafield.reliability.first_order.modes import Cut, OneOfMany, WaysToSafety, faces, failure_cuts, planes
 from betafield.reliability.first_order.search import find_modes
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
@@ -26,8 +26,8 @@ def system_estimate(search: Search) -> Estimate:
     """P_f of the modes of ``search`` together, and the beta that goes with it: -Phi^-1(P_f)."""
     if search.status != Status.OK:
         return unanswered(search)
-    if any(isinstance(mode, OnRing) for mode in search.modes):
-        reason = "the design points form a ring, which no list of modes can stand for; use a sampler"
+    if any(isinstance(mode, OneOfMany) for mode in search.modes):
+        reason = "the design points form a ring, or are too many to list; use a sampler"
         return Estimate(evaluations=search.evaluations, status=Status.NOT_APPLICABLE, reason=reason)
     if isinstance(search, WaysToSafety):
         index, (_, least_safe, most_safe) = _generalised([faces(mode) for mode in search.modes], -1.0)

@@ -64,4 +64,5 @@ sweep:
   repeat_flows: [0, 1, 2, 3, 4, 5]
 methods:
   mc: {samples: 2e5}
+units: {length: m, force: N, fy: Pa}
 seed: 1

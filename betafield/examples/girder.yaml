@@ -305,4 +305,7 @@ sweep:
 methods:
   form: {}
   mc: {samples: 200000}
+units: {length: cm, force: tonf, u_allow: cm, P1: tonf, P2: tonf, P3: tonf, P4: tonf, P5: tonf, P6: tonf, P7: tonf,
+  P8: tonf, P9: tonf, P10: tonf, P11: tonf, P12: tonf, P13: tonf, P14: tonf, P15: tonf, P16: tonf, P17: tonf,
+  P18: tonf, P19: tonf}
 seed: 1

@@ -19,4 +19,5 @@ sweep:
 methods:
   exact: {}
   mc: {samples: 1e6}
+units: {length: L, force: qL}
 seed: 1

@@ -26,4 +26,5 @@ methods:
   form: {}
   response_surface: {}
   mc: {samples: 20000}
+units: {length: m, force: tonf, q: tonf/m², c: tonf/m², phi: deg, gamma: tonf/m³, gw: m}
 seed: 2

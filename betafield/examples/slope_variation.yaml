@@ -29,4 +29,5 @@ sweep:
   cov: [0.05, 0.1, 0.15, 0.2, 0.25, 0.3]
 methods:
   response_surface: {}
+units: {length: m, force: tonf, q: tonf/m², c: tonf/m², phi: deg, gamma: tonf/m³, gw: m}
 seed: 1

@@ -90,4 +90,7 @@ sweep:
 methods:
   form: {}
   mc: {samples: 2000000}
+units: {length: cm, force: tonf, u_allow: cm, fill_up1: tonf, sediment1: tonf, fill_down1: tonf, fill_up2: tonf,
+  sediment2: tonf, fill_down2: tonf, fill_up3: tonf, sediment3: tonf, debris3: tonf, fill_down3: tonf, fill_up4: tonf,
+  sediment4: tonf, debris4: tonf, fill_down4: tonf}
 seed: 1

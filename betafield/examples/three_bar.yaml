@@ -31,4 +31,5 @@ sweep:
 methods:
   form: {}
   mc: {samples: 2000000}
+units: {length: cm, force: kgf, u_allow: cm, H: kgf, V: kgf}
 seed: 1

@@ -18,4 +18,5 @@ sweep:
 methods:
   exact: {}
   mc: {samples: 1e6}
+units: {length: L, force: qL}
 seed: 1

@@ -1,7 +1,6 @@
 """Mechanisms with their design points, and the rules for which of them are the modes."""
 
 import functools
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -22,8 +21,8 @@ def _salts(count: int) -> Ints:
 
 def signatures(rotations: Floats, groups: Ints | None = None) -> Ints:
     """A hash of which sections, or which ``groups`` of them, turn which way. That determines a simple mechanism."""
-    salts = _salts(rotations.shape[1])
-    return np.sign(rotations).astype(np.int64) @ (salts if groups is None else salts[groups])
+    salts = _salts(2 * rotations.shape[1]).reshape(2, -1)[:, slice(None) if groups is None else groups]
+    return (rotations > 0) @ salts[0] + (rotations < 0) @ salts[1]
 
 
 @dataclass(frozen=True)
@@ -58,14 +57,18 @@ class Catalogue:
 
     def distinct(self) -> Bools:
         """Of a merged catalogue, the first row of each margin."""
+        # Equal margins have equal betas and equal projections of alpha, so only such runs need comparing.
+        tie = np.cumsum(np.diff(np.maximum(self.beta, -1e300), prepend=-np.inf) > TIE)
+        direction = _salts(self.alpha.shape[1]) / 2**62
+        projection = np.where(np.isinf(self.beta), 0.0, self.alpha @ direction / (np.linalg.norm(direction) or 1.0))
+        order = np.lexsort((projection, tie))
+        apart = (np.diff(tie[order]) > 0) | (np.diff(projection[order]) > 5e-5)
+        edges = np.flatnonzero(np.concatenate([[True], apart, [True]]))
         first = np.ones(len(self), bool)
-        gaps = np.diff(np.maximum(self.beta, -1e300)) > TIE
-        starts = np.flatnonzero(np.concatenate([[True], gaps, [True]]))
-        for start, stop in itertools.pairwise(starts):
-            if stop - start > 1:
-                alpha = self.alpha[start:stop]
-                same = (alpha @ alpha.T > 1 - 1e-9) | np.isinf(self.beta[start])
-                first[start:stop] = ~np.triu(same, 1).any(axis=0)
+        for run in np.flatnonzero(np.diff(edges) > 1):
+            rows = np.sort(order[edges[run] : edges[run + 1]])
+            same = (self.alpha[rows] @ self.alpha[rows].T > 1 - 1e-9) | np.isinf(self.beta[rows[0]])
+            first[rows] = ~np.triu(same, 1).any(axis=0)
         return first
 
     def leaders(self, most: int) -> Bools:

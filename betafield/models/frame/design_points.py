@@ -9,14 +9,14 @@ from betafield.reliability.first_order.descent import find_design_point
 
 #: Beyond this distance a probability is zero in floating point.
 _FARTHEST = 38.0
-#: A descent that gets this far out and never finds failure has met the bounds of the variables.
-_FAR = 8.0
+#: A margin is out of reach, as with bounded variables, if no descent comes this near to its zero.
+_NEAR = 0.05
 _LONGEST_STEP = 2.0
 _SETTLED = 1e-6
 
 
 def design_points(inputs: Inputs, mechanisms: Floats, cutoff: float) -> tuple[Floats, Floats, Bools]:
-    """Beta, alpha (mechanisms, variables) and whether each converged. Beyond ``cutoff``, beta may be a lower bound.
+    """Beta, alpha (mechanisms, variables) and whether each converged. Beyond ``cutoff``, beta is only approximate.
 
     Beta is infinite if the margin cannot change its sign.
     """
@@ -25,7 +25,7 @@ def design_points(inputs: Inputs, mechanisms: Floats, cutoff: float) -> tuple[Fl
         beta, alpha = _planes(inputs, weights, np.zeros((inputs.space.size, len(mechanisms))))
         converged = np.ones(beta.size, bool)
         if not inputs.normal:
-            beta, alpha, converged = _descend(inputs, weights, np.where(beta > 0, 1.0, -1.0))
+            beta, alpha, converged = _nearest_of_two(inputs, weights, np.where(beta > 0, 1.0, -1.0), cutoff)
             for k in np.flatnonzero(~converged):
                 beta[k], alpha[:, k], converged[k] = _descend_with_care(inputs, weights[:, [k]], beta[k], alpha[:, k])
         near = np.flatnonzero(converged & (beta > 0) & (beta <= cutoff) & np.isfinite(beta))
@@ -43,28 +43,59 @@ def _planes(inputs: Inputs, weights: Floats, u: Floats) -> tuple[Floats, Floats]
     return beta, np.where(length > 0, -gradient / length, 0.0)
 
 
-def _descend(inputs: Inputs, weights: Floats, side: Floats) -> tuple[Floats, Floats, Bools]:
-    """The iteration of Hasofer, Lind, Rackwitz and Fiessler on all margins at once, damped by secants."""
-    # Starting off the origin keeps a symmetric margin from settling on a saddle.
-    u = np.repeat(0.02 * np.cos(np.arange(1.0, inputs.space.size + 1))[:, None], side.size, axis=1)
-    beta, alpha, last = np.zeros(side.size), np.zeros(u.shape), np.zeros(u.shape)
-    converged, crossed, far = np.zeros((3, side.size), bool)
-    damping, live = np.ones(side.size), np.arange(side.size)
-    for _ in range(80):
-        beta[live], alpha[:, live] = _planes(inputs, weights[:, live], u[:, live])
-        step = beta[live] * alpha[:, live] - u[:, live]
-        length, distance = np.linalg.norm(step, axis=0), np.linalg.norm(u[:, live], axis=0)
-        crossed[live] |= side[live] * (beta[live] - (alpha[:, live] * u[:, live]).sum(axis=0)) <= 0
-        far[live] |= (distance > _FAR) | np.isinf(beta[live])
-        converged[live] = length < _SETTLED
-        shrunk = 1 - (step * last[:, live]).sum(axis=0) / (last[:, live] ** 2).sum(axis=0)
-        damping[live] = np.where(shrunk > 0, np.clip(damping[live] / shrunk, 0.05, 1.0), 1.0)
-        going = ~converged[live] & np.isfinite(length) & (distance < _FARTHEST)
-        last[:, live] = step
-        u[:, live] += np.where(going, step * np.minimum(damping[live], _LONGEST_STEP / length), 0.0)
-        if not (live := live[going]).size:
+def _nearest_of_two(inputs: Inputs, weights: Floats, side: Floats, cutoff: float) -> tuple[Floats, Floats, Bools]:
+    """Descents from the origin and, since a heavy tail can hide a nearer point, from the most harmful extreme."""
+    # Starting just off the origin keeps a symmetric margin from settling on a saddle.
+    start = np.repeat(0.02 * np.cos(np.arange(1.0, inputs.space.size + 1))[:, None], side.size, axis=1)
+    beta, alpha, converged = _descend(inputs, weights, side, start, cutoff)
+    if inputs.space.size:
+        points, values = inputs.extremes
+        margins = weights.T @ values
+        extreme = points[:, margins.argmin(axis=1)]
+        again = np.flatnonzero((side > 0) & ((extreme * alpha).sum(axis=0) < 0.7 * np.linalg.norm(extreme, axis=0)))
+        other, direction, settled = _descend(inputs, weights[:, again], side[again], extreme[:, again], cutoff)
+        nearer = settled & (other > 0) & (other < beta[again] - _SETTLED)
+        rows = again[nearer]
+        beta[rows], alpha[:, rows], converged[rows] = other[nearer], direction[:, nearer], True
+        # Failure at the extreme refutes any design point beyond it.
+        radius = np.linalg.norm(extreme, axis=0)
+        refuted = (margins.min(axis=1) <= 0) & (beta > radius + _SETTLED)
+        beta[refuted], alpha[:, refuted], converged[refuted] = 0.0, (extreme / radius)[:, refuted], False
+    return beta, alpha, converged
+
+
+def _descend(
+    inputs: Inputs, weights: Floats, side: Floats, start: Floats, cutoff: float
+) -> tuple[Floats, Floats, Bools]:
+    """The iteration of Hasofer, Lind, Rackwitz and Fiessler on all margins at once; ``side`` is their sign at u = 0.
+
+    The part of a step that slides along the limit surface is scaled as Barzilai and Borwein do.
+    """
+    u, beta = start.copy(), np.zeros(side.size)
+    alpha, last_slide, last_move = np.zeros((3, *u.shape))
+    converged, touched = np.zeros((2, side.size), bool)
+    live = np.arange(side.size)
+    for _ in range(100):
+        if not live.size:
             break
-    unreachable = ~converged & far & ~crossed
+        here = u[:, live]
+        beta[live], alpha[:, live] = _, normal = _planes(inputs, weights[:, live], here)
+        depth, distance = (normal * here).sum(axis=0), np.linalg.norm(here, axis=0)
+        gap, slide = beta[live] - depth, depth * normal - here
+        length = np.hypot(gap, np.linalg.norm(slide, axis=0))
+        touched[live] |= ~(side[live] * gap > _NEAR)
+        converged[live] = (length < _SETTLED) | ((length < 0.2) & (beta[live] > cutoff + 0.3))
+        change = last_slide[:, live] - slide
+        scale = (change * last_move[:, live]).sum(axis=0) / (change * change).sum(axis=0)
+        scale = np.where(scale > 0, np.clip(scale, 0.02, 30.0), np.where(scale < 0, 2.0, 1.0))
+        scale = np.where(np.abs(gap) < 0.1, scale, np.minimum(scale, 1.0))
+        step = gap * normal + scale * slide
+        shorten = np.minimum(1.0, _LONGEST_STEP / np.linalg.norm(step, axis=0))
+        going = ~converged[live] & np.isfinite(length) & (distance < _FARTHEST)
+        last_slide[:, live], last_move[:, live] = slide, shorten * scale * slide
+        u[:, live] += np.where(going, shorten * step, 0.0)
+        live = live[going]
+    unreachable = ~converged & ~touched
     beta = np.where(converged, beta, side * np.where(unreachable, np.inf, np.linalg.norm(u, axis=0)))
     return beta, alpha, converged | unreachable
 
@@ -74,7 +105,7 @@ def _descend_with_care(inputs: Inputs, weights: Floats, beta: float, alpha: Floa
     used = weights[:, 0] != 0
     found = find_design_point(
         lambda u: weights[used, 0] @ inputs.at(u)[used],
-        np.clip(beta, -3.0, 3.0) * alpha,
+        np.clip(beta or 3.0, -3.0, 3.0) * alpha,
         lambda u: inputs.margins(weights, u[:, None])[1][:, 0],
     )
     return (found.beta, found.alpha, True) if found.converged else (beta, alpha, False)

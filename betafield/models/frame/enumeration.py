@@ -81,6 +81,8 @@ def _walk(mechanisms: Floats, prefix: int, length: int, ranking: Ranking, shortl
             found += 1
         if rows.size == 1 or ranking.hinges - section[level] < rows.size - 1:
             level -= 1
+            if level >= 0:
+                hinges[declared[level] - 1] = section[level] - 1  # what was locked is now a hinge
             continue
         here, before, forced = section[level], declared[level], made < length
         hinges[before] = here

@@ -6,6 +6,7 @@ is ``sum(Mp * |rotation|) - sum(term * work)``.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
@@ -42,10 +43,15 @@ class Inputs:
                 self._offset[row] = form[0] * self._scale[row]
                 matrix[row, [self._column[name] for name in form[1]]] = list(form[1].values())
         self._matrix = scipy.sparse.csr_array(matrix * self._scale[:, None])
+        for row in self._curved:
+            matrix[row, [self._column[name] for name in self.formulas[row].names]] = 1.0
+        self._uses = scipy.sparse.csr_array(np.abs(matrix.T))
         self._alike = defaultdict(list)
+        self._shift, self._spread = space.mean[:, None].copy(), space.std[:, None].copy()
         for row, marginal in enumerate(space.marginals.values()):
-            if marginal.name != "normal" and marginal.std and (self._curved or matrix[:, row].any()):
-                self._alike[marginal].append(row)
+            if marginal.name != "normal" and marginal.std and matrix[:, row].any():
+                shape, self._shift[row], self._spread[row] = marginal.standard()
+                self._alike[shape].append(row)
         #: Whether every margin is a plane in standard normal space.
         self.normal = not self._curved and not self._alike
 
@@ -62,7 +68,16 @@ class Inputs:
 
     def at(self, u: Floats) -> Floats:
         """The inputs (entries, points) at points (variables, points) of standard normal space."""
-        return self(self._physical(self._correlated(u)))
+        standard = np.array(self._correlated(u))
+        for shape, rows in self._alike.items():
+            standard[rows] = shape.from_normal(standard[rows])
+        return self(self._shift + self._spread * standard)
+
+    @cached_property
+    def extremes(self) -> tuple[Floats, Floats]:
+        """Points five standard deviations out along each axis, either way, and the inputs there."""
+        points = 5.0 * np.hstack([np.eye(self.space.size), -np.eye(self.space.size)])
+        return points, np.nan_to_num(self.at(points), posinf=1e100, neginf=-1e100)
 
     def weights(self, mechanisms: Floats) -> Floats:
         """What multiplies each input in the margins of ``mechanisms``, as (entries, mechanisms)."""
@@ -71,10 +86,13 @@ class Inputs:
     def margins(self, weights: Floats, u: Floats) -> tuple[Floats, Floats]:
         """Each column's weighted sum of the inputs at its own point, and the gradient of that in ``u``."""
         z = self._correlated(u)
-        x = self._physical(z)
-        slopes = np.repeat(self.space.std[:, None], u.shape[1], axis=1)
-        for marginal, rows in self._alike.items():
-            slopes[rows] = (marginal.from_normal(z[rows] + _STEP) - marginal.from_normal(z[rows] - _STEP)) / (2 * _STEP)
+        # A mechanism involves few of the variables, and the others are left at their means.
+        needed, x, slopes = self._uses @ np.abs(weights) > 0, z.copy(), np.ones(z.shape)
+        for shape, rows in self._alike.items():
+            row, column = np.nonzero(needed[rows])
+            place = np.array(rows)[row], column
+            x[place], slopes[place] = shape.from_normal(z[place]), shape.slope(z[place])
+        x, slopes = np.where(needed, self._shift + self._spread * x, self.space.mean[:, None]), slopes * self._spread
         gradient = self._matrix.T @ weights
         named = dict(zip(self.space.names, x, strict=True))
         for row in self._curved:
@@ -89,12 +107,6 @@ class Inputs:
 
     def _correlated(self, u: Floats) -> Floats:
         return u if self.space.factor is None else self.space.factor @ u
-
-    def _physical(self, z: Floats) -> Floats:
-        x = self.space.mean[:, None] + self.space.std[:, None] * z
-        for marginal, rows in self._alike.items():
-            x[rows] = marginal.from_normal(z[rows])
-        return x
 
 
 def _terms(loads: Sequence[Formula]) -> tuple[list[Formula], Floats]:

@@ -14,19 +14,20 @@ import numpy as np
 from betafield.arrays import Floats, Ints
 from betafield.models.frame.catalogue import TIE, Catalogue, signatures
 from betafield.models.frame.mechanics import Mechanics
-from betafield.models.frame.neighbours import base_around, combine, mark_simple, rows_of
+from betafield.models.frame.neighbours import are_simple, base_around, combine, rows_of
 from betafield.models.frame.ranking import Shortlist, screen_cutoff
-from betafield.models.frame.simplex import Base
 from betafield.reliability.pool import Pool
 
 if TYPE_CHECKING:
     from betafield.models.frame.problem import FrameProblem
 
 #: The search also passes through mechanisms that are this much less likely than those asked for.
-_DETOUR = 1.0
+_DETOUR = 3.0
+#: The search ends after so many rounds of detours that lead to nothing.
+_IDLE_ROUNDS = 4
 _RESTARTS_A_ROUND = 24
 _NEW_A_RESTART = 32
-_SOLVES_A_TASK = 128
+_SOLVES_A_TASK = 256
 
 
 @dataclass(frozen=True)
@@ -43,30 +44,30 @@ def local_search(mechanics: Mechanics, pool: Pool, within: float, most: int) -> 
     reach = within + _DETOUR
     fresh, parts = _seeds(mechanics), [mechanics.catalogue(mechanics.elementary[:0], 0.0)]
     seen, done = np.zeros((2, 0), np.int64)
-    cutoff, restarts, whole = np.inf, 0, True
+    cutoff, restarts, detours, whole = np.inf, 0, 0, True
     while True:
         keys, first = np.unique(signatures(fresh[:, : mechanics.hinges]), return_index=True)
         seen = np.union1d(seen, keys)
         batches = [fresh[first[at : at + _SOLVES_A_TASK]] for at in range(0, first.size, _SOLVES_A_TASK)]
         merged = Catalogue.merged(parts + pool.map(functools.partial(_solve, cutoff=cutoff), batches), reach)
-        known = merged.shortened(4 * most)
-        whole &= not (merged.beta[~np.isin(merged.key, known.key)] <= merged.least + within + TIE).any()
+        known, edge = merged.shortened(4 * most), merged.least + within + TIE
+        whole &= np.count_nonzero(merged.beta <= edge) == np.count_nonzero(known.beta <= edge)
         parts, cutoff = [known], known.least + reach
-        waiting, wanted, distinct = (
-            ~np.isin(known.key, done),
-            known.beta <= known.least + within + TIE,
-            known.distinct(),
-        )
+        waiting, wanted, distinct = ~np.isin(known.key, done), known.beta <= edge, known.distinct()
+        finished = not (waiting & wanted).any()
+        detours = detours + 1 if finished else 0
         # A list that will be cut short anyway is not worth the whole effort; the best mechanism always is.
-        budget = most // 2 if np.count_nonzero(wanted & distinct) > most else 4 * most
-        if not waiting.any() or (restarts >= budget and not waiting[0]) or cutoff == -np.inf:
-            return Findings(known, seen.size, whole and not (waiting & wanted).any())
+        budget = most // 2 if np.count_nonzero(wanted & distinct) > most else 2 * most
+        if not waiting.any() or detours > _IDLE_ROUNDS or (restarts >= budget and not waiting[0]) or edge == -np.inf:
+            return Findings(known, seen.size, whole and finished)
         order = np.lexsort((~distinct, ~known.leaders(most // 4), ~wanted, ~waiting))[:_RESTARTS_A_ROUND]
         parents = known[order[waiting[order]]]
         items = list(zip(parents.mechanisms, parents.beta[:, None] * parents.alpha, strict=True))
         results = pool.map(functools.partial(_restart, cutoff=cutoff, seen=seen), items)
         fresh = np.vstack([mechanisms for mechanisms, _ in results])
-        done = np.union1d(done, parents.key[[exhausted for _, exhausted in results]])
+        # A restart is repeated for its remaining neighbours only as long as its last ones promised to be wanted.
+        rest = np.array([estimate for _, estimate in results])
+        done = np.union1d(done, parents.key[rest >= screen_cutoff(mechanics.inputs, edge)])
         restarts += len(items)
 
 
@@ -80,7 +81,7 @@ def _seeds(mechanics: Mechanics) -> Floats:
             points[-1][term] += change
     governing = [tableau.rotations for factor, tableau in map(analysis.solve, points) if np.isfinite(factor)]
     seeds = np.vstack([mechanics.elementary, analysis.with_work(np.vstack([*governing, rows_of(analysis.base)]))])
-    seeds = _simple(analysis.base, seeds[seeds[:, mechanics.hinges :].any(axis=1)])
+    seeds = seeds[seeds[:, mechanics.hinges :].any(axis=1) & are_simple(analysis.base, seeds)]
     return np.vstack([seeds, -seeds])
 
 
@@ -89,8 +90,8 @@ def _solve(problem: "FrameProblem", mechanisms: Floats, cutoff: float) -> Catalo
     return solved[solved.beta <= cutoff]
 
 
-def _restart(problem: "FrameProblem", parent: tuple[Floats, Floats], cutoff: float, seen: Ints) -> tuple[Floats, bool]:
-    """The best unseen mechanisms around a mechanism and its design point, and whether those are all there are."""
+def _restart(problem: "FrameProblem", parent: tuple[Floats, Floats], cutoff: float, seen: Ints) -> tuple[Floats, float]:
+    """The best unseen mechanisms around a mechanism and its design point, and the best estimate among the rest."""
     mechanics, (mechanism, point) = problem.mechanics, parent
     analysis = mechanics.analysis
     factor, tableau = analysis.solve(mechanics.inputs.at(point[:, None])[:, 0])
@@ -103,11 +104,6 @@ def _restart(problem: "FrameProblem", parent: tuple[Floats, Floats], cutoff: flo
     found, estimates = shortlist.taken()
     keys, rows = np.unique(signatures(found[:, : mechanics.hinges]), return_index=True)
     rows = rows[seen[np.searchsorted(seen, keys) % seen.size] != keys]
-    unseen = _simple(base, found[rows[np.argsort(estimates[rows], kind="stable")]])
-    return unseen[:_NEW_A_RESTART].copy(), len(unseen) <= _NEW_A_RESTART
-
-
-def _simple(base: Base, mechanisms: Floats) -> Floats:
-    simple = np.empty(len(mechanisms), bool)
-    mark_simple(base, mechanisms, simple)
-    return mechanisms[simple]
+    rows = rows[np.argsort(estimates[rows], kind="stable")]
+    rows = rows[are_simple(base, found[rows])]
+    return found[rows[:_NEW_A_RESTART]], float(estimates[rows[_NEW_A_RESTART:]].min(initial=np.inf))

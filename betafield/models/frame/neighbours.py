@@ -53,8 +53,7 @@ def _confine(table: Floats, basic: Ints, free: Ints, mechanism: Floats) -> int:
 
 
 @kernel
-def mark_simple(base: Base, mechanisms: Floats, simple: Bools) -> None:
-    """Which of ``mechanisms`` have one degree of freedom. It is quickest with a base that is near them."""
+def _mark_simple(base: Base, mechanisms: Floats, simple: Bools) -> None:
     table, basic, free = np.empty_like(base.table), np.empty_like(base.basic), np.empty_like(base.free)
     for row in range(mechanisms.shape[0]):
         count = 0
@@ -67,6 +66,13 @@ def mark_simple(base: Base, mechanisms: Floats, simple: Bools) -> None:
                     table[count, j] = base.table[i, j]
                 count += 1
         simple[row] = _confine(table[:count], basic[:count], free, mechanisms[row]) == 1
+
+
+def are_simple(base: Base, mechanisms: Floats) -> Bools:
+    """Which of ``mechanisms`` have one degree of freedom. It is quickest with a base that is near them."""
+    simple = np.empty(len(mechanisms), bool)
+    _mark_simple(base, mechanisms, simple)
+    return simple
 
 
 def base_around(base: Base, mechanism: Floats) -> Base:

@@ -11,6 +11,7 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
+from betafield.formulas.tree import Formula
 from betafield.models.frame.layout import Layout, LineLoad
 from betafield.models.frame.statics import Shape, Statics
 from betafield.models.frame.validity import refuse_invalid
@@ -110,7 +111,10 @@ class FrameProblem(Problem):
         from betafield.models.frame.search import search_modes
 
         self.check_search(request)
-        return None if self.random_geometry else [search_modes(self, request, pool)] * self.checks
+        formulas = [hinge.capacity for hinge in self.layout.hinges] + [load.value for load in self.layout.loads]
+        if self.random_geometry or (request.search == "default" and any(map(_jumps, formulas))):
+            return None
+        return [search_modes(self, request, pool)] * self.checks
 
     def check_search(self, request: SearchRequest) -> None:
         if request.search != "exhaustive":
@@ -157,3 +161,8 @@ class FrameProblem(Problem):
                 excess[load.member] += abs(size * shape.direction(load) @ shape.across[load.member]) * spacing**2 / 8
         worst = float((excess[shape.owner] / self.mean_capacities).max(initial=0.0))
         return factor * worst if math.isfinite(factor) else 0.0
+
+
+def _jumps(formula: Formula) -> bool:
+    """Whether a formula may jump, which the slopes that lead to a mechanism's design point would not see."""
+    return formula.op in ("where", "<", "<=", ">", ">=", "==", "!=") or any(map(_jumps, formula.args))

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula, apply, number
 from betafield.models.frame.layout import SAME_PLACE, Hinge, Layout, LineLoad, Load, NodeLoad, PointLoad
+from betafield.models.plane_loads import LoadSpec
 from betafield.models.scope import Scope
 from betafield.models.skeleton import Skeleton
 from betafield.schema import as_keyword
 
 if TYPE_CHECKING:
-    from betafield.models.frame.spec import FrameSpec, LoadSpec
+    from betafield.models.frame.spec import FrameSpec
 
 _AXES = {"fx": "x", "fy": "y", "mz": "rz", "qx": "x", "qy": "y", "qn": "n"}
 _MOST_DIVISIONS = 1000
@@ -34,20 +35,20 @@ def read_layout(spec: "FrameSpec", scope: Scope) -> Layout:
     rigid = _rigid_ends(spec, skeleton, scope, loads)
     hinges = []
     for member, name in enumerate(skeleton.members):
-        places = _span_places(carried[member], divisions)
-        for end in (0, 1):
-            if (member, end) in rigid:
-                node = skeleton.nodes[skeleton.ends[member, end]]
-                places.insert(end * len(places), (node, number(end), node))
+        ends = {end: skeleton.nodes[skeleton.ends[member, end]] for end in (0, 1) if (member, end) in rigid}
+        places = _span_places(carried[member], ends, divisions)
+        for end, node in ends.items():
+            places.insert(end * len(places), (node, number(end), node))
         for label, at, family in places:
+            copy = family if family in ends.values() else family.rstrip("+-")
             end_of = int(at.value) if at.constant in (0, 1) else None
-            capacity = _capacity(spec, scope, name, at, f"{name}@{family.removesuffix('+').removesuffix('-')}")
+            capacity = _capacity(spec, scope, name, at, f"{name}@{copy}")
             after = end_of is None and label.endswith("+")
             hinges.append(Hinge(f"{name}@{label}", member, at, capacity, f"{name}@{family}", end_of, after))
     return Layout(skeleton, tuple(hinges), tuple(loads), divisions)
 
 
-def _load(spec: "LoadSpec", key: str, skeleton: Skeleton, scope: Scope) -> Iterator[Load]:
+def _load(spec: LoadSpec, key: str, skeleton: Skeleton, scope: Scope) -> Iterator[Load]:
     """One part for each component of a load."""
     if spec.node is not None:
         node = skeleton.node(spec.node, f"{key}.node")
@@ -100,8 +101,10 @@ def _rigid_ends(spec: "FrameSpec", skeleton: Skeleton, scope: Scope, loads: Sequ
     return {place for place in rigid if skeleton.ends[place] not in lone}
 
 
-def _span_places(loads: Sequence[PointLoad | LineLoad], divisions: int) -> list[tuple[str, Formula, str]]:
-    """Label, position and family of each section within a member that carries ``loads``."""
+def _span_places(
+    loads: Sequence[PointLoad | LineLoad], ends: dict[int, str], divisions: int
+) -> list[tuple[str, Formula, str]]:
+    """Label, position and family of each section within a member that carries ``loads`` and has rigid ``ends``."""
     points: dict[str, Formula] = {}
     places: dict[str, tuple[Formula, str]] = {}
     for load in sorted((load for load in loads if isinstance(load, PointLoad)), key=lambda load: load.axis != "rz"):
@@ -109,13 +112,15 @@ def _span_places(loads: Sequence[PointLoad | LineLoad], divisions: int) -> list[
         if label not in points:
             points[label] = load.at
             places.update({label + side: (load.at, label + side) for side in ("-+" if load.axis == "rz" else [""])})
+    anchors = [(at, label) for label, (at, _) in places.items()] or [(number(0.5), "span")]
+    anchors += [(number(end), node) for end, node in ends.items()]
     taken = {"0": number(0), "1": number(1), **points}
     for stretch, key in {load.between: load.key for load in loads if isinstance(load, LineLoad)}.items():
         for step in range(divisions + 1):
             at = _blend(*stretch, number(step / divisions))
             if _find(at, taken) is None:
                 label = _label(at, key, f".{step}")
-                taken[label], places[label] = at, (at, _family(at, points, places))
+                taken[label], places[label] = at, (at, _family(at, anchors))
     ordered = sorted(places.items(), key=lambda place: (place[1][0].constant is None, place[1][0].value))
     return [(label, at, family) for label, (at, family) in ordered]
 
@@ -132,13 +137,14 @@ def _label(at: Formula, key: str, suffix: str = "") -> str:
     return f"load{key.split('.')[2]}{suffix}" if at.names else f"{at.value:.6f}".rstrip("0")
 
 
-def _family(at: Formula, points: dict[str, Formula], places: dict[str, tuple[Formula, str]]) -> str:
-    """A trial position belongs to the hinge under the nearest point load, or else to the member's one span hinge."""
-    fixed = [label for label, point in points.items() if not point.names] or list(points)
-    if not fixed:
-        return "span"
-    nearest = min(fixed, key=lambda label: (round(abs(points[label].value - at.value), 9), points[label].value))
-    return nearest if nearest in places else nearest + ("+" if at.value > points[nearest].value else "-")
+def _family(at: Formula, anchors: Sequence[tuple[Formula, str]]) -> str:
+    """A trial position belongs to the nearest of a member's own hinges; on a tie, to the one in the span."""
+    fixed = [(place.value, label) for place, label in anchors if not place.names]
+    if at.names or not fixed:
+        return anchors[0][1]
+    # Of the two sections beside an applied moment, the one that faces the position is the nearer.
+    nudge = {"-": -SAME_PLACE, "+": SAME_PLACE}
+    return min(fixed, key=lambda anchor: round(abs(anchor[0] + nudge.get(anchor[1][-1], 0.0) - at.value), 9))[1]
 
 
 def _blend(start: Formula, end: Formula, share: Formula) -> Formula:

@@ -134,9 +134,9 @@ def mark_hinges(base: Base, fields: Fields, samples: Floats, tableau: Tableau, m
         while more:
             for k in range(inputs.size):
                 weakened[k] = inputs[k] * (1 - _TIE if k < moments.size and marks[sample, k] == 0.0 else 1.0)
-            load_factor(base, weakened, moments, -1.0, tableau)
+            factor = load_factor(base, weakened, moments, -1.0, tableau)
             more = False
             for h in range(moments.size):
-                moments[h] = tableau.moments[h]
+                moments[h] = tableau.moments[h] / factor if factor > 0 else 0.0
                 if tableau.rotations[h] != 0.0 and marks[sample, h] == 0.0:
                     marks[sample, h], more = 1.0, True

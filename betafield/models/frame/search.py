@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 #: Modes kept unless ``max_modes`` says otherwise, by the default search and by enumeration.
 MOST_MODES, MOST_ENUMERATED = 500, 5000
 #: With so few choices of locked sections, enumeration takes a moment, and the default search uses it as a proof.
-_QUICK_CHOICES = 500_000
+_QUICK_CHOICES = 3_000_000
 _HINGE_SAMPLES, _HINGE_TASKS = 250, 4
 _NAMED_HINGES = 8
 
@@ -46,7 +46,7 @@ def search_modes(problem: "FrameProblem", request: SearchRequest, pool: Pool) ->
         cause = f"{how}, and none of them can fail; use search: exhaustive, or mc"
         return Search(evaluations=found.evaluations, status=Status.NOT_CONVERGED, reason=cause)
     if len(listed) and not listed.converged[0]:
-        cause = f"the design point of a mechanism did not converge ({_label(problem, listed.mechanisms[0])}); use mc"
+        cause = f"the design point of a mechanism did not converge ({_modes(problem, listed[:1])[0].label}); use mc"
         return Search(evaluations=found.evaluations, status=Status.NOT_CONVERGED, reason=cause)
     if not listed.converged.all():
         how += f"; {np.count_nonzero(~listed.converged)} are left out because their design points did not converge"
@@ -76,24 +76,25 @@ def _modes(problem: "FrameProblem", listed: Catalogue) -> tuple[Mode, ...]:
         Mode(
             float(listed.beta[row]),
             listed.alpha[row],
-            _label(problem, rotations[row]),
+            _label(problem, rotations[row], at_nodes[row]),
             {name: Field(values[row], text, tuple(labels), labels) for name, (values, text, labels) in columns.items()},
         )
         for row in range(len(listed))
     )
 
 
-def _label(problem: "FrameProblem", mechanism: Floats) -> str:
+def _label(problem: "FrameProblem", rotations: Floats, motion: Floats) -> str:
     """Such as ``beam mechanism: hinges at b@A (-), b@0.5 (+), b@B (-)``."""
-    turning = np.flatnonzero(mechanism[: len(problem.hinges)])
+    turning = np.flatnonzero(rotations)
     hinges = [problem.layout.hinges[hinge] for hinge in turning]
     inner = [hinge for hinge in hinges if hinge.end is None]
     joints = {problem.skeleton.ends[hinge.member, hinge.end] for hinge in hinges if hinge.end is not None}
     if not inner:
-        kind = "joint" if len(joints) == 1 and len(hinges) > 1 else "frame"
+        sideways = np.abs(motion[:, 0]).max() > 5 * np.abs(motion[:, 1]).max()
+        kind = "joint" if len(joints) == 1 and len(hinges) > 1 else "sway" if sideways else "frame"
     else:
         kind = "beam" if all(joints <= set(problem.skeleton.ends[hinge.member]) for hinge in inner) else "combined"
-    names = [f"{problem.hinges[hinge]} ({'+' if mechanism[hinge] > 0 else '-'})" for hinge in turning]
+    names = [f"{problem.hinges[hinge]} ({'+' if rotations[hinge] > 0 else '-'})" for hinge in turning]
     if len(names) > _NAMED_HINGES:
         names[_NAMED_HINGES - 2 : -1] = [f"{len(names) - _NAMED_HINGES + 1} more"]
     return f"{kind} mechanism: hinge{'s' if len(hinges) > 1 else ''} at {', '.join(names)}"

@@ -64,8 +64,8 @@ def pivot(table: Floats, basic: Ints, free: Ints, row: int, column: int) -> None
 
 
 @kernel(fastmath=VECTORISE)
-def _start(base: Base, inputs: Floats, tableau: Tableau, scratch: Floats) -> tuple[int, float]:
-    """Copy the base, and make its weakest row the load factor's. Gives that row (or -1) and the factor's unit."""
+def _start(base: Base, inputs: Floats, tableau: Tableau, scratch: Floats) -> tuple[int, float, float]:
+    """Copy the base; its weakest row becomes the load factor's. Gives that row (or -1), its bound and its unit."""
     rows, columns = base.table.shape
     table, hinges = tableau.table, rows + columns
     for i in range(rows):
@@ -94,11 +94,11 @@ def _start(base: Base, inputs: Floats, tableau: Tableau, scratch: Floats) -> tup
         elif resisted / abs(scratch[i]) < least:
             weakest, least = i, resisted / abs(scratch[i])
     if weakest < 0:
-        return weakest, 0.0
+        return weakest, least, 0.0
     for i in range(rows):
         table[i, columns] = -scratch[i] / largest
     pivot(table, tableau.basic, tableau.free, weakest, columns)
-    return weakest, 1.0 / largest
+    return weakest, least, 1.0 / largest
 
 
 @kernel(fastmath=VECTORISE)
@@ -160,12 +160,12 @@ def _overstressed(basic: Ints, inputs: Floats, determinate: Floats, top: int, fl
 def load_factor(base: Base, inputs: Floats, guess: Floats, enough: float, tableau: Tableau) -> float:
     """The collapse load factor, or the first upper bound on it that is at most ``enough``; NaN if the solve fails.
 
-    No plastic moment in ``inputs`` is negative. ``guess`` is any moment field; a nearly admissible one saves pivots.
+    No plastic moment in ``inputs`` is negative. ``guess`` is a field for a factor of one; a good one saves pivots.
     """
     table, basic, free = tableau.table, tableau.basic, tableau.free
     rows, columns = table.shape
     scratch = np.empty(rows + columns)
-    top, unit = _start(base, inputs, tableau, scratch)
+    top, bound, unit = _start(base, inputs, tableau, scratch)
     for h in range(tableau.rotations.size):
         tableau.rotations[h] = 0.0
     if top < 0:
@@ -173,7 +173,7 @@ def load_factor(base: Base, inputs: Floats, guess: Floats, enough: float, tablea
     determinate, redundant = scratch[:rows], scratch[rows:]
     for j in range(columns):
         capacity = inputs[free[j]]
-        idle = min(capacity, max(-capacity, guess[free[j]]))
+        idle = min(capacity, max(-capacity, guess[free[j]] * (bound if enough < 0 else 1.0)))
         redundant[j] = idle if table[top, j] == 0.0 else -capacity if table[top, j] > 0 else capacity
     _balance(table, redundant, determinate)
     fresh, patience = True, 4 * (rows + columns)

@@ -10,7 +10,7 @@ from betafield.models.truss.mechanics import Mechanics
 from betafield.models.truss.programme import CURVED_HORIZON, Nearest, UnsolvedError, beyond, least_norm, nearest
 from betafield.models.truss.region import Region
 from betafield.models.truss.structure import Sides
-from betafield.models.truss.visit import collapse_label
+from betafield.models.truss.visit import ROOM, collapse_label
 
 _MOST_CUTS = 2000
 _SCOUTS = 48
@@ -24,7 +24,7 @@ def elastic_limits(mechanics: Mechanics, board: Board) -> None:
     if not (len(first_yield) or labels):
         return
     if board.failing[first_yield].any():
-        found = nearest(region, lambda planes: (planes.offset[:count], planes.normals[:count]), origin, np.inf)
+        found = nearest(region, lambda planes: (planes.offset[:count] - ROOM, planes.normals[:count]), origin, np.inf)
         for check in first_yield if found else ():
             board.add([_candidate(check, found, mechanics.truss.in_words(()))])
     first_yield = first_yield[~board.failing[first_yield]]

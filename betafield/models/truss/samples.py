@@ -24,6 +24,7 @@ from betafield.models.truss.stiffness import (
     balance,
     couple,
     factorise,
+    inner_kernel,
     known_stiffness,
     plain_kernel,
     sampled_stiffness,
@@ -109,7 +110,7 @@ class Solver:
 _SOUND, _BROKEN, _WEAK, _UNDEFINED = range(4)
 
 
-@plain_kernel
+@inner_kernel
 def _prepare(sample: Sample, state: State, stiffness: Stiffness, features: Floats, at: int) -> int:
     """Set the elastic forces, gauges and bounds of one sample. It is weak if a capacity is below zero."""
     values, marks = sample.values, sample.marks
@@ -141,7 +142,7 @@ def _prepare(sample: Sample, state: State, stiffness: Stiffness, features: Float
     return found
 
 
-@plain_kernel
+@inner_kernel
 def _carry_loads(sample: Sample, state: State, stiffness: Stiffness) -> None:
     """The elastic forces under each gauge's unit load, and last under the loads themselves."""
     axes = stiffness.numbers.shape[1]

@@ -11,15 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
 from betafield.models.truss.mechanics import Mechanics
 from betafield.models.truss.region import Region
 from betafield.models.truss.samples import COLLAPSE, YIELD
-from betafield.models.truss.stiffness import plain_kernel
+from betafield.models.truss.stiffness import inner_kernel, plain_kernel
 
 _TILE = 256
 _PILOT_SAMPLES, _MOST_MODES, _LEAST_SHARE = 256, 6, 0.02
-_vector_kernel = kernel(_nrt=False, fastmath={"contract"})
 
 
 class Screens(NamedTuple):
@@ -83,7 +81,7 @@ def _compress(tables: list[tuple[int, Floats, Floats]], size: int) -> Screens:
     return Screens(first, yielded, rows[:, 0].copy(), *joined, used)
 
 
-@_vector_kernel
+@inner_kernel
 def _evaluate(screens: Screens, row: int, features: Floats, start: int, out: Floats) -> None:
     """One row for the samples from ``start`` on. Four terms a pass save most loads and stores of the sum."""
     columns, slopes, stop = screens.columns, screens.slopes, start + len(out)
@@ -97,7 +95,7 @@ def _evaluate(screens: Screens, row: int, features: Floats, start: int, out: Flo
             out[at] = out[at] + a * w[at] + b * x[at] + c * y[at] + d * z[at]
 
 
-@_vector_kernel
+@inner_kernel
 def _screen(screens: Screens, mode: int, gauges: int, features: Floats, start: int, least: Floats, row: Floats) -> None:
     """The least of a mode's inequalities for each sample: it is in the mode if that is positive."""
     for at in range(len(row)):
@@ -123,14 +121,14 @@ def _screen(screens: Screens, mode: int, gauges: int, features: Floats, start: i
 
 @plain_kernel
 def _sift(screens: Screens, features: Floats, response: Floats, left: Ints, gathered: Floats, work: Floats) -> int:
-    samples, gauges, count = features.shape[1], len(response) - 2, 0
+    samples, gauges, count = features.shape[1], len(response) - 2, np.int64(0)
     if not len(screens.yielded):
         for at in range(samples):
             left[at] = at
         return samples
     for start in range(0, samples, _TILE):
         width = min(_TILE, samples - start)
-        _screen(screens, 0, gauges, features, start, work[0, :width], work[1, :width])
+        _screen(screens, np.int64(0), gauges, features, start, work[0, :width], work[1, :width])
         for gauge in range(gauges):
             _evaluate(screens, gauge, features, start, response[gauge, start : start + width])
         for at in range(width):
@@ -146,21 +144,21 @@ def _sift(screens: Screens, features: Floats, response: Floats, left: Ints, gath
     return count
 
 
-@plain_kernel
+@inner_kernel
 def _sift_again(
     screens: Screens, mode: int, features: Floats, response: Floats, left: Ints, gathered: Floats, work: Floats
 ) -> int:
     """Gather the samples that are ``left`` and screen them against a further mode. Returns how many are still left."""
-    gauges, count = len(response) - 2, 0
+    gauges, count = len(response) - 2, np.int64(0)
     for start in range(0, len(left), _TILE):
         which = left[start : start + _TILE]
         least, row = work[0, : len(which)], work[1, : len(which)]
         for feature in screens.used:
             for at in range(len(which)):
                 gathered[feature, at] = features[feature, which[at]]
-        _screen(screens, mode, gauges, gathered, 0, least, row)
+        _screen(screens, mode, gauges, gathered, np.int64(0), least, row)
         for gauge in range(gauges):
-            _evaluate(screens, screens.first[mode] + gauge, gathered, 0, row)
+            _evaluate(screens, screens.first[mode] + gauge, gathered, np.int64(0), row)
             for at in range(len(which)):
                 response[gauge, which[at]] = row[at]
         for at in range(len(which)):

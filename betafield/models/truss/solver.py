@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
-from betafield.models.truss.stiffness import Stiffness, couple, plain_kernel
+from betafield.models.truss.stiffness import Stiffness, couple, inner_kernel, plain_kernel
 
 CARRIED, COLLAPSED, STUCK = 0, 1, 2
+# As a plain -1 this would have a type of its own, and whatever it is passed to would be compiled twice.
+_NONE = np.int64(-1)
 #: Flow is a mechanism if its effects on the forces cancel to this fraction, as they do when coordinates that should
 #: be in line were rounded; or if the effects themselves are only noise.
 LOOSE, NOISE = 1e-6, 1e-10
@@ -54,7 +55,7 @@ def new_state(members: int, redundancy: int) -> State:
     return State(elastic, *bounds, forces, relief, excused, *mode, np.zeros((size, size)))
 
 
-@kernel(_nrt=False, fastmath={"reassoc", "contract"})
+@inner_kernel(fastmath={"reassoc", "contract"})
 def dot(first: Floats, second: Floats) -> float:
     """The sum of products over the length of ``first``."""
     total = 0.0
@@ -63,14 +64,14 @@ def dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@inner_kernel
 def add_multiple(target: Floats, factor: float, source: Floats) -> None:
     """``target += factor * source``."""
     for at in range(len(target)):
         target[at] += factor * source[at]
 
 
-@plain_kernel
+@inner_kernel
 def _largest(values: Floats) -> float:
     largest = 0.0
     for value in values:
@@ -78,7 +79,7 @@ def _largest(values: Floats) -> float:
     return largest
 
 
-@plain_kernel
+@inner_kernel
 def _solve_shares(state: State) -> None:
     """Solve with the coupling among the yielded members, in place. The half-way result is the factor's next row."""
     count, triangle, shares = state.count[0], state.triangle, state.shares
@@ -90,7 +91,7 @@ def _solve_shares(state: State) -> None:
         add_multiple(shares[:at], -shares[at], triangle[at])
 
 
-@plain_kernel
+@inner_kernel
 def _release(state: State, leaving: int) -> None:
     """Let a yielded member be elastic again, and rotate the factor back to a triangle."""
     triangle, count = state.triangle, state.count[0] - 1
@@ -110,7 +111,7 @@ def _release(state: State, leaving: int) -> None:
             triangle[row, at], triangle[row, at + 1] = cosine * left + sine * right, cosine * right - sine * left
 
 
-@plain_kernel
+@inner_kernel
 def _relief(state: State, stiffness: Stiffness, member: int) -> float:
     """How forces drop as ``member`` flows while the yielded ones hold theirs; returns its own drop, or 0 if loose."""
     count, coupling = state.count[0], stiffness.coupling
@@ -130,7 +131,7 @@ def _relief(state: State, stiffness: Stiffness, member: int) -> float:
     return 0.0 if pivot <= least or count + 1 == len(state.yielded) else pivot
 
 
-@plain_kernel
+@inner_kernel
 def _yield_member(state: State, stiffness: Stiffness, member: int, slight: float) -> bool:
     """Let an overloaded member flow until it is at its capacity. False if the truss collapses instead."""
     sign = 1.0 if state.forces[member] > state.upper[member] else -1.0
@@ -140,7 +141,7 @@ def _yield_member(state: State, stiffness: Stiffness, member: int, slight: float
     while True:
         count, pivot = state.count[0], _relief(state, stiffness, member)
         overload = sign * (state.forces[member] - bound)
-        step, leaving = (overload / pivot if pivot > 0 else math.inf), -1
+        step, leaving = (overload / pivot if pivot > 0 else math.inf), _NONE
         if pivot == 0 and overload <= slight:
             state.excused[member] = 2 * slight
             return True
@@ -173,7 +174,7 @@ def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> 
     if _largest(gauge) > 0:
         add_multiple(forces, _NUDGE * scale / _largest(gauge), gauge)
     for _ in range(100 + 20 * len(forces)):
-        worst, most = -1, _ROUNDING * scale
+        worst, most = _NONE, _ROUNDING * scale
         for member in range(len(forces)):
             overload = max(forces[member] - state.upper[member], state.lower[member] - forces[member])
             if overload > most and overload > state.excused[member]:
@@ -185,7 +186,7 @@ def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> 
     return STUCK
 
 
-@plain_kernel
+@inner_kernel
 def has_ties(state: State) -> bool:
     """Whether a member is at its capacity without having yielded, so that displacements may not be unique."""
     near = 10 * _OVERLOAD * _largest(state.elastic)
@@ -237,6 +238,6 @@ def load_factor(state: State, stiffness: Stiffness, ceiling: float) -> float:
             member, rate = state.yielded[at], state.signs[count] * (-state.shares[at] if at < count else 1.0)
             resisted += rate * (state.upper if state.signs[at] > 0 else state.lower)[member]
             work += rate * state.elastic[member]
-        if not 0 < resisted < factor * work:
+        if not 0 < resisted < (1 - _ROUNDING) * factor * work:
             return 0.0 if resisted <= 0 else factor
         factor, bracketed = resisted / work, True

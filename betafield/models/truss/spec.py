@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula, apply, number
@@ -24,7 +24,7 @@ def _as_direction(value: Any) -> float | str | tuple[float | str, ...]:
 
 Direction = Annotated[
     float | str | tuple[float | str, ...],
-    PlainValidator(_as_direction),
+    BeforeValidator(_as_direction),
     WithJsonSchema({"type": ["number", "string", "array"], "items": {"type": ["number", "string"]}}),
 ]
 

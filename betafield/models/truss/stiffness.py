@@ -11,7 +11,9 @@ from betafield.compiled import kernel
 from betafield.models.truss.structure import Truss
 
 # The kernels allocate nothing, so they can do without Numba's reference counting, which would cost more than they do.
-plain_kernel = kernel(_nrt=False)
+# An inner kernel cannot be called from Python, which saves compiling the code that would unpack its arguments.
+plain_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)
+inner_kernel = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, fastmath={"contract"})
 
 
 class Stiffness(NamedTuple):
@@ -57,7 +59,7 @@ def sampled_stiffness(truss: Truss) -> Stiffness:
     return Stiffness(ends, numbers, freedoms, first, *work, np.zeros((members, members)), np.zeros(members, bool))
 
 
-@plain_kernel
+@inner_kernel
 def factorise(stiffness: Stiffness, moduli: Floats, areas: Floats, points: Floats) -> bool:
     """Assemble and factorise K. False if a member has no stiffness or the truss is a mechanism."""
     ends, freedoms, first, weights, factor = (
@@ -98,7 +100,7 @@ def factorise(stiffness: Stiffness, moduli: Floats, areas: Floats, points: Float
     return True
 
 
-@plain_kernel
+@inner_kernel
 def balance(stiffness: Stiffness, loads: Floats, forces: Floats) -> None:
     """Add to ``forces`` the elastic forces that bring them into equilibrium with ``loads`` (none, if empty)."""
     freedoms, first, weights, factor, residual = (
@@ -128,7 +130,7 @@ def balance(stiffness: Stiffness, loads: Floats, forces: Floats) -> None:
             forces[member] = total
 
 
-@plain_kernel
+@inner_kernel
 def couple(stiffness: Stiffness, member: int) -> None:
     """Make sure of one row of the coupling matrix."""
     if not stiffness.known[member]:

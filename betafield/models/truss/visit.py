@@ -12,8 +12,8 @@ from betafield.models.truss.programme import Choose, Constraints, Nearest, Unsol
 from betafield.models.truss.region import Planes, Region
 from betafield.models.truss.structure import Sides
 
-# A mode must have this much room around a candidate. One that holds only on a plane has no probability.
-_ROOM = 1e-8
+#: A mode must have this much room around a candidate. One that holds only on a plane has no probability.
+ROOM = 1e-8
 #: In a move, no side.
 NONE = -1
 
@@ -108,7 +108,7 @@ class _Visit:
         radius = self.board.radii[check]
         if self.distance > radius:
             return
-        if found := self.solve(lambda planes: self.region_with(planes, -_ROOM, row, sign), radius):
+        if found := self.solve(lambda planes: self.region_with(planes, -ROOM, row, sign), radius):
             label, edge = self.mechanics.truss.in_words(self.region.mode), found.edge or row == NONE
             self.board.add([Candidate(int(check), found.distance, found.distance, found.direction, label, edge)])
 

@@ -10,8 +10,8 @@ from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, apply, number
 from betafield.reliability.first_order.descent import find_design_point, length
-from betafield.reliability.first_order.modes import TIE, directed
-from betafield.reliability.results import Mode, Search
+from betafield.reliability.first_order.modes import TIE, certain_failure, directed
+from betafield.reliability.results import Search
 from betafield.reliability.variables.marginals import Marginal, Truncated
 from betafield.reliability.variables.space import RandomSpace
 
@@ -28,8 +28,7 @@ def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search
     """The modes of ``formula`` where they follow from algebra: it keeps one sign, or is made of planes."""
     low, high = value_range(formula, {name: _support(space.marginals[name]) for name in formula.names})
     if high <= 0:
-        certain = Mode(-math.inf, np.zeros(space.size), "certain failure")
-        return Search((certain,), certified=True, reason="the margin is never above zero")
+        return Search((certain_failure(space.size),), certified=True, reason="the margin is never above zero")
     if low > 0 or (low == 0 and _operations(formula) <= _STRICT):
         return Search(certified=True, reason="the margin is always above zero")
     branches = _series(formula)
@@ -47,7 +46,7 @@ def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search
         if length(slope) > 1e-12 * scale:  # else the scatter cancels, as under full correlation
             modes.append(directed(float(value) / length(slope), -slope / length(slope), space.names))
         elif value <= 0:
-            return Search((Mode(-math.inf, np.zeros(space.size), "certain failure"),), certified=True)
+            return Search((certain_failure(space.size),), certified=True)
     modes.sort(key=lambda mode: mode.beta)
     if len(modes) > 1 and modes[0].beta < 0:
         return None  # the nearest safe point may lie on several planes

@@ -28,6 +28,7 @@ MARGIN = "R*W - S - G - U - B - T"
 def test_design_point_and_partial_factors_of_r_minus_s():
     found = solve(formula("R - S", {"R": variable("normal", 10, 1.5), "S": variable("normal", 4, 2)}))
     assert (found.beta, found.pf) == pytest.approx((2.4, stats.norm.sf(2.4)))
+    assert values(found, "mode_label").tolist() == ["S high, R low"]
     assert values(found, "alpha") == pytest.approx([-0.6, 0.8])
     assert values(found, "design_point") == pytest.approx([7.84, 7.84])
     assert values(found, "partial_factor") == pytest.approx([0.784, 1.96])

@@ -150,6 +150,22 @@ def test_a_sphere_of_design_points_ends_soon_and_is_no_system():
     assert solve(problem, "system").status == Status.NOT_APPLICABLE
 
 
+def test_a_corner_of_twenty_faces():
+    problem = BlackBox(lambda u: (0.5 - u).max(axis=0), 20)
+    assert solve(problem).beta == pytest.approx(math.sqrt(5))
+    assert solve(problem, "system").pf == pytest.approx((math.erfc(0.5 / math.sqrt(2)) / 2) ** 20, rel=1e-4, abs=0)
+
+
+def test_a_budget_of_modes_is_reported():
+    assert solve(BlackBox(lambda u: 3 - abs(u).max(axis=0), 3), max_modes=2).status == Status.BUDGET_EXHAUSTED
+
+
+@pytest.mark.parametrize("method", ["form", "system", "sorm", "response_surface"])
+def test_all_methods_agree_on_where_an_undefined_margin_matters(method):
+    assert solve(BlackBox(lambda u: 3 - u[0] + 0 * np.log(2.98 + u[0]), 1), method).status == Status.UNDEFINED_MARGIN
+    assert solve(BlackBox(lambda u: 3 - u[0] + 0 * np.log(3.02 + u[0]), 1), method).beta == pytest.approx(3)
+
+
 def test_design_point_on_a_jump():
     found = solve(BlackBox(lambda u: np.where(u[2] <= 1, 6 + u[0] / 2 - u[1] - u[2], 4 + u[2] - u[1]), 3))
     assert found.beta == pytest.approx(math.sqrt(21), abs=1e-5)

@@ -133,7 +133,7 @@ def find_design_point(
                 return Descent(u - gap * normal, 0.0, slope, not reader.kinked, reader.evaluations)
             step, multiplier = _quadratic_step(u, normal, gap, inverse)
             share = min(1.0, stride * max(1.0, length(u) / 6) / (length(step) or 1.0))
-            if abandon is not None and abandon(u + share * step):
+            if abandon is not None and abandon(u + step):
                 break
             moved, new_value, share, tries = _line_search(reader, u, step, share, normal, gap, steepness, multiplier)
             shortenings += tries

@@ -14,8 +14,8 @@ from betafield.arrays import Floats
 from betafield.reliability.first_order.descent import FINE, FRUGAL, Descent, Resolution, length
 from betafield.reliability.first_order.local import MOST_NOISE, Found, LocalSolver
 from betafield.reliability.first_order.margin import COSTLY_BLOCK, OutOfBudgetError
-from betafield.reliability.first_order.modes import TIE, Corner, OneOfMany, WaysToSafety, directed
-from betafield.reliability.first_order.scouts import HORIZON, Lead, scout
+from betafield.reliability.first_order.modes import TIE, Corner, OneOfMany, WaysToSafety, certain_failure, directed
+from betafield.reliability.first_order.scouts import HORIZON, scout
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Field, Mode, Search, Status
 
@@ -63,7 +63,7 @@ class Explorer:
         if math.isnan(margin.origin):
             return self._undefined()
         if not margin.size:
-            modes = (Mode(-math.inf, np.empty(0), "certain failure"),) if margin.sign < 0 else ()
+            modes = (certain_failure(0),) if margin.sign < 0 else ()
             return Search(modes, certified=True, evaluations=margin.evaluations, reason="nothing is random")
         try:
             with np.errstate(all="ignore"):
@@ -107,6 +107,9 @@ class Explorer:
             self._settle_contradictions()
         if len(self.found) >= _MANY_MODES and self.request.modes_within and not self.found[0].one_of_many:
             self._complete_the_list()
+        undefined = self.margin.undefined
+        if undefined.point is not None and self._least < undefined.distance:  # it may begin nearer than it was seen
+            self.margin(undefined.point[:, None] * ((self._least - 2 * TIE) / undefined.distance))
 
     def _complete_the_list(self) -> None:
         """Scout along fresh rays until they bring few new design points; if they never do, say so."""
@@ -125,20 +128,23 @@ class Explorer:
         for rank, leads in enumerate(lists):
             patience = self.effort.patience // 2 if rank and self.found else self.effort.patience
             for lead in leads:
-                if patience > 0 and not self._is_explained(lead):
+                if patience > 0 and not self._is_explained(lead.crossing):
                     rescues = self.solver.rescues
                     if not self._follow(lead.start, lead.crossing is not None):
                         patience -= 1 + 2 * (self.solver.rescues - rescues)
 
-    def _is_explained(self, lead: Lead) -> bool:
-        """Whether ``lead`` is on the ray or the tangent plane of a known design point."""
-        for found in self.found if lead.crossing is not None else ():
-            along = float(lead.crossing @ found.point) / found.distance
-            if along > 0.999 * length(lead.crossing) and along > 0.9 * found.distance:
+    def _is_explained(self, crossing: Floats | None) -> bool:
+        """Whether ``crossing`` is on the ray, the tangent plane or the fitted surface of a known design point."""
+        if crossing is None:
+            return False
+        for found in self.found:
+            along = float(crossing @ found.point) / found.distance
+            if along > 0.999 * length(crossing) and along > 0.9 * found.distance:
                 return True
             if found.vertex is None and abs(along - found.distance) < 2e-3 * found.distance:
                 return True
-        return False
+        foreseen = self.solver.foresee(crossing)
+        return foreseen is not None and self._is_known(foreseen, 0.05)
 
     def _settle_contradictions(self) -> None:
         """Descend from the nearest point seen beyond the surface, for as long as it is nearer than every result."""
@@ -179,7 +185,7 @@ class Explorer:
             return False
         found = self.solver.accept(descent) or self._rescue(descent, start, crossing)
         if insist and (found is None or found.distance > length(start) + 3 * found.accuracy):
-            found = self.solver.rescue(start, length(start))
+            found = self.solver.rescue(start, start)
         if found is None or found.distance > self._least + self.request.modes_within + 0.5:
             return False
         twins = self._near(found.point, max(0.02, 4 * math.sqrt(found.accuracy)))
@@ -201,7 +207,7 @@ class Explorer:
         stalled = descent.point if at_surface and length(descent.point) <= farthest else nearest
         if stalled is None or not 0 < length(stalled) <= 1.3 * self._reach + 0.5 or self._is_known(stalled, 0.1):
             return None
-        found = self.solver.rescue(stalled, farthest)
+        found = self.solver.rescue(stalled, nearest)
         if found is None and nearest is not None:
             self.loose_ends.append(nearest)
         return found

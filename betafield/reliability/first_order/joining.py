@@ -53,10 +53,7 @@ def _from_parts(series: bool, parts: Sequence[Search], within: float) -> Search 
             return Search(status=part.status, reason=f"one of its limits has no result: {part.reason}")
     if not (series and all(beta >= 0 for beta in betas)):
         return None
-    modes = [
-        replace(mode, label=f"limit {at}: {mode.label}") for at, part in enumerate(parts, 1) for mode in part.modes
-    ]
-    modes.sort(key=lambda mode: mode.beta)
+    modes = sorted((mode for part in parts for mode in part.modes), key=lambda mode: mode.beta)
     kept = [mode for mode in modes if mode.beta <= modes[0].beta + within + TIE]
     return Search(tuple(kept), certified=all(part.certified for part in parts))
 

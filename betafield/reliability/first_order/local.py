@@ -55,6 +55,10 @@ class LocalSolver:
             self.margin, start, resolution=self.resolution, iterations=iterations, stride=stride, abandon=abandon
         )
 
+    def foresee(self, crossing: Floats) -> Floats | None:
+        """Where a descent from a point of the surface would end, for a solver that can tell without a model run."""
+        return None
+
     def accept(self, descent: Descent) -> Found | None:
         """The end of ``descent``, if it converged to a point where the margin falls away from the origin."""
         if not (descent.converged and descent.beta > 0):
@@ -63,8 +67,11 @@ class LocalSolver:
         found = Found(descent.point, accuracy, steepness=length(descent.gradient))
         return found if self._is_crossing(found, descent.alpha) else None
 
-    def rescue(self, stalled: Floats, farthest: float) -> Found | None:
-        """A design point within ``farthest``, near where noise, a kink, a jump or a plateau stalled the descent."""
+    def rescue(self, stalled: Floats, beyond: Floats | None) -> Found | None:
+        """A design point near where noise, a kink, a jump or a plateau stalled the descent.
+
+        It must account for ``beyond``, a point across the surface, if one is known.
+        """
         self.rescues += 1
         self.noise = max(self.noise, self._measure_noise(stalled))
         solvers = [self._through_noise] if self.noise else [self._finely] if self.resolution.step > FINE.step else []
@@ -72,9 +79,19 @@ class LocalSolver:
             solvers += [self._on_kink, self._by_sign] if self.thorough else [self._on_kink]
         for solve in solvers:
             found = solve(stalled)
-            if found is not None and found.distance <= farthest + 3 * found.accuracy:
+            if found is not None and (beyond is None or self._accounts_for(found, beyond)):
                 return found
         return None
+
+    def _accounts_for(self, found: Found, beyond: Floats) -> bool:
+        """Whether ``found`` is no farther than ``beyond``, and on the same part of the surface."""
+        if found.distance > length(beyond) + 3 * found.accuracy:
+            return False
+        if length(found.point - beyond) < 0.5:
+            return True
+        middle = (found.point + beyond) / 2
+        outward = middle * length(beyond) / (length(middle) or 1.0)
+        return bool(self.margin.beyond(self.margin(np.stack([middle, outward], axis=1))).any())
 
     def _finely(self, start: Floats) -> Found | None:
         fine = replace(FINE, tolerance=1e-8, eager=False)
@@ -110,7 +127,7 @@ class LocalSolver:
             curvature = hessian(lambda offsets: self.margin(on_sphere(offsets)), axes, step, central=False)
             if np.isfinite(curvature).all():
                 bends, principal = np.linalg.eigh(curvature)
-                suspect = [*range(min(max(1, np.count_nonzero(bends < 0)), size - 2)), -1]
+                suspect = [*range(min(max(1, int((bends < 0).sum())), size - 2)), -1]
                 axes = axes @ (principal if self.thorough else principal[:, suspect])
         angles = _ANGLES if self.thorough else _ANGLES[2::2]
         offsets = (axes[:, :, None] * (distance * np.concatenate([angles, -angles]))).reshape(size, -1)
@@ -136,7 +153,7 @@ class LocalSolver:
     def _at_vertex(self, vertex: Vertex | None) -> Found | None:
         if vertex is None or not length(vertex.point):
             return None
-        inward = np.linalg.lstsq(vertex.normals, np.ones(len(vertex.normals)))[0]
+        inward = np.linalg.lstsq(vertex.normals, np.ones(len(vertex.normals)))[0].astype(float)
         found = Found(vertex.point, 1e-5, vertex if len(vertex.normals) > 1 else None)
         return found if self._is_crossing(found, inward) else None
 

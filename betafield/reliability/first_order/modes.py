@@ -52,6 +52,11 @@ def directed(beta: float, alpha: Floats, names: Sequence[str]) -> Mode:
     return Mode(beta, alpha, ", ".join(words[:3] + ["..."] * (len(words) > 3)))
 
 
+def certain_failure(size: int) -> Mode:
+    """The mode of a margin that is never above zero."""
+    return Mode(-np.inf, np.full(size, 1 / np.sqrt(max(size, 1))), "certain failure")
+
+
 def faces(mode: Mode) -> Cut:
     """The planes that meet at the design point of ``mode``."""
     return mode.faces if isinstance(mode, Corner) else (mode,)

@@ -49,7 +49,7 @@ def union(alphas: Floats, betas: Floats) -> tuple[float, float, float]:
     order = np.argsort(betas, kind="stable")
     alphas, betas = alphas[order], betas[order]
     singles = ndtr(-betas)
-    count = max(1, np.count_nonzero(np.cumsum(singles[::-1]) > 1e-7 * singles[0]))
+    count = max(1, int((np.cumsum(singles[::-1]) > 1e-7 * singles[0]).sum()))
     alphas, betas, singles, negligible = alphas[:count], betas[:count], singles[:count], singles[count:].sum()
     paired = min(count, _PAIRED)
     rows, columns = np.tril_indices(paired, -1)
@@ -112,9 +112,9 @@ def union_of_intersections(cuts: Sequence[Planes]) -> tuple[float, float, float]
     alphas, betas = (np.concatenate([cuts[at][part] for at in order]) for part in (0, 1))
     starts = np.cumsum([0, *(len(cuts[at][1]) for at in order)])
     singles, pairs, total = np.zeros(len(order)), np.zeros((len(order), len(order))), 0.0
-    for place, at in enumerate(order):
+    for place, at in enumerate(order.tolist()):
         count = 2 ** int(np.log2(np.clip(_WORK / (len(order) * len(betas)), 64, _POINTS)))
-        points, weights = _sample_within(*cuts[at], count)
+        points, weights = _sample_within(cuts[at][0], cuts[at][1], count)
         holds = alphas[: starts[place]] @ points >= betas[: starts[place], None]
         earlier = np.logical_and.reduceat(holds, starts[:place], axis=0) if place else holds
         singles[place], pairs[place, :place] = weights.mean(), earlier @ weights / count

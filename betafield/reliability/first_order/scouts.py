@@ -61,8 +61,10 @@ def scout(margin: Margin, toward: Floats | None, reach: float, rays: int, rings:
     ranks = crossings.argsort(kind="stable").argsort()  # of a run of equal neighbours, one is enough
     best = ranks == ranks[neighbours].min(axis=1)
     met = np.flatnonzero(np.isfinite(crossings))
-    nearest, others = met[best[met]], met[~best[met]] if toward is not None and margin.size > 2 else met[:0]
-    others = others[np.argsort(crossings[others] * (toward @ fan[:, others]), kind="stable")] if others.size else others
+    nearest, others = met[best[met]], met[:0]
+    if toward is not None and margin.size > 2:
+        others = met[~best[met]]
+        others = others[np.argsort(crossings[others] * (toward @ fan[:, others]), kind="stable")]
 
     def leads(rays: Ints) -> list[Lead]:
         return [Lead(outside[ray] * fan[:, ray], crossings[ray] * fan[:, ray]) for ray in rays]

@@ -84,9 +84,8 @@ class Sensitivity:
 def _normal_shifts(marginal: Marginal, z: Floats) -> Floats | float:
     """dz / d (mean, std) at a fixed value of the variable."""
     if marginal.name in _ONE_SHAPE and marginal.std:
-        return np.array([np.ones_like(z), (marginal.from_normal(z) - marginal.mean) / marginal.std]) / -marginal.slope(
-            z
-        )
+        moves: Floats = np.array([np.ones_like(z), (marginal.from_normal(z) - marginal.mean) / marginal.std])
+        return moves / -marginal.slope(z)
     nudged = _nudged(marginal)
     if nudged is None:
         return np.nan

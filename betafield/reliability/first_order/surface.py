@@ -45,6 +45,7 @@ class _FittingSolver(LocalSolver):
     def __init__(self, margin: Margin, effort: Effort, quadratic: bool, spacing: float) -> None:
         super().__init__(margin, effort.resolution, thorough=False)
         self.space, self.quadratic, self.spacing = margin.problem.space, quadratic, spacing
+        self.final_fit: MarginFunction | None = None
         # Steps that move one variable each, whatever the correlation.
         axes = np.eye(margin.size) if self.space.factor is None else np.linalg.pinv(self.space.factor, 1e-7)
         axes = axes / np.maximum(np.linalg.norm(axes, axis=0), 1e-300)
@@ -69,15 +70,25 @@ class _FittingSolver(LocalSolver):
             normal, gap = here.gradient / steepness, here.value / steepness
             narrow = spacing <= self.resolution.step
             if narrow and is_stationary(u, normal, gap, self.resolution.tolerance):
+                self.final_fit = fit
                 return Descent(u - gap * normal, 0.0, here.gradient, True, self.margin.evaluations - before)
             solved = find_design_point(fit, u)
+            if solved.converged and abandon is not None and abandon(solved.point):
+                return replace(solved, converged=False)
             moved = length(solved.point - u)
             if not solved.converged or moved > (0.5 * last if fits > 1 else min(last, 2 * stride)):
                 break
-            if abandon is not None and abandon(solved.point):
-                return replace(solved, converged=False)
             u, last = solved.point, max(moved, 1e-3)
         return super().descend(u if fits > 1 else start, abandon, stride)
+
+    def foresee(self, crossing: Floats) -> Floats | None:
+        """The last fit stands in for the model where it has the surface in the right place."""
+        if self.final_fit is None:
+            return None
+        here = find_design_point(self.final_fit, crossing, iterations=0)
+        if not abs(here.value) < 0.02 * length(crossing) * length(here.gradient):
+            return None
+        return find_design_point(self.final_fit, crossing, stride=0.3 * length(crossing)).point
 
     def _fit(self, u: Floats, value: float, spacing: float) -> MarginFunction | None:
         """g(x0) + sum(a dx), or that plus sum(b dx^2), through runs beside ``u``."""

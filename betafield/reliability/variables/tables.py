@@ -30,8 +30,11 @@ def _pieces(shape: Marginal) -> Floats:
         pieces[:, 0] += exact[:, 2]
         error = np.abs(np.polynomial.polynomial.polyval(probes, pieces.T) - exact).max(axis=1)
         size, rise = np.abs(exact).max(axis=1), exact[:, -1] - exact[:, 0]
+        # Near a truncation the exact values are themselves only good to the rounding of a typical value.
+        rounding = np.minimum(2e-15 * (size[PIECES // 2] + rise[PIECES // 2] * PER_UNIT), 1e-6 * rise)
+        good = error <= np.maximum(TOLERANCE * np.maximum(size, rise * PER_UNIT), rounding)
         # A piece that hardly rises is at the end of the support, which a polynomial might overstep.
-        good = (error <= TOLERANCE * np.maximum(size, rise * PER_UNIT)) & (rise > 100 * TOLERANCE * size)
+        good &= rise > 100 * TOLERANCE * size
     pieces[~good] = np.nan
     return np.vstack([pieces, np.full(TERMS, np.nan)])
 

@@ -117,7 +117,7 @@ class Curves:
         drawn = np.concatenate(self._drawn)
         if self.quantity == "pf":
             use_log_scale(panels[0], "y", drawn)
-            panels[0].set_ylim(top=min(panels[0].get_ylim()[1], 2))
+            self._pf_range(panels[0], drawn[drawn > 0])
         elif (drawn := drawn[np.isfinite(drawn)]).size:
             margin = max(0.12 * np.ptp(drawn), 0.1)
             panels[0].set_ylim(drawn.min() - margin, drawn.max() + margin)
@@ -125,6 +125,13 @@ class Curves:
             axes.set_ylabel("reliability index β" if self.quantity == "beta" else "failure probability")
         for label, letter in self._modes.items():
             self.sheet.note(f"Governing mode {letter}: {label}")
+
+    def _pf_range(self, axes: Axes, drawn: Floats) -> None:
+        if drawn.size:
+            floor = min(1e-20, 1e-10 * drawn.max())
+            room = max((drawn.max() / max(drawn.min(), floor)) ** 0.08, 2)
+            axes.set_ylim(max(drawn.min(), floor) / room, min(drawn.max() * room, 2))
+            self.sheet.note(f"Probabilities under {power_of_ten(floor)} are off the scale." * bool(drawn.min() < floor))
 
     def _panel(self, axes: Axes, limit: int) -> None:
         held = {**self.subject.positions, "limit": limit, self.along: self.order}
@@ -140,7 +147,7 @@ class Curves:
                 colour = _PALETTE[at if self.family else number]
                 self._trace(axes, self.x + shifts[at, number], trace, number, colour)
                 if "mode_label" in part and part.mode_label.attrs.get("stage") == method:
-                    self._governing(axes, self.x + shifts[at, number], trace, part.mode_label.values[:, 0])
+                    self._governing(axes, self.x + shifts[at, number], trace, part.mode_label.values[:, 0], colour)
         if (target := self.source.target) is not None:
             level = target if self.quantity == "beta" else ndtr(-target)
             axes.axhline(level, color=INK, linestyle="--", linewidth=0.9)
@@ -197,26 +204,31 @@ class Curves:
                 "white",
                 f"no failure seen: {'above' if beta else 'below'} this (95%)",
             ),
-            (trace.never, float(beta), safer, colour, "β = ∞" if beta else "probability 0"),
+            (trace.never, 0.97 if beta else 0.0, safer, colour, "β = ∞" if beta else "probability 0"),
             (trace.always, 0.0, worse, colour, "certain failure"),
             (faulty, 0.03, "x", RED, "status not ok"),
             (pending, 0.03, "|", FAINT, "pending"),
         ]
         for where, edge, marker, fill, text in marks:
             if where.any():
+                # A long run is thinned to stay legible, but no fault goes unmarked.
+                where = np.flatnonzero(where)[:: 1 if marker == "x" else -(-len(x) // MOST_MARKERS)]
                 outline = fill if marker in "x|" else colour
                 style: dict[str, Any] = {"marker": marker, "linestyle": "none", "color": outline, "markersize": 6}
-                y = trace.bound[where] if edge is None else np.full(where.sum(), edge)
+                y = trace.bound[where] if edge is None else np.full(len(where), edge)
                 space = axes.transData if edge is None else axes.get_xaxis_transform()
                 axes.plot(
                     x[where], y, transform=space, markerfacecolor=fill, clip_on=False, rasterized=len(y) > 2000, **style
                 )
                 self.sheet.key(text, markerfacecolor=fill, **style)
 
-    def _governing(self, axes: Axes, x: Floats, trace: Trace, labels: np.ndarray) -> None:
+    def _governing(self, axes: Axes, x: Floats, trace: Trace, labels: np.ndarray, colour: str) -> None:
         """A letter where each mode starts to govern, and the stretches of one curve shaded in turn."""
         known = np.flatnonzero(np.isfinite(trace.value))
         runs = [(label, list(run)) for label, run in itertools.groupby(known, labels.__getitem__)]
+        if len(x) > MOST_MARKERS and self.family:
+            self.sheet.note(f"Pick one {self.family} to see the governing modes.")
+            return
         if all(label.startswith("design point") or not label for label, _ in runs):
             return
         if len({*self._modes, *(label for label, _ in runs)}) > MOST_MODES or len(runs) > 2 * MOST_MODES:
@@ -226,7 +238,9 @@ class Curves:
         for turn, (label, run) in enumerate(runs):
             letter = self._modes.setdefault(label, string.ascii_uppercase[len(self._modes)])
             for at in run if self.words else [run[len(run) // 2]]:
-                self.sheet.label(axes, (x[at], trace.value[at]), letter, (-0.4, 1), gap=5, size=8, weight="bold")
+                self.sheet.label(
+                    axes, (x[at], trace.value[at]), letter, (-0.4, 1), gap=5, size=8, weight="bold", color=colour
+                )
             if turn % 2 and not (self.words or self.family):
                 axes.axvspan(edges[run[0]], edges[run[-1] + 1], color="#f2f2f2", linewidth=0, zorder=0)
 
@@ -252,7 +266,9 @@ class Curves:
 def _draw(sheet: Sheet, subject: Subject, quantity: str) -> None:
     curves = Curves(sheet, subject, quantity)
     limits = curves.limits()
-    curves.draw(sheet.panels(3.1 if len(limits) < 3 else 2.4, len(limits), 2, sharey=True), limits)
+    curves.draw(
+        sheet.panels(3.1 if len(limits) < 3 and curves.along != "limit" else 2.4, len(limits), 2, sharey=True), limits
+    )
 
 
 def draw_beta(sheet: Sheet, subject: Subject) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.patches import Patch
 
-from betafield.views.pictures.sheet import BLUE, GREY, INK, RED, Sheet, short, wrapped
+from betafield.views.pictures.sheet import BLUE, GREY, GROUND, INK, RED, Sheet, short, wrapped
 from betafield.views.pictures.subject import NothingToDraw, Subject
 
 MOST_BARS, MOST_MODES = 16, 12
@@ -44,10 +44,12 @@ def draw_modes(sheet: Sheet, subject: Subject) -> None:
     beta, labels = beta[: min(count, MOST_MODES)], subject.fields.mode_label.values[: min(count, MOST_MODES)]
     (axes,) = sheet.panels(0.65 + 0.33 * len(beta))
     drawn = axes.barh(np.arange(len(beta)), beta, 0.3, color=[RED] + [GREY] * (len(beta) - 1))
-    axes.bar_label(drawn, [f"{value:.3f}" for value in beta], padding=3, fontsize=7.5)
+    axes.bar_label(drawn, [f"{value:.3f}".replace("-", "−") for value in beta], padding=3, fontsize=7.5, bbox=GROUND)
     for row, label in enumerate(labels):
         text = wrapped(f"{row + 1}: {label}", sheet.width - 0.3, 6.8, 1)
-        axes.text(0.005, row - 0.22, text, fontsize=7, transform=axes.get_yaxis_transform(), in_layout=False)
+        axes.text(
+            0.005, row - 0.22, text, fontsize=7, transform=axes.get_yaxis_transform(), in_layout=False, bbox=GROUND
+        )
     axes.set(xlabel="reliability index β", ylim=(len(beta) - 0.6, -0.7), yticks=[])
     if (target := subject.source.target) is not None:
         axes.axvline(target, color=INK, linestyle="--", linewidth=0.9, zorder=0)

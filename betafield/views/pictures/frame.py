@@ -135,7 +135,7 @@ def region(subject: Subject) -> Region:
     families = np.array([hinge.family for hinge in problem.layout.hinges])
 
     def name(x: Floats) -> str:
-        hinges = families[problem.solver.hinged(x[:, None])[0]]
+        hinges = families[problem.solver.hinged(x[:, None])[0] > 0]
         return "hinges at " + ", ".join(dict.fromkeys(hinges)) if hinges.size else "no mechanism"
 
     return name

@@ -101,6 +101,6 @@ def _ticks(axis: Any, values: np.ndarray, inches: float) -> None:
     """Cells are equally wide whatever their values, so ticks stand at cells. ``inches`` is 0 for an upright axis."""
     longest = max(len(shown(value, 4)) for value in values[:: len(values) // 100 + 1])
     fits = int(inches / (0.075 * min(longest, 14) + 0.12)) if inches else 12
-    turned = isinstance(values[0], str) and 0 < inches and fits < len(values)
+    turned = isinstance(values[0], str) and inches > 0 and fits < len(values)
     at = np.arange(0, len(values), -(-len(values) // (int(inches * 6) if turned else fits)))
     axis.set_ticks(at, [short(shown(value, 4), 1.0) for value in values[at]], rotation=90 if turned else 0)

@@ -25,6 +25,7 @@ class Label:
 def place(axes: Axes, labels: Sequence[Label], lines: Sequence[Floats]) -> int:
     """Place ``labels`` in order, off the segments ``lines``. Those with no room are removed; returns how many."""
     pixels, room = axes.figure.dpi / 72, axes.get_window_extent()
+    room = room if axes.axison else room.padded(8 * pixels)
     ink = _ink(axes, lines, 2 * pixels)
     taken, dropped = np.empty((0, 4)), 0
     for label in labels:

@@ -17,7 +17,7 @@ Region = Callable[[Floats], str]
 
 MOST_REGIONS = 12
 # Modes are asked for on a coarse grid, and then only along their borders, as its step is halved.
-_COARSE, _HALVINGS, _MARGIN_POINTS = 20, 3, 81
+_COARSE, _HALVINGS = 20, 3
 _TINTS = ("#f4f4f4", "#cfe6f5", "#fdeab8", "#cdebdd", "#efd6e6", "#e2e2b6", "#d9d4f0", "#f6d5bd")
 
 
@@ -61,7 +61,9 @@ def _circle(space: RandomSpace, radius: float) -> Floats:
 
 
 def _failure(sheet: Sheet, axes: Axes, subject: Subject, low: Floats, high: Floats) -> None:
-    grid = np.array(np.meshgrid(*np.linspace(low, high, _MARGIN_POINTS).T))
+    # A model with costly samples has small blocks, and gets a coarser grid.
+    points = int(np.clip(np.sqrt(8 * subject.problem.block_size), 21, 121))
+    grid = np.array(np.meshgrid(*np.linspace(low, high, points).T))
     with np.errstate(all="ignore"):
         margins = subject.problem.margin(subject.check, grid.reshape(2, -1)).reshape(grid.shape[1:])
     if (undefined := np.isnan(margins)).any():

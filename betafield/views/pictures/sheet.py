@@ -26,6 +26,8 @@ WIDTH = 7.2
 INK, GREY, FAINT = "#222222", "#666666", "#c4c4c4"
 # Okabe and Ito's colours, which people with any kind of colour vision can tell apart.
 COLOURS = BLUE, RED, GREEN, PINK, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+#: Behind a text that may lie over a line.
+GROUND = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.4}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MARGIN = 0.08
 
@@ -119,8 +121,7 @@ class Sheet:
         self, axes: Axes, point: Any, text: str, toward: Any = (1, 1), gap: float = 3, size: float = 7, **style: Any
     ) -> None:
         """A text near ``point``. Earlier labels get the better places."""
-        ground = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.4}
-        style = {"ha": "center", "va": "center", "fontsize": size, "color": INK, "bbox": ground, "zorder": 9, **style}
+        style = {"ha": "center", "va": "center", "fontsize": size, "color": INK, "bbox": GROUND, "zorder": 9, **style}
         written = axes.annotate(text, tuple(point), (0, 0), textcoords="offset points", in_layout=False, **style)
         self._labels[axes].append(Label(written, tuple(toward), gap))
 

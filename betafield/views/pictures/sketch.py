@@ -80,7 +80,7 @@ class Sketch:
         """A board on a panel of its own, or on ``axes``. A wide one gets rulers, and one in space a triad of axes."""
         inches = inches or (sheet.width, self.height(sheet.width))
         ruled = len(self.view) == 2 and inches[0] > sheet.width / 2
-        room, margin = (inches - RULERS, MARGIN) if ruled else (inches, np.array([MARGIN, 0.35 if axes else MARGIN]))
+        room, margin = (inches - RULERS, MARGIN) if ruled else (inches, np.array([MARGIN, 0.48 if axes else MARGIN]))
         board = Board(sheet, axes or sheet.panels(inches[1])[0], self.points, room, margin)
         if ruled:
             board.rulers(source, upright=bool(np.ptp(self.points[:, 1])))
@@ -90,8 +90,6 @@ class Sketch:
         for name, way in zip("xyz", self.view, strict=True):
             board.arrow(corner, corner + 22 * board.unit * way, GREY, 4, 0.8)
             board.label(corner + 22 * board.unit * way, name, way, gap=1, color=GREY)
-        extent = " × ".join(rounded(length) for length in np.ptp(self.positions, axis=0))
-        sheet.note(f"Parallel projection. Extent along x, y and z: {extent} {source.unit('length')}".strip() + ".")
         return board
 
     def crowding(self, point: Floats, ways: Floats) -> Floats:

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from betafield.views.pictures.board import Board
 from betafield.views.pictures.curves import Curves
 from betafield.views.pictures.sheet import Sheet
 from betafield.views.pictures.sketch import Force, Sketch, Spread
-from betafield.views.pictures.subject import Subject
+from betafield.views.pictures.subject import Subject, rounded
 
 
 class Portrait(Protocol):
@@ -41,6 +42,11 @@ class Skeletal:
         sketch.loads(board, subject.source, loads, "at the mean")
         if whole:
             sketch.names(board)
+        if len(sketch.view) == 3:
+            extent = " × ".join(map(rounded, np.ptp(sketch.positions, axis=0)))
+            sheet.note(
+                f"Parallel projection. Extent in x, y and z: {extent} {subject.source.unit('length')}".strip() + "."
+            )
         if self.details:
             self.details(board, subject)
 
@@ -54,7 +60,7 @@ def draw_structure(portrait: Portrait, sheet: Sheet, subject: Subject) -> None:
 def draw_overview(portrait: Portrait, sheet: Sheet, subject: Subject) -> None:
     """Side by side, unless the structure is long and low."""
     half = 0.47 * sheet.width
-    if (height := portrait.height(subject, half)) > 2.3:
+    if (height := portrait.height(subject, half)) > 2.9:
         inches = half, min(max(height, 3.3), 4.2)
         drawing, graph = sheet.panels(inches[1], 2, 2, width_ratios=[half, sheet.width - half])
     else:

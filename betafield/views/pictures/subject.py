@@ -100,6 +100,8 @@ class Source:
             if sign in name and "[" not in name:
                 parts = [self.unit(part) for part in name.split(sign)]
                 return written.join(parts) if all(parts) else ""
+        if name.endswith(("²", "³")):
+            return self.unit(name[:-1]) and self.unit(name[:-1]) + name[-1]
         return self.units.get(name.partition("[")[0], "")
 
     def labelled(self, text: str, quantity: str | None = None) -> str:

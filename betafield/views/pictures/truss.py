@@ -51,7 +51,9 @@ def draw_deformed(sheet: Sheet, subject: Subject) -> None:
             sheet.key(text, color=colour, linewidth=3.6)
         for member in members if np.count_nonzero(yielded) <= 24 and after.roomy(board) else ():
             after.name_member(board, after.segments[member], short(skeleton.members[member], 0.9), weight="bold")
-    after.loads(board, subject.source, _forces(after, loads, loads != 0), "at the design point")
+    after.loads(
+        board, subject.source, _forces(after, loads, np.abs(loads) > 1e-9 * np.abs(loads).max()), "at the design point"
+    )
     sheet.note(subject.mode)
     sheet.note(f"Largest displacement: {subject.source.amount(largest, 'length')}.")
 

@@ -1,0 +1,70 @@
+"""What a reader of a report must know of each model and each method, by their names in a study."""
+
+MODELS = {
+    "truss": (
+        "Bars are pin-jointed, and elastic until they yield at a constant force. Displacements are small.",
+        "The response depends on the final loads alone: no bar unloads after it has yielded.",
+        "Buckling enters only through a bar's capacity in compression.",
+        "A collapse counts as exceeding any allowable displacement.",
+    ),
+    "frame": (
+        "The frame is plane and rigid-plastic, and collapses when its hinges form a mechanism.",
+        "Members yield in bending only, alike in both senses. Axial force and shear do not lower the plastic moment.",
+        "Displacements are small. Buckling, second-order effects and limits on hinge rotation are not considered.",
+        "Hinges form at member ends, under point loads, and at equal steps along a distributed load.",
+    ),
+    "beam": (
+        "The load covers the beam from one end, either with equal chance, up to a uniformly random point.",
+        "Bending alone is checked, at each element's midpoint. Self weight, shear and shakedown are left out.",
+        "Yield and plastic moments are equal, in sagging and hogging. Stiffness follows the mean resistance.",
+        "The elements' resistances are independent, so the failure probability grows with their number.",
+    ),
+    "slope": (
+        "The section is plane and slips on a circle. Its factor of safety is that of Bishop's simplified method.",
+        "The critical circle is searched anew for every sample, unless the model fixes one; that can understate P_f.",
+        "A variable takes one value throughout its layer: there is no variation from place to place.",
+        "Pore pressure is static, from the water table or from ru. An earthquake acts as a static horizontal force.",
+        "A sampled value outside its physical range, such as a negative cohesion, is moved to the end of that range.",
+    ),
+    "check_dam": (
+        "The dam is a plane elastic frame of pipes, and fails when any member first yields.",
+        "Member forces are those of the intact frame. Displacements are small; shear and buckling are not checked.",
+        "The dented arc of a pipe carries nothing, unless the model gives a table of what is left.",
+        "Flows are independent. Their boulders are spheres at the flow's velocity, and all strike the same dent.",
+        "The checked flow loads the dam as the earlier flows left it.",
+    ),
+    "expression": ("Each limit's margin is the formula given for it. A margin of zero or less is a failure.",),
+    "function": (
+        "The margins come from the user's Python function. A margin of zero or less is a failure.",
+        "The store keeps only a fingerprint of that function, so this report cannot show what it computes.",
+    ),
+    "calibration": (
+        "Boulder diameter and velocity are independent and lognormal. Each surveyed dent comes from one blow.",
+        "A dent follows the formula of Shiraishi, Bohara, Kajita and Katsuki, up to the pipe's diameter.",
+        "Only the mean and the standard deviation of each group's dents are matched.",
+    ),
+}
+
+METHODS = {
+    "form": "β is the distance to the nearest failure point in standard normal space, and P_f = Φ(−β). Curvature and "
+    "further modes are ignored, so P_f can err either way. Only a certified β is proven to be the least.",
+    "sorm": "The first-order result is corrected for the curvature at each design point that was found.",
+    "response_surface": "FORM on a plane or a quadratic that is fitted to few runs of the model. It is local, and can "
+    "miss a nearer design point.",
+    "system": "The first-order probability that any of the modes found occurs. Its bounds hold for those modes as "
+    "planes; they are no confidence interval.",
+    "mc": "Independent samples, with an exact binomial 95% interval. If none fails, only a bound is known.",
+    "importance": "Weighted samples around the failure regions that were found. The 95% interval does not cover a "
+    "region that was missed.",
+    "subset": "Markov chains that approach failure level by level. The 95% interval is from independent runs.",
+    "directional": "Failure is traced along random directions in standard normal space. The 95% interval is from "
+    "their scatter.",
+    "auto": "A method is chosen for each check, and the note beside the result names it.",
+    "exact": "Numerical integration. The bounds are its own estimate of its error.",
+}
+
+VARIABLES = (
+    "Variables are independent unless a correlation is listed. Correlated ones are joined by Nataf's model.",
+    "Probabilities hold for the stated model and distributions; they include no error of the model unless a variable "
+    "stands for it.",
+)

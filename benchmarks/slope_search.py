@@ -1,8 +1,5 @@
 """The slope search against pyslope, against brute force, and the response surface against Monte Carlo.
 
-pyslope declares a web stack that it does not need here, so install it without:
-``uv pip install --no-deps pyslope==1.4.0 plotly colour tqdm``.
-
 Speed: the slope is ACADS problem 1a (Giam and Donald, 1989): 10 m high at 1 in 2, with c = 3 kPa, phi = 19.6 degrees
 and gamma = 20 kN/m3. pyslope gets the fewest circles, of a rising list, that bring it within 0.5% of our factor. Our
 time is the mean over random samples of the soil, each searched in full. Both are CPU seconds on one thread.

@@ -1,17 +1,14 @@
 """Boulder size and velocity from surveyed dents: a Monte Carlo grid on the cluster, and then its ridge."""
 
-import contextlib
 import os
-import tempfile
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from betafield.analyses.dispatch import Progress
-from betafield.analyses.sweep import silent
+from betafield.analyses.sweep import kept_or_scratch, silent
 from betafield.arrays import Floats
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
@@ -30,22 +27,26 @@ def calibrate(
     client: Any = None,
     *,
     overwrite: bool = False,
+    workers: int | None = None,
+    threads: int | None = None,
     progress: Progress = silent,
 ) -> xr.Dataset:
     """Calibrate a survey, given as its file or as a mapping with the same keys.
 
-    ``out`` is a folder or URL that keeps the result, and that a second call resumes. ``client`` is a Dask client;
-    without one an embedded cluster runs on loopback. The result's attribute ``damage`` is the JSON of the keys
+    The other arguments are those of :func:`betafield.run`. The result's attribute ``damage`` is the JSON of the keys
     that a study's ``damage`` needs, and is empty if no flow fits.
     """
-    survey = load_survey(survey)
-    cluster = client if isinstance(client, Cluster) else Cluster(client)
-    with contextlib.ExitStack() as stack:
-        out = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "calibration.zarr" if out is None else out
-        evidence, place = survey.evidence, Place.of(out)
-        check_same_grid(evidence, found_in(place, KIND, overwrite), place)
-        window = stack.enter_context(connect(cluster))
-        vault = stack.enter_context(hold(place, KIND, overwrite))
+    survey, cluster = load_survey(survey), Cluster(client, workers=workers, threads=threads)
+    with kept_or_scratch(out) as store:
+        fit(survey, store, cluster, overwrite=overwrite, progress=progress)
+        return open_store(store)
+
+
+def fit(survey: Survey, out: Location, cluster: Cluster, *, overwrite: bool, progress: Progress) -> None:
+    """Fill the store ``out``. It is touched only once the store and the cluster have been checked."""
+    evidence, place = survey.evidence, Place.of(out)
+    check_same_grid(evidence, found_in(place, KIND, overwrite), place)
+    with connect(cluster) as window, hold(place, KIND, overwrite) as vault:
 
         def work() -> None:
             check_same_grid(evidence, vault.attributes, place)
@@ -59,7 +60,6 @@ def calibrate(
             writer.finish(findings, _damage(survey, findings.estimate))
 
         window.guarded(work)
-        return open_store(out)
 
 
 def _damage(survey: Survey, estimate: Floats) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -50,10 +50,19 @@ def run(
     """
     # Read anew, since what a user's function depends on may have changed, and with it the study's hash.
     study = study.replace() if isinstance(study, Study) else load(study)
-    with contextlib.ExitStack() as stack:
-        out = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "results.zarr" if out is None else out
-        sweep(study, out, Cluster(client, workers=workers, threads=threads), overwrite=overwrite, progress=progress)
-        return open_store(out)
+    with kept_or_scratch(out) as store:
+        sweep(study, store, Cluster(client, workers=workers, threads=threads), overwrite=overwrite, progress=progress)
+        return open_store(store)
+
+
+@contextlib.contextmanager
+def kept_or_scratch(out: Location | None) -> Iterator[Location]:
+    """The store ``out``, or without one a store that is removed afterwards."""
+    if out is not None:
+        yield out
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        yield Path(scratch) / "results.zarr"
 
 
 def needs_processes(study: Study) -> bool:

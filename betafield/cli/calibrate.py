@@ -31,26 +31,22 @@ def execute(arguments: argparse.Namespace) -> Exit:
     file = arguments.damage or Path(f"{Path(arguments.survey).stem.removesuffix('_survey')}_damage.yaml")
     _check_replaceable(file)
 
-    from betafield.analyses.calibrate import calibrate
+    from betafield.analyses.calibrate import fit
+    from betafield.store.reader import open_store
     from betafield.views.calibration import calibration_report, damage_file
+    from betafield.views.saving import save
 
     out = options.chosen_store(arguments, arguments.survey)
     with ProgressBar() as progress:
-        result = calibrate(
-            survey, out, options.chosen_cluster(arguments), overwrite=arguments.overwrite, progress=progress
-        )
+        fit(survey, out, options.chosen_cluster(arguments), overwrite=arguments.overwrite, progress=progress)
     print(f"Results are in {out}", file=sys.stderr)
+    result = open_store(out)
     print(calibration_report(result))
     if result.estimate.isnull().any():
         state = "left as an earlier run wrote it" if file.exists() else "not written"
         print(f"\nThere is no estimate, so {file} is {state}.")
         return Exit.CHECK_FAILED
-    try:
-        draft = file.with_name(f"{file.name}.partial")
-        draft.write_text(damage_file(result, _HEADING), encoding="utf-8")
-        draft.replace(file)
-    except OSError as error:
-        raise StudyError("", f"cannot be written: {error.strerror}", str(file)) from None
+    save(file, damage_file(result, _HEADING))
     print(f"\nTo use the estimate and the surveyed dents, write under a study's model.damage:\n  include: {file}")
     return Exit.DONE
 

@@ -15,9 +15,11 @@ from betafield.models.scope import Scope
 from betafield.models.spec import Check, LimitSpec, ModelSpec
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
-from betafield.reliability.results import Field, Fields, Search
+from betafield.reliability.results import Field, Fields, Search, Status
 from betafield.reliability.variables.space import RandomSpace
 from betafield.schema import Number
+
+_MOST_BRANCHES = 16
 
 
 class MarginLimit(LimitSpec):
@@ -71,6 +73,20 @@ class ExpressionProblem(Problem):
 
 
 def _search_formula(problem: ExpressionProblem, check: int, request: SearchRequest) -> Search:
+    """Branches of a ``min`` with very different scales can hide each other's slopes; then each is searched alone."""
+    from betafield.models.formula_shape import series_branches
+    from betafield.reliability.first_order.joining import from_parts
+
+    whole, branches = _search_whole(problem, check, request), series_branches(problem.formulas[check])
+    if whole.status != Status.NOT_CONVERGED or not 1 < len(branches) <= _MOST_BRANCHES:
+        return whole
+    apart = ExpressionProblem(problem.space, branches)
+    parts = [_search_whole(apart, branch, request) for branch in range(apart.checks)]
+    evaluations = whole.evaluations + sum(part.evaluations for part in parts)
+    return replace(from_parts(True, parts, request.modes_within) or whole, evaluations=evaluations)
+
+
+def _search_whole(problem: ExpressionProblem, check: int, request: SearchRequest) -> Search:
     from betafield.models.formula_shape import piece_starts, proven_search
     from betafield.reliability.first_order.search import general_search
 

@@ -1,5 +1,6 @@
 """What the shape of a margin's formula proves, and where it says to look for design points."""
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping
@@ -9,7 +10,8 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, apply, number
-from betafield.reliability.first_order.descent import find_design_point, length
+from betafield.reliability.first_order.corners import find_vertex, nearest_point
+from betafield.reliability.first_order.descent import MarginFunction, find_design_point, length
 from betafield.reliability.first_order.modes import TIE, certain_failure, directed
 from betafield.reliability.results import Search
 from betafield.reliability.variables.marginals import Marginal, Truncated
@@ -17,7 +19,7 @@ from betafield.reliability.variables.space import RandomSpace
 
 Range = tuple[float, float]
 
-_MOST_PIECES = 64
+_MOST_PIECES, _MOST_CORNERS = 64, 16
 _ANYTHING = (-math.inf, math.inf)
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # These cannot hold a formula at the end of its range with a probability above zero.
@@ -31,7 +33,7 @@ def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search
         return Search((certain_failure(space.size),), certified=True, reason="the margin is never above zero")
     if low > 0 or (low == 0 and _operations(formula) <= _STRICT):
         return Search(certified=True, reason="the margin is always above zero")
-    branches = _series(formula)
+    branches = series_branches(formula)
     if any(space.marginals[name].name != "normal" for name in formula.names):
         return None
     form = Quantities(branches, space.names).affine()
@@ -57,28 +59,56 @@ def _operations(formula: Formula) -> set[str]:
     return {formula.op}.union(*map(_operations, formula.args))
 
 
-def _series(formula: Formula) -> list[Formula]:
-    return [branch for arg in formula.args for branch in _series(arg)] if formula.op == "min" else [formula]
+def series_branches(formula: Formula) -> list[Formula]:
+    """The formulas whose least value ``formula`` is."""
+    return [branch for arg in formula.args for branch in series_branches(arg)] if formula.op == "min" else [formula]
 
 
 def piece_starts(formula: Formula, space: RandomSpace) -> tuple[list[Floats], int]:
-    """The design point of each smooth piece of ``formula``, and the evaluations spent. One may hide behind another."""
-    pieces = [piece for piece in dict.fromkeys([*_pieces(formula), *_switches(formula)[:_MOST_PIECES]]) if piece.names]
+    """Design points of the parts of ``formula``, and the evaluations spent. One part may hide behind another."""
+    switches = dict.fromkeys(_switches(formula)[:_MOST_PIECES])
+    pieces = [piece for piece in dict.fromkeys([*_pieces(formula), *switches]) if piece.names]
     if pieces == [formula]:
         return [], 0
-    starts, evaluations = [], 0
-    for piece in pieces:
-        values = Quantities([piece], space.names)
+    evaluations = 0
 
-        def margin(u: Floats, values: Quantities = values) -> Floats:
-            row: Floats = values(space.to_physical(u))[0]
-            return row
+    def margin(values: Quantities, u: Floats) -> Floats:
+        nonlocal evaluations
+        evaluations += u.shape[1]
+        row: Floats = values(space.to_physical(u))[0]
+        return row
 
-        # Off the origin, where a symmetric piece has no slope.
-        found = find_design_point(margin, 0.1 * np.cos(np.arange(1.0, space.size + 1)), iterations=25)
-        starts += [found.point] if found.converged else []
-        evaluations += found.evaluations
-    return starts, evaluations
+    def margin_of(part: Formula) -> MarginFunction:
+        return functools.partial(margin, Quantities([part], space.names))
+
+    aside = 0.1 * np.cos(np.arange(1.0, space.size + 1))  # at the origin a symmetric piece has no slope
+    descents = {piece: find_design_point(margin_of(piece), aside, iterations=25) for piece in pieces}
+    points = {piece: descent.point for piece, descent in descents.items() if descent.converged}
+    cornered = [part for part in _alternatives(formula) if part != formula and _operations(part) & {"min", "max"}]
+    with np.errstate(all="ignore"):
+        vertices = [find_vertex(margin_of(part), aside, iterations=40) for part in cornered[:_MOST_CORNERS]]
+    joint = _beyond_all([point for piece, point in points.items() if piece in switches and point.any()])
+    return [*points.values(), *(vertex.point for vertex in vertices if vertex), *joint], evaluations
+
+
+def _beyond_all(points: list[Floats]) -> list[Floats]:
+    """The nearest point past the tangent planes of all these design points, if there are several and it exists."""
+    if len(points) < 2:
+        return []
+    distances = np.linalg.norm(points, axis=1)
+    solved = nearest_point(np.array(points) / distances[:, None], distances)
+    return [solved[0]] if solved else []
+
+
+def _alternatives(formula: Formula, either: str = "min") -> list[Formula]:
+    """``formula`` split wherever one of several parts is enough to fail. Parts that must fail together stay whole."""
+    if formula.op in (either, "where"):
+        return [part for arg in formula.args[formula.op == "where" :] for part in _alternatives(arg, either)]
+    if formula.op not in ("+", "neg"):
+        return [formula]
+    inner = either if formula.op == "+" else {"min": "max", "max": "min"}[either]
+    choices = itertools.product(*(_alternatives(arg, inner) for arg in formula.args))
+    return [apply(formula.op, *args) for args in itertools.islice(choices, _MOST_PIECES)]
 
 
 def _pieces(formula: Formula) -> list[Formula]:

@@ -207,3 +207,15 @@ def test_turn_is_orthogonal(direction):
     turned = turn_to(np.array(direction), np.eye(len(direction)))
     assert turned[:, 0] == pytest.approx(direction)
     assert turned.T @ turned == pytest.approx(np.eye(len(direction)))
+
+
+def test_a_corner_too_narrow_for_any_ray():
+    assert solve(BlackBox(lambda u: (1 - u).max(axis=0), 10)).beta == pytest.approx(math.sqrt(10))
+
+
+def test_a_million_design_points_are_not_all_listed():
+    problem = BlackBox(lambda u: 32 - abs(u).sum(axis=0), 20)
+    found = solve(problem, modes_within=2)
+    assert found.beta == pytest.approx(32 / math.sqrt(20))
+    assert "too many to list" in found.reason
+    assert len(values(found, "mode_beta")) < 250

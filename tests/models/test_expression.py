@@ -76,3 +76,16 @@ def test_ranges_hold_every_value(text):
 @pytest.mark.parametrize("text", ["1 + sqrt(x)", "1 + y/x", "x**0.5"])
 def test_a_formula_that_may_be_undefined_has_no_range(text):
     assert np.isnan(value_range(parse(text), {"x": (-2.0, 1.5), "y": (0.5, 3.0)})).all()
+
+
+@pytest.mark.parametrize(
+    "margin",
+    [
+        "min(6 - y, max(1 - a, 1 - b, 1 - c, 1 - d, 1 - e, 1 - f, 1 - g, 1 - h, 1 - i))",
+        "min(6 - y, 1e6*max(1 - a, 1 - b, 1 - c, 1 - d, 1 - e, 1 - f, 1 - g, 1 - h, 1 - i))",
+        "1 - max(y - 5, min(a, b, c, d, e, f, g, h, i))",
+        "where((a > 1)*(b > 1)*(c > 1)*(d > 1)*(e > 1)*(f > 1)*(g > 1)*(h > 1)*(i > 1), -1, 6 - y)",
+    ],
+)
+def test_a_narrow_corner_behind_a_plane_is_found_from_its_formula(margin):
+    assert solve(formula(margin, "abcdefghiy")).beta == pytest.approx(3, abs=1e-4)

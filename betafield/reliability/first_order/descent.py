@@ -108,11 +108,13 @@ def find_design_point(
     iterations: int = 80,
     stride: float = 6.0,
     abandon: Callable[[Floats], bool] | None = None,
+    slope: Floats | None = None,
 ) -> Descent:
     """Descend from the vector ``start``; ``gradient(u)``, if given, replaces finite differences at a vector ``u``.
 
     The descent stops unconverged on a kink, a jump or a plateau, and once ``abandon(next point)`` is true.
     No step is longer than ``stride``, or far out, than ``stride / 6`` of the distance from the origin.
+    ``slope`` is the gradient at ``start``, if that is known.
 
     >>> found = find_design_point(lambda u: 3 - u[0] + 0.1 * u[1] ** 2, np.ones(2))
     >>> found.converged, round(found.beta, 6)
@@ -122,7 +124,8 @@ def find_design_point(
         reader = _Reader(margin, gradient, len(start), resolution)
         u = np.array(start, dtype=float)
         value = reader.value(u)
-        slope = reader.gradient(u, value) if math.isfinite(value) else np.zeros_like(u)
+        if slope is None:
+            slope = reader.gradient(u, value) if math.isfinite(value) else np.zeros_like(u)
         inverse, shortenings = None, 0
         for _ in range(iterations):
             steepness = length(slope)

@@ -20,6 +20,8 @@ from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Field, Mode, Search, Status
 
 _MANY_MODES = 20
+# Calls of the margin times their cost, which grows with the variables. For a formula this is a few seconds.
+_LISTING_WORK = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Explorer:
         self.found: list[Found] = []
         #: Points where the surface was met but no design point could be settled.
         self.loose_ends: list[Floats] = []
+        #: Whether design points were still turning up when the search stopped listing them.
+        self.cut_short = False
 
     def run(self, starts: Sequence[Floats] = ()) -> Search:
         """The modes, or the reason why none can be vouched for. ``starts`` are tried beside the search's own."""
@@ -87,6 +91,14 @@ class Explorer:
     def _reach(self) -> float:
         return min(self._least, self.margin.crossed.distance) + self.request.modes_within
 
+    @property
+    def _has_listed_enough(self) -> bool:
+        """Whether to look only for nearer points from now on: a sum of n kinks has 2^n design points."""
+        if self.request.max_modes or len(self.found) < 3:
+            return False
+        size = self.margin.size
+        return len(self.found) > 2 * size + 128 or self.margin.calls * (size + 40) > _LISTING_WORK
+
     def _explore(self, starts: Sequence[Floats]) -> None:
         self._follow(np.zeros(self.margin.size))
         for start in sorted(starts, key=length):
@@ -107,6 +119,8 @@ class Explorer:
             self._settle_contradictions()
         if len(self.found) >= _MANY_MODES and self.request.modes_within and not self.found[0].one_of_many:
             self._complete_the_list()
+        if self.cut_short:
+            self.found[0] = replace(self.found[0], one_of_many=True)
         undefined = self.margin.undefined
         if undefined.point is not None and self._least < undefined.distance:  # it may begin nearer than it was seen
             self.margin(undefined.point[:, None] * ((self._least - 2 * TIE) / undefined.distance))
@@ -114,13 +128,15 @@ class Explorer:
     def _complete_the_list(self) -> None:
         """Scout along fresh rays until they bring few new design points; if they never do, say so."""
         for turn in range(1, 4):
+            if self.cut_short:
+                return
             known = len(self.found)
             aside = np.random.default_rng(turn).standard_normal(self.margin.size)
             self._scout(aside / length(aside))
             self._settle_contradictions()
             if len(self.found) <= 1.05 * known:
                 return
-        self.found[0] = replace(self.found[0], one_of_many=True)
+        self.cut_short = True
 
     def _scout(self, toward: Floats | None = None) -> None:
         toward = self.found[0].point / self._least if self.found and toward is None else toward
@@ -194,9 +210,12 @@ class Explorer:
         found, nearer = self.solver.examine(found)
         if nearer:
             return depth < 4 and any([self._follow(point, True, depth=depth + 1) for point in nearer])  # noqa: C419
+        wanted = found.distance <= self._reach + found.accuracy
+        if wanted and self._has_listed_enough:
+            self.cut_short, wanted = True, found.distance < self._least - 3 * found.accuracy
         self.found = [other for other in self.found if not any(other is twin for twin in twins)]
         self.found = sorted([*self.found, found], key=lambda each: each.distance)
-        return found.distance <= self._reach + found.accuracy and not found.one_of_many
+        return wanted and not found.one_of_many
 
     def _rescue(self, descent: Descent, start: Floats, crossing: bool) -> Found | None:
         """Hand a stalled descent to the slower solvers, if it has met the surface near enough to matter."""
@@ -205,6 +224,9 @@ class Explorer:
         farthest = math.inf if nearest is None else length(nearest) + 0.3
         at_surface = descent.value <= 0 or descent.value < 0.3 * length(descent.gradient) < math.inf
         stalled = descent.point if at_surface and length(descent.point) <= farthest else nearest
+        if stalled is None and self.solver.thorough and not start.any():
+            # Limits in parallel stall a descent far from their corner, and may fail in too narrow a cone for any ray.
+            return self.solver.on_kink(descent.point)
         if stalled is None or not 0 < length(stalled) <= 1.3 * self._reach + 0.5 or self._is_known(stalled, 0.1):
             return None
         found = self.solver.rescue(stalled, nearest)

@@ -86,5 +86,5 @@ def _stack(rows: Sequence[np.ndarray | None]) -> np.ndarray:
     stacked = np.full(shape, "", np.result_type(*{row.dtype for row in given})) if text else np.full(shape, np.nan)
     for at, row in enumerate(rows):
         if row is not None:
-            stacked[at : at + 1][(..., *[slice(extent) for extent in row.shape])] = row
+            stacked[(slice(at, at + 1), *map(slice, row.shape))] = row
     return stacked

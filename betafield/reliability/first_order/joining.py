@@ -27,7 +27,7 @@ def join_searches(
 ) -> list[Search]:
     """The search of each of ``systems``, (in series, checks), which are the checks of ``problem`` after ``own``."""
     groups = {len(own) + at: (series, [own[part] for part in parts]) for at, (series, parts) in enumerate(systems)}
-    joined = {check: _from_parts(*group, request.modes_within) for check, group in groups.items()}
+    joined = {check: from_parts(*group, request.modes_within) for check, group in groups.items()}
     starts = {check: _starts(*groups[check]) for check, search in joined.items() if search is None}
     for check, search in zip(starts, general_search(problem, pool, request, starts), strict=True):
         joined[check] = _with_cuts(search, *groups[check])
@@ -42,7 +42,7 @@ def _least(search: Search) -> float:
     return math.nan if search.status != Status.OK else search.modes[0].beta if search.modes else math.inf
 
 
-def _from_parts(series: bool, parts: Sequence[Search], within: float) -> Search | None:
+def from_parts(series: bool, parts: Sequence[Search], within: float) -> Search | None:
     """The system's search, where it follows from those of its parts."""
     betas = [_least(part) for part in parts]
     decisive = -math.inf if series else math.inf

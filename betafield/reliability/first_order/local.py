@@ -50,9 +50,20 @@ class LocalSolver:
 
     def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None, stride: float = 1.0) -> Descent:
         """The smooth solver at the present resolution. A short ``stride`` keeps it on the start's own branch."""
+        return self._descend(start, abandon, stride)
+
+    def _descend(
+        self, start: Floats, abandon: Callable[[Floats], bool] | None, stride: float, slope: Floats | None = None
+    ) -> Descent:
         iterations = 80 if self.thorough else 40
         return find_design_point(
-            self.margin, start, resolution=self.resolution, iterations=iterations, stride=stride, abandon=abandon
+            self.margin,
+            start,
+            resolution=self.resolution,
+            iterations=iterations,
+            stride=stride,
+            abandon=abandon,
+            slope=slope,
         )
 
     def foresee(self, crossing: Floats) -> Floats | None:
@@ -76,7 +87,7 @@ class LocalSolver:
         self.noise = max(self.noise, self._measure_noise(stalled))
         solvers = [self._through_noise] if self.noise else [self._finely] if self.resolution.step > FINE.step else []
         if self.noise < _HARMLESS_NOISE:
-            solvers += [self._on_kink, self._by_sign] if self.thorough else [self._on_kink]
+            solvers += [self.on_kink, self._by_sign] if self.thorough else [self.on_kink]
         for solve in solvers:
             found = solve(stalled)
             if found is not None and (beyond is None or self._accounts_for(found, beyond)):
@@ -97,7 +108,8 @@ class LocalSolver:
         fine = replace(FINE, tolerance=1e-8, eager=False)
         return self.accept(find_design_point(self.margin, start, resolution=fine, iterations=20, stride=1.0))
 
-    def _on_kink(self, start: Floats) -> Found | None:
+    def on_kink(self, start: Floats) -> Found | None:
+        """The design point that gradient sampling reaches from ``start``."""
         return self._at_vertex(find_vertex(self.margin, start, iterations=150 if self.thorough else 40))
 
     def _by_sign(self, start: Floats) -> Found | None:

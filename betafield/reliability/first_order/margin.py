@@ -39,15 +39,22 @@ class Margin:
 
     def __init__(self, problem: Problem, check: int, budget: float = math.inf, pool: Pool | None = None) -> None:
         self.problem, self.check, self.budget, self.pool = problem, check, budget, pool
-        self.size, self.evaluations, self.sign = problem.space.size, 0, 1.0
+        self.size, self.evaluations, self.calls, self.sign = problem.space.size, 0, 0, 1.0
         self.crossed = self.undefined = Sighting()
         origin = float(self._evaluate(np.zeros((self.size, 1)))[0])
         self.sign = -1.0 if origin <= 0 else 1.0
         self.origin = self.sign * origin
+        self._remembered = {bytes(8 * self.size): self.origin}
 
     def __call__(self, u: Floats) -> Floats:
-        if u.shape[1] == 1 and not u.any():
-            return np.array([self.origin])
+        if u.shape[1] != 1:
+            return self._read(u)
+        point = (u + 0.0).tobytes()  # solvers hand single points on to each other; adding zero turns -0 into 0
+        if point not in self._remembered:
+            self._remembered[point] = float(self._read(u)[0])
+        return np.array([self._remembered[point]])
+
+    def _read(self, u: Floats) -> Floats:
         values = self.sign * self._evaluate(u)
         beyond = self.beyond(values)
         if beyond.any():
@@ -66,6 +73,7 @@ class Margin:
         if self.evaluations + count > self.budget:
             raise OutOfBudgetError(f"no result within {self.budget:,} evaluations")
         self.evaluations += count
+        self.calls += 1
         if self.pool is not None and count > 1:
             parts = self.pool.map(functools.partial(_run, check=self.check), np.hsplit(u, count))
         else:

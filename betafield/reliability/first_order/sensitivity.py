@@ -61,7 +61,7 @@ class Sensitivity:
             slopes *= weights
         if factor is not None:
             slopes -= mode.beta * weights * (self._correlation_shifts @ weights)
-        return slopes
+        return slopes.astype(float)
 
     @functools.cached_property
     def _inverse(self) -> Floats:

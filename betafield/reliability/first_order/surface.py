@@ -55,10 +55,11 @@ class _FittingSolver(LocalSolver):
         """Fit and solve while that closes in quickly; then go on with planes that also learn the curvature."""
         if self.noise:
             return super().descend(start, abandon, stride)
-        before, u, last = self.margin.evaluations, start, np.inf
+        before, u, last, slope = self.margin.evaluations, start, np.inf, None
+        widest = self.spacing if self.final_fit is None else self.resolution.step  # a lead is already near its goal
         for fits in range(_MOST_FITS):
             # A wide fit finds the way; only a narrow one can say that a point is the design point.
-            spacing = max(min(self.spacing, last), min(self.spacing, self.resolution.step))
+            spacing = max(min(self.spacing, widest, last), min(self.spacing, self.resolution.step))
             values = self.margin(u[:, None])
             fit = self._fit(u, float(values[0]), spacing) if np.isfinite(values[0]) else None
             if fit is None:
@@ -69,6 +70,8 @@ class _FittingSolver(LocalSolver):
                 break
             normal, gap = here.gradient / steepness, here.value / steepness
             narrow = spacing <= self.resolution.step
+            if narrow and not fits:
+                slope = here.gradient
             if narrow and is_stationary(u, normal, gap, self.resolution.tolerance):
                 self.final_fit = fit
                 return Descent(u - gap * normal, 0.0, here.gradient, True, self.margin.evaluations - before)
@@ -79,7 +82,7 @@ class _FittingSolver(LocalSolver):
             if not solved.converged or moved > (0.5 * last if fits > 1 else min(last, 2 * stride)):
                 break
             u, last = solved.point, max(moved, 1e-3)
-        return super().descend(u if fits > 1 else start, abandon, stride)
+        return self._descend(u, abandon, stride) if fits > 1 else self._descend(start, abandon, stride, slope)
 
     def foresee(self, crossing: Floats) -> Floats | None:
         """The last fit stands in for the model where it has the surface in the right place."""

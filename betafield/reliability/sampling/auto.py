@@ -12,6 +12,7 @@ from betafield.reliability.sampling.averages import noted, withdrawn
 from betafield.reliability.sampling.checks import Start, each_check
 from betafield.reliability.sampling.events import affordable
 from betafield.reliability.sampling.methods import Job
+from betafield.reliability.sampling.subset import Ladder
 
 #: Crude samples here use other blocks than ``mc``, so that the two results are independent.
 FIRST_BLOCK = 1 << 40
@@ -48,6 +49,8 @@ class Chooser:
         if rare:
             found = each_check(job.problem, job.pool, job.seed, self._planned, checks=rare)
             for check, estimate in zip(rare, found, strict=True):
+                if estimate.pf == 0 and estimates[check].failures:
+                    estimate = withdrawn(estimate, "the search finds no way to fail, yet crude samples fail; use mc")
                 estimates[check] = noted(estimate, "", self.samples)
         return estimates
 
@@ -78,22 +81,31 @@ class Chooser:
 
     def _methods(self, start: Start) -> list[Callable[[Start], Estimate]]:
         """The methods that may reach the target, cheapest first. Costs are evaluations times cov^2."""
-        plan, costs = start.plan, []
+        plan = start.plan
+        costs: list[tuple[float, Callable[[Start], Estimate]]] = []
         assert plan is not None and plan.ladder is not None
         if plan.forecast is None and not plan.ladder.cloud.size:
             return [self._last_look]
         log_probability = plan.ladder.log_probability
         if plan.ladder.cloud.size:
             levels = len(plan.ladder.levels) + 1
-            costs.append((SUBSET_COST * 40.0 * levels**2, functools.partial(self.job.subset_on, ladder=plan.ladder)))
+            costs.append((SUBSET_COST * 40.0 * levels**2, functools.partial(self._subset, ladder=plan.ladder)))
         if plan.forecast:
             log_probability = max(plan.forecast.log_probability, log_probability if costs else -math.inf)
             # A pilot that rests on a few hits can only say that the variance is large.
             doubt = math.inf if not plan.complete else 10 if plan.forecast.cov > 0.4 else 1
-            costs.append((IMPORTANCE_COST * doubt * (plan.forecast.relative_variance + 1), self.job.importance))
+            # Every hit is weighed against every density, which matters beside a quick model.
+            each = IMPORTANCE_COST + plan.forecast.mixture.shares.size * self.block_size / (1 << 18)
+            costs.append((each * doubt * (plan.forecast.relative_variance + 1), self.job.importance))
         if -log_probability < math.log(10 * self.job.goal.evaluations * self.cov**2):
             costs.append((math.exp(-log_probability), self._crude))
         return [method for _, method in sorted(costs, key=lambda pair: pair[0])]
+
+    def _subset(self, start: Start, ladder: Ladder) -> Estimate:
+        """Runs so large that about 40 reach the target: a model costs less a point in large batches."""
+        most = min(self.block_size, (1 << 21) // self.job.problem.space.size)
+        chains = int(min((len(ladder.levels) + 1) / self.cov**2, most)) // ladder.length
+        return self.job.subset_on(start, replace(ladder, chains=max(chains, ladder.chains)))
 
     def _crude(self, start: Start, most: int | None = None) -> Estimate:
         check = start.event.check
@@ -106,9 +118,7 @@ class Chooser:
 
     def _last_look(self, start: Start) -> Estimate:
         """Nothing found the event, but a small region that the margin does not point to may still be hit by chance."""
-        if start.event.survival or (
-            start.plan and start.plan.impossible and not self.tally["failures"][start.event.check]
-        ):
+        if start.event.survival:
             return replace(start, glance=crude.counted(self.tally, start.event.check, self.samples)).never_hit()
         look = self._crude(start, max(self.samples, min(64 * self.block_size, self.job.goal.evaluations)))
         if look.status == Status.BUDGET_EXHAUSTED and look.failures:

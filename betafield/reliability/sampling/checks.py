@@ -32,8 +32,6 @@ class Start:
         """The result when nothing could find the event."""
         if self.event.survival:
             return noted(self.glance, "no safe point was found")
-        if self.plan and self.plan.impossible:
-            return Estimate(np.inf, 0.0, 0.0, 0.0, 0.0, reason="the model proves that this limit cannot be reached")
         reason = "no failing point was found: P_f is zero or very small, or failure is confined to a small region"
         return Estimate(pf_upper=self.glance.pf_upper, status=Status.NOT_CONVERGED, reason=reason)
 
@@ -89,6 +87,9 @@ def _start(
         event = Event(check, survival=bool(2 * failures > samples))
         if search is None:
             return Start(glance, event, None, samples)
+        if not (search.modes or search.status or failures):
+            proof = "the model proves that this limit cannot be reached"
+            return Estimate(np.inf, 0.0, 0.0, 0.0, 0.0, evaluations=samples + search.evaluations, reason=proof)
         planned = plan(Probe(problem, event, pool), search, seed, explore)
     except ModelError as error:
         return Estimate(status=Status.MODEL_ERROR, reason=str(error))

@@ -65,5 +65,5 @@ def _sweep(event: Event, shells: int, seed: int, problem: Problem, block: int, c
         hit, unknown = (answer.reshape(shells, -1) for answer in event.hits(problem, u))
         terms.append((mass[:, None] * hit).sum(axis=0))
         undefined += (mass * unknown.sum(axis=1)).sum()
-        hits += np.count_nonzero(hit)
+        hits += int(np.count_nonzero(hit))
     return tally_of(np.concatenate(terms), undefined, hits, count * shells)

@@ -170,7 +170,7 @@ def fill_normals(state: State, out: Floats) -> None:
             _write_words(state, out, at, min(at + BATCH, whole))  # type: ignore
         doubtful = _propose(state, EDGES, out, at)  # type: ignore
         while doubtful:
-            lane = trailing_zeros(doubtful)  # type: ignore
+            lane = trailing_zeros(doubtful)
             out[at + lane] = _settle(state, state[4, lane])
             doubtful &= doubtful - 1
     for at in range(whole, out.size):

@@ -1,4 +1,4 @@
-"""A mixture of normal densities in standard normal space, to draw from and to weigh against."""
+"""A mixture of densities in standard normal space, to draw from and to weigh against."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.arrays import Floats
+from betafield.reliability.sampling.cones import Cone
 from betafield.reliability.sampling.events import squared_norms
 from betafield.reliability.sampling.streams import Stream
 
@@ -46,10 +47,12 @@ def fitted_bell(u: Floats, weights: Floats) -> Bell | None:
 
 
 class Mixture:
-    """q(u) = sum_k shares[k] * bells[k](u)."""
+    """q(u) = sum_k shares[k] * densities[k](u)."""
 
-    def __init__(self, bells: Sequence[Bell], shares: Floats) -> None:
+    def __init__(self, densities: Sequence[Bell | Cone], shares: Floats) -> None:
         self.shares = shares / shares.sum()
+        self._cones = {at: cone for at, cone in enumerate(densities) if isinstance(cone, Cone)}
+        bells = [Bell(np.zeros_like(one.apex)) if isinstance(one, Cone) else one for one in densities]
         self._centres = np.array([bell.centre for bell in bells])
         self._scales = np.array([bell.scale for bell in bells])
         self._shaped = {at: bell for at, bell in enumerate(bells) if bell.axes is not None}
@@ -60,6 +63,9 @@ class Mixture:
         u = stream.normals(self._centres.shape[1], samples)
         for at, bell in self._shaped.items():
             u[:, chosen == at] = bell.stretched(u[:, chosen == at], 1)
+        for at, cone in self._cones.items():
+            if (own := np.flatnonzero(chosen == at)).size:
+                u[:, own] = cone.moved_in(u[:, own], stream)
         u *= self._scales[chosen]
         u += self._centres.T[:, chosen]
         return u
@@ -69,14 +75,14 @@ class Mixture:
         return np.concatenate([[], *(-top - np.log(parts.sum(axis=0)) for _, top, parts in self._parts(u))])
 
     def claims(self, u: Floats, weights: Floats) -> Floats:
-        """The ``weights`` of points, split among the bells by their part of q: one step of EM for the shares."""
+        """The ``weights`` of points, split among the densities by their part of q: one step of EM for the shares."""
         claims = np.zeros(self.shares.size)
         for span, _, parts in self._parts(u):
             claims += parts @ (weights[span] / parts.sum(axis=0))
         return claims
 
     def _parts(self, u: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
-        """For runs of points: ``top`` and ``parts``, with shares[k] * bells[k] / phi = parts[k] * exp(top)."""
+        """For runs of points: ``top`` and ``parts``, with shares[k] * densities[k] / phi = parts[k] * exp(top)."""
         precision = self._scales[:, None] ** -2.0
         constant = np.log(np.maximum(self.shares, 1e-300)) - len(u) * np.log(self._scales)
         offset = constant[:, None] - precision * squared_norms(self._centres.T)[:, None] / 2
@@ -88,5 +94,7 @@ class Mixture:
             for at, bell in self._shaped.items():
                 away = squared_norms(bell.stretched(points - bell.centre[:, None], -1)) / bell.scale**2
                 logs[at] = constant[at] - np.log(bell.stretches).sum() + half_square - away / 2  # type: ignore[arg-type]
+            for at, cone in self._cones.items():
+                logs[at] = constant[at] + cone.log_ratio(points)
             top = logs.max(axis=0)
             yield slice(start, start + step), top, np.exp(np.maximum(logs - top, -700))

@@ -119,6 +119,8 @@ class Directional(_ToTarget):
 class Auto(_ToTarget):
     """The cheapest sound method for each check; the reason of each result says which it was."""
 
+    cov: float = Field(0.02, ge=1e-6, lt=1, description=COV)
+
     def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
         from betafield.reliability.sampling.auto import Chooser
 

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import special
 
 from betafield.arrays import Floats
-from betafield.reliability.results import Search
+from betafield.reliability.first_order.modes import Corner, planes
+from betafield.reliability.results import Mode, Search
 from betafield.reliability.sampling import scouting, subset
+from betafield.reliability.sampling.cones import Cone
 from betafield.reliability.sampling.events import Event, Probe, affordable
 from betafield.reliability.sampling.mixture import Bell, Mixture, fitted_bell
 from betafield.reliability.sampling.scouting import Region
@@ -42,7 +44,6 @@ class Plan:
     design_points: int
     scouted: int
     complete: bool
-    impossible: bool
     evaluations: int
 
     def described(self) -> str:
@@ -64,9 +65,8 @@ def plan(probe: Probe, search: Search, seed: int, explore: bool) -> Plan:
         found, complete = scouting.further_regions(probe, stream, regions, ladder.cloud, wide)
         forecast = _tuned(probe, stream, regions + found, ladder)
     scouted = sum(_is_apart(region, regions + found[:at]) for at, region in enumerate(found))
-    impossible = not search.modes and not search.status and not probe.event.survival
     ladder = ladder and replace(ladder, cloud=ladder.cloud[:, :1])
-    return Plan(probe.event, forecast, ladder, len(regions), scouted, complete, impossible, probe.evaluations)
+    return Plan(probe.event, forecast, ladder, len(regions), scouted, complete, probe.evaluations)
 
 
 def _pilot_samples(probe: Probe, search: Search) -> int:
@@ -76,9 +76,18 @@ def _pilot_samples(probe: Probe, search: Search) -> int:
 def _design_regions(search: Search, event: Event) -> list[Region]:
     """The modes on the event's side of the origin, less those that add nothing."""
     modes = [mode for mode in search.modes if math.isfinite(mode.beta) and (mode.beta < 0) == event.survival]
-    logs = special.log_ndtr([-abs(mode.beta) for mode in modes])
-    least = logs.max(initial=-math.inf) - math.log(1e7)
-    return [Region(Bell(mode.point), log) for mode, log in zip(modes, logs, strict=True) if log > least]
+    regions = [_region(mode) for mode in modes]
+    least = max((region.log_probability for region in regions), default=-math.inf) - math.log(1e7)
+    return [region for region in regions if region.log_probability > least]
+
+
+def _region(mode: Mode) -> Region:
+    bell, log_probability = Bell(mode.point), float(special.log_ndtr(-abs(mode.beta)))
+    if isinstance(mode, Corner):
+        (alphas, betas), side = planes(mode.faces), math.copysign(1, mode.beta)
+        if cone := Cone.between(side * alphas, side * betas):
+            return Region(bell, min(cone.log_probability, log_probability), cone)
+    return Region(bell, log_probability)
 
 
 def _is_apart(region: Region, others: list[Region]) -> bool:
@@ -92,17 +101,20 @@ def _farthest_beta(regions: list[Region], ladder: subset.Ladder) -> float:
     return min((float(np.linalg.norm(region.bell.centre)) + 1 for region in regions), default=math.inf)
 
 
-def _first_guess(size: int, regions: list[Region]) -> tuple[list[Bell], Floats]:
-    """Bells by the regions' probabilities, after two guards at the origin."""
+def _first_guess(size: int, regions: list[Region]) -> tuple[list[Bell | Cone], Floats]:
+    """Densities by the regions' probabilities, after two guards at the origin."""
     if not regions:
         return [Bell(np.zeros(size))], np.ones(1)
     regions = [replace(region, bell=bell) for region in regions for bell in _widened(region.bell)]
+    densities: list[Bell | Cone] = [region.bell for region in regions]
+    densities += [region.cone for region in regions if region.cone]
+    regions += [region for region in regions if region.cone]
     shares = special.softmax([region.log_probability for region in regions])
     squared_radius = shares @ [region.bell.centre @ region.bell.centre for region in regions]
     # Rough probabilities can be far out, so the root of each has a say too.
     shares = (shares + np.sqrt(shares) / np.sqrt(shares).sum()) / 2 * (1 - PLAIN_SHARE - WIDE_SHARE)
     guards = [Bell(np.zeros(size)), Bell(np.zeros(size), math.sqrt(1 + squared_radius / size))]
-    return [*guards, *(region.bell for region in regions)], np.array([PLAIN_SHARE, WIDE_SHARE, *shares])
+    return [*guards, *densities], np.array([PLAIN_SHARE, WIDE_SHARE, *shares])
 
 
 def _widened(bell: Bell) -> list[Bell]:

@@ -14,6 +14,7 @@ from scipy import special
 
 from betafield.arrays import Floats
 from betafield.errors import ModelError
+from betafield.reliability.sampling.cones import Cone
 from betafield.reliability.sampling.events import Probe, affordable, squared_norms
 from betafield.reliability.sampling.mixture import Bell
 from betafield.reliability.sampling.streams import Stream
@@ -30,10 +31,11 @@ NEAR = 1.2
 
 @dataclass(frozen=True)
 class Region:
-    """A part of the event: a bell on it, and its rough probability."""
+    """A part of the event: a bell on it, its rough probability, and a cone if it is a corner."""
 
     bell: Bell
     log_probability: float
+    cone: Cone | None = None
 
 
 def wide_hits(probe: Probe, stream: Stream, beta: float) -> Floats:

@@ -11,6 +11,8 @@ from betafield.arrays import Floats
 from betafield.reliability.variables.marginals import LOG_ROOT_TWO_PI, Scaled, normal_from_tails, special
 
 GUMBEL_STD = math.pi / math.sqrt(6)
+# Above this shape, SciPy's incomplete gamma function goes wrong beyond 4.5 deviations below the mean.
+_NARROW_GAMMA = 3e5
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,10 @@ class Normal(Scaled):
         return 0.0, 1.0
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return super().cdf(x) if self.scale else 1.0 * (np.asarray(x, float) >= self.location)
+        return super().cdf(x) if self.scale else np.where(np.asarray(x) >= self.location, 1.0, 0.0)
 
     def sf(self, x: ArrayLike) -> Floats:
-        return super().sf(x) if self.scale else 1.0 - self.cdf(x)
+        return super().sf(x) if self.scale else np.where(np.asarray(x) < self.location, 1.0, 0.0)
 
     def pdf(self, x: ArrayLike) -> Floats:
         return super().pdf(x) if self.scale else np.where(np.asarray(x) == self.location, np.inf, 0.0)
@@ -179,6 +181,9 @@ class Gamma(Scaled):
     shape: float
 
     def _unit_from_normal(self, z: Floats) -> Floats:
+        if self.shape > _NARROW_GAMMA:
+            z = np.clip(z, -37, 37)
+            return self.shape + math.sqrt(self.shape) * (z + self._skew(z))
         tail, y = special().ndtr(-np.minimum(np.abs(z), 37)), np.empty(z.shape)
         y[z < 0] = special().gammaincinv(self.shape, tail[z < 0])
         y[~(z < 0)] = special().gammainccinv(self.shape, tail[~(z < 0)])
@@ -186,7 +191,18 @@ class Gamma(Scaled):
 
     def _unit_to_normal(self, y: Floats) -> Floats:
         y = np.maximum(y, 0)
+        if self.shape > _NARROW_GAMMA:
+            z = standard = (y - self.shape) / math.sqrt(self.shape)
+            for _ in range(10):
+                z = standard - self._skew(np.clip(z, -40, 40))
+            return np.where(y == 0, -np.inf, z)
         return normal_from_tails(special().gammainc(self.shape, y), special().gammaincc(self.shape, y))
+
+    def _skew(self, z: Floats) -> Floats:
+        """The standardised quantile less z, by Cornish and Fisher's series in 1 / sqrt(shape)."""
+        s, square = self.shape**-0.5, z * z
+        third, fourth = (16 - square * (7 + 3 * square)) / 810, z * (square * (256 + 9 * square) - 433) / 38880
+        return s * ((square - 1) / 3 + s * (z * (square - 7) / 36 + s * (third + s * fourth)))
 
     def _unit_log_pdf(self, y: Floats) -> Floats:
         inside = special().xlogy(self.shape - 1, y) - y - math.lgamma(self.shape)

@@ -5,7 +5,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import pydantic
 from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
@@ -45,7 +45,7 @@ def as_number(value: Any) -> float | str:
         return number if math.isfinite(number) else tidy(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"expected a number or a formula, got {_shown(value)}")
-    if not abs(value) < 1e308:
+    if not -1e308 < cast(float, value) < 1e308:
         raise ValueError("expected a finite number")
     return float(value)
 

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import dask
 import distributed
@@ -52,7 +53,7 @@ def _size(choice: Cluster, processes: bool) -> tuple[int, int, bool]:
 def _client(address: str, wait: float) -> Iterator[distributed.Client]:
     tls = address.startswith("tls://")
     try:
-        security = distributed.Security(require_encryption=True) if tls else None
+        security: Any = distributed.Security(require_encryption=True) if tls else None
         if security is not None and not (security.tls_ca_file and security.tls_client_cert):
             raise ValueError("TLS needs DASK_DISTRIBUTED__COMM__TLS__CA_FILE, ..._CLIENT__CERT and ..._CLIENT__KEY")
         client = distributed.Client(address, timeout=wait, set_as_default=False, security=security)

@@ -34,7 +34,7 @@ def embedded_cluster(workers: int, threads: int, processes: bool) -> Iterator[st
             host="127.0.0.1",
             memory_limit=0,
             silence_logs=logging.CRITICAL,
-            dashboard_address=None,  # type: ignore[arg-type]
+            dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         )
     try:

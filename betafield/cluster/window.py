@@ -90,7 +90,8 @@ class Window:
         return self._on_loop(self._outcome(function.__name__, cloudpickle.dumps((function, arguments))))
 
     def _on_loop(self, coroutine: Any) -> "futures.Future[Any]":
-        return asyncio.run_coroutine_threadsafe(coroutine, self.client.loop.asyncio_loop)
+        loop: Any = self.client.loop
+        return asyncio.run_coroutine_threadsafe(coroutine, loop.asyncio_loop)
 
     async def _outcome(self, name: str, call: bytes) -> Any:
         for _ in range(1 + RESUBMISSIONS):

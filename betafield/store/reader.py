@@ -47,7 +47,7 @@ def open_store(
         raise StoreError(f"{place}: there is no dimension '{dim}'" + suggest(dim, coordinates))
     if not sweep:
         if "rows" in group.attrs:  # a table, whose columns may run past its last whole row
-            data = {name: column[: group.attrs["rows"]] if column.ndim else column for name, column in data.items()}  # type: ignore[misc]
+            data = {name: column[: group.attrs["rows"]] if column.ndim else column for name, column in data.items()}
         return xr.Dataset(data, coordinates, dict(group.attrs))
     estimators = _read(place, "estimator", arrays["estimator"], {}).values.tolist()
     status = _read(place, "status", arrays["status"], {dim: at for dim, at in cell.items() if dim != "estimator"})

@@ -119,7 +119,7 @@ class Vault:
     @contextlib.contextmanager
     def laying_out(self, attributes: Mapping[str, Any]) -> Iterator[zarr.Group]:
         """An empty root to create arrays in. Until the block ends, the store counts as ours but as holding nothing."""
-        mark = {"betafield_store": self.kind, "format_version": FORMAT}
+        mark: dict[str, Any] = {"betafield_store": self.kind, "format_version": FORMAT}
         with self.writing():
             store = self.place.zarr_store(read_only=False)
             group = zarr.open_group(store, mode="a", zarr_format=3, use_consolidated=False, attributes={**mark})

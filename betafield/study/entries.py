@@ -77,7 +77,7 @@ def read_model(entry: Any) -> ModelSpec:
 
 def read_limits(entries: Mapping[str, Any], model: ModelSpec) -> dict[str, LimitSpec]:
     """The ``limits`` entry, checked against the model's limit types."""
-    types = {**model.limit_types, **SYSTEM_LIMITS}
+    types: dict[str, type[LimitSpec]] = {**model.limit_types, **SYSTEM_LIMITS}
     limits: dict[str, LimitSpec] = {}
     for name, entry in entries.items():
         key = f"limits.{name}"

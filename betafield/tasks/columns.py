@@ -64,7 +64,7 @@ def _scalars(stage: str, rows: list[Row]) -> Iterable[Column]:
 
 
 def _fields(stage: str, rows: list[Row]) -> Iterable[Column]:
-    alike = defaultdict(list)
+    alike: dict[tuple[Any, ...], list[tuple[Row, NDArray[Any]]]] = defaultdict(list)
     for row in rows:
         for name, field in row.estimate.fields.items():
             values = np.asarray(field.values)

@@ -33,7 +33,7 @@ def mirrored(model):
 
 
 def random_slope(seed):
-    """A cut, a bench or an embankment, with up to four layers (some thin, weak or pinching), water, load and shaking."""
+    """A cut, bench or embankment, with up to four layers (some thin, weak or pinching), water, load and shaking."""
     rng = np.random.default_rng(seed)
     height, run = 10.0, 10 * rng.choice([0, 0.3, 0.7, 1, 1.5, 2, 3])
     front, back = rng.uniform(8, 35, 2)

@@ -117,9 +117,9 @@ def _block(problem: "FrameProblem", prefix: int, length: int, cutoff: float, wit
     start = mechanics.analysis.with_work(rotations[np.argsort(mechanics.analysis.base.basic)])
     shortlist = Shortlist.empty(_ROOM, start.shape[1], screen_cutoff(mechanics.inputs, cutoff))
     count = _walk(start, prefix, length, mechanics.ranking(cutoff), shortlist)
-    if shortlist.count[0] > _ROOM:
-        halves = (_block(problem, prefix | bit << length, length + 1, cutoff, within, most) for bit in (0, 1))
-        return _join(*halves, within=within, most=most)
+    if shortlist.offered[0] > _ROOM:
+        locked, hinged = (_block(problem, prefix | bit << length, length + 1, cutoff, within, most) for bit in (0, 1))
+        return _join(locked, hinged, within, most)
     return _tally([mechanics.catalogue(shortlist.taken()[0], cutoff)], count, np.inf, within, most)
 
 

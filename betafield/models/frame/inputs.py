@@ -58,7 +58,7 @@ class Inputs:
     def __call__(self, x: Floats) -> Floats:
         """The inputs (entries, samples) for ``x`` (variables, samples)."""
         values: Floats = self._matrix @ x
-        for row in np.flatnonzero(self._offset):
+        for row in np.flatnonzero(self._offset).tolist():
             values[row] += self._offset[row]
         if self._curved:
             rows = dict(zip(self.space.names, x, strict=True))
@@ -89,8 +89,8 @@ class Inputs:
         # A mechanism involves few of the variables, and the others are left at their means.
         needed, x, slopes = self._uses @ np.abs(weights) > 0, z.copy(), np.ones(z.shape)
         for shape, rows in self._alike.items():
-            row, column = np.nonzero(needed[rows])
-            place = np.array(rows)[row], column
+            among, column = np.nonzero(needed[rows])
+            place = np.array(rows)[among], column
             x[place], slopes[place] = shape.from_normal(z[place]), shape.slope(z[place])
         x, slopes = np.where(needed, self._shift + self._spread * x, self.space.mean[:, None]), slopes * self._spread
         gradient = self._matrix.T @ weights

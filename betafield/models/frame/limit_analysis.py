@@ -66,7 +66,7 @@ class LimitAnalysis:
 
     def _base(self, basic: Ints) -> Base:
         free = np.setdiff1d(np.arange(self.hinges), basic)
-        reduced = cleaned(np.linalg.solve(self.mechanisms[:, basic], self.mechanisms))
+        reduced = cleaned(np.linalg.solve(self.mechanisms[:, basic], self.mechanisms).astype(float))
         return Base(_packed(reduced[:, free]), _packed(reduced[:, self.hinges :].T), basic, free)
 
     def _elastic_fields(self, typical: Floats) -> screening.Fields:
@@ -91,4 +91,4 @@ class LimitAnalysis:
 
 def _packed(values: Floats) -> Floats:
     """A writable array in C order, so that each kernel is compiled for one signature."""
-    return np.require(values, float, "CW")
+    return np.require(values, float, ["C", "W"])

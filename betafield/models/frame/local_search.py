@@ -98,7 +98,7 @@ def _restart(problem: "FrameProblem", parent: tuple[Floats, Floats], cutoff: flo
     base, governing = (analysis.release(tableau), [tableau.rotations]) if np.isfinite(factor) else (analysis.base, [])
     base = base_around(base, mechanism)
     moves = np.vstack([analysis.with_work(np.vstack([*governing, rows_of(base)])), mechanics.elementary])
-    room = 2 * (len(moves) + np.count_nonzero(moves[:, np.flatnonzero(mechanism[: mechanics.hinges])]))
+    room = 2 * (len(moves) + int(np.count_nonzero(moves[:, np.flatnonzero(mechanism[: mechanics.hinges])])))
     shortlist = Shortlist.empty(room, mechanism.size, screen_cutoff(mechanics.inputs, cutoff))
     combine(mechanism.copy(), moves, mechanics.ranking(cutoff), shortlist)
     found, estimates = shortlist.taken()

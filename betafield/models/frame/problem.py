@@ -94,7 +94,7 @@ class FrameProblem(Problem):
             failed, unknown = self.solver.classify(x)
             if failures < EXAMINED and failed.any():
                 hinged += np.count_nonzero(self.solver.hinged(x[:, np.flatnonzero(failed)[: EXAMINED - failures]]), 0)
-            failures, undefined = failures + np.count_nonzero(failed), undefined + np.count_nonzero(unknown)
+            failures, undefined = failures + int(failed.sum()), undefined + int(unknown.sum())
         counts = {"failures": failures, "undefined": undefined, "examined": min(failures, EXAMINED)}
         return {"hinged": hinged} | {name: np.full(self.checks, value, np.int64) for name, value in counts.items()}
 

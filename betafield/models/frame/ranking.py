@@ -64,11 +64,11 @@ def _estimate(mechanism: Floats, sense: float, ranking: Ranking, slopes: Floats,
 
 
 class Shortlist(NamedTuple):
-    """Mechanisms whose estimate is within ``cutoff``. ``count[0]`` goes on rising when there is no more room."""
+    """Mechanisms whose estimate is within ``cutoff``. ``offered[0]`` goes on rising when there is no room."""
 
     mechanisms: Floats
     estimates: Floats
-    count: Ints
+    offered: Ints
     cutoff: float
     slopes: Floats
     places: Ints
@@ -81,7 +81,7 @@ class Shortlist(NamedTuple):
 
     def taken(self) -> tuple[Floats, Floats]:
         """The mechanisms that found room, and their estimates."""
-        return self.mechanisms[: self.count[0]], self.estimates[: self.count[0]]
+        return self.mechanisms[: self.offered[0]], self.estimates[: self.offered[0]]
 
 
 @kernel
@@ -100,8 +100,8 @@ def offer(mechanism: Floats, ranking: Ranking, shortlist: Shortlist) -> None:
     for sense in (1.0, -1.0):
         estimate = _estimate(mechanism, sense, ranking, shortlist.slopes, shortlist.places)
         if works and not estimate > shortlist.cutoff:
-            row = shortlist.count[0]
-            shortlist.count[0] += 1
+            row = shortlist.offered[0]
+            shortlist.offered[0] += 1
             if row < shortlist.estimates.size:
                 shortlist.estimates[row] = estimate
                 for k in range(mechanism.size):

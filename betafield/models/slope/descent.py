@@ -35,8 +35,8 @@ class Bounds(NamedTuple):
     """Where the ends may lie, the line that the arc may not pass (0 for none), and the sag's bound to follow."""
 
     ends: Ends
-    line: int
-    follow: int  # -1 the least sag, 1 the greatest, 0 neither
+    line: int | np.int64
+    follow: int | np.int64  # -1 the least sag, 1 the greatest, 0 neither
 
 
 @lean

@@ -191,4 +191,4 @@ def stations_around(section: Section, a: float, b: float, stations: Floats) -> t
     for at in range(-_FINE_STEPS, _FINE_STEPS + 1):
         for along in (a + at * step, b + at * step):
             count = _add_station(stations, count, along, 0.0, 0.2 * step)
-    return count, reach
+    return int(count), reach

@@ -12,6 +12,7 @@ from betafield.formulas.parser import NAME
 from betafield.models.scope import Scope
 from betafield.models.spec import Check
 from betafield.schema import Spec, as_name, validate
+from betafield.study.display import as_html
 from betafield.study.entries import Entries, SystemLimit, read_limits, read_methods, read_model
 from betafield.study.grid import Grid, Value, read_axis
 from betafield.study.usage import names_used
@@ -198,3 +199,6 @@ class Study:
     def __repr__(self) -> str:
         sizes = f"{len(self.variables)} variables, {len(self.limits)} limits, {self.grid.cells} cells"
         return f"<Study {self.title!r}: {self.model.type}, {sizes}, methods {list(self.methods)}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self.document, self.grid.cells)

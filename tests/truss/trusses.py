@@ -198,3 +198,36 @@ def curved(entries, seed):
         variables["gust"] = normal(1, 0.1)
         model["loads"][0] = {k: v if k == "node" else f"{v} * gust**2" for k, v in model["loads"][0].items()}
     return entries
+
+
+def correlated(entries, seed):
+    """The same truss with correlated loads, and one more load that goes straight into a support."""
+    rng, entries = np.random.default_rng(seed), copy.deepcopy(entries)
+    names, model = [name for name in entries["variables"] if name[0] == "P"], entries["model"]
+    entries["correlation"] = [[a, b, float(rng.uniform(-0.4, 0.6))] for a, b in itertools.pairwise(names)]
+    model["loads"].append({"node": next(iter(model["supports"])), "fx": "50 * P0"})
+    return entries
+
+
+def disguised(entries, seed):
+    """The same truss in other units, turned and moved, with its nodes and members shuffled and some reversed."""
+    rng, entries = np.random.default_rng(seed), copy.deepcopy(entries)
+    model, (length, force) = entries["model"], (float(v) for v in 10 ** rng.uniform(-9, 9, 2))
+    axes = "xyz"[: len(model["nodes"]["n0"])]
+    turn = np.linalg.qr(rng.standard_normal((len(axes), len(axes))))[0]
+    nodes, members = model["nodes"], model["members"]
+    model["nodes"] = {str(n): (length * (turn @ nodes[n] + 7)).tolist() for n in rng.permutation(list(nodes))}
+    model["members"] = {
+        str(m): [*map(str, rng.permutation(members[m][:2])), members[m][2]] for m in rng.permutation(list(members))
+    }
+    units = {"E": force / length**2, "area": length**2, "tension": force, "compression": force}
+    for section in model["sections"].values():
+        section.update({key: f"({value}) * {units[key]}" for key, value in section.items()})
+    for load in model["loads"]:
+        ((key, value),) = (item for item in load.items() if item[0] != "node")
+        parts = force * turn[:, axes.index(key[1])]
+        load.update({f"f{axis}": f"({value}) * {part}" for axis, part in zip(axes, parts, strict=True)})
+    for limit in entries["limits"].values():
+        if "node" in limit:
+            limit.update(direction=(turn @ limit["direction"]).tolist(), allowable=limit["allowable"] * length)
+    return entries

@@ -82,6 +82,7 @@ class Curves:
         swept.sort(
             key=lambda name: (name in subject.picked, self._is_word(name), -len(axes[name]), -list(axes).index(name))
         )
+        swept.sort(key=lambda name: name != subject.along)
         self.along = swept[0] if swept else "limit"
         few = [name for name in swept[1:] if name not in subject.picked and len(axes[name]) <= len(_PALETTE)]
         self.family = few[0] if few else ""

@@ -30,11 +30,15 @@ def plot(source: Drawable | Source, kind: str | None = None, /, **cell: Any) -> 
         raise StudyError("kind", "there is nothing to draw: this model has no geometry, and there are no results")
     if kind is not None and kind not in pictures:
         raise StudyError("kind", f"there is no picture '{kind}' of this source; choose from {', '.join(pictures)}")
-    chosen, subject = pictures[kind or next(iter(pictures))], Subject(opened, cell)
+    return drawn_or_excused(pictures[kind or next(iter(pictures))], Subject(opened, cell))
+
+
+def drawn_or_excused(kind: Kind, subject: Subject) -> Figure:
+    """The picture, or one that says why there is none."""
     try:
-        return drawn(chosen, subject)
+        return drawn(kind, subject)
     except NothingToDraw as why:
-        sheet = Sheet(chosen.title)
+        sheet = Sheet(kind.title)
         sheet.where, (axes,) = subject.where(), sheet.panels(1.0)
         axes.text(0.5, 0.5, wrapped(str(why), 6, 9, 4), ha="center", va="center", color=GREY, fontsize=9)
         axes.set_axis_off()

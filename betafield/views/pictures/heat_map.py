@@ -28,7 +28,9 @@ def swept(source: Source) -> list[str]:
 
 def draw_heat_map(sheet: Sheet, subject: Subject) -> None:
     source = subject.source
-    names = sorted(swept(source), key=lambda name: (name in subject.picked, -len(source.axes[name])))[:2]
+    names = sorted(
+        swept(source), key=lambda name: (name != subject.along, name in subject.picked, -len(source.axes[name]))
+    )[:2]
     names.sort(key=lambda name: isinstance(source.axes[name][0], str))  # words read best beside the rows
     part = source.results[["beta", "pf_upper", "samples", "status"]]
     part = part.isel({name: at for name, at in subject.positions.items() if name not in names})

@@ -136,11 +136,11 @@ class Subject:
     """One limit in one cell. ``picked`` holds the positions that the user chose.
 
     A parameter that was not picked takes its value under ``parameters`` if that was swept. For the rest, the cell
-    with the least beta is taken.
+    with the least beta is taken. Curves run ``along`` the parameter of that name, if one is given.
     """
 
-    def __init__(self, source: Source, labels: Mapping[str, Any]) -> None:
-        self.source = source
+    def __init__(self, source: Source, labels: Mapping[str, Any], along: str = "") -> None:
+        self.source, self.along = source, along
         self.picked = {name: _position(source.axes, name, label) for name, label in labels.items()}
 
     @cached_property

@@ -40,10 +40,11 @@ def pictures(source: Source) -> Iterator[tuple[str, str, Markup]]:
             continue
         with contextlib.suppress(NothingToDraw), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            yield name, kinds[name].title, _svg(drawn(kinds[name], subject), f"picture{number}")
+            yield name, kinds[name].title, as_svg(drawn(kinds[name], subject), f"picture{number}")
 
 
-def _svg(figure: Figure, salt: str) -> Markup:
+def as_svg(figure: Figure, salt: str) -> Markup:
+    """An element to put into a page. Each of a page's pictures needs its own ``salt``."""
     text = io.StringIO()
     with (
         _ONE_AT_A_TIME,

@@ -52,6 +52,13 @@ def result_table(source: Source, limit: str) -> Table:
     return Table(f"Limit {limit}", [_HEADINGS.get(text, text) for text in header], rows, note)
 
 
+def cell_table(subject: Subject) -> Table:
+    """Every method's result in one cell."""
+    cell = {name: [at] for name, at in subject.positions.items()}
+    header, rows = limit_rows(subject.source.results.isel(cell), subject.cell["limit"])
+    return Table(f"Results: {subject.where()}", [_HEADINGS.get(text, text) for text in header], rows)
+
+
 def _worst_cells(source: Source, part: xr.Dataset, limit: str) -> Iterator[dict[str, list[int]]]:
     codes = np.concatenate([part.status.values[:, 0], part.mean_status.values])
     faulty = np.flatnonzero(~np.isin(codes, (Status.OK, Status.PENDING)).all(axis=0))[:WORST_CELLS]

@@ -67,6 +67,10 @@ def records(caption: str, first: str, entries: Mapping[Any, Mapping[str, Any]], 
     return Table(caption, [first, *header], rows, note)
 
 
+def listed(caption: str, entries: Mapping[str, Any]) -> Table:
+    return Table(caption, ["", ""], [[name, inline(value)] for name, value in entries.items() if value is not None])
+
+
 def _swept(values: Sequence[Any]) -> str:
     if len(values) <= 24:
         return inline(values)

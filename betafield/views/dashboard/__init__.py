@@ -1,0 +1,1 @@
+"""The Panel dashboard, for notebooks and for ``betafield dashboard``."""

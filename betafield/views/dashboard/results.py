@@ -1,0 +1,103 @@
+"""The page of a sweep or a calibration: verdict, selectors, two pictures, and the chosen cell in numbers."""
+
+import numpy as np
+import panel as pn
+
+from betafield.errors import StoreError
+from betafield.reliability.results import Status
+from betafield.views.calibration import calibration_report
+from betafield.views.dashboard import panes
+from betafield.views.dashboard.selectors import Selectors, choice
+from betafield.views.dashboard.watch import Watch
+from betafield.views.pictures.gallery import drawn_or_excused
+from betafield.views.pictures.subject import Source, Subject
+from betafield.views.pictures.table import Kind, offered
+from betafield.views.report import results
+from betafield.views.report.tables import Table
+from betafield.views.text import shown_beta
+
+MOST_MODES = 20
+# The right-hand picture starts as the first of these that the results have.
+_TELLING = ("deformed", "mechanisms", "circles", "allocation", "dents", "alpha", "structure")
+
+
+class ResultsPage:
+    def __init__(self, watch: Watch[Source]) -> None:
+        self.watch = watch
+        self._verdict, self._numbers = panes.pane("summary"), panes.pane("numbers")
+        self._pictures = {role: panes.picture_pane(role) for role in ("left", "right")}
+        self._kind_slots = {role: pn.Column() for role in self._pictures}
+        self._kind_choices: dict[str, pn.widgets.Select] = {}
+        self._kinds: dict[str, Kind] = {}
+        self._preferred: dict[str, str] = {}
+        self._selectors: Selectors | None = None
+        self._layout: object = None
+        self._bar = pn.FlexBox()
+        columns = [pn.Column(self._kind_slots[role], pane) for role, pane in self._pictures.items()]
+        self._body = pn.Column(self._bar, pn.FlexBox(*columns), self._numbers, sizing_mode="stretch_width")
+        self.view = pn.Column(self._verdict, self._body, sizing_mode="stretch_width")
+        self.refresh(now=True)
+
+    def refresh(self, *, now: bool = False) -> None:
+        """Look at the store, and draw again if it has changed."""
+        if self.watch.look(now=now):
+            self._draw()
+
+    def _draw(self) -> None:
+        source, trouble = self.watch.content, self.watch.trouble
+        if source is not None:
+            try:
+                self._offer(source)
+                self._fill(source)
+            except StoreError as error:  # a cell's fields are read only now
+                trouble = str(error)
+                self.watch.forget()
+        # Old numbers must not stand in for ones that cannot be read.
+        self._body.visible = not trouble
+        if trouble:
+            self._verdict.object = panes.sentences(["There are no results to show.", trouble])
+
+    def _offer(self, source: Source) -> None:
+        """Make the widgets anew only if the choices have changed, so that the user's own stay."""
+        layout = (source.axes, source.units)
+        if layout != self._layout:
+            self._layout, self._selectors = layout, Selectors(source, self._draw)
+            self._bar.objects = self._selectors.widgets
+        if list(kinds := offered(source)) != list(self._kinds):
+            self._kinds, options = kinds, {kind.title: name for name, kind in kinds.items()}
+            starts = {"left": None, "right": next((name for name in _TELLING if name in kinds), None)}
+            for role, start in starts.items():
+                widget = choice(f"{role} picture", options, self._draw, self._preferred.get(role, start))
+                widget.param.watch(lambda event, role=role: self._preferred.update({role: event.new}), "value")
+                widget.width = 340
+                self._kind_choices[role], self._kind_slots[role].objects = widget, [widget] * bool(kinds)
+
+    def _fill(self, source: Source) -> None:
+        assert self._selectors is not None
+        subject = self._selectors.subject(source)
+        for role, pane in self._pictures.items():
+            kind = self._kinds.get(self._kind_choices[role].value) if self._kinds else None
+            pane.object = panes.picture(drawn_or_excused(kind, subject), kind.title, role) if kind else ""
+        if not source.document:
+            self._verdict.object = panes.sentences([], title=source.title)
+            self._numbers.object = panes.preformatted(calibration_report(source.results.assign_attrs(title="")))
+            return
+        self._numbers.object = panes.tables(
+            [results.cell_table(subject), _modes(subject), results.design_point_table(subject)]
+        )
+        passed, lines = results.verdict(source)
+        codes = source.results.status if source.methods else source.results.mean_status
+        known = int((codes != Status.PENDING).sum())
+        lines = [
+            f"{known:,} of {codes.size:,} results are in.",
+            *(line for line in lines if not line.startswith("Unfinished")),
+        ]
+        self._verdict.object = panes.sentences(lines, passed if known == codes.size else None, source.title)
+
+
+def _modes(subject: Subject) -> Table:
+    beta, labels = subject.fields.mode_beta.values, subject.fields.mode_label.values
+    known = np.flatnonzero(~np.isnan(beta))
+    rows = [[str(at + 1), shown_beta(beta[at]), labels[at]] for at in known[:MOST_MODES]]
+    note = f"The first {MOST_MODES} of {len(known):,}." * (len(known) > MOST_MODES)
+    return Table("Likely modes", ["no.", "β", "mode"], rows, note)

@@ -28,7 +28,7 @@ Columns = dict[str, np.ndarray]
 
 #: Rows that a worksheet holds under its header.
 SHEET_ROWS = 1_048_575
-_SHEET_NAMES = {("variable",): "design points", ("mode",): "modes"}
+_SHEET_NAMES: dict[tuple[str, ...], str] = {("variable",): "design points", ("mode",): "modes"}
 _OF_MAIN_TABLES = {"estimator", history.ROW, "diameter_mean"}
 _STANDINGS = {MET: "met", MISSED: "missed", NOT_SHOWN: "not shown"}
 # A spreadsheet starts a formula at these signs, also after a semicolon where that is the list separator.
@@ -137,7 +137,7 @@ def _about(result: xr.Dataset, left_out: Sequence[str]) -> Columns:
     rows += [(f"{name} version", number) for name, number in json.loads(attributes["versions"]).items()]
     rows += [(f"unit of {name}", unit) for name, unit in study.get("units", {}).items()]
     rows += [(name, "left out: too many rows for a worksheet") for name in left_out]
-    rows += [(name, field.attrs["long_name"]) for name, field in result.data_vars.items() if "long_name" in field.attrs]
+    rows += [(str(name), text) for name, field in result.data_vars.items() if (text := field.attrs.get("long_name"))]
     return dict(zip(("name", "value or meaning"), np.array(rows, object).astype(str).T, strict=True))
 
 

@@ -105,7 +105,7 @@ class Mechanics:
         matrices = self.influence_at(values)
         state = self._state(values, matrices, self.extra_capacity if extra else 0.0)
         outcome = settle(state, known_stiffness(matrices.root, matrices.coupling), 1.0, _NO_GAUGE)
-        count = state.count[0]
+        count = state.size[0]
         sides = [self._sides[state.yielded[at], state.signs[at]] for at in range(count + (outcome == COLLAPSED))]
         return tuple(sorted(sides[:count])), sides[count] if outcome == COLLAPSED else None
 
@@ -122,7 +122,7 @@ class Mechanics:
             return None
         displacement(state, state.elastic)
         plastic = np.zeros(len(matrices.root))
-        plastic[state.yielded[: state.count[0]]] = state.shares[: state.count[0]]
+        plastic[state.yielded[: state.size[0]]] = state.shares[: state.size[0]]
         forces = state.elastic - matrices.coupling @ plastic
         displacements = np.zeros(self.truss.skeleton.held.shape)
         displacements.flat[self.truss.free] = (forces + plastic) @ matrices.carry

@@ -25,8 +25,8 @@ def elastic_limits(mechanics: Mechanics, board: Board) -> None:
         return
     if board.failing[first_yield].any():
         found = nearest(region, lambda planes: (planes.offset[:count] - ROOM, planes.normals[:count]), origin, np.inf)
-        for check in first_yield if found else ():
-            board.add([_candidate(check, found, mechanics.truss.in_words(()))])
+        if found:
+            board.add([_candidate(check, found, mechanics.truss.in_words(())) for check in first_yield.tolist()])
     first_yield = first_yield[~board.failing[first_yield]]
     crossings = region.crossings(origin, np.inf)[:count]
     for row in np.argsort(crossings, kind="stable").tolist():
@@ -55,7 +55,8 @@ def first_mode(mechanics: Mechanics) -> tuple[Sides, Floats] | None:
     Each mechanism that is met cuts off a half-space, and the next point is the nearest that is left.
     """
     u = np.zeros(mechanics.truss.space.size)
-    offsets, normals = [], []
+    offsets: list[float] = []
+    normals: list[Floats] = []
     for _ in range(_MOST_CUTS):
         mode, side = mechanics.mode_at(u)
         if side is None:

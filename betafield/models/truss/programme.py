@@ -83,7 +83,9 @@ def nearest(region: Region, choose: Choose, start: Floats, radius: float) -> Nea
         if min(aim.distance - length, math.sqrt(u @ u)) > radius + 0.1 or u @ u > (1.5 * radius + 2) ** 2:
             return None
         if last is not None and (turn := float(step @ (last - gap))) > 0:
-            share = min(1.0, max(0.02, step @ step / turn))  # a secant damps swinging, and never favours a saddle
+            share = min(
+                1.0, max(0.02, float(step @ step) / turn)
+            )  # a secant damps swinging, and never favours a saddle
         step, last = gap * min(share, _STRIDE / (length or 1.0)), gap
         u = u + step
     raise UnsolvedError

@@ -68,7 +68,7 @@ class Region:
         point = point + self.mechanics.jitter
         planes = self.planes(point)
         gaps = planes.offset + planes.normals @ point
-        stride = np.sqrt(max(min(radius, 12.0) ** 2 - square, 1.0))
+        stride = np.sqrt(max(min(radius, 12.0) ** 2 - float(square), 1.0))
         rows = np.flatnonzero(np.isfinite(gaps) & (gaps != 0))
         rows = rows[np.argsort(np.abs(gaps[rows]), kind="stable")[:128]]
         with np.errstate(all="ignore"):
@@ -100,7 +100,7 @@ class Region:
         extra = np.zeros(len(terms))
         extra[self.mechanics.inputs.capacities] = self.mechanics.extra_capacity
         rows, noise = self._fixed(np.column_stack([extra, terms]))
-        return _planes(rows[:, 1], rows[:, 2:], rows[:, 0], 100 * noise[1], 10 * np.linalg.norm(noise[2:]))
+        return _planes(rows[:, 1], rows[:, 2:], rows[:, 0], 100 * noise[1], 10 * float(np.linalg.norm(noise[2:])))
 
     def _tangent_planes(self, u: Floats) -> Planes:
         steps = _STEP * np.eye(len(u))
@@ -156,7 +156,7 @@ class Region:
 
 def _solve(matrix: Floats, right: Floats) -> Floats:
     try:
-        return np.linalg.solve(matrix, right)
+        return np.asarray(np.linalg.solve(matrix, right), float)
     except np.linalg.LinAlgError:
         return np.full(right.shape, np.nan)
 

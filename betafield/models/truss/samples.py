@@ -168,7 +168,7 @@ def _respond(sample: Sample, state: State, stiffness: Stiffness, features: Float
             for row in range(len(out)):
                 out[row, at] = math.inf if outcome == COLLAPSED and found != _UNDEFINED else math.nan
             continue
-        out[COLLAPSE, at], out[YIELD, at] = 0.0, state.count[0]
+        out[COLLAPSE, at], out[YIELD, at] = 0.0, state.size[0]
         tied = has_ties(state)
         for row in range(len(sample.gauges)):
             if tied:

@@ -120,12 +120,12 @@ def _screen(screens: Screens, mode: int, gauges: int, features: Floats, start: i
 
 
 @plain_kernel
-def _sift(screens: Screens, features: Floats, response: Floats, left: Ints, gathered: Floats, work: Floats) -> int:
+def _sift(screens: Screens, features: Floats, response: Floats, left: Ints, gathered: Floats, work: Floats) -> np.int64:
     samples, gauges, count = features.shape[1], len(response) - 2, np.int64(0)
     if not len(screens.yielded):
         for at in range(samples):
             left[at] = at
-        return samples
+        return np.int64(samples)
     for start in range(0, samples, _TILE):
         width = min(_TILE, samples - start)
         _screen(screens, np.int64(0), gauges, features, start, work[0, :width], work[1, :width])
@@ -147,7 +147,7 @@ def _sift(screens: Screens, features: Floats, response: Floats, left: Ints, gath
 @inner_kernel
 def _sift_again(
     screens: Screens, mode: int, features: Floats, response: Floats, left: Ints, gathered: Floats, work: Floats
-) -> int:
+) -> np.int64:
     """Gather the samples that are ``left`` and screen them against a further mode. Returns how many are still left."""
     gauges, count = len(response) - 2, np.int64(0)
     for start in range(0, len(left), _TILE):

@@ -7,7 +7,7 @@ If it can flow without changing any force and none unloads, it completes a colla
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from betafield.models.truss.stiffness import Stiffness, couple, inner_kernel, pl
 
 CARRIED, COLLAPSED, STUCK = 0, 1, 2
 # As a plain -1 this would have a type of its own, and whatever it is passed to would be compiled twice.
-_NONE = np.int64(-1)
+_NONE: Any = np.int64(-1)
 #: Flow is a mechanism if its effects on the forces cancel to this fraction, as they do when coordinates that should
 #: be in line were rounded; or if the effects themselves are only noise.
 LOOSE, NOISE = 1e-6, 1e-10
@@ -28,7 +28,7 @@ _ROUNDING, _OVERLOAD, _NUDGE = 1e-13, 1e-11, 1e-8
 class State(NamedTuple):
     """One sample's ``elastic`` forces and bounds by member, and the solver's answer.
 
-    The first ``count[0]`` of ``yielded`` and ``signs`` are the mode, and ``flow`` holds the sizes of their plastic
+    The first ``size[0]`` of ``yielded`` and ``signs`` are the mode, and ``flow`` holds the sizes of their plastic
     elongations. After a collapse the next entry is the member that completed the mechanism; as it flows by 1, the
     others flow by ``-shares``. ``triangle`` is the Cholesky factor of the coupling among the yielded members.
     """
@@ -39,7 +39,7 @@ class State(NamedTuple):
     forces: Floats
     relief: Floats
     excused: Floats
-    count: Ints
+    size: Ints
     yielded: Ints
     signs: Floats
     flow: Floats
@@ -51,8 +51,8 @@ def new_state(members: int, redundancy: int) -> State:
     """Work space for a truss of this size, with no bounds yet."""
     elastic, forces, relief, excused = np.zeros((4, members))
     bounds, size = (np.full(members, np.inf), np.full(members, -np.inf)), redundancy + 1
-    mode = np.zeros(1, np.int64), np.zeros(size, np.int64), np.zeros(size), np.zeros(size), np.zeros(size)
-    return State(elastic, *bounds, forces, relief, excused, *mode, np.zeros((size, size)))
+    mode, (signs, flow, shares) = (np.zeros(1, np.int64), np.zeros(size, np.int64)), np.zeros((3, size))
+    return State(elastic, *bounds, forces, relief, excused, *mode, signs, flow, shares, np.zeros((size, size)))
 
 
 @inner_kernel(fastmath={"reassoc", "contract"})
@@ -82,7 +82,7 @@ def _largest(values: Floats) -> float:
 @inner_kernel
 def _solve_shares(state: State) -> None:
     """Solve with the coupling among the yielded members, in place. The half-way result is the factor's next row."""
-    count, triangle, shares = state.count[0], state.triangle, state.shares
+    count, triangle, shares = state.size[0], state.triangle, state.shares
     for at in range(count):
         triangle[count, at] = (shares[at] - dot(triangle[at, :at], triangle[count])) / triangle[at, at]
         shares[at] = triangle[count, at]
@@ -94,8 +94,8 @@ def _solve_shares(state: State) -> None:
 @inner_kernel
 def _release(state: State, leaving: int) -> None:
     """Let a yielded member be elastic again, and rotate the factor back to a triangle."""
-    triangle, count = state.triangle, state.count[0] - 1
-    state.count[0] = count
+    triangle, count = state.triangle, state.size[0] - 1
+    state.size[0] = count
     state.excused[state.yielded[leaving]] = 0.0
     for at in range(leaving, count + 1):
         state.yielded[at], state.signs[at] = state.yielded[at + 1], state.signs[at + 1]
@@ -114,7 +114,7 @@ def _release(state: State, leaving: int) -> None:
 @inner_kernel
 def _relief(state: State, stiffness: Stiffness, member: int) -> float:
     """How forces drop as ``member`` flows while the yielded ones hold theirs; returns its own drop, or 0 if loose."""
-    count, coupling = state.count[0], stiffness.coupling
+    count, coupling = state.size[0], stiffness.coupling
     couple(stiffness, member)
     for at in range(count):
         state.shares[at] = coupling[member, state.yielded[at]]
@@ -136,10 +136,10 @@ def _yield_member(state: State, stiffness: Stiffness, member: int, slight: float
     """Let an overloaded member flow until it is at its capacity. False if the truss collapses instead."""
     sign = 1.0 if state.forces[member] > state.upper[member] else -1.0
     bound = state.upper[member] if sign > 0 else state.lower[member]
-    count = state.count[0]
+    count = state.size[0]
     state.yielded[count], state.signs[count], state.flow[count] = member, sign, 0.0
     while True:
-        count, pivot = state.count[0], _relief(state, stiffness, member)
+        count, pivot = state.size[0], _relief(state, stiffness, member)
         overload = sign * (state.forces[member] - bound)
         step, leaving = (overload / pivot if pivot > 0 else math.inf), _NONE
         if pivot == 0 and overload <= slight:
@@ -159,7 +159,7 @@ def _yield_member(state: State, stiffness: Stiffness, member: int, slight: float
             add_multiple(state.forces, -step * sign, state.relief)
         if leaving < 0:
             state.triangle[count, count] = math.sqrt(pivot)
-            state.count[0], state.excused[member] = count + 1, math.inf
+            state.size[0], state.excused[member] = count + 1, math.inf
             return True
         _release(state, leaving)
 
@@ -168,7 +168,7 @@ def _yield_member(state: State, stiffness: Stiffness, member: int, slight: float
 def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> int:
     """Solve under ``factor`` times the loads. With a ``gauge`` (else empty), prefer the mode that moves it most."""
     forces, scale = state.forces, factor * _largest(state.elastic)
-    state.count[0] = 0
+    state.size[0] = 0
     for member in range(len(forces)):
         forces[member], state.excused[member] = factor * state.elastic[member], 0.0
     if _largest(gauge) > 0:
@@ -200,12 +200,12 @@ def has_ties(state: State) -> bool:
 @plain_kernel
 def displacement(state: State, gauge: Floats) -> float:
     """The displacement along a gauge in the settled mode. Leaves the plastic elongations in ``shares``."""
-    for at in range(state.count[0]):
+    for at in range(state.size[0]):
         member = state.yielded[at]
         state.shares[at] = state.elastic[member] - (state.upper if state.signs[at] > 0 else state.lower)[member]
     _solve_shares(state)
     moved = dot(gauge, state.elastic)
-    for at in range(state.count[0]):
+    for at in range(state.size[0]):
         moved += gauge[state.yielded[at]] * state.shares[at]
     return moved
 
@@ -233,7 +233,7 @@ def load_factor(state: State, stiffness: Stiffness, ceiling: float) -> float:
                 return factor
             factor = min(4 * factor, ceiling)
             continue
-        count, resisted, work = state.count[0], 0.0, 0.0
+        count, resisted, work = state.size[0], 0.0, 0.0
         for at in range(count + 1):
             member, rate = state.yielded[at], state.signs[count] * (-state.shares[at] if at < count else 1.0)
             resisted += rate * (state.upper if state.signs[at] > 0 else state.lower)[member]

@@ -142,7 +142,8 @@ class Truss:
             stiffness = key in ("E", "area")
             for at in np.flatnonzero(~(np.isfinite(values) & (values > 0 if stiffness else values >= 0))):
                 wanted = "a positive number" if stiffness else "a yield force without its sign (zero or more)"
-                cause = f"expected {wanted}, got {values[at]:g}{' at the mean values' if formulas[at].names else ''}"
+                random = (formula := formulas[at]) is not None and formula.names
+                cause = f"expected {wanted}, got {values[at]:g}{' at the mean values' if random else ''}"
                 raise StudyError(f"model.sections.{self.skeleton.sections[at]}.{key}", cause)
 
     def _check_displacement(self, criterion: Criterion, gauge: Gauge) -> None:

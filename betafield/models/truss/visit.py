@@ -1,5 +1,6 @@
 """The work on one mode, shared by the walk and the enumeration: its candidates, and the modes next to it."""
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -78,8 +79,8 @@ class _Visit:
             mechanics, mechanics.shape_near(near.point), region.mode, np.flatnonzero(elastic & (reached | tied))
         )
         wanted = tied[found.entering, None] & (found.raises | ~found.loose[:, None])
-        unbounded = (wanted & found.collapses[:, None]).any(axis=0)
-        self._limits(crossings[region.bounding :], wanted.any(axis=0), unbounded)
+        unbounded = np.any(wanted & found.collapses[:, None], axis=0)
+        self._limits(crossings[region.bounding :], np.any(wanted, axis=0), unbounded)
         self._collapses(found, np.where(reached, crossings[: region.sides], np.inf))
         # Among tied members Bland's rule lets the first enter that can raise a displacement.
         follow = reached[found.entering]
@@ -87,12 +88,15 @@ class _Visit:
         bounds = np.where(tied, near.distance, crossings[: region.sides])
         self._moves(found, follow, [side for side in active if reached[side]], bounds)
 
+    def _beyond(self, side: int, planes: Planes) -> Constraints:
+        return self.region_with(planes, planes.shift, side, -1)
+
     def _limits(self, crossings: Floats, can_rise: Bools, unbounded: Bools) -> None:
         """The nearest point of this mode at which each check is on the other side of its limit."""
         mechanics, board, first = self.mechanics, self.board, self.region.bounding
         planes = self.region.planes(self.findings.point + mechanics.jitter)
         margins = planes.offset[first:] + planes.normals[first:] @ self.findings.point
-        for at, (check, gauge) in enumerate(zip(mechanics.watched, mechanics.gauge_of, strict=True)):
+        for at, (check, gauge) in enumerate(zip(mechanics.watched.tolist(), mechanics.gauge_of, strict=True)):
             sign = 1 if board.failing[check] else -1
             if unbounded[gauge] and sign < 0:
                 self._limit(check, NONE, sign)
@@ -100,7 +104,7 @@ class _Visit:
                 sign * margins[at] >= 0 or crossings[at] <= board.radii[check]
             ):
                 self._limit(check, first + at, sign)
-        for check in np.flatnonzero(board.walked & board.failing):
+        for check in np.flatnonzero(board.walked & board.failing).tolist():
             if check not in mechanics.watched:
                 self._limit(check, NONE, 1)
 
@@ -119,7 +123,7 @@ class _Visit:
             side, radius = int(found.entering[at]), self.board.collapse_radius
             if crossings[side] > radius or np.isinf(crossings[side]):
                 return
-            border = self.solve(lambda planes, side=side: self.region_with(planes, planes.shift, side, -1), radius)
+            border = self.solve(functools.partial(self._beyond, side), radius)
             if border is None:
                 continue
             label = collapse_label(self.mechanics, self.region.mode, side, found.moving[at])

@@ -66,7 +66,7 @@ class Sensitivity:
     @functools.cached_property
     def _inverse(self) -> Floats:
         assert self.space.factor is not None
-        return np.linalg.pinv(self.space.factor, 1e-7, hermitian=True)
+        return np.asarray(np.linalg.pinv(self.space.factor, 1e-7, hermitian=True), float)
 
     @functools.cached_property
     def _correlation_shifts(self) -> Floats:

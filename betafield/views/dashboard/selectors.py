@@ -29,6 +29,7 @@ class Selectors:
         self._axes, start = source.axes, Subject(source, {}).cell
         self._by_dimension: dict[str, Any] = {}
         for name, labels in source.axes.items():
+            widget: Any
             if len(labels) > MOST_OPTIONS and not isinstance(labels[0], str):
                 widget = pn.widgets.FloatInput(name=printable(source.labelled(name)), value=start[name], width=220)
                 widget.param.watch(lambda _: changed(), "value")

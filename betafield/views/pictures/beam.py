@@ -24,7 +24,7 @@ def structure(subject: Subject) -> tuple[Sketch, list[Force | Spread]]:
     points, count = np.outer(beam.supports, [1.0, 0.0]), len(beam.spans)
     held = np.array([(at == 0 or fixed, True, fixed) for at, fixed in enumerate(beam.fixed)])
     spans = tuple(f"span {at + 1}" for at in range(count))
-    ends = np.arange(count)[:, None] + [0, 1]
+    ends = np.column_stack([np.arange(count), np.arange(count) + 1])
     skeleton = Skeleton(
         ("",) * len(points), ("x", "y", "rz"), tuple(map(number, points.flat)), held, spans, ends, spans[:1] * count
     )
@@ -48,7 +48,7 @@ def _compared(sheet: Sheet, subject: Subject, *, but: tuple[str, ...] = ()) -> I
     sheet.where, drawn = subject.where(but=(name, *but)), False
     for at, value in enumerate(source.axes[name] if name else [None]):
         cell = Subject(source, subject.cell | {name: value}) if name else subject
-        style = {"color": COLOURS[at], "linestyle": _DASHES[at % 4], "linewidth": 1.4}
+        style: dict[str, Any] = {"color": COLOURS[at], "linestyle": _DASHES[at % 4], "linewidth": 1.4}
         try:
             _ = cell.problem
         except NothingToDraw:

@@ -21,7 +21,8 @@ _TRIANGLE = [[(0, 0), (-5, -8)], [(0, 0), (5, -8)], [(-5, -8), (5, -8)]]
 
 
 def _ground(depth: float) -> list[list[tuple[float, float]]]:
-    return [[(-8, -depth), (8, -depth)], *([(x, -depth), (x - 3, -depth - 3.5)] for x in (-5, -1, 3, 7))]
+    hatching = [[(x, -depth), (x - 3, -depth - 3.5)] for x in (-5.0, -1.0, 3.0, 7.0)]
+    return [[(-8, -depth), (8, -depth)], *hatching]
 
 
 SUPPORTS: dict[str, Any] = {

@@ -1,6 +1,7 @@
 """Pictures of a calibration."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -55,8 +56,8 @@ def _ridge_panel(sheet: Sheet, axes: Axes, source: Source, pair: tuple[str, ...]
         axis.set_label_text(source.labelled(*_NAMES[name]))
         if len(values) == 1:
             axis.set_ticks(values)
-    frame = {"origin": "lower", "aspect": "auto", "extent": edges, "interpolation": "nearest"}
-    axes.imshow(np.maximum(result.misfit.min(others).values.T, scale.vmin), "Greys", scale, alpha=0.7, **frame)
+    frame: dict[str, Any] = {"origin": "lower", "aspect": "auto", "extent": edges, "interpolation": "nearest"}
+    axes.imshow(result.misfit.min(others).values.T.clip(scale.vmin), "Greys", scale, alpha=0.7, **frame)
     layers = [("on_ridge", SKY, "ridge: fits the survey"), ("on_narrowed_ridge", GREEN, "fits other evidence too")]
     for name, colour, text in layers[: 1 + any(json.loads(result.attrs["evidence"])["known"])]:
         if (fits := result[name].any(others).values.T).any():
@@ -64,7 +65,7 @@ def _ridge_panel(sheet: Sheet, axes: Axes, source: Source, pair: tuple[str, ...]
             sheet.key(text, Patch(color=colour))
     for name, (text, marker, fill) in _POINTS.items():
         if np.isfinite(point := result[name].sel(unknown=list(pair)).values).all():
-            style = {
+            style: dict[str, Any] = {
                 "marker": marker,
                 "color": INK,
                 "markerfacecolor": fill,
@@ -78,19 +79,21 @@ def _ridge_panel(sheet: Sheet, axes: Axes, source: Source, pair: tuple[str, ...]
 def draw_dents(sheet: Sheet, subject: Subject) -> None:
     result = _finished(subject)
     groups = result.group.values[:MOST_GROUPS]
-    for at, axes in enumerate(sheet.panels(2.3, len(groups), 2 if len(groups) in (2, 4) else 3)):
+    columns = 2 if len(groups) in (2, 4) else 3
+    for at, axes in enumerate(sheet.panels(2.3, len(groups), columns)):
         moments = [result[name].values[:, at] for name in ("surveyed_dents", "estimated_dents")]
-        dents = np.linspace(0, min(1, np.nanmax([mean + 4 * std + 0.1 * mean for mean, std in moments]) or 0.01), 200)[
-            1:
-        ]
+        deepest = np.nanmax([1.1 * mean + 4 * std for mean, std in moments]) or 0.01
+        dents = np.linspace(0, min(1, deepest), 200)[1:]
         for (mean, std), text, colour, dashes in zip(
             moments, ("surveyed", "by the estimate"), (BLUE, RED), ("-", "--"), strict=True
         ):
             if mean > 0:
                 centre, spread = log_moments(mean, std)
-                axes.plot(dents, ndtr((np.log(dents) - centre) / max(spread, 1e-9)), color=colour, linestyle=dashes)
+                axes.plot(
+                    dents, ndtr((np.log(dents) - centre) / np.maximum(spread, 1e-9)), color=colour, linestyle=dashes
+                )
                 sheet.key(text, color=colour, linestyle=dashes)
         axes.set(title=short(groups[at], 2), xlabel="dent depth / pipe diameter", xlim=(0, dents[-1]), ylim=(0, 1.02))
-        axes.set_ylabel("share of dents below" * axes.get_subplotspec().is_first_col())
+        axes.set_ylabel("share of dents below" * (at % columns == 0))
     sheet.note("Each curve is the lognormal distribution with the dents' mean and standard deviation.")
     sheet.note(f"The first {MOST_GROUPS} of {result.sizes['group']} groups." * (result.sizes["group"] > MOST_GROUPS))

@@ -140,7 +140,7 @@ class Curves:
         methods = self.source.methods
         shifts = np.zeros((len(members), len(methods)))
         if self.words:
-            shifts.flat = (np.arange(shifts.size) - (shifts.size - 1) / 2) * min(0.12, 0.7 / shifts.size)
+            shifts.flat[:] = (np.arange(shifts.size) - (shifts.size - 1) / 2) * min(0.12, 0.7 / shifts.size)
         for at in range(len(members)):
             part = self.source.results.isel(held | ({self.family: at} if self.family else {}))
             for number, method in enumerate(methods):

@@ -62,7 +62,7 @@ def draw_mechanisms(sheet: Sheet, subject: Subject) -> None:
     at_hinges = subject.values("hinge_motion", hinge=problem.hinges, axis="xy")
     beta = subject.values("mode_beta")
     listed = np.count_nonzero(np.isfinite(beta))
-    count, (across, up) = min(listed, MOST_MECHANISMS), np.ptp(sketch.points, axis=0)
+    count, (across, up) = min(int(listed), MOST_MECHANISMS), np.ptp(sketch.points, axis=0)
     columns = min(count, 2 if across > 3 * up else 3 if across > 1.3 * up or len(sketch.segments) > 30 else 4)
     count = min(count, columns * 2) if up > 1.3 * across else count
     inches = sheet.width / columns - 0.15, fitted_height(sketch.points, sheet.width / columns - 0.15, 0.25, 3.2) + 0.1
@@ -117,7 +117,7 @@ def draw_hinges(sheet: Sheet, subject: Subject) -> None:
     size = float(np.clip(0.3 * sketch.typical_length / board.unit, 6, 17))
     spots = _set_back(sketch.segments[problem.hinge_members[first]], fractions, 0.75 * size * board.unit)
     sums = np.minimum(sums, 1)
-    board.axes.scatter(*spots.T, s=size**2 * sums, color=BLUE, alpha=0.8, linewidths=0, zorder=6)
+    board.axes.scatter(spots[:, 0], spots[:, 1], s=size**2 * sums, color=BLUE, alpha=0.8, linewidths=0, zorder=6)
     for at in np.argsort(-sums)[: min(MOST_VALUES, np.count_nonzero(sums >= 0.01))] if sketch.roomy(board) else ():
         board.label(spots[at], f"{sums[at]:.0%}", (0.3, 1), gap=2 + size * sums[at] ** 0.5 / 2, color=BLUE)
     for share in (0.1, 0.5, 1.0):

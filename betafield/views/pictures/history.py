@@ -1,5 +1,7 @@
 """Nightly verifications: how far the sampled beta lay from its reference."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -24,7 +26,7 @@ def draw_history(rows: xr.Dataset) -> Figure:
     for outcome, (colour, marker) in _MARKS.items():
         own = rows.outcome.values == outcome.value
         if own.any():
-            style = {"color": colour, "marker": marker, "linestyle": "none", "markersize": 5}
+            style: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": "none", "markersize": 5}
             axes.plot(night[own & known], gap[own & known], rasterized=own.sum() > 2000, **style)
             edge = night[own & ~known]
             axes.plot(edge, 0.03 + 0 * edge, transform=axes.get_xaxis_transform(), **style)

@@ -29,7 +29,10 @@ def place(axes: Axes, labels: Sequence[Label], lines: Sequence[Floats]) -> int:
     ink = _ink(axes, lines, 2 * pixels)
     taken, dropped = np.empty((0, 4)), 0
     for label in labels:
-        point, half = axes.transData.transform(label.text.xy), label.text.get_window_extent().size / 2 + pixels
+        point, half = (
+            axes.transData.transform(label.text.xy),
+            np.array(label.text.get_window_extent().size) / 2 + pixels,
+        )
         toward = np.array(label.toward) / (np.hypot(*label.toward) or 1)
         ways = np.tile(np.vstack([toward, _AROUND]), (3, 1))
         rings = np.repeat([0, 1, 2], len(ways) // 3)
@@ -40,7 +43,8 @@ def place(axes: Axes, labels: Sequence[Label], lines: Sequence[Floats]) -> int:
         near = ink[(np.abs(ink - point) < 2 * half + (label.gap + 12) * pixels).all(axis=1)]
         covered = (np.abs(near[None] - centres[:, None]) < half).all(axis=2).sum(axis=1)
         cost = 2.0 * np.minimum(covered, 1) + 0.3 * covered + 1.5 * rings - ways @ toward
-        clash = ((boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])).all(axis=2).any(axis=1)
+        overlap = (boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])
+        clash = np.any(np.all(overlap, axis=2), axis=1)
         cost[clash | (boxes[:, :2] < room.min).any(axis=1) | (boxes[:, 2:] > room.max).any(axis=1)] = np.inf
         if np.isfinite(cost.min()):
             label.text.xyann = tuple((centres[cost.argmin()] - point) / pixels)

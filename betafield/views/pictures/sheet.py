@@ -89,7 +89,8 @@ class Sheet:
     def __init__(self, title: str, width: float = WIDTH) -> None:
         self.title, self.where, self.width = title, "", width
         self.notes: list[str] = []
-        self.figure = Picture(figsize=(width, 1), dpi=100, facecolor="white", layout="none")
+        self.figure = Picture(figsize=(width, 1), dpi=100, facecolor="white")
+        self.figure.set_layout_engine("none")
         FigureCanvasAgg(self.figure)
         self._key: dict[str, Artist] = {}
         self._labels: dict[Axes, list[Label]] = defaultdict(list)

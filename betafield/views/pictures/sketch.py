@@ -171,7 +171,7 @@ class Sketch:
         )
 
     def _force(self, board: Board, force: Force, length: float) -> tuple[Floats, Floats]:
-        """Push on the point, or pull if that keeps the arrow clearer of the members. Returns the free end and its way."""
+        """Push on the point, or pull if that keeps the arrow off the members. Returns the free end and its way."""
         assert force.way is not None
         way = force.way / np.hypot(*force.way) * (-1 if force.size < 0 else 1)
         pushing, pulling = self.crowding(force.point, np.array([-way, way]))

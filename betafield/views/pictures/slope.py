@@ -1,5 +1,7 @@
 """Pictures of a slope."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Polygon
@@ -21,7 +23,8 @@ def _arcs(problem: SlopeProblem, x: Floats) -> list[tuple[float, Floats, Floats]
     for at in np.flatnonzero(np.isfinite(slips.radius)):
         centre, radius = slips.centre[:, at], slips.radius[at]
         ends = np.array([slips.entry[0, at], slips.exit[0, at]])
-        turns = np.linspace(*np.arcsin(np.clip((ends - centre[0]) / radius, -1, 1)), 60)
+        first, last = np.arcsin(np.clip((ends - centre[0]) / radius, -1, 1))
+        turns = np.linspace(first, last, 60)
         arcs.append((slips.factor[at], centre, centre + radius * np.column_stack([np.sin(turns), -np.cos(turns)])))
     return arcs
 
@@ -52,7 +55,7 @@ def _section(sheet: Sheet, subject: Subject, axes: Axes, inches: tuple[float, fl
     problem: SlopeProblem = subject.problem
     drawing, source = problem.drawing, subject.source
     board = Board(sheet, axes, outline, inches - RULERS, _MARGIN)
-    board.axes.set_ylim(np.array(board.axes.get_ylim()) + 12 * board.unit)
+    board.axes.set_ylim(*np.array(board.axes.get_ylim()) + 12 * board.unit)
     board.rulers(source)
     floor = np.array([(drawing.ground[-1, 0], outline[0, 1]), (drawing.ground[0, 0], outline[0, 1])])
     for at, (top, name, (c, phi, gamma)) in enumerate(
@@ -65,7 +68,7 @@ def _section(sheet: Sheet, subject: Subject, axes: Axes, inches: tuple[float, fl
             f"{short(name, 0.8)}: c {rounded(c, 3)}, φ {rounded(phi, 3)}°, γ {rounded(gamma, 3)}", Patch(color=colour)
         )
     if drawing.base is not None:
-        firm = {"facecolor": "#dddddd", "edgecolor": GREY, "hatch": "////", "linewidth": 0.5}
+        firm: dict[str, Any] = {"facecolor": "#dddddd", "edgecolor": GREY, "hatch": "////", "linewidth": 0.5}
         axes.add_artist(Polygon(np.vstack([drawing.base, floor]), zorder=2.1, **firm))
         sheet.key("firm base", Patch(**firm))
     if drawing.water_table is not None:
@@ -114,7 +117,7 @@ def draw_circles(sheet: Sheet, subject: Subject) -> None:
         board.axes.plot(*arc.T, color=GREY, alpha=0.3, linewidth=0.5, zorder=3)
         sheet.key(f"critical slips of {len(sampled)} random samples", color=GREY, alpha=0.5, linewidth=0.5)
     for turn, (text, colour, (factor, centre, arc)) in enumerate(named):
-        style = {"linestyle": "--" if turn else "-", "zorder": 4}
+        style: dict[str, Any] = {"linestyle": "--" if turn else "-", "zorder": 4}
         board.path(arc, colour, 1.9, **style)
         if any(centre is each for each in near):
             board.lines([(arc[0], centre), (arc[-1], centre)], colour, 0.5, linestyles=":")

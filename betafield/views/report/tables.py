@@ -55,7 +55,8 @@ def inline(value: Any) -> str:
 
 
 def _nested(value: Any) -> str:
-    return {dict: "{%s}", list: "[%s]", tuple: "[%s]"}.get(type(value), "%s") % inline(value)
+    text = inline(value)
+    return f"{{{text}}}" if isinstance(value, Mapping) else f"[{text}]" if isinstance(value, list | tuple) else text
 
 
 def records(caption: str, first: str, entries: Mapping[Any, Mapping[str, Any]], source: Source | None = None) -> Table:
@@ -105,7 +106,7 @@ def model_tables(source: Source, entries: Mapping[str, Any], caption: str = "Mod
             rows = {name: dict(zip(columns, row, strict=False)) or {key: row} for name, row in items.items()}
             own.append(records(title, "name", rows, source))
         elif items and named:
-            own += model_tables(source, items, title)
+            own += model_tables(source, value, title)
         else:
             plain.append([key, inline(value)])
     yield from (Table(caption, ["key", "value"], plain), *own)

@@ -1,0 +1,30 @@
+"""Seeded random trusses, plane and spatial, half of them degenerate."""
+
+import pytest
+
+from tests.truss import comparisons
+from tests.truss.trusses import build, correlated, curved, random_truss
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_walk_equals_enumeration_and_ends_on_the_limit(seed):
+    entries = random_truss(seed)
+    problem = build(correlated(entries, seed) if seed % 3 == 0 else entries)
+    comparisons.walk_equals_enumeration(problem)
+    comparisons.beta_is_the_distance_to_the_limit(problem, seed)
+
+
+@pytest.mark.parametrize("seed", range(100, 120))
+def test_the_kernel_equals_a_plain_qp(seed):
+    entries = random_truss(seed, redundancy=4)
+    comparisons.kernel_equals_plain_qp(build(curved(entries, seed // 2) if seed % 2 else entries), seed, 25)
+
+
+@pytest.mark.parametrize("seed", range(200, 220))
+def test_units_rotation_and_order_change_nothing(seed):
+    comparisons.disguise_changes_nothing(random_truss(seed), seed)
+
+
+@pytest.mark.parametrize("seed", range(300, 304))
+def test_a_nonlinear_programme_ends_on_the_limit(seed):
+    comparisons.beta_is_the_distance_to_the_limit(build(curved(random_truss(seed), seed)), seed, slack=2e-3)

@@ -19,7 +19,7 @@ SECTIONS = {
 
 
 def lattice(spans: int, layers: int = 4) -> betafield.Study:
-    """A continuous, cross-braced girder in tonf and cm, with a sweep of allowable sags that reaches past first yield."""
+    """A continuous, cross-braced girder in tonf and cm, with a sweep of allowable sags."""
     bays = 10 * spans
     nodes = {f"N{x}_{y}": [200 * x, 150 * y] for x in range(bays + 1) for y in range(layers + 1)}
     members = []

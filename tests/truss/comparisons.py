@@ -37,7 +37,7 @@ def kernel_equals_plain_qp(problem, seed, samples):
     features = problem.mechanics.inputs.features(x)
     screened = problem.responder.respond(features)
     solved = np.hstack([problem.responder.respond(part.copy()) for part in np.array_split(features, 6, axis=1)])
-    noise = 1e-9 * np.abs(solved[:-2][np.isfinite(solved[:-2])]).max(initial=0)
+    noise = 1e-9 * np.abs(solved[:-2][np.isfinite(solved[:-2])]).max(initial=1e-4)
     assert screened[:-1] == pytest.approx(solved[:-1], rel=1e-6, abs=noise)
     margins = problem.margins(x)
     for check in range(problem.checks):

@@ -28,3 +28,13 @@ def test_units_rotation_and_order_change_nothing(seed):
 @pytest.mark.parametrize("seed", range(300, 304))
 def test_a_nonlinear_programme_ends_on_the_limit(seed):
     comparisons.beta_is_the_distance_to_the_limit(build(curved(random_truss(seed), seed)), seed, slack=2e-3)
+
+
+@pytest.mark.parametrize("seed", [1316, 5038, 5298])
+def test_enumeration_survives_modes_on_which_the_qp_solver_cycles(seed):
+    entries = random_truss(seed, redundancy=3)
+    comparisons.walk_equals_enumeration(build(correlated(entries, seed) if seed % 3 == 0 else entries))
+
+
+def test_a_mode_that_is_a_mechanism_of_the_mean_shape_gets_a_label():
+    comparisons.beta_is_the_distance_to_the_limit(build(curved(random_truss(5420, 3), 542)), 1, slack=2e-3)

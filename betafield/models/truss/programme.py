@@ -55,7 +55,24 @@ def least_norm(offset: Floats, normals: Floats, radius: float) -> Nearest | None
             edge = bool(np.any(found["lam"][rows < len(offset) - 1] > 1e-7))
             direction = point / distance if distance else normals[-1]
             return Nearest(point, distance, direction, edge) if distance <= radius else None
+    if _least_distance(offset[rows], normals[rows]) > radius:
+        return None
     raise UnsolvedError
+
+
+def _least_distance(offset: Floats, normals: Floats) -> float:
+    """A lower bound on that point's distance, for nearly parallel constraints on which the QP solver cycles.
+
+    Any sum of the constraints with weights y >= 0 is a plane that the point lies beyond. Lawson and Hanson's
+    non-negative least squares finds the farthest of these.
+    """
+    from scipy.optimize import nnls
+
+    try:
+        weights = nnls(np.vstack([normals.T, -offset]), np.eye(normals.shape[1] + 1)[-1])[0]
+    except (RuntimeError, ValueError):
+        return 0.0
+    return float(-offset @ weights / (np.linalg.norm(weights @ normals) + 1e-15 * weights.sum() + 1e-300))
 
 
 def nearest(region: Region, choose: Choose, start: Floats, radius: float) -> Nearest | None:
@@ -83,9 +100,8 @@ def nearest(region: Region, choose: Choose, start: Floats, radius: float) -> Nea
         if min(aim.distance - length, math.sqrt(u @ u)) > radius + 0.1 or u @ u > (1.5 * radius + 2) ** 2:
             return None
         if last is not None and (turn := float(step @ (last - gap))) > 0:
-            share = min(
-                1.0, max(0.02, float(step @ step) / turn)
-            )  # a secant damps swinging, and never favours a saddle
+            # A secant damps swinging, and never favours a saddle.
+            share = min(1.0, max(0.02, float(step @ step) / turn))
         step, last = gap * min(share, _STRIDE / (length or 1.0)), gap
         u = u + step
     raise UnsolvedError

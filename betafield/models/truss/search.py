@@ -10,6 +10,7 @@ from betafield.models.truss.candidates import TIE, Board, Candidate
 from betafield.models.truss.enumeration import enumerate_modes
 from betafield.models.truss.mechanics import Mechanics
 from betafield.models.truss.openings import cannot_collapse, elastic_limits, first_mode, likely_mechanisms
+from betafield.models.truss.pivots import pivots
 from betafield.models.truss.programme import UnsolvedError
 from betafield.models.truss.visit import collapse_label
 from betafield.models.truss.walk import Walk
@@ -127,10 +128,13 @@ def _covers(known: Mode, other: Mode) -> bool:
 
 
 def _label_at(mechanics: Mechanics, mode: Mode) -> str:
-    sides, last = mechanics.mode_at(mode.point + 1e-4 * mode.alpha)
+    beyond = mode.point + 1e-4 * mode.alpha
+    sides, last = mechanics.mode_at(beyond)
     if last is None:
         return mechanics.truss.in_words(sides)
-    return collapse_label(mechanics, sides, last)
+    # With random geometry, members that yield together here may be a mechanism of the mean shape.
+    moving = pivots(mechanics, mechanics.shape_near(beyond), sides, np.array([last])).moving[0]
+    return collapse_label(mechanics, sides, last, moving)
 
 
 def _verdict(board: Board, check: int, coverage: _Coverage, general: Search | None) -> Search:

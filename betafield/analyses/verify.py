@@ -26,13 +26,14 @@ from betafield.analyses.sweep import silent
 from betafield.analyses.workbench import Workbench, workbench
 from betafield.cluster.choice import Cluster
 from betafield.reliability.results import Status
+from betafield.reliability.sampling.events import affordable
 from betafield.store.layout import ESTIMATES
 from betafield.store.place import Location
 from betafield.study.study import Study
 
 SAMPLERS = ("mc", "auto", "importance", "directional", "subset")
 # Options for a method that the study does not name, and of ``auto`` for cells that the first sampler leaves open.
-DEFAULTS: dict[str, Any] = {"mc": {"samples": 200_000}, "subset": {"cov": 0.02, "cross_check": False}}
+DEFAULTS: dict[str, Any] = {"subset": {"cov": 0.02, "cross_check": False}}
 SETTLING = {"cov": 0.015}
 # A stored FORM result must be found again to this much in beta.
 REPEATABLE = 0.01
@@ -87,8 +88,7 @@ def _verify(subject: Subject, bench: Workbench, tolerance: float, risk: float, s
     fresh = {}
     if subject.study:
         wanted = [reference, *(have & {"form"}), *({sampler} - have)]
-        methods = {name: subject.study.methods.get(name, DEFAULTS.get(name, {})) for name in wanted}
-        fresh = _by_cell(bench.run(subject.study.replace(methods=methods)))
+        fresh = _by_cell(bench.run(subject.study.replace(methods=_options(subject.study, wanted))))
     compare = functools.partial(_compare, subject.name, reference, tolerance, risk)
     comparisons = {}
     for key in stored or fresh:
@@ -102,6 +102,12 @@ def _verify(subject: Subject, bench: Workbench, tolerance: float, risk: float, s
             if key in unsettled:
                 comparisons[key] = compare("auto", key, {**fresh[key], **stored.get(key, {}), **found})
     return list(comparisons.values())
+
+
+def _options(study: Study, methods: Sequence[str]) -> dict[str, Any]:
+    """The study's own options, else ours. A costly model starts with fewer samples, and settles what they leave."""
+    defaults = {**DEFAULTS, "mc": {"samples": affordable(study.problem(), 64, 20_000, 200_000)}}
+    return {name: study.methods.get(name, defaults.get(name, {})) for name in methods}
 
 
 def _reference_method(study: Study | None, stored: set[str]) -> str:

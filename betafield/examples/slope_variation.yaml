@@ -1,6 +1,7 @@
 title: How each coefficient of variation moves a slope's beta, after Cho, Oya and Sasaki (the geometry is ours)
 # The slope of the example `slope`. One coefficient of variation at a time takes the value `cov`, as in the
 # paper's figures 2 to 4, while the others keep those of its table 1.
+# --set family=lognormal changes the distributions.
 # varied: 1 surcharge, 2 cohesion, 3 friction angle, 4 unit weight, 5 water depth, 6 model factor
 parameters: {family: normal, varied: 2, cov: 0.2}
 variables:
@@ -24,9 +25,8 @@ model:
 limits:
   slip: {type: slip}
 sweep:
-  family: [normal, lognormal]
   varied: [1, 2, 3, 4, 5, 6]
-  cov: [0.05, 0.1, 0.15, 0.2, 0.25, 0.3]
+  cov: [0.05, 0.1, 0.2, 0.3]
 methods:
   response_surface: {}
 units: {length: m, force: tonf, q: tonf/m², c: tonf/m², phi: deg, gamma: tonf/m³, gw: m}

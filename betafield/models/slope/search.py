@@ -108,10 +108,11 @@ def _small_starts(section: Section, bounds: Bounds, starts: Floats) -> None:
 
 
 @lean
-def _joins(arc: Arc, a: float, b: float, sag: float, factor: float) -> bool:
-    """Whether the arc has come so near a minimum found earlier that it will end there."""
+def _joins(arc: Arc, a: float, b: float, sag: float, factor: float, rough: bool) -> bool:
+    """Whether the arc has come so near a minimum found earlier that it will end there. Kinks can hide close ones."""
     apart = max(abs(arc.a - a), abs(arc.b - b)) / (arc.b - arc.a)
-    return apart < 0.002 and abs(arc.sag - sag) < 0.004 and arc.factor >= factor * (1 - 1e-12)
+    near = 0.002 if rough else 0.04
+    return apart < near and abs(arc.sag - sag) < 2 * near and arc.factor >= factor * (1 - 1e-12)
 
 
 @pasted
@@ -121,9 +122,9 @@ def _descend(section: Section, ends: Ends, arc: Arc, step: float, best: Arc, fou
     while True:
         arc, bounds, step, rough = improve(section, ends, arc, step, work)
         rounds += 1
-        done = arc.factor == 0 or _joins(arc, best.a, best.b, best.sag, best.factor)
+        done = arc.factor == 0 or _joins(arc, best.a, best.b, best.sag, best.factor, rough)
         for row in range(len(found)):
-            done |= _joins(arc, found[row, 0], found[row, 1], found[row, 2], found[row, 3])
+            done |= _joins(arc, found[row, 0], found[row, 1], found[row, 2], found[row, 3], rough)
         done |= step < 0.003 and arc.factor > (1.15 if rough else 1.02) * best.factor
         if done or (step == 0 and not rough) or creases == 4:
             break

@@ -21,7 +21,7 @@ class Launcher:
         self._thread: threading.Thread | None = None
         self._stopping = threading.Event()
         self._state: tuple[str, bool | None] = ("Start runs the study, or resumes it.", None)
-        self._start, self._stop = pn.widgets.Button(name="Start"), pn.widgets.Button(name="Stop")
+        self._start, self._stop = pn.widgets.Button(label="Start"), pn.widgets.Button(label="Stop")
         self._start.on_click(lambda _: self.start())
         self._stop.on_click(lambda _: self.stop())
         self._message = panes.pane("launcher")

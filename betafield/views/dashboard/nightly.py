@@ -22,7 +22,7 @@ class HistoryPage:
     def __init__(self, watch: Watch[xr.Dataset]) -> None:
         self.watch = watch
         self._verdict, self._numbers = panes.pane("latest"), panes.pane("nights")
-        self._picture = panes.picture_pane("history")
+        self._picture = panes.column_pane("history")
         self._subject = choice("study", {"all": _ALL}, self._draw)
         self._body = pn.Column(self._subject, self._picture, self._numbers, sizing_mode="stretch_width")
         self.view = pn.Column(self._verdict, self._body, sizing_mode="stretch_width")

@@ -11,7 +11,7 @@ from betafield.views.report.markup import render
 from betafield.views.report.tables import Table
 
 _STYLE = render("blocks.css") + "table { font-size: 9pt; } h3 { font-size: 10pt; margin: .8em 0 .3em; }"
-PICTURE_WIDTH = 690
+COLUMN_WIDTH = 690
 
 
 def pane(role: str, **layout: Any) -> pn.pane.HTML:
@@ -20,8 +20,8 @@ def pane(role: str, **layout: Any) -> pn.pane.HTML:
     return pn.pane.HTML("", stylesheets=[_STYLE], disable_math=True, css_classes=[role], **layout)
 
 
-def picture_pane(role: str) -> pn.pane.HTML:
-    return pane(role, width=PICTURE_WIDTH)
+def column_pane(role: str) -> pn.pane.HTML:
+    return pane(role, width=COLUMN_WIDTH)
 
 
 def picture(figure: Figure, title: str, role: str) -> str:

@@ -24,8 +24,8 @@ _TELLING = ("deformed", "mechanisms", "circles", "allocation", "dents", "alpha",
 class ResultsPage:
     def __init__(self, watch: Watch[Source]) -> None:
         self.watch = watch
-        self._verdict, self._numbers = panes.pane("summary"), panes.pane("numbers")
-        self._pictures = {role: panes.picture_pane(role) for role in ("left", "right")}
+        self._verdict, self._numbers = panes.pane("summary"), panes.column_pane("numbers")
+        self._pictures = {role: panes.column_pane(role) for role in ("left", "right")}
         self._kind_slots = {role: pn.Column() for role in self._pictures}
         self._kind_choices: dict[str, pn.widgets.Select] = {}
         self._kinds: dict[str, Kind] = {}
@@ -33,8 +33,9 @@ class ResultsPage:
         self._selectors: Selectors | None = None
         self._layout: object = None
         self._bar = pn.FlexBox()
-        columns = [pn.Column(self._kind_slots[role], pane) for role, pane in self._pictures.items()]
-        self._body = pn.Column(self._bar, pn.FlexBox(*columns), self._numbers, sizing_mode="stretch_width")
+        left, right = (pn.Column(self._kind_slots[role], pane) for role, pane in self._pictures.items())
+        left.append(self._numbers)
+        self._body = pn.Column(self._bar, pn.FlexBox(left, right), sizing_mode="stretch_width")
         self.view = pn.Column(self._verdict, self._body, sizing_mode="stretch_width")
         self.refresh(now=True)
 

@@ -17,7 +17,7 @@ MOST_OPTIONS = 500
 def choice(label: str, options: dict[str, Any], changed: Callable[[], None], value: Any = None) -> pn.widgets.Select:
     """A list of ``options``, values by their texts, that starts at ``value`` if it has that."""
     value = value if value in options.values() else next(iter(options.values()), None)
-    widget = pn.widgets.Select(name=printable(label), options=options, value=value, width=220)
+    widget = pn.widgets.Select(label=printable(label), options=options, value=value, width=220)
     widget.param.watch(lambda _: changed(), "value")
     return widget
 
@@ -31,7 +31,7 @@ class Selectors:
         for name, labels in source.axes.items():
             widget: Any
             if len(labels) > MOST_OPTIONS and not isinstance(labels[0], str):
-                widget = pn.widgets.FloatInput(name=printable(source.labelled(name)), value=start[name], width=220)
+                widget = pn.widgets.FloatInput(label=printable(source.labelled(name)), value=start[name], width=220)
                 widget.param.watch(lambda _: changed(), "value")
             else:
                 widget = choice(source.labelled(name), _options(labels), changed, start[name])

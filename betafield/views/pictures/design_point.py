@@ -42,15 +42,15 @@ def draw_modes(sheet: Sheet, subject: Subject) -> None:
     if not (count := np.count_nonzero(np.isfinite(beta))):
         raise NothingToDraw("Failure is certain here.")
     beta, labels = beta[: min(count, MOST_MODES)], subject.fields.mode_label.values[: min(count, MOST_MODES)]
-    (axes,) = sheet.panels(0.65 + 0.33 * len(beta))
-    drawn = axes.barh(np.arange(len(beta)), beta, 0.3, color=[RED] + [GREY] * (len(beta) - 1))
+    texts = [wrapped(f"{row + 1}: {label}", sheet.width - 0.5, 7.8, 2) for row, label in enumerate(labels)]
+    pitch = 0.47 if any("\n" in text for text in texts) else 0.35
+    (axes,) = sheet.panels(0.65 + pitch * len(beta))
+    drawn = axes.barh(np.arange(len(beta)), beta, 0.1 / pitch, color=[RED] + [GREY] * (len(beta) - 1))
     axes.bar_label(drawn, [f"{value:.3f}".replace("-", "−") for value in beta], padding=3, fontsize=7.5, bbox=GROUND)
-    for row, label in enumerate(labels):
-        text = wrapped(f"{row + 1}: {label}", sheet.width - 0.3, 6.8, 1)
-        axes.text(
-            0.005, row - 0.22, text, fontsize=7, transform=axes.get_yaxis_transform(), in_layout=False, bbox=GROUND
-        )
-    axes.set(xlabel="reliability index β", ylim=(len(beta) - 0.6, -0.7), yticks=[])
+    for row, text in enumerate(texts):
+        place = (0.005, row - 0.07 / pitch, text)
+        axes.text(*place, fontsize=7, va="bottom", transform=axes.get_yaxis_transform(), in_layout=False, bbox=GROUND)
+    axes.set(xlabel="reliability index β", ylim=(len(beta) - 0.6, -0.8), yticks=[])
     if (target := subject.source.target) is not None:
         axes.axvline(target, color=INK, linestyle="--", linewidth=0.9, zorder=0)
         sheet.key(f"target β = {target:g}", color=INK, linestyle="--", linewidth=0.9)

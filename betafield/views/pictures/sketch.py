@@ -100,7 +100,9 @@ class Sketch:
         leaving /= np.maximum(np.linalg.norm(leaving, axis=1, keepdims=True), 1e-300)
         return (ways @ leaving.T).max(axis=1, initial=-1.0)
 
-    def supports(self, board: Board, size: float = 1.0) -> None:
+    def supports(self, board: Board, size: float = 1.0, unloaded: "Sketch | None" = None) -> None:
+        """Each support on its node's free side; in a deformed sketch, the side that it has when ``unloaded``."""
+        unloaded = unloaded or self
         held, axes = self.skeleton.held, np.array(self.skeleton.axes)
         for node in np.flatnonzero(held.any(axis=1)):
             point, names = self.points[node], set(axes[held[node]])
@@ -112,7 +114,7 @@ class Sketch:
             moves = len(names - {"rz"})
             symbol = (["no turn", "guide", "fixed"] if "rz" in names else ["", "roller", "pin"])[moves]
             sides = _SIDES[[0, 1, 2, 3] if moves != 1 else [0, 3] if "y" in names else [1, 2]]
-            crowding = self.crowding(point, sides)
+            crowding = unloaded.crowding(unloaded.points[node], sides)
             # A wall faces its member; any other support stands underneath, or else above, if there is room.
             free = (crowding < 0.5) * np.select([sides[:, 1] < 0, sides[:, 1] > 0], [1.6, 0.5])
             crowding -= free / 4 if symbol == "fixed" else free

@@ -41,7 +41,7 @@ def draw_deformed(sheet: Sheet, subject: Subject) -> None:
     board = after.board(sheet, subject.source)
     board.lines(before.segments, FAINT, 0.7, zorder=1)
     after.members(board, plain=True)
-    after.supports(board)
+    after.supports(board, unloaded=before)
     sheet.key("unloaded", color=FAINT)
     sheet.key(f"displacements × {shown(factor)}", color=INK)
     _mark_gauge(board, subject, after, moves)

@@ -3,6 +3,7 @@
 Speed-up: steel_dam's Monte Carlo on one and on two warm worker processes, beside one and two independent processes
 that count the same blocks with no Dask. Sweeps: whole commands, with FORM and 1,000 samples in each cell of R - S.
 The driver: its CPU time for tasks that do nothing, and for batches of real results on their way into a store.
+A thousand cores are simulated by two worker processes of 500 threads, whose blocks sleep for 50 ms each.
 """
 
 import json
@@ -17,10 +18,10 @@ from benchmarks.harness import peak_memory, table
 from betafield.analyses.sweep import sweep
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
-from betafield.cluster.window import TASK_SECONDS, Pace
+from betafield.cluster.window import Pace
 from betafield.study.examples import example
 
-SAMPLES = 300_000_000
+SAMPLES, BLOCK_SECONDS = 300_000_000, 0.05
 
 
 def dam(samples: int) -> betafield.Study:
@@ -97,12 +98,30 @@ def driver_cost(folder: Path) -> None:
         start, clock = time.process_time(), time.perf_counter()
         sweep(study, folder / "driver.zarr", window)
         share = (time.process_time() - start) / (2 * (time.perf_counter() - clock))
-    rows = [["blocks of samples or modes", 1e3 * a_task, TASK_SECONDS / a_task, "1,000"]]
-    rows.append(["cheap cells, stored", 1e3 * share * TASK_SECONDS, 1 / share, ""])
-    table("Driver and scheduler in one process", ["work", "ms for a 0.5 s task", "cores that it can feed", "aim"], rows)
+    rows = [["ms for a task", 1e3 * a_task], ["cores that it can feed with cheap cells, stored", 1 / share]]
+    table("Driver and scheduler in one process", ["what", "measured"], rows)
+
+
+def sleep_through(blocks: range) -> None:
+    time.sleep(BLOCK_SECONDS * len(blocks))
+
+
+def thousand_cores(seconds: int = 180) -> None:
+    with connect(Cluster(workers=2, threads=500), processes=True) as window:
+        window.client.wait_for_workers(2)
+        start, clock = time.process_time(), time.perf_counter()
+        tasks = sum(1 for _ in window.batches(sleep_through, (), range(round(1000 * seconds / BLOCK_SECONDS))))
+        used, took = time.process_time() - start, time.perf_counter() - clock
+    header = ["seconds of work a core", "tasks", "cores kept busy (aim: 1,000)", "share of a core that the driver used"]
+    table(
+        "A thousand simulated cores, start and finish included",
+        header,
+        [[seconds, tasks, 1000 * seconds / took, used / took]],
+    )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for part in (speed_up, sweeps, driver_cost):
             part(Path(scratch))
+    thousand_cores()

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from betafield.analyses.cluster_pool import ClusterPool
-from betafield.cluster.window import Pace, Window
+from betafield.cluster.window import Pace, Window, task_seconds
 from betafield.errors import BetafieldError
 from betafield.store.writer import Writer
 from betafield.study.study import Study
@@ -111,7 +111,8 @@ class Dispatch:
             orders = [self._returned.popleft() for _ in range(min(size, len(self._returned)))]
             orders += islice(self._fresh, size - len(orders))
             self._left -= len(orders)
-            self._batches[batch := self._window.submit(run_groups, self._job, patience, orders)] = len(orders)
+            batch = self._window.submit(run_groups, self._job, patience, 4 * task_seconds(threads), orders)
+            self._batches[batch] = len(orders)
             batch.add_done_callback(self._inbox.put)
 
     def _receive(self, news: "futures.Future[Any] | Delivery") -> None:

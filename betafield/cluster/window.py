@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 
 # A task costs the scheduler a few milliseconds, so tasks of this many seconds waste about 1%.
 TASK_SECONDS = 0.5
+# A large cluster gets longer tasks, so that no more than this many finish in a second.
+MOST_TASKS_A_SECOND = 50
 # How often a task is sent again after Dask itself has given up on it.
 RESUBMISSIONS = 2
 
@@ -34,19 +36,27 @@ def _execute(expected: str, call: bytes) -> tuple[Any, float]:
     return function(*arguments), time.perf_counter() - start
 
 
+def task_seconds(threads: int) -> float:
+    """How long a task should take on a cluster of this size."""
+    return max(TASK_SECONDS, threads / MOST_TASKS_A_SECOND)
+
+
 class Pace:
-    """Sizes batches to take about ``TASK_SECONDS``. Sizes change how work is cut, never its results."""
+    """Sizes batches to take about ``task_seconds``. Sizes change how work is cut, never its results."""
 
     def __init__(self) -> None:
+        #: The items that fit into ``TASK_SECONDS``, as far as the batches so far can vouch for.
         self.size = 1
+        self._fitting, self._trusted = 1.0, 1
 
     def observe(self, items: int, seconds: float) -> None:
-        fitting = int(items * TASK_SECONDS / max(seconds, 1e-6))
-        self.size = max(1, min(fitting, max(self.size, 16 * items)))
+        self._fitting, self._trusted = items * TASK_SECONDS / max(seconds, 1e-6), max(self.size, 16 * items)
+        self.size = max(1, min(int(self._fitting), self._trusted))
 
     def batch(self, left: int, threads: int) -> int:
         """The next size: smaller toward the end, so that all threads finish together."""
-        return max(1, min(self.size, max(self.size // 8, -(-left // (2 * threads)))))
+        size = min(int(self._fitting * task_seconds(threads) / TASK_SECONDS), self._trusted)
+        return max(1, min(size, max(size // 8, -(-left // (2 * threads)))))
 
 
 class Window:

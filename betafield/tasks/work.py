@@ -15,9 +15,6 @@ from betafield.tasks.patient_pool import PatientPool, Spread
 from betafield.tasks.stages import keeps_totals, run_stage
 from betafield.tasks.totals import Totals
 
-# A batch that runs longer hands its other groups back, so that its results reach the store.
-BATCH_LIMIT = 2.0
-
 
 @dataclass(frozen=True)
 class Order:
@@ -40,8 +37,11 @@ class Delivery:
     untouched: Sequence[Order] = ()
 
 
-def run_groups(job: Job, patience: float, orders: Sequence[Order]) -> Delivery:
-    """Run whole groups here. A stage that would take more than ``patience`` seconds is handed back to be spread."""
+def run_groups(job: Job, patience: float, longest: float, orders: Sequence[Order]) -> Delivery:
+    """Run whole groups here. A stage that would take more than ``patience`` seconds is handed back to be spread.
+
+    After ``longest`` seconds the remaining groups are handed back too, so that the results reach the store.
+    """
     start = time.perf_counter()
     rows: list[Row] = []
     saved, to_spread = {}, []
@@ -65,7 +65,7 @@ def run_groups(job: Job, patience: float, orders: Sequence[Order]) -> Delivery:
         if long_stages:
             to_spread.append(Order(order.group, tuple(long_stages), text, memo))
         touched += 1
-        if time.perf_counter() - start > BATCH_LIMIT:
+        if time.perf_counter() - start > longest:
             break
     return Delivery(pack(rows), saved, finished, to_spread, orders[touched:])
 

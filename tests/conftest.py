@@ -1,8 +1,10 @@
+import gc
 import os
 import tempfile
 
 import pytest
 
+gc.set_threshold(100_000)  # as in the command
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 # No test may reach a scheduler or a cloud account that the machine happens to be set up for.

@@ -9,7 +9,7 @@ demo: .venv/.run
 	.venv/bin/betafield run betafield/examples/steel_dam.yaml --out steel_dam.zarr --overwrite
 
 test: .venv/.dev
-	.venv/bin/pytest -q -n 2 --dist loadfile
+	.venv/bin/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.dev
 	.venv/bin/ruff check .

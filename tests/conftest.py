@@ -13,6 +13,12 @@ for name in [name for name in os.environ if name.startswith(("DASK_", "AWS_", "F
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 
+def pytest_collection_modifyitems(items):
+    """Files that start processes go first: taken last, one of them would keep a single core busy."""
+    slow = ("test_faults", "test_s3", "test_containers", "test_dashboard", "test_notebooks")
+    items.sort(key=lambda item: item.path.stem not in slow)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def own_cache_folder():
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:

@@ -11,7 +11,8 @@ import betafield
 from betafield.store import lock
 from betafield.store.place import Place
 from betafield.store.vault import hold
-from tests.support import Processes, blocks_saved, r_minus_s, wait_until, write_study
+from tests.support import Processes, blocks_saved, exact_beta, r_minus_s, wait_until, write_study
+from tests.views.boards import shown
 
 SECRET = "not-a-real-secret"
 
@@ -39,6 +40,7 @@ def test_a_store_on_s3_is_extended_and_overwritten_like_a_local_one(bucket, clie
     betafield.run(study, url, client, overwrite=True)
     more = study.replace(methods={"form": {}, "mc": {"samples": 300_000}})
     xr.testing.assert_identical(betafield.run(more, url, client), betafield.run(more, client=client))
+    assert f"{exact_beta(1):.4f}" in shown(betafield.dashboard(url), "numbers")
     files = Place.of(url).files
     assert not any(SECRET.encode() in data for data in files.cat(files.find(url)).values())
 

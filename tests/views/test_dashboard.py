@@ -9,24 +9,16 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import panel as pn
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import betafield
 from tests.support import Processes, exact_beta, r_minus_s, wait_until, write_study
+from tests.views.boards import selector, shown
 from tests.views.stores import MARKUP
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 needs_browser = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed (Debian: apt-get install chromium)")
-
-
-def shown(board, role):
-    return next(pane.object for pane in board._view.select(pn.pane.HTML) if role in pane.css_classes)
-
-
-def selector(board, name):
-    return next(widget for widget in board._view.select(pn.widgets.Widget) if widget.label == name)
 
 
 def test_selectors_choose_the_cell_and_the_picture(stores):

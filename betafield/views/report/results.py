@@ -56,7 +56,9 @@ def cell_table(subject: Subject) -> Table:
     """Every method's result in one cell."""
     cell = {name: [at] for name, at in subject.positions.items()}
     header, rows = limit_rows(subject.source.results.isel(cell), subject.cell["limit"])
-    return Table(f"Results: {subject.where()}", [_HEADINGS.get(text, text) for text in header], rows)
+    swept = len(cell) - 1  # these columns would repeat the caption
+    header, rows = [_HEADINGS.get(text, text) for text in header[swept:]], [row[swept:] for row in rows]
+    return Table(f"Results: {subject.where()}", header, rows)
 
 
 def _worst_cells(source: Source, part: xr.Dataset, limit: str) -> Iterator[dict[str, list[int]]]:

@@ -80,7 +80,7 @@ class _Box:
         """The least and the greatest value of each unknown on the ridge."""
         if not inside:
             return np.full((4, 2), np.nan)
-        found, bounds = list(inside), optimize.Bounds(self.low, self.high)
+        found, bounds = list(inside), list(zip(self.low, self.high, strict=True))
         for direction in np.vstack([np.eye(len(self.low)), -np.eye(len(self.low))]):
             for start in (inside[0], min(found, key=direction.dot)):
                 stay = {"type": "ineq", "fun": self.room}

@@ -1,15 +1,21 @@
 # Each target builds the environment that it needs from a lock file in requirements/.
 PYTHON ?= python3
 UV = uv==0.13.15
+PYTEST = .venv/bin/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 COMPILE = .venv/bin/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+# uv installs no bytecode, so where this is set, every process would compile its imports anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmarks lock
+.PHONY: demo test test-slow lint benchmarks lock
 
 demo: .venv/.run
 	.venv/bin/betafield run betafield/examples/steel_dam.yaml --out steel_dam.zarr --overwrite
 
 test: .venv/.dev
-	.venv/bin/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.dev
+	$(PYTEST) -m slow
 
 lint: .venv/.dev
 	.venv/bin/ruff check .

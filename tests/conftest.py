@@ -15,7 +15,7 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 def pytest_collection_modifyitems(items):
     """Files that start processes go first: taken last, one of them would keep a single core busy."""
-    slow = ("test_faults", "test_s3", "test_containers", "test_dashboard", "test_notebooks")
+    slow = ("test_faults", "test_s3", "test_dashboard", "test_docs")
     items.sort(key=lambda item: item.path.stem not in slow)
 
 

@@ -10,8 +10,6 @@ from betafield.reliability.results import Status
 from betafield.store.reader import stored_document
 
 MET, NOT_SHOWN, MISSED = 1, 0, -1
-# All that a verdict reads of a store.
-NEEDED = ("beta", "pf_upper", "samples")
 
 
 def proven_beta(result: xr.Dataset) -> xr.DataArray:

@@ -21,6 +21,8 @@ import pytest
 
 import betafield
 
+pytestmark = pytest.mark.slow
+
 
 def free_ports(count):
     with contextlib.ExitStack() as stack:

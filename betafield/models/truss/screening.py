@@ -45,13 +45,10 @@ class Sieve:
         pilot = np.random.default_rng(0).standard_normal((_PILOT_SAMPLES, size))
         seen = Counter(mode for mode, side in (mechanics.mode_at(u, extra=False) for u in pilot) if side is None)
         common = [mode for mode, count in seen.most_common(_MOST_MODES) if count >= _LEAST_SHARE * len(pilot)]
-        #: The share of samples that is expected to need the solver.
-        self.unscreened = 1.0
         tables = []
         for mode in common:
             if (rows := Region(mechanics, mode).in_features()) is not None:
                 tables.append((len(mode), *rows))
-                self.unscreened -= seen[mode] / len(pilot)
         self._screens = _compress(tables, mechanics.inputs.size)
         self._work = np.zeros((mechanics.inputs.size, _TILE)), np.zeros((2, _TILE))
 

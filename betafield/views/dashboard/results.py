@@ -53,6 +53,12 @@ class ResultsPage:
             except StoreError as error:  # a cell's fields are read only now
                 trouble = str(error)
                 self.watch.forget()
+            except Exception as error:
+                self._show_trouble(f"internal error: {error!r}")
+                raise
+        self._show_trouble(trouble)
+
+    def _show_trouble(self, trouble: str) -> None:
         # Old numbers must not stand in for ones that cannot be read.
         self._body.visible = not trouble
         if trouble:

@@ -14,10 +14,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> Exit:
     file = chosen_file(arguments, (".html", ".htm"))
 
-    from betafield.store.reader import open_store
+    from betafield.store.reader import heading_of
     from betafield.views.saving import save
 
-    open_store(arguments.store, only=())  # refuses a study file, which could be drawn but has no results
+    heading_of(arguments.store)  # refuses a study file, which could be drawn but has no results
 
     from betafield.views.pictures.subject import Source
     from betafield.views.report.document import report

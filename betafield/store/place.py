@@ -2,11 +2,11 @@
 
 import contextlib
 import errno
+import functools
 import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,30 @@ from betafield.errors import BetafieldError, Interrupted, StoreError
 Location = str | os.PathLike[str]
 
 _SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
-# Listings that s3fs keeps would hide what a running sweep has just written.
-_UNCACHED = {"use_listings_cache": False, "skip_instance_cache": True}
+
+
+def _options(url: str) -> dict[str, Any]:
+    # Listings that s3fs keeps would hide what a running sweep has just written.
+    options: dict[str, Any] = {"use_listings_cache": False, "skip_instance_cache": True}
+    # To fetch an object in parts, s3fs first asks for its size, which doubles the requests for our small ones.
+    return options | {"max_concurrency": 1} if url.startswith(("s3://", "s3a://")) else options
+
+
+def _account() -> tuple[Any, ...]:
+    """All that a kept connection depends on."""
+    return os.getpid(), *sorted(item for item in os.environ.items() if item[0].startswith("AWS_"))
+
+
+# A dashboard opens its store every second, and each new connection would cost a handshake and stay open.
+@functools.lru_cache(maxsize=64)
+def _file_system(url: str, account: tuple[Any, ...]) -> tuple[Any, str]:
+    located: tuple[Any, str] = fsspec.url_to_fs(url, **_options(url))
+    return located
+
+
+@functools.lru_cache(maxsize=64)
+def _zarr_store(url: str, read_only: bool, account: tuple[Any, ...]) -> Store:
+    return zarr.storage.FsspecStore.from_url(url, _options(url), read_only=read_only)
 
 
 @dataclass(frozen=True)
@@ -45,15 +67,14 @@ class Place:
     def local(self) -> bool:
         return "://" not in self.name
 
-    @cached_property
+    @functools.cached_property
     def _located(self) -> tuple[Any, str]:
         if self.local:
             return fsspec.filesystem("file"), Path(self.name).absolute().as_posix()
         try:
-            located: tuple[Any, str] = fsspec.url_to_fs(self.name, **_UNCACHED)
+            return _file_system(self.name, _account())
         except (ImportError, ValueError) as error:
             raise StoreError(f"{self}: {error} (for S3, install betafield's 's3' extra)") from None
-        return located
 
     @property
     def files(self) -> Any:
@@ -75,7 +96,7 @@ class Place:
     def zarr_store(self, *, read_only: bool) -> Store:
         if self.local:
             return zarr.storage.LocalStore(self.path(), read_only=read_only)
-        return zarr.storage.FsspecStore.from_url(self.name, _UNCACHED, read_only=read_only)
+        return _zarr_store(self.name, read_only, _account())
 
     @contextlib.contextmanager
     def reading(self, what: str = "") -> Iterator[None]:

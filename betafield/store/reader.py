@@ -1,5 +1,6 @@
 """A store as an xarray dataset, also while it is being written or after its writer was killed."""
 
+import hashlib
 import json
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -53,6 +54,27 @@ def open_store(
     status = _read(place, "status", arrays["status"], {dim: at for dim, at in cell.items() if dim != "estimator"})
     data = _masked(data, status if "estimator" in cell else data["status"], estimators)
     return _aligned(data, coordinates).assign_attrs(group.attrs)
+
+
+def heading_of(store: Location) -> xr.Dataset:
+    """A store's attributes, and none of its arrays."""
+    return xr.Dataset(attrs=dict(open_group(Place.of(store)).attrs))
+
+
+def array_names(store: Location) -> set[str]:
+    """The names in a store, from one listing."""
+    with (place := Place.of(store)).reading():
+        return set(place.children())
+
+
+def mark_of(store: Location) -> bytes:
+    """A digest of a store's attributes and markers, which changes whenever its results do. It takes few requests."""
+    group = open_group(place := Place.of(store))
+    digest = hashlib.sha256(repr(dict(group.attrs)).encode())
+    for name in (*MARKERS, "samples") if group.attrs["betafield_store"] == KIND else ():
+        with place.reading(f"'{name}'"):
+            digest.update(np.asarray(group[name]).tobytes())
+    return digest.digest()
 
 
 def _read(place: Place, name: str, array: zarr.Array, cell: Mapping[str, int]) -> xr.Variable:

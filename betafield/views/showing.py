@@ -4,9 +4,8 @@ from collections import Counter
 
 from betafield.analyses.agreement import Outcome
 from betafield.store import calibration, history
-from betafield.store.place import Location, Place
-from betafield.store.reader import open_store
-from betafield.store.vault import open_group
+from betafield.store.place import Location
+from betafield.store.reader import heading_of, open_store
 from betafield.views.calibration import calibration_report
 from betafield.views.table import MOST_CELLS, open_for_table, result_table
 from betafield.views.text import aligned
@@ -14,7 +13,7 @@ from betafield.views.text import aligned
 
 def store_text(store: Location, *, everything: bool = False) -> str:
     """The table of a sweep, the report of a calibration, or a line for each verification in a history."""
-    kind = open_group(Place.of(store)).attrs["betafield_store"]
+    kind = heading_of(store).attrs["betafield_store"]
     if kind == calibration.KIND:
         return calibration_report(open_store(store))
     if kind == history.KIND:

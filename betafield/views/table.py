@@ -13,7 +13,7 @@ from betafield.models.table import MODELS, model_spec
 from betafield.reliability.results import Status
 from betafield.store.layout import ESTIMATES
 from betafield.store.place import Location
-from betafield.store.reader import open_store, stored_document
+from betafield.store.reader import heading_of, open_store, stored_document
 from betafield.views.text import aligned, printable, shown, shown_beta, shown_cell, shown_pf
 
 # Cells of one limit that the terminal shows, unless all are asked for.
@@ -32,7 +32,7 @@ def _table_fields(result: xr.Dataset) -> tuple[str, ...]:
 
 def open_for_table(store: Location) -> xr.Dataset:
     """Just the variables that the table prints."""
-    fields = _table_fields(open_store(store, only=()))
+    fields = _table_fields(heading_of(store))
     result = open_store(store, only=(*ESTIMATES, *fields, "mean_reason"))
     governing = open_store(store, only=("mode_label",), cell={"mode": 0}).mode_label
     return result.assign(mode_label=governing.expand_dims("mode", axis=-1))

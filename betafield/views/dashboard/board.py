@@ -10,11 +10,12 @@ import xarray as xr
 from betafield.errors import StoreError
 from betafield.store import history as histories
 from betafield.store.place import Location
+from betafield.store.reader import mark_of
 from betafield.study.study import Study
 from betafield.views.dashboard.launcher import Launcher
 from betafield.views.dashboard.nightly import HistoryPage
 from betafield.views.dashboard.results import ResultsPage
-from betafield.views.dashboard.watch import Content, Watch, mark_of
+from betafield.views.dashboard.watch import Content, Watch
 from betafield.views.pictures.subject import Source
 
 POLL_MILLISECONDS = 1000

@@ -1,28 +1,15 @@
 """Following a store that may be absent, growing or replaced, at little cost while nothing changes."""
 
-import hashlib
 import time
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from betafield.errors import StoreError
-from betafield.store.layout import MARKERS
-from betafield.store.place import Location
-from betafield.store.reader import open_store
 
 Content = TypeVar("Content")
 
 #: After a look, the store is left alone for this many times as long: a large or distant one is read less often.
 REST = 3.0
-
-
-def mark_of(store: Location) -> bytes:
-    """A digest of a store's attributes and markers, which changes whenever its results do."""
-    markers = open_store(store, only=(*MARKERS, "samples"))
-    digest = hashlib.sha256(repr(markers.attrs).encode())
-    for array in markers.data_vars.values():
-        digest.update(array.values.tobytes())
-    return digest.digest()
 
 
 class Watch(Generic[Content]):

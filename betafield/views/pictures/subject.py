@@ -16,7 +16,7 @@ from betafield.errors import BetafieldError, StudyError, suggest
 from betafield.reliability.results import Status
 from betafield.store import calibration, layout
 from betafield.store.place import Location
-from betafield.store.reader import open_store, stored_document, stored_study
+from betafield.store.reader import array_names, heading_of, open_store, stored_document, stored_study
 from betafield.study.grid import Value
 from betafield.study.loading import load
 from betafield.study.study import Study
@@ -43,7 +43,7 @@ class Source:
         if isinstance(given, str | os.PathLike):
             if os.fspath(given).lower().endswith((".yaml", ".yml", ".json")):
                 given = load(given)
-            elif open_store(given, only=()).attrs["betafield_store"] == layout.KIND:
+            elif heading_of(given).attrs["betafield_store"] == layout.KIND:
                 self._store, given = given, open_for_table(given)
             else:
                 given = open_store(given)
@@ -80,7 +80,7 @@ class Source:
     @cached_property
     def names(self) -> set[str]:
         """The stored fields."""
-        return set(map(str, self.fields(dict.fromkeys(self.axes, 0)).data_vars))
+        return set(map(str, self.results.data_vars)) if self._store is None else array_names(self._store)
 
     @cached_property
     def least_beta(self) -> xr.DataArray:

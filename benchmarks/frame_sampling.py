@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 import betafield
-from benchmarks.harness import cost, table
+from benchmarks.harness import cost, normals_cost, table
 from betafield.arrays import Bools, Floats
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import SearchRequest
@@ -60,9 +60,9 @@ def main() -> None:
         assert (found[0] == problem.classify(0, x)[0]).all()
         return seconds / LP_SAMPLES
 
-    block, buffer = problem.block_size, np.empty((size, 400))
+    block = problem.block_size
     ours = cost(lambda: [problem.count(1, at, block) for at in range(SAMPLES // block)]) / (SAMPLES // block * block)
-    normals = cost(lambda: [generator.standard_normal(out=buffer) for _ in range(100)]) / 40_000
+    normals = normals_cost(size, 400)
     verdict, margin = cost(lambda: problem.classify(0, near)), cost(lambda: problem.margins(crude))
     verdict, margin = verdict / LP_SAMPLES, margin / LP_SAMPLES
     largest = peer(crude, True)

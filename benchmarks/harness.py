@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 
@@ -19,6 +20,12 @@ def cost(work: Callable[[], object], repeats: int = 3, warm: bool = True) -> flo
             work()
             times.append(time.process_time() - start)
     return min(times)
+
+
+def normals_cost(variables: int, samples: int, repeats: int = 3) -> float:
+    """CPU seconds that NumPy's default generator takes for one sample's normals, drawing ``samples`` at a time."""
+    generator, buffer = np.random.default_rng(1), np.empty((variables, samples))
+    return cost(lambda: [generator.standard_normal(out=buffer) for _ in range(100)], repeats) / (100 * samples)
 
 
 def peak_memory(code: str) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 import openseespy.opensees as ops
 
 import betafield
-from benchmarks.harness import cost, table
+from benchmarks.harness import cost, normals_cost, table
 from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
 from betafield.models.truss.problem import TrussProblem
@@ -79,16 +79,11 @@ def our_cost(problem: TrussProblem, samples: int) -> float:
     return seconds / blocks / problem.block_size
 
 
-def numpy_cost(variables: int) -> float:
-    generator, buffer = np.random.default_rng(1), np.empty((variables, 4096))
-    return cost(lambda: [generator.standard_normal(out=buffer) for _ in range(100)], 5) / 409_600
-
-
 def main() -> None:
     rows = []
     for name, samples, target in ("steel_dam", 4_000_000, 150), ("girder", 500_000, 100):
         problem = betafield.load(example(name)).problem()
-        ours, peer, normals = our_cost(problem, samples), peer_cost(problem), numpy_cost(problem.space.size)
+        ours, peer, normals = our_cost(problem, samples), peer_cost(problem), normals_cost(problem.space.size, 4096, 5)
         rows.append([name, ours * 1e6, peer * 1e6, peer / ours, target, normals * 1e6, ours / normals])
     header = ["truss", "ours (us)", "OpenSeesPy (us)", "times faster", "target", "NumPy's normals (us)", "ours / NumPy"]
     table("Trusses: one Monte Carlo sample", header, rows)

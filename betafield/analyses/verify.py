@@ -88,7 +88,8 @@ def _verify(subject: Subject, bench: Workbench, tolerance: float, risk: float, s
     fresh = {}
     if subject.study:
         wanted = [reference, *(have & {"form"}), *({sampler} - have)]
-        fresh = _by_cell(bench.run(subject.study.replace(methods=_options(subject.study, wanted))))
+        methods = {name: _options(subject.study, name) for name in wanted}
+        fresh = _by_cell(bench.run(subject.study.replace(methods=methods)))
     compare = functools.partial(_compare, subject.name, reference, tolerance, risk)
     comparisons = {}
     for key in stored or fresh:
@@ -104,10 +105,13 @@ def _verify(subject: Subject, bench: Workbench, tolerance: float, risk: float, s
     return list(comparisons.values())
 
 
-def _options(study: Study, methods: Sequence[str]) -> dict[str, Any]:
+def _options(study: Study, method: str) -> Any:
     """The study's own options, else ours. A costly model starts with fewer samples, and settles what they leave."""
-    defaults = {**DEFAULTS, "mc": {"samples": affordable(study.problem(), 64, 20_000, 200_000)}}
-    return {name: study.methods.get(name, defaults.get(name, {})) for name in methods}
+    if method in study.methods:
+        return study.methods[method]
+    if method == "mc":
+        return {"samples": affordable(study.problem(), 64, 20_000, 200_000)}
+    return DEFAULTS.get(method, {})
 
 
 def _reference_method(study: Study | None, stored: set[str]) -> str:

@@ -60,7 +60,7 @@ def _complain(message: str) -> None:
 
 def main() -> None:
     """The entry point."""
-    gc.set_threshold(100_000)  # at the default, collecting during the imports takes a fifth of a small run
+    gc.set_threshold(100_000)  # at the default, the large imports are interrupted by many collections
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")

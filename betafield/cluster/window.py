@@ -45,13 +45,15 @@ class Pace:
     """Sizes batches to take about ``task_seconds``. Sizes change how work is cut, never its results."""
 
     def __init__(self) -> None:
-        #: The items that fit into ``TASK_SECONDS``, as far as the batches so far can vouch for.
-        self.size = 1
         self._fitting, self._trusted = 1.0, 1
+
+    @property
+    def size(self) -> int:
+        """The items that fit into ``TASK_SECONDS``, as far as the batches so far can vouch for."""
+        return max(1, min(int(self._fitting), self._trusted))
 
     def observe(self, items: int, seconds: float) -> None:
         self._fitting, self._trusted = items * TASK_SECONDS / max(seconds, 1e-6), max(self.size, 16 * items)
-        self.size = max(1, min(int(self._fitting), self._trusted))
 
     def batch(self, left: int, threads: int) -> int:
         """The next size: smaller toward the end, so that all threads finish together."""

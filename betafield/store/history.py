@@ -1,5 +1,6 @@
 """The history of verifications: a table that only grows, a row for each comparison."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -46,3 +47,11 @@ def open_history(store: Location) -> xr.Dataset:
     """All comparisons so far. ``time`` is ISO 8601 text in UTC, the same for all rows of one verification."""
     open_group(Place.of(store), KIND)
     return open_store(store)
+
+
+def outcomes_by_time(rows: xr.Dataset) -> dict[str, Counter[str]]:
+    """How often each outcome occurs in each verification, in the order in which they were added."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for time, outcome in zip(rows.time.values, rows.outcome.values, strict=True):
+        counts[time][outcome] += 1
+    return dict(counts)

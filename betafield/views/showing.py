@@ -1,7 +1,5 @@
 """A store of any kind as text."""
 
-from collections import Counter
-
 from betafield.analyses.agreement import Outcome
 from betafield.store import calibration, history
 from betafield.store.place import Location
@@ -17,8 +15,7 @@ def store_text(store: Location, *, everything: bool = False) -> str:
     if kind == calibration.KIND:
         return calibration_report(open_store(store))
     if kind == history.KIND:
-        rows = history.open_history(store)
-        counts = Counter(zip(rows.time.values, rows.outcome.values, strict=True))
-        times = dict.fromkeys(rows.time.values)
-        return aligned(["time", *Outcome], [[time, *(str(counts[time, one]) for one in Outcome)] for time in times])
+        nights = history.outcomes_by_time(history.open_history(store))
+        rows = [[time, *(str(counts[one]) for one in Outcome)] for time, counts in nights.items()]
+        return aligned(["time", *Outcome], rows)
     return result_table(open_for_table(store), None if everything else MOST_CELLS)

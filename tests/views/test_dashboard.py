@@ -42,7 +42,7 @@ def test_a_calibration_is_shown(stores):
     assert "The answer is a ridge" in shown(betafield.dashboard(stores("dented_dam_survey")), "numbers")
 
 
-def test_a_sweep_is_started_stopped_and_resumed_on_the_users_client(client, tmp_path):
+def test_a_sweep_is_started_and_stopped_on_the_users_client_and_another_study_is_refused(client, tmp_path):
     study = betafield.Study(**r_minus_s(sweep={"k": [0.8, 1]}, methods={"form": {}, "mc": {"samples": 10**12}}))
     board = betafield.dashboard(tmp_path / "a.zarr", study=study, client=client)
     assert "no store here" in shown(board, "summary")

@@ -10,7 +10,7 @@ from betafield.models.truss.mechanics import Mechanics
 from betafield.models.truss.programme import CURVED_HORIZON, Nearest, UnsolvedError, beyond, least_norm, nearest
 from betafield.models.truss.region import Region
 from betafield.models.truss.structure import Sides
-from betafield.models.truss.visit import ROOM, collapse_label
+from betafield.models.truss.visit import ROOM, collapse_label_at
 
 _MOST_CUTS = 2000
 _SCOUTS = 48
@@ -93,7 +93,7 @@ def _descend(mechanics: Mechanics, direction: Floats) -> Candidate | None:
         foot = None if side is None else nearest(Region(mechanics, mode), beyond(side), point, np.inf)
         if side is None or foot is None or (found and foot.distance >= found.distance):
             break
-        found = _candidate(EVERY_CHECK, foot, collapse_label(mechanics, mode, side))
+        found = _candidate(EVERY_CHECK, foot, collapse_label_at(mechanics, mode, side, foot.point))
         point = foot.point * (1 - 1e-9)
     return found
 

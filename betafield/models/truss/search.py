@@ -10,9 +10,8 @@ from betafield.models.truss.candidates import TIE, Board, Candidate
 from betafield.models.truss.enumeration import enumerate_modes
 from betafield.models.truss.mechanics import Mechanics
 from betafield.models.truss.openings import cannot_collapse, elastic_limits, first_mode, likely_mechanisms
-from betafield.models.truss.pivots import pivots
 from betafield.models.truss.programme import UnsolvedError
-from betafield.models.truss.visit import collapse_label
+from betafield.models.truss.visit import collapse_label_at
 from betafield.models.truss.walk import Walk
 from betafield.reliability.first_order.modes import WaysToSafety
 from betafield.reliability.pool import Pool
@@ -132,9 +131,7 @@ def _label_at(mechanics: Mechanics, mode: Mode) -> str:
     sides, last = mechanics.mode_at(beyond)
     if last is None:
         return mechanics.truss.in_words(sides)
-    # With random geometry, members that yield together here may be a mechanism of the mean shape.
-    moving = pivots(mechanics, mechanics.shape_near(beyond), sides, np.array([last])).moving[0]
-    return collapse_label(mechanics, sides, last, moving)
+    return collapse_label_at(mechanics, sides, last, beyond)
 
 
 def _verdict(board: Board, check: int, coverage: _Coverage, general: Search | None) -> Search:

@@ -146,8 +146,12 @@ class _Visit:
         self.findings.bounds, self.findings.moves = bounds[order], moves[order]
 
 
-def collapse_label(mechanics: Mechanics, mode: Sides, side: int, moving: Bools | None = None) -> str:
+def collapse_label(mechanics: Mechanics, mode: Sides, side: int, moving: Bools) -> str:
     """The mechanism that ``side`` completes, in words. It names only the yielded members that are ``moving``."""
-    if moving is None:
-        moving = pivots(mechanics, mechanics.mean, mode, np.array([side])).moving[0]
     return "collapse: " + mechanics.truss.in_words([side, *np.array(mode, np.int64)[moving]])
+
+
+def collapse_label_at(mechanics: Mechanics, mode: Sides, side: int, u: Floats) -> str:
+    """The same in the shape at ``u``: members that yield together there may be a mechanism of the mean shape."""
+    moving = pivots(mechanics, mechanics.shape_near(u), mode, np.array([side])).moving[0]
+    return collapse_label(mechanics, mode, side, moving)

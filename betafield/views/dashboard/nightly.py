@@ -1,12 +1,11 @@
 """The page of a history of verifications."""
 
-from collections import Counter
-
 import numpy as np
 import panel as pn
 import xarray as xr
 
 from betafield.analyses.agreement import Outcome
+from betafield.store.history import outcomes_by_time
 from betafield.views.dashboard import panes
 from betafield.views.dashboard.selectors import choice
 from betafield.views.dashboard.watch import Watch
@@ -43,13 +42,13 @@ class HistoryPage:
             return
         if self._subject.value != _ALL:
             rows = rows.isel(comparison=rows.subject.values == self._subject.value)
-        counts = Counter(zip(rows.time.values, rows.outcome.values, strict=True))
-        times = sorted(set(rows.time.values), reverse=True)
-        latest = ", ".join(f"{outcome}: {counts[times[0], outcome]:,}" for outcome in Outcome)
-        passed = not any(counts[times[0], outcome] for outcome in Outcome if outcome != Outcome.AGREES)
+        counts = outcomes_by_time(rows)
+        times = sorted(counts, reverse=True)
+        latest = ", ".join(f"{outcome}: {counts[times[0]][outcome]:,}" for outcome in Outcome)
+        passed = not any(counts[times[0]][outcome] for outcome in Outcome if outcome != Outcome.AGREES)
         self._verdict.object = panes.sentences([f"The latest verification, {times[0]}", latest], passed)
         self._picture.object = panes.picture(draw_history(rows), TITLE, "history")
-        nights = [[time, *(f"{counts[time, outcome]:,}" for outcome in Outcome)] for time in times[:MOST_NIGHTS]]
+        nights = [[time, *(f"{counts[time][outcome]:,}" for outcome in Outcome)] for time in times[:MOST_NIGHTS]]
         note = f"The latest {MOST_NIGHTS} of {len(times):,}." * (len(times) > MOST_NIGHTS)
         self._numbers.object = panes.tables([_doubts(rows), Table("Verifications", ["time", *Outcome], nights, note)])
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from betafield.views.pictures.heat_map import swept
 from betafield.views.pictures.subject import Source, Subject
 from betafield.views.text import printable, shown
 
@@ -36,9 +35,7 @@ class Selectors:
             else:
                 widget = choice(source.labelled(name), _options(labels), changed, start[name])
             self._by_dimension[name] = widget
-        curves = sorted(
-            swept(source), key=lambda name: (isinstance(source.axes[name][0], str), -len(source.axes[name]))
-        )
+        curves = sorted(source.swept, key=lambda name: (isinstance(source.axes[name][0], str), -len(source.axes[name])))
         self._along = choice("curves run along", {name: name for name in curves}, changed)
         self.widgets = [*self._by_dimension.values(), *[self._along] * (len(curves) > 1)]
 

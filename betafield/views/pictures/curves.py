@@ -78,11 +78,10 @@ class Curves:
     def __init__(self, sheet: Sheet, subject: Subject, quantity: str) -> None:
         self.sheet, self.subject, self.source, self.quantity = sheet, subject, subject.source, quantity
         axes = self.source.axes
-        swept = [name for name in axes if name != "limit" and len(axes[name]) > 1]
+        swept = self.source.swept[::-1]  # among equals, the last in the file comes first
         swept.sort(
-            key=lambda name: (name in subject.picked, self._is_word(name), -len(axes[name]), -list(axes).index(name))
+            key=lambda name: (name != subject.along, name in subject.picked, self._is_word(name), -len(axes[name]))
         )
-        swept.sort(key=lambda name: name != subject.along)
         self.along = swept[0] if swept else "limit"
         few = [name for name in swept[1:] if name not in subject.picked and len(axes[name]) <= len(_PALETTE)]
         self.family = few[0] if few else ""

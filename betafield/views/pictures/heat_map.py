@@ -15,21 +15,16 @@ from betafield.arrays import Bools
 from betafield.reliability.results import Status
 from betafield.views.pictures.curves import METHOD_NAMES
 from betafield.views.pictures.sheet import INK, RED, Sheet, short
-from betafield.views.pictures.subject import Source, Subject
+from betafield.views.pictures.subject import Subject
 from betafield.views.text import shown
 
 _BLANK = "#e4e4e4"
 
 
-def swept(source: Source) -> list[str]:
-    """The parameters that take several values."""
-    return [name for name, values in source.axes.items() if name != "limit" and len(values) > 1]
-
-
 def draw_heat_map(sheet: Sheet, subject: Subject) -> None:
     source = subject.source
     names = sorted(
-        swept(source), key=lambda name: (name != subject.along, name in subject.picked, -len(source.axes[name]))
+        source.swept, key=lambda name: (name != subject.along, name in subject.picked, -len(source.axes[name]))
     )[:2]
     names.sort(key=lambda name: isinstance(source.axes[name][0], str))  # words read best beside the rows
     part = source.results[["beta", "pf_upper", "samples", "status"]]

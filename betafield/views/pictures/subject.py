@@ -77,6 +77,11 @@ class Source:
         except StudyError:
             return None
 
+    @property
+    def swept(self) -> list[str]:
+        """The parameters that take several values."""
+        return [name for name, values in self.axes.items() if name != "limit" and len(values) > 1]
+
     @cached_property
     def names(self) -> set[str]:
         """The stored fields."""

@@ -35,7 +35,7 @@ def _stores(field: str) -> Callable[[Source], bool]:
 
 
 def _two_parameters(source: Source) -> bool:
-    return _estimated(source) and len(heat_map.swept(source)) > 1
+    return _estimated(source) and len(source.swept) > 1
 
 
 def _portraits(portrait: Portrait, title: str = "Structure, supports and loads") -> dict[str, Kind]:

@@ -9,7 +9,7 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.reliability.pool import Combine, Item, Pool, Result, Tally, add
 from betafield.reliability.problem import Problem, SearchRequest
-from betafield.reliability.results import Fields, Search
+from betafield.reliability.results import Caution, Fields, Search
 
 
 def with_systems(problem: Problem, systems: Sequence[tuple[str, Sequence[int]]]) -> Problem:
@@ -84,6 +84,13 @@ class Combined(Problem):
 
     def mean_fields(self) -> list[Fields]:
         return [*self.model.mean_fields(), *({} for _ in self.systems)]
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        parts = [check] if check < self.model.checks else self.systems[check - self.model.checks][1]
+        return [caution for part in parts for caution in self.model.cautions(part, x)]
+
+    def doubts(self) -> list[str]:
+        return self.model.doubts()
 
     def describe(self) -> dict[str, str]:
         return self.model.describe()

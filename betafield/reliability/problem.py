@@ -9,7 +9,7 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.reliability.pool import Pool, Tally
-from betafield.reliability.results import Estimate, Fields, Search
+from betafield.reliability.results import Caution, Estimate, Fields, Search
 from betafield.reliability.variables.space import RandomSpace
 
 # Values held at once while sampling, chosen to stay in a core's cache.
@@ -92,6 +92,14 @@ class Problem(ABC):
     def mean_fields(self) -> list[Fields]:
         """The response of every check at the mean values. Scalars among these are printed by ``check``."""
         return [{} for _ in range(self.checks)]
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        """The model's assumptions that fail at ``x``, a vector: the mean, or a likely point of failure."""
+        return []
+
+    def doubts(self) -> list[str]:
+        """Input that is allowed but probably not meant, each in one line that names it and gives the remedy."""
+        return []
 
     def describe(self) -> dict[str, str]:
         """Sizes and the like, in words: ``{"members": "28", "redundancy": "3"}``."""

@@ -41,6 +41,17 @@ Fields = Mapping[str, Field]
 
 
 @dataclass(frozen=True)
+class Caution:
+    """An assumption that fails where it matters: one line of plain words, with the remedy.
+
+    ``unsafe`` says that the true beta may be lower for it, which withholds "met".
+    """
+
+    text: str
+    unsafe: bool = True
+
+
+@dataclass(frozen=True)
 class Estimate:
     """One method's answer for one check. ``reason`` says why a status is not ok, or how an ok result was reached."""
 

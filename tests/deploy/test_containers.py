@@ -137,7 +137,7 @@ def test_the_sweep_fills_its_store_and_a_retry_changes_nothing(base, root):
     first = betafield.open(root / "results/sweep.zarr").load()
     assert (first.status == 0).all()
     np.testing.assert_allclose(first.beta.sel(estimator="mc"), first.beta.sel(estimator="form"), atol=0.1)
-    assert any((root / "cache").rglob("*.nbi")), "the kernels are cached on the writable volume"
+    assert any((root / "cache").rglob("*.nbc")), "the kernels are cached on the writable volume"
     base.run("sweep")
     assert betafield.open(root / "results/sweep.zarr").load().equals(first)
 

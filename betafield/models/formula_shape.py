@@ -12,8 +12,8 @@ from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, apply, number
 from betafield.reliability.first_order.corners import find_vertex, nearest_point
 from betafield.reliability.first_order.descent import MarginFunction, find_design_point, length
-from betafield.reliability.first_order.modes import TIE, certain_failure, directed
-from betafield.reliability.results import Search
+from betafield.reliability.first_order.modes import certain_failure, directed, likeliest
+from betafield.reliability.results import CannotFail, Search
 from betafield.reliability.variables.marginals import Marginal, Truncated
 from betafield.reliability.variables.space import RandomSpace
 
@@ -32,7 +32,7 @@ def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search
     if high <= 0:
         return Search((certain_failure(space.size),), certified=True, reason="the margin is never above zero")
     if low > 0 or (low == 0 and _operations(formula) <= _STRICT):
-        return Search(certified=True, reason="the margin is always above zero")
+        return CannotFail(reason="the margin is always above zero")
     branches = series_branches(formula)
     if any(space.marginals[name].name != "normal" for name in formula.names):
         return None
@@ -49,10 +49,12 @@ def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search
             modes.append(directed(float(value) / length(slope), -slope / length(slope), space.names))
         elif value <= 0:
             return Search((certain_failure(space.size),), certified=True)
-    modes.sort(key=lambda mode: mode.beta)
-    if len(modes) > 1 and modes[0].beta < 0:
+    if not modes:
+        return CannotFail()
+    kept, omitted = likeliest(modes, within)
+    if len(modes) > 1 and kept[0].beta < 0:
         return None  # the nearest safe point may lie on several planes
-    return Search(tuple(mode for mode in modes if mode.beta <= modes[0].beta + within + TIE), certified=True)
+    return Search(kept, certified=True, omitted=omitted)
 
 
 def _operations(formula: Formula) -> set[str]:

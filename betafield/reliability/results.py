@@ -89,7 +89,10 @@ class Mode:
 
 @dataclass(frozen=True)
 class Search:
-    """The modes of one check, governing mode first. None, with status ok, means that failure is proven impossible."""
+    """The modes of one check, governing mode first. Finding none proves nothing: such a search is never ok.
+
+    ``omitted`` is the sum of Phi(-beta) over the further modes that were seen but are not listed.
+    """
 
     modes: tuple[Mode, ...] = ()
     certified: bool = False
@@ -97,3 +100,21 @@ class Search:
     status: Status = Status.OK
     reason: str = ""
     fields: Fields = field(default_factory=dict)
+    omitted: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.status == Status.OK and self.beta == math.inf and not isinstance(self, CannotFail):
+            reason = "; ".join(filter(None, [self.reason, "no failing point was found"]))
+            vars(self).update(modes=(), certified=False, status=Status.NOT_CONVERGED, reason=reason)
+
+    @property
+    def beta(self) -> float:
+        """That of the governing mode; NaN unless the status is ok."""
+        return math.nan if self.status != Status.OK else float(self.modes[0].beta) if self.modes else math.inf
+
+
+@dataclass(frozen=True)
+class CannotFail(Search):
+    """A proof that the margin is defined and above zero everywhere. Nothing else gives a search an infinite beta."""
+
+    certified: bool = True

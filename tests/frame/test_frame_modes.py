@@ -169,7 +169,7 @@ def test_bounded_variables_can_put_mechanisms_out_of_reach():
     found = search(build(portal(LOADS, Mp="M"), variables), 5.0)
     assert [mode.label.split(":")[0] for mode in found.modes] == ["sway mechanism"]
     found = search(build(portal(LOADS, Mp="M"), variables | {"H": uniform(0, 3)}), 5.0)
-    assert (found.modes, found.status) == ((), Status.OK)
+    assert (found.modes, found.status) == ((), Status.NOT_CONVERGED)
 
 
 def test_the_motion_of_a_mode_balances_its_work():

@@ -8,7 +8,7 @@ import pytest
 import betafield
 from benchmarks.limit_states import tail
 from betafield.errors import StudyError
-from betafield.reliability.results import Search, Status
+from betafield.reliability.results import CannotFail, Search, Status
 from tests.first_order.support import BlackBox, formula, standard
 from tests.sampling.support import RARE, SAMPLERS, assert_near, sample
 
@@ -60,9 +60,18 @@ def test_no_failure_is_zero_only_with_a_proof(method):
     assert 0 < unproven.pf_upper < 0.01
 
 
+@pytest.mark.parametrize("method", ["form", "system", "sorm", "importance", "auto"])
+def test_an_empty_list_of_modes_is_no_proof(method):
+    problem = BlackBox(lambda u: 5 - u[0], 1)
+    problem.search = lambda request, pool: [Search(certified=True)]
+    found = sample(problem, method)
+    assert not found.certified
+    assert found.status == Status.NOT_CONVERGED or found.beta == pytest.approx(5, abs=0.1)
+
+
 def test_crude_failures_overrule_a_false_proof():
     problem = BlackBox(lambda u: 3.7 - u[0], 1)
-    problem.search = lambda request, pool: [Search(certified=True)]
+    problem.search = lambda request, pool: [CannotFail()]
     found = sample(problem, "auto", seed=2)
     assert (found.status, math.isnan(found.pf)) == (Status.NOT_CONVERGED, True)
 

@@ -11,7 +11,7 @@ from betafield.models.frame.enumeration import enumerate_all
 from betafield.models.frame.local_search import Findings, local_search
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import SearchRequest
-from betafield.reliability.results import Field, Fields, Mode, Search, Status
+from betafield.reliability.results import CannotFail, Field, Fields, Mode, Search, Status
 
 if TYPE_CHECKING:
     from betafield.models.frame.problem import FrameProblem
@@ -28,7 +28,7 @@ def search_modes(problem: "FrameProblem", request: SearchRequest, pool: Pool) ->
     """The modes by the local search, and then by enumeration if that is asked for or is quick."""
     mechanics, within = problem.mechanics, request.modes_within
     if mechanics.inputs.mechanisms.shape[1] == mechanics.hinges:
-        return Search(certified=True, reason="the loads do no work on any mechanism: axial forces alone carry them")
+        return CannotFail(reason="the loads do no work on any mechanism: axial forces alone carry them")
     exhaustive = request.search == "exhaustive"
     most = request.max_modes or (MOST_ENUMERATED if exhaustive else MOST_MODES)
     found = local_search(mechanics, pool, within, MOST_MODES if exhaustive else max(most, 64))
@@ -42,8 +42,10 @@ def search_modes(problem: "FrameProblem", request: SearchRequest, pool: Pool) ->
         how = f"all {every.evaluations:,} mechanisms were enumerated"
     listed = Catalogue.merged([found.catalogue], within)
     proven = enumerated and mechanics.inputs.normal and bool(listed.converged.all())
-    if not len(listed) and not enumerated:
-        cause = f"{how}, and none of them can fail; use search: exhaustive, or mc"
+    if not len(listed) and proven:
+        return CannotFail(evaluations=found.evaluations, reason=how)
+    if not len(listed):
+        cause = f"{how}, and none was seen to fail; use mc"
         return Search(evaluations=found.evaluations, status=Status.NOT_CONVERGED, reason=cause)
     if len(listed) and not listed.converged[0]:
         cause = f"the design point of a mechanism did not converge ({_modes(problem, listed[:1])[0].label}); use mc"

@@ -16,7 +16,7 @@ from betafield.models.truss.walk import Walk
 from betafield.reliability.first_order.modes import WaysToSafety
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import SearchRequest
-from betafield.reliability.results import Field, Mode, Search, Status
+from betafield.reliability.results import CannotFail, Field, Mode, Search, Status
 
 if TYPE_CHECKING:
     from betafield.models.truss.problem import TrussProblem
@@ -140,6 +140,10 @@ def _verdict(board: Board, check: int, coverage: _Coverage, general: Search | No
     if not board.walked[check] or board.settled[check]:
         coverage = _Coverage(coverage.visits)
     fields = {"modes_examined": Field(coverage.visits, "the number of elastoplastic modes that the search looked at")}
+    if not (modes or general) and min(coverage.frontier, coverage.unsolved) == math.inf:
+        if not failing:
+            return CannotFail(evaluations=coverage.visits, fields=fields)
+        modes = (Mode(-math.inf, np.zeros(board.size), "certain failure"),)
     search = (WaysToSafety if failing else Search)(modes, general is None, coverage.visits, fields=fields)
     if general and (not modes or general.status == Status.UNDEFINED_MARGIN):
         return replace(general, fields={**general.fields, **fields})
@@ -154,8 +158,6 @@ def _verdict(board: Board, check: int, coverage: _Coverage, general: Search | No
     if coverage.unsolved < best:
         reason = "the programme of a mode that may govern could not be solved; use a sampling method"
         return replace(search, certified=False, status=Status.NOT_CONVERGED, reason=reason)
-    if failing and not modes:
-        return replace(search, modes=(Mode(-math.inf, np.zeros(board.size), "certain failure"),))
     if coverage.frontier < board.radii[check] - TIE:
         reason = f"beta is proven; modes beyond {coverage.frontier:.2f} may be missing, unless max_modes is raised"
         return replace(search, reason=reason)

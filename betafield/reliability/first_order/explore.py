@@ -17,7 +17,7 @@ from betafield.reliability.first_order.margin import COSTLY_BLOCK, OutOfBudgetEr
 from betafield.reliability.first_order.modes import TIE, Corner, OneOfMany, WaysToSafety, certain_failure, directed
 from betafield.reliability.first_order.scouts import HORIZON, scout
 from betafield.reliability.problem import Problem, SearchRequest
-from betafield.reliability.results import Field, Mode, Search, Status
+from betafield.reliability.results import CannotFail, Field, Mode, Search, Status
 
 _MANY_MODES = 20
 # Calls of the margin times their cost, which grows with the variables. For a formula this is a few seconds.
@@ -67,8 +67,8 @@ class Explorer:
         if math.isnan(margin.origin):
             return self._undefined()
         if not margin.size:
-            modes = (certain_failure(0),) if margin.sign < 0 else ()
-            return Search(modes, certified=True, evaluations=margin.evaluations, reason="nothing is random")
+            kind, modes = (Search, (certain_failure(0),)) if margin.sign < 0 else (CannotFail, ())
+            return kind(modes, certified=True, evaluations=margin.evaluations, reason="nothing is random")
         try:
             with np.errstate(all="ignore"):
                 if not margin.origin and (mode := self._at_origin()):

@@ -5,14 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from betafield.reliability.first_order.modes import tail
 from betafield.reliability.first_order.sensitivity import Sensitivity
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Estimate, Field, Fields, Mode, Search, Status
-
-
-def tail(beta: float) -> float:
-    """Phi(-beta)."""
-    return 0.5 * math.erfc(beta / math.sqrt(2))
 
 
 def unanswered(search: Search) -> Estimate:
@@ -27,10 +23,8 @@ def form_estimates(problem: Problem, searches: Sequence[Search]) -> list[Estimat
 
 
 def _estimate(problem: Problem, check: int, search: Search, sensitivity: Sensitivity) -> Estimate:
-    fields = dict(search.fields)
-    beta = math.nan
+    fields, beta = dict(search.fields), search.beta
     if search.status == Status.OK:
-        beta = float(search.modes[0].beta) if search.modes else math.inf
         fields |= _mode_fields(search.modes)
     if math.isfinite(beta):
         fields |= _design_fields(problem, check, search.modes[0], sensitivity)

@@ -9,7 +9,7 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.reliability.first_order.corners import nearest_point
 from betafield.reliability.first_order.descent import length
-from betafield.reliability.first_order.modes import TIE, Cut, KnownCuts, all_of, faces, failure_cuts, planes
+from betafield.reliability.first_order.modes import Cut, KnownCuts, all_of, faces, failure_cuts, likeliest, planes
 from betafield.reliability.first_order.search import general_search
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
@@ -38,13 +38,9 @@ def join_searches(
     ]
 
 
-def _least(search: Search) -> float:
-    return math.nan if search.status != Status.OK else search.modes[0].beta if search.modes else math.inf
-
-
 def from_parts(series: bool, parts: Sequence[Search], within: float) -> Search | None:
     """The system's search, where it follows from those of its parts."""
-    betas = [_least(part) for part in parts]
+    betas = [part.beta for part in parts]
     decisive = -math.inf if series else math.inf
     if decisive in betas or len(parts) == 1 or all(beta == -decisive for beta in betas):
         return replace(parts[betas.index(decisive) if decisive in betas else 0], evaluations=0, fields={})
@@ -53,9 +49,9 @@ def from_parts(series: bool, parts: Sequence[Search], within: float) -> Search |
             return Search(status=part.status, reason=f"one of its limits has no result: {part.reason}")
     if not (series and all(beta >= 0 for beta in betas)):
         return None
-    modes = sorted((mode for part in parts for mode in part.modes), key=lambda mode: mode.beta)
-    kept = [mode for mode in modes if mode.beta <= modes[0].beta + within + TIE]
-    return Search(tuple(kept), certified=all(part.certified for part in parts))
+    kept, omitted = likeliest([mode for part in parts for mode in part.modes], within)
+    omitted += sum(part.omitted for part in parts)
+    return Search(kept, certified=all(part.certified for part in parts), omitted=omitted)
 
 
 def _cuts(series: bool, parts: Sequence[Search]) -> list[Cut] | None:
@@ -73,7 +69,7 @@ def _design_points(cuts: Sequence[Cut]) -> list[Floats]:
 
 def _starts(series: bool, parts: Sequence[Search]) -> list[Floats]:
     points = _design_points(_cuts(series, parts) or ())[:_MOST_STARTS]
-    firsts = [part.modes[0].point for part in parts if math.isfinite(_least(part))]
+    firsts = [part.modes[0].point for part in parts if math.isfinite(part.beta)]
     return [point for point in points + firsts if point.any()]
 
 
@@ -94,7 +90,8 @@ def _with_cuts(search: Search, series: bool, parts: Sequence[Search]) -> Search:
             if all(length(mode.point - point) > 0.1 for point in points):
                 slack = [_cut_around(mode.point, failure_cuts(part) or ()) for part in parts]
                 cuts.append((*faces(mode), *(plane for cut in slack for plane in cut)))
-    return KnownCuts(**vars(search), cuts=tuple(cuts))
+    omitted = max(search.omitted, sum(part.omitted for part in parts) if series else 0.0)
+    return KnownCuts(**vars(search) | {"omitted": omitted}, cuts=tuple(cuts))
 
 
 def _cut_around(point: Floats, cuts: Sequence[Cut]) -> Cut:

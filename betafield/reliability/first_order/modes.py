@@ -1,6 +1,7 @@
 """What a search may know about a failure set beyond its design points, and that set as planes."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -39,6 +40,18 @@ class KnownCuts(Search):
     """A search whose first-order failure set is better told by ``cuts`` than by its design points."""
 
     cuts: tuple[Cut, ...] = ()
+
+
+def tail(beta: float) -> float:
+    """Phi(-beta)."""
+    return 0.5 * math.erfc(beta / math.sqrt(2))
+
+
+def likeliest(modes: Sequence[Mode], within: float) -> tuple[tuple[Mode, ...], float]:
+    """The modes ``within`` so much of the least beta, nearest first, and the sum of Phi(-beta) over the others."""
+    modes = sorted(modes, key=lambda mode: mode.beta)
+    kept = tuple(mode for mode in modes if mode.beta <= modes[0].beta + within + TIE)
+    return kept, sum(tail(mode.beta) for mode in modes[len(kept) :])
 
 
 def directed(beta: float, alpha: Floats, names: Sequence[str]) -> Mode:

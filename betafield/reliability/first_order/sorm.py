@@ -9,9 +9,9 @@ from scipy.special import log_ndtr, ndtri_exp
 from betafield.arrays import Floats
 from betafield.reliability.first_order.descent import length
 from betafield.reliability.first_order.explore import Effort
-from betafield.reliability.first_order.form import tail, unanswered
+from betafield.reliability.first_order.form import unanswered
 from betafield.reliability.first_order.margin import Margin, OutOfBudgetError
-from betafield.reliability.first_order.modes import Corner, KnownCuts, WaysToSafety, planes
+from betafield.reliability.first_order.modes import Corner, KnownCuts, WaysToSafety, planes, tail
 from betafield.reliability.first_order.search import find_modes, spread
 from betafield.reliability.first_order.sphere import hessian, tangents
 from betafield.reliability.first_order.system import system_estimate
@@ -36,7 +36,7 @@ def _estimate(problem: Problem, item: tuple[int, Search], pool: Pool | None = No
     check, search = item
     if search.status != Status.OK:
         return unanswered(search)
-    if not search.modes or math.isinf(search.modes[0].beta):
+    if math.isinf(search.beta):
         return system_estimate(search)
     margin = Margin(problem, check, 4 * Effort.suited_to(problem).budget, pool)
     safety = isinstance(search, WaysToSafety | KnownCuts) and margin.sign < 0
@@ -49,7 +49,8 @@ def _estimate(problem: Problem, item: tuple[int, Search], pool: Pool | None = No
         status = Status.BUDGET_EXHAUSTED if isinstance(error, OutOfBudgetError) else Status.NOT_APPLICABLE
         evaluations = search.evaluations + margin.evaluations
         return Estimate(evaluations=evaluations, status=status, reason=f"{error}; use a sampler")
-    joint = system_estimate((WaysToSafety if safety else Search)(tuple(shifted), reason=search.reason))
+    kind = WaysToSafety if safety else Search
+    joint = system_estimate(kind(tuple(shifted), reason=search.reason, omitted=search.omitted))
     text = "principal curvatures at the design point, positive where they make failure less likely"
     fields = {
         "curvatures": Field(curvatures, text, ("principal_axis",)),

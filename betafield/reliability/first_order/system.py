@@ -3,14 +3,16 @@
 import math
 from collections.abc import Sequence
 
-from betafield.reliability.first_order.form import tail, unanswered
-from betafield.reliability.first_order.modes import Cut, OneOfMany, WaysToSafety, faces, failure_cuts, planes
+from betafield.reliability.first_order.form import unanswered
+from betafield.reliability.first_order.modes import Cut, OneOfMany, WaysToSafety, faces, failure_cuts, planes, tail
 from betafield.reliability.first_order.search import find_modes
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Estimate, Search, Status
 
 _SMALLEST = 1e-300
+#: Modes left out are mentioned once they may add this share of P_f, which is about the last digit printed.
+_NOTABLE = 0.01
 
 
 def system_estimates(problem: Problem, pool: Pool, request: SearchRequest) -> list[Estimate]:
@@ -23,7 +25,10 @@ def _estimate(problem: Problem, search: Search) -> Estimate:
 
 
 def system_estimate(search: Search) -> Estimate:
-    """P_f of the modes of ``search`` together, and the beta that goes with it: -Phi^-1(P_f)."""
+    """P_f of the modes of ``search`` together, and the beta that goes with it: -Phi^-1(P_f).
+
+    The bounds also allow for the modes that the search saw and left out.
+    """
     if search.status != Status.OK:
         return unanswered(search)
     if any(isinstance(mode, OneOfMany) for mode in search.modes):
@@ -31,18 +36,20 @@ def system_estimate(search: Search) -> Estimate:
         return Estimate(evaluations=search.evaluations, status=Status.NOT_APPLICABLE, reason=reason)
     if isinstance(search, WaysToSafety):
         index, (_, least_safe, most_safe) = _generalised([faces(mode) for mode in search.modes], -1.0)
-        beta, lower, upper = -index, 1 - most_safe, 1 - least_safe
+        beta, lower, upper = -index, 1 - most_safe - search.omitted, 1 - least_safe
     else:
         cuts = failure_cuts(search)
         assert cuts is not None
         beta, (_, lower, upper) = _generalised(cuts, 1.0)
+        upper += search.omitted
     if math.isinf(beta) and search.modes:  # the probability has underflowed, and the nearest mode rules
         beta = search.modes[0].beta
     pf, count = tail(beta), len(search.modes)
-    reason = "; ".join(filter(None, [f"{count} modes" if count > 1 else "", search.reason]))
-    return Estimate(
-        beta, pf, pf_lower=min(lower, pf), pf_upper=max(upper, pf), evaluations=search.evaluations, reason=reason
-    )
+    notes = [f"{count} modes" if count > 1 else "", search.reason]
+    if search.omitted > _NOTABLE * min(pf, tail(-beta)):
+        notes.append(f"modes left out may change P_f by {search.omitted:.2g}; raise modes_within, or use a sampler")
+    lower, upper, reason = min(max(lower, 0.0), pf), max(min(upper, 1.0), pf), "; ".join(filter(None, notes))
+    return Estimate(beta, pf, pf_lower=lower, pf_upper=upper, evaluations=search.evaluations, reason=reason)
 
 
 def _generalised(cuts: Sequence[Cut], side: float) -> tuple[float, tuple[float, float, float]]:

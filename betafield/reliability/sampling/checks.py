@@ -11,7 +11,7 @@ from betafield.reliability.first_order.defaults import SYSTEM_REQUEST
 from betafield.reliability.first_order.search import find_modes, spread
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
-from betafield.reliability.results import Estimate, Search, Status
+from betafield.reliability.results import CannotFail, Estimate, Search, Status
 from betafield.reliability.sampling.averages import noted
 from betafield.reliability.sampling.crude import counted
 from betafield.reliability.sampling.events import Event, Probe, affordable
@@ -87,7 +87,7 @@ def _start(
         event = Event(check, survival=bool(2 * failures > samples))
         if search is None:
             return Start(glance, event, None, samples)
-        if not (search.modes or search.status or failures):
+        if isinstance(search, CannotFail) and not failures:
             proof = "the model proves that this limit cannot be reached"
             return Estimate(np.inf, 0.0, 0.0, 0.0, 0.0, evaluations=samples + search.evaluations, reason=proof)
         planned = plan(Probe(problem, event, pool), search, seed, explore)

@@ -28,7 +28,7 @@ def margin(text):
         ({"model": {"type": "trus"}}, "model.type", "did you mean 'truss'"),
         ({"model": {"typ": "truss"}}, "model.typ", "did you mean 'type'"),
         ({"limits": {}}, "limits", "at least 1"),
-        (margin("R - Sx"), "limits.g.margin", "did you mean 'S'"),
+        (margin("R - Sx"), "limits.g.margin", "unknown name 'Sx'; choose from"),
         (margin("R ^ 2"), "limits.g.margin", "write ** for a power"),
         ({"sweep": {"kk": [1, 2]}}, "sweep.kk", "did you mean 'k'"),
         ({"sweep": {"k": []}}, "sweep.k", "no value"),

@@ -7,17 +7,22 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
+from urllib.parse import unquote
 
 import fsspec
 import zarr.storage
 from zarr.abc.store import Store
 
 from betafield.errors import BetafieldError, Interrupted, StoreError
+from betafield.store.folder import FolderStore, may_be_busy
 
 Location = str | os.PathLike[str]
 
+WINDOWS = os.name == "nt"
+# Windows stops at 260 characters unless it is set up for more, and a store's own files add up to this many.
+_LONGEST_ON_WINDOWS = 260 - 100
 _SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 
 
@@ -26,6 +31,14 @@ def _options(url: str) -> dict[str, Any]:
     options: dict[str, Any] = {"use_listings_cache": False, "skip_instance_cache": True}
     # To fetch an object in parts, s3fs first asks for its size, which doubles the requests for our small ones.
     return options | {"max_concurrency": 1} if url.startswith(("s3://", "s3a://")) else options
+
+
+def _windows_name(name: str) -> str:
+    """A path for ``file:///C:/a%20b``, ``file://server/share`` and ``C://a``, and any other name as it is."""
+    if name.startswith("file://"):
+        name = unquote(name.removeprefix("file:"))
+        name = re.sub(r"^/+(?=[A-Za-z]:)|^//(?=/)", "", name)
+    return str(PureWindowsPath(name)) if re.match(r"[A-Za-z]:|//", name) else name
 
 
 def _account() -> tuple[Any, ...]:
@@ -53,7 +66,8 @@ class Place:
 
     @classmethod
     def of(cls, location: Location) -> "Place":
-        name = os.fspath(location).removeprefix("file://")
+        name = os.fspath(location)
+        name = _windows_name(name) if WINDOWS else name.removeprefix("file://")
         if "://" in name and re.search(r"://([^/]*@|[^/]*:.*@)|\?", name):
             raise StoreError("a store's URL must hold no credentials or query; set the AWS_* variables instead")
         if not name:
@@ -95,7 +109,7 @@ class Place:
 
     def zarr_store(self, *, read_only: bool) -> Store:
         if self.local:
-            return zarr.storage.LocalStore(self.path(), read_only=read_only)
+            return FolderStore(self.path(), read_only=read_only)
         return _zarr_store(self.name, read_only, _account())
 
     @contextlib.contextmanager
@@ -122,6 +136,17 @@ class Place:
             raise
         except Exception as error:
             code = getattr(error, "errno", None)
+            # With two names it was a rename, of a file that could be created: so the old one is held open.
+            if may_be_busy(error) and (getattr(error, "filename2", None) or getattr(error, "winerror", 0) in (32, 33)):
+                cause = f"another program holds a file open, or it is read-only ({_told(error)}); close that program"
+                raise Interrupted(f"{self}: cannot be written: {cause}") from None
+            if (
+                WINDOWS
+                and self.local
+                and isinstance(error, FileNotFoundError)
+                and len(self.path()) > _LONGEST_ON_WINDOWS
+            ):
+                raise StoreError(f"{self}: the path is too long for Windows; choose a shorter one") from None
             if isinstance(error, PermissionError | NotADirectoryError | FileExistsError) or code == errno.EROFS:
                 raise StoreError(f"{self}: cannot be written: {_told(error)}") from None
             cause = "the disk is full" if code in (errno.ENOSPC, errno.EDQUOT) else _told(error)

@@ -1,37 +1,61 @@
 """What all kinds of store share: recognising one, holding it for writing, and creating or emptying it safely."""
 
+import asyncio
 import contextlib
 import json
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.abc.store import Store
+from zarr.buffer import cpu
 from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.core.sync import sync
+from zarr.errors import ContainsArrayError, ContainsGroupError
 
 from betafield.errors import StoreError
 from betafield.provenance import versions
+from betafield.store.folder import when_free
 from betafield.store.lock import LOCK, PROGRESS, write_lock
-from betafield.store.place import Place
+from betafield.store.place import WINDOWS, Place
 
 FORMAT = 1
+_METADATA = "zarr.json"
+_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 # A chunk of fill values is written too, so that a chunk that is missing can be told from one that is blank.
 _CONFIG: Any = {"write_empty_chunks": True}
 
 
-def attributes_of(place: Place) -> dict[str, Any] | None:
-    """The root attributes of a betafield store; None if the place is absent or empty; an error for anything else."""
+def attributes_of(place: Place, overwrite: bool = False) -> dict[str, Any] | None:
+    """The root attributes of a betafield store; None if the place is absent or empty; an error for anything else.
+
+    A store that has lost its root metadata, as after a power cut, is known by its lock. To ``overwrite`` it is empty.
+    """
     with place.reading():
-        names = [name for name in place.children() if not name.endswith(".partial")]
-        if "zarr.json" in names:
-            attributes: dict[str, Any] = json.loads(place.files.cat_file(place.path("zarr.json"))).get("attributes", {})
-            if "format_version" in attributes and "betafield_store" in attributes:
-                return attributes
-        only_locks = set(names) <= {PROGRESS} and all(name.startswith(LOCK) for name in place.children(PROGRESS))
-        if only_locks and not place.files.isfile(place.path()):
+        names = {name for name in place.children() if not name.endswith(".partial")}
+        text = when_free(place.files.cat_file, place.path(_METADATA)) if _METADATA in names else None
+        attributes = _attributes_in(text)
+        if "format_version" in attributes and "betafield_store" in attributes:
+            return attributes
+        inner = place.children(PROGRESS) if PROGRESS in names else []
+        locks = [name for name in inner if re.fullmatch(re.escape(LOCK) + r"(lock|\d+)", name)]
+        if names <= {PROGRESS} and locks == inner and not place.files.isfile(place.path()):
             return None
+    if not attributes and (locks or {"status", "mean_status", PROGRESS} <= names or (len(names), text) == (1, b"")):
+        if overwrite:
+            return None
+        raise place.damaged("its metadata", f"{_METADATA} is empty, cut short or missing")
     raise StoreError(f"{place}: this is not a betafield store, so it is left as it is")
+
+
+def _attributes_in(metadata: bytes | None) -> dict[str, Any]:
+    try:
+        return dict(json.loads(metadata or b"")["attributes"])
+    except (ValueError, LookupError, TypeError):
+        return {}
 
 
 def _check_usable(place: Place, attributes: Mapping[str, Any], kind: str | None) -> None:
@@ -63,17 +87,25 @@ def create_array(
     dtype: Any = None,
 ) -> zarr.Array:
     """An array with checksums that xarray reads without a warning. Its type is that of ``fill`` unless given."""
-    return group.create_array(
-        name,
-        shape=tuple(dims.values()),
-        chunks=tuple(max(1, size) for size in chunks or dims.values()),
-        dtype=dtype or (str if isinstance(fill, str) else np.asarray(fill).dtype),
-        fill_value=fill,
-        dimension_names=tuple(dims),
-        compressors=[ZstdCodec(level=1, checksum=True), Crc32cCodec()],
-        attributes=dict(attributes or {}),
-        config=_CONFIG,
-    )
+    if WINDOWS and _DEVICES.fullmatch(name):
+        raise StoreError(f"Windows allows no folder called '{name}', so it cannot be stored; rename the parameter")
+    try:
+        return group.create_array(
+            name,
+            shape=tuple(dims.values()),
+            chunks=tuple(max(1, size) for size in chunks or dims.values()),
+            dtype=dtype or (str if isinstance(fill, str) else np.asarray(fill).dtype),
+            fill_value=fill,
+            dimension_names=tuple(dims),
+            compressors=[ZstdCodec(level=1, checksum=True), Crc32cCodec()],
+            attributes=dict(attributes or {}),
+            config=_CONFIG,
+        )
+    except (ContainsArrayError, ContainsGroupError):
+        raise StoreError(
+            f"'{name}' cannot be stored beside a name that differs only in its capitals, since this file system takes "
+            "them for the same; rename the swept parameter"
+        ) from None
 
 
 def create_coordinate(
@@ -85,6 +117,17 @@ def create_coordinate(
     if len(values):
         array[:] = np.array(values, object if text else np.float64)
     return array
+
+
+def put(store: Store, objects: Mapping[str, bytes]) -> None:
+    """Write these objects by their keys, all at once. No write is still under way when this returns or raises."""
+
+    async def together() -> list[Any]:
+        writes = (store.set(key, cpu.Buffer.from_bytes(data)) for key, data in objects.items())
+        return await asyncio.gather(*writes, return_exceptions=True)
+
+    for error in filter(None, sync(together())):
+        raise error
 
 
 def writable(array: Any) -> zarr.Array:
@@ -122,10 +165,12 @@ class Vault:
         mark: dict[str, Any] = {"betafield_store": self.kind, "format_version": FORMAT}
         with self.writing():
             store = self.place.zarr_store(read_only=False)
-            group = zarr.open_group(store, mode="a", zarr_format=3, use_consolidated=False, attributes={**mark})
-            group.attrs.put({**mark})
+            # Written without a look at what is there, which may be damaged.
+            for key, own in ((_METADATA, mark), (f"{PROGRESS}/{_METADATA}", {})):
+                blank = {"attributes": own, "zarr_format": 3, "node_type": "group"}
+                put(store, {key: json.dumps(blank).encode()})
             self._remove_arrays()
-            group.require_group(PROGRESS)
+            group = self.group()
             yield group
             group.attrs.put({**mark, **attributes, "versions": json.dumps(versions()), "laid_out": 1})
 
@@ -138,8 +183,8 @@ class Vault:
                 if "zarr.json" in inside:
                     # Chunks first: an array without its metadata could not be recognised again.
                     if "c" in inside:
-                        files.rm(self.place.path(*parent, name, "c"), recursive=True)
-                    files.rm(self.place.path(*parent, name), recursive=True)
+                        when_free(files.rm, self.place.path(*parent, name, "c"), recursive=True)
+                    when_free(files.rm, self.place.path(*parent, name), recursive=True)
 
     def tidy(self) -> None:
         """Remove what a killed writer left half made, since Zarr warns of it."""
@@ -147,12 +192,12 @@ class Vault:
             for name in self.place.children() if self.place.local else ():
                 inside = self.place.children(name)
                 if name.endswith(".partial") or (inside and all(part.endswith(".partial") for part in inside)):
-                    self.place.files.rm(self.place.path(name), recursive=True)
+                    when_free(self.place.files.rm, self.place.path(name), recursive=True)
 
 
 def found_in(place: Place, kind: str, overwrite: bool) -> dict[str, Any] | None:
     """The attributes of a store that a run would resume, or None if it would start afresh. Changes nothing."""
-    attributes = attributes_of(place)
+    attributes = attributes_of(place, overwrite)
     if attributes is None or overwrite or not attributes.get("laid_out"):
         return None
     _check_usable(place, attributes, kind)
@@ -162,7 +207,7 @@ def found_in(place: Place, kind: str, overwrite: bool) -> dict[str, Any] | None:
 @contextlib.contextmanager
 def hold(place: Place, kind: str, overwrite: bool = False) -> Iterator[Vault]:
     """Become the one writer of a store of this ``kind``. Nothing in it is removed before ``laying_out``."""
-    attributes_of(place)  # never put a lock in somebody else's folder
+    attributes_of(place, overwrite)  # never put a lock in somebody else's folder
     with write_lock(place) as confirm:
         vault = Vault(place, kind, found_in(place, kind, overwrite), confirm)
         vault.tidy()

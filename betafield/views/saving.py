@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from betafield.errors import StoreError
+from betafield.store.folder import when_free
 from betafield.store.place import Location, Place
 
 
@@ -31,6 +32,6 @@ def save(file: Location, content: str | bytes) -> None:
         partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
         try:
             partial.write_bytes(data)
-            partial.replace(path)
+            when_free(partial.replace, path)
         finally:
             partial.unlink(missing_ok=True)

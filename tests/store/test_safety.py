@@ -119,3 +119,19 @@ def test_credentials_in_a_url_are_refused_without_being_repeated(url):
     with pytest.raises(StoreError, match="no credentials") as refusal:
         Place.of(url)
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("left", [b"", b"{}", b'{"attributes": {"betaf', b"\0" * 64, None])
+def test_overwrite_mends_a_store_whose_root_metadata_is_lost(client, store, finished, left):
+    for file in (store / "zarr.json", store / "progress" / "zarr.json"):
+        file.unlink() if left is None else file.write_bytes(left)
+    with pytest.raises(StoreError, match=r"damaged in its metadata.*--overwrite"):
+        betafield.run(STUDY, store, client)
+    xr.testing.assert_identical(betafield.run(STUDY, store, client, overwrite=True), betafield.open(finished))
+
+
+def test_another_programs_store_with_empty_metadata_is_left_alone(client, tmp_path):
+    zarr.create_group(tmp_path).create_array("a", shape=(1,), dtype=int)
+    (tmp_path / "zarr.json").write_bytes(b"")
+    with pytest.raises(StoreError, match="not a betafield store"):
+        betafield.run(STUDY, tmp_path, client, overwrite=True)

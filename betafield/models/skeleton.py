@@ -31,6 +31,19 @@ class Skeleton:
     def _node_index(self) -> dict[str, int]:
         return {name: at for at, name in enumerate(self.nodes)}
 
+    @cached_property
+    def _member_index(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.members)}
+
+    @cached_property
+    def joined(self) -> Bools:
+        """The nodes at which a member ends."""
+        return np.bincount(self.ends.ravel(), minlength=len(self.nodes)) > 0
+
+    def moving(self, used: Sequence[int]) -> Bools:
+        """The free (nodes, axes). A node without members is no part of the structure, unless it is ``used``."""
+        return ~self.held & (self.joined | np.isin(np.arange(len(self.nodes)), used))[:, None]
+
     def node(self, name: str, key: str) -> int:
         """The index of a node that ``key`` names."""
         require(name, self._node_index, "node", key)
@@ -38,8 +51,8 @@ class Skeleton:
 
     def member(self, name: str, key: str) -> int:
         """The index of a member that ``key`` names."""
-        require(name, self.members, "member", key)
-        return self.members.index(name)
+        require(name, self._member_index, "member", key)
+        return self._member_index[name]
 
     def positions(self, names: Sequence[str], mean: Floats) -> Floats:
         """Coordinates of shape (nodes, 2 or 3) with the variables ``names`` at their ``mean``."""

@@ -143,9 +143,10 @@ class PlainTruss:
         return linprog(cost, A_eq=equations, b_eq=0 * self.loads, bounds=bounds).x[-1]
 
     def forces(self, elastic=False):
-        """None if the truss collapses."""
+        """None if the truss collapses. If it is ``elastic``, members may still go slack."""
         count, room = len(self.upper), 1e30 if elastic else 0
-        upper, lower = np.minimum(self.upper + room, 1e30), np.maximum(self.lower - room, -1e30)
+        upper = np.minimum(self.upper + room * (self.upper != 0), 1e30)
+        lower = np.maximum(self.lower - room * (self.lower != 0), -1e30)
         sense = np.array([0] * count + [5] * len(self.loads), np.intc)
         hessian, limits = (
             np.diag(self.flexibility / self.flexibility.max()),

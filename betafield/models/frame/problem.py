@@ -12,6 +12,7 @@ from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula
+from betafield.models.doubts import doubts, refuse_stray_nodes
 from betafield.models.frame.layout import Layout, LineLoad
 from betafield.models.frame.statics import Shape, Statics
 from betafield.models.frame.validity import refuse_invalid
@@ -49,6 +50,7 @@ class FrameProblem(Problem):
         self.mean_capacities = Quantities([hinge.capacity for hinge in layout.hinges], space.names)(space.mean)
         self.mean_loads = Quantities([load.value for load in layout.loads], space.names)(space.mean)
         refuse_invalid(shape, self.mean_capacities, self.mean_loads)
+        refuse_stray_nodes(self.skeleton, self.points)
         self.statics = Statics(shape)
         self.statics.refuse_unstable()
         spread = {name for name, std in zip(space.names, space.std, strict=True) if std}
@@ -133,6 +135,9 @@ class FrameProblem(Problem):
             text = "the most by which safety_factor is too high, as a fraction, because span hinges have fixed places"
             fields["discretisation_error"] = Field(self._overshoot(factor), text)
         return [fields] * self.checks
+
+    def doubts(self) -> list[str]:
+        return doubts(self.skeleton, self.points)
 
     def describe(self) -> dict[str, str]:
         sizes = {

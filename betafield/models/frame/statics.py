@@ -102,7 +102,7 @@ class Statics:
         self._end = np.array([-1 if hinge.end is None else hinge.end for hinge in layout.hinges], np.int64)
         self._inner = np.flatnonzero(self._end < 0)
         self._strain, self._turn = self._compatibility()
-        self._free = ~layout.skeleton.held
+        self._free = layout.skeleton.moving([load.node for load in layout.loads if isinstance(load, NodeLoad)])
         self._free[:, 2] &= self._turning_joints()
         moves = np.flatnonzero(self._free & [True, True, False])
         reduced, self._stiff, tied = row_reduce(self._strain[:, moves], STRAIGHT)

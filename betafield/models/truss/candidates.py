@@ -8,7 +8,7 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.reliability.results import Mode
 
-#: The ``check`` of a collapse, which counts against every check but first yield.
+#: The ``check`` of a collapse, which counts against every check that is walked.
 EVERY_CHECK = -1
 #: Distances that differ by less than this are tied. It also covers the walk's extra capacities.
 TIE = 1e-5

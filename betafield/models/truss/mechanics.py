@@ -18,7 +18,7 @@ _NO_GAUGE = np.zeros(0)
 
 @dataclass(frozen=True)
 class Deformed:
-    """Member ``forces``, the sign of each that is at its capacity, and ``displacements`` of shape (nodes, axes)."""
+    """Member ``forces``, the sign of each that has yielded, and ``displacements`` of shape (nodes, axes)."""
 
     forces: Floats
     yielded: Floats
@@ -36,6 +36,8 @@ class Mechanics:
         self.linear = self.inputs.fixed and self.inputs.normal
         #: The member and the sign of each side.
         self.members, self.signs = np.array([side[:2] for side in truss.sides], np.int64).reshape(-1, 2).T
+        #: The checks on first yield.
+        self.first_yield = np.array([criterion.kind == "first_yield" for criterion in truss.criteria])
         self._sides = {side[:2]: at for at, side in enumerate(truss.sides)}
         #: The checks on a displacement, and the gauge of each.
         self.watched = np.flatnonzero([criterion.gauge is not None for criterion in truss.criteria])
@@ -127,7 +129,8 @@ class Mechanics:
         displacements = np.zeros(self.truss.skeleton.held.shape)
         displacements.flat[self.truss.free] = (forces + plastic) @ matrices.carry
         near = 1e-5 * np.abs(forces) + 1e-9 * np.abs(forces).max()
-        yielded = 1.0 * (forces >= state.upper - near) - (forces <= state.lower + near)
+        pulled, pushed = forces >= state.upper - near, forces <= state.lower + near
+        yielded = 1.0 * (pulled & (state.upper > 0)) - (pushed & (state.lower < 0))
         return Deformed(forces * matrices.root, yielded, displacements)
 
     def _state(self, values: Floats, matrices: Influence, extra: Floats | float) -> State:

@@ -9,10 +9,11 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
+from betafield.models.doubts import doubts
 from betafield.models.truss.structure import Truss
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import Problem, SearchRequest
-from betafield.reliability.results import Field, Fields, Search
+from betafield.reliability.results import Caution, Field, Fields, Search
 
 if TYPE_CHECKING:
     from betafield.models.truss.mechanics import Mechanics
@@ -113,6 +114,14 @@ class TrussProblem(Problem):
             ),
             "member_yield": Field(state.yielded, signs, (*members,), members),
         }
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        from betafield.models.truss.cautions import cautions
+
+        return cautions(self.mechanics, x)
+
+    def doubts(self) -> list[str]:
+        return doubts(self.skeleton, self.points)
 
     def describe(self) -> dict[str, str]:
         return {

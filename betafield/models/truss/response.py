@@ -129,14 +129,16 @@ class Responder:
 
     def _yield_margin(self, features: Floats) -> Floats:
         mechanics, inputs = self.mechanics, self.inputs
-        mean, slopes = inputs.offset[inputs.capacities, None], inputs.slopes[inputs.capacities]
+        real = np.flatnonzero(~mechanics.truss.slack)
+        mean, slopes = inputs.offset[inputs.capacities][real, None], inputs.slopes[inputs.capacities.start + real]
         scale, margin = np.where(mean > 0, mean, mechanics.load_scale), np.empty(features.shape[1])
-        chunk = max(1, 4 * CHUNK_VALUES // len(mean))
+        chunk = max(1, 4 * CHUNK_VALUES // len(mechanics.members))
         for start in range(0, len(margin), chunk):
             part = np.ascontiguousarray(features[:, start : start + chunk])
-            root, elastic, *_ = self.solver.elastic(part, np.zeros(0, np.int64))
-            forces = mechanics.signs[:, None] * (root * elastic).T[mechanics.members]
-            margin[start : start + chunk] = np.min((mean + slopes @ part - forces) / scale, axis=0) + 1e-12
+            forces = self.solver.unyielded(part).T
+            left = (mean + slopes @ part - mechanics.signs[real, None] * forces[mechanics.members[real]]) / scale
+            least = np.min(left, axis=0, initial=LARGEST_FACTOR) + 1e-12
+            margin[start : start + chunk] = np.where(np.isfinite(forces[0]), least, -forces[0]).clip(-LARGEST_FACTOR)
         vital = self._vital_margin(features)
         return np.where(np.isnan(margin) & (vital < 1e-11), np.minimum(vital, 0), np.minimum(margin, 10 * vital))
 

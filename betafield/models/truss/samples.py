@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from betafield.arrays import Floats, Ints
+from betafield.arrays import Bools, Floats, Ints
 from betafield.models.truss.elastic import Influence
 from betafield.models.truss.inputs import Inputs
 from betafield.models.truss.solver import (
     CARRIED,
     COLLAPSED,
+    STUCK,
     State,
     add_multiple,
     displacement,
@@ -32,7 +33,7 @@ from betafield.models.truss.stiffness import (
 from betafield.models.truss.structure import Truss
 
 #: A response has a row for each gauge and then these two. ``COLLAPSE`` is 0, or inf like the displacements of a
-#: collapsed truss. ``YIELD`` is positive if a member has yielded. A sample that is undefined is NaN throughout.
+#: collapsed truss. ``YIELD`` counts yielded members, not slack ones. A sample that is undefined is NaN throughout.
 COLLAPSE, YIELD = -2, -1
 
 
@@ -52,6 +53,7 @@ class Sample(NamedTuple):
     values: Floats
     marks: Ints
     sides: Ints
+    slack: Bools
     loading: Ints
     forces: Floats
     free: Ints
@@ -74,12 +76,16 @@ class Solver:
         else:
             stiffness, forces = sampled_stiffness(truss), np.zeros((0, members))
             free = stiffness.numbers.ravel()[truss.free]
+        slack = np.zeros((members, 2), bool)
+        for side in np.flatnonzero(truss.slack):
+            slack[truss.sides[side][0], int(truss.sides[side][1] > 0)] = True
         parts = inputs.capacities, inputs.moduli, inputs.areas, inputs.points, inputs.directions, inputs.allowables
         sample = Sample(
             *(inputs.offset, rows, slopes.indptr.astype(np.int64), slopes.indices.astype(np.int64), slopes.data),
             values=inputs.offset.copy(),
             marks=np.array([part.start for part in parts]),
             sides=np.array([side[:2] for side in truss.sides], np.int64).reshape(-1, 2),
+            slack=slack,
             loading=loading,
             forces=np.ascontiguousarray(forces),
             free=free,
@@ -99,6 +105,12 @@ class Solver:
         factors = np.array(ceilings, float)
         _load_factors(*self._work, features, factors)
         return factors
+
+    def unyielded(self, features: Floats) -> Floats:
+        """Forces (samples, members) if members go slack but none yields; infinite where that leaves a mechanism."""
+        forces = np.full((features.shape[1], self._members), np.nan)
+        _unyielded(*self._work, features, forces)
+        return forces
 
     def elastic(self, features: Floats, members: Ints) -> tuple[Floats, Floats, Floats, Floats]:
         """By sample: roots, elastic forces, gauges, and the coupling of ``members``; NaN if there is no stiffness."""
@@ -168,7 +180,9 @@ def _respond(sample: Sample, state: State, stiffness: Stiffness, features: Float
             for row in range(len(out)):
                 out[row, at] = math.inf if outcome == COLLAPSED and found != _UNDEFINED else math.nan
             continue
-        out[COLLAPSE, at], out[YIELD, at] = 0.0, state.size[0]
+        out[COLLAPSE, at], out[YIELD, at] = 0.0, 0.0
+        for place in range(state.size[0]):
+            out[YIELD, at] += not sample.slack[state.yielded[place], int(state.signs[place] > 0)]
         tied = has_ties(state)
         for row in range(len(sample.gauges)):
             if tied:
@@ -187,6 +201,19 @@ def _load_factors(sample: Sample, state: State, stiffness: Stiffness, features: 
             factors[at] = math.nan
         else:
             factors[at] = 0.0 if found == _BROKEN else load_factor(state, stiffness, factors[at])
+
+
+@plain_kernel
+def _unyielded(sample: Sample, state: State, stiffness: Stiffness, features: Floats, out: Floats) -> None:
+    for at in range(len(out)):
+        if _prepare(sample, state, stiffness, features, at) in (_BROKEN, _UNDEFINED):
+            continue
+        for member in range(out.shape[1]):
+            state.lower[member] = 0.0 if sample.slack[member, 0] else -math.inf
+            state.upper[member] = 0.0 if sample.slack[member, 1] else math.inf
+        outcome = settle(state, stiffness, 1.0, state.elastic[:0])
+        for member in range(out.shape[1] if outcome != STUCK else 0):
+            out[at, member] = state.forces[member] * stiffness.root[member] if outcome == CARRIED else math.inf
 
 
 @plain_kernel

@@ -48,7 +48,7 @@ class Sieve:
         tables = []
         for mode in common:
             if (rows := Region(mechanics, mode).in_features()) is not None:
-                tables.append((len(mode), *rows))
+                tables.append((np.count_nonzero(~mechanics.truss.slack[list(mode)]), *rows))
         self._screens = _compress(tables, mechanics.inputs.size)
         self._work = np.zeros((mechanics.inputs.size, _TILE)), np.zeros((2, _TILE))
 
@@ -57,7 +57,7 @@ class Sieve:
         return left[: _sift(self._screens, features, response, left, *self._work)]
 
 
-def _compress(tables: list[tuple[int, Floats, Floats]], size: int) -> Screens:
+def _compress(tables: list[tuple[np.intp, Floats, Floats]], size: int) -> Screens:
     blocks, distances = [np.zeros((0, size + 1))], [np.zeros(0)]
     for _, moved, bounds in tables:
         with np.errstate(all="ignore"):

@@ -43,7 +43,7 @@ def search_modes(problem: "TrussProblem", request: SearchRequest, pool: Pool) ->
     if undefined.any():
         reason = "an input of the truss is undefined (NaN) at the median values"
         return [Search(status=Status.UNDEFINED_MARGIN, reason=reason)] * problem.checks
-    walked = np.array([criterion.kind != "first_yield" for criterion in problem.truss.criteria])
+    walked = ~mechanics.first_yield | problem.truss.slack.any()
     board = Board(
         problem.space.size,
         request.modes_within,

@@ -60,7 +60,7 @@ class Collapse(LimitSpec):
 
 
 class FirstYield(LimitSpec):
-    """Fails when the elastic force of any member reaches its capacity."""
+    """Fails when any member yields. One without a capacity, such as a cable in compression, only goes slack."""
 
 
 class TrussSpec(SkeletonSpec):
@@ -77,7 +77,8 @@ class TrussSpec(SkeletonSpec):
         moduli, areas, tensions, compressions = zip(*self._bars(scope, skeleton), strict=True)
         loads = self._loads(scope, skeleton)
         criteria = tuple(_criterion(check, skeleton, any(tensions + compressions)) for check in checks)
-        truss = Truss(skeleton, scope.space(), moduli, areas, tensions, compressions, loads, criteria)
+        unbuckled = frozenset(name for name, section in self.sections.items() if section.compression is None)
+        truss = Truss(skeleton, scope.space(), moduli, areas, tensions, compressions, loads, criteria, unbuckled)
         truss.check()
 
         from betafield.models.truss.problem import TrussProblem

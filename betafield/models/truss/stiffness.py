@@ -46,7 +46,8 @@ def sampled_stiffness(truss: Truss) -> Stiffness:
     """Work space to ``factorise`` in."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    held, ends, size = truss.skeleton.held, truss.skeleton.ends, len(truss.free)
+    held, ends, size = np.ones(truss.skeleton.held.shape, bool), truss.skeleton.ends, len(truss.free)
+    held.flat[truss.free] = False
     links = sparse.csr_matrix((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(held), len(held)))
     order = reverse_cuthill_mckee(links + links.T, symmetric_mode=True)
     numbers = np.empty(held.shape, np.int64)

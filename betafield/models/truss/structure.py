@@ -10,10 +10,11 @@ from typing import Literal
 
 import numpy as np
 
-from betafield.arrays import Floats, Ints
+from betafield.arrays import Bools, Floats, Ints
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number
+from betafield.models.doubts import refuse_stray_nodes
 from betafield.models.skeleton import Skeleton, refuse_mechanism
 from betafield.reliability.variables.space import RandomSpace
 
@@ -55,6 +56,8 @@ class Truss:
     compressions: tuple[Formula | None, ...]
     loads: tuple[Formula, ...]
     criteria: tuple[Criterion, ...]
+    #: The sections that state no capacity in compression.
+    unbuckled: frozenset[str]
 
     @cached_property
     def points(self) -> Floats:
@@ -64,7 +67,8 @@ class Truss:
     @cached_property
     def free(self) -> Ints:
         """The freedoms that no support holds, as indices into a flattened (nodes, axes) array."""
-        return np.flatnonzero(~self.skeleton.held.ravel())
+        loaded = [at // len(self.skeleton.axes) for at, load in enumerate(self.loads) if load.constant != 0]
+        return np.flatnonzero(self.skeleton.moving([*loaded, *(gauge.node for gauge in self.gauges)]))
 
     @property
     def redundancy(self) -> int:
@@ -80,6 +84,11 @@ class Truss:
             for sign, capacity in zip((1, -1), pair, strict=True)
             if capacity is not None
         )
+
+    @cached_property
+    def slack(self) -> Bools:
+        """The sides that never had a capacity. A cable that reaches one goes slack, which is no yielding."""
+        return np.array([_vanishes(capacity) for *_, capacity in self.sides], bool)
 
     @cached_property
     def mode_count(self) -> int:
@@ -110,11 +119,10 @@ class Truss:
 
     def in_words(self, mode: Sequence[int]) -> str:
         """Such as "m1, m4 yield in tension; m7 yields in compression"."""
-        parts = []
-        for sign, way in (1, "tension"), (-1, "compression"):
-            names = [self.skeleton.members[self.sides[side][0]] for side in sorted(mode) if self.sides[side][1] == sign]
-            if names:
-                parts.append(f"{', '.join(names)} {'yield' if names[1:] else 'yields'} in {way}")
+        parts, ways = [], {side: 0 if self.slack[side] else self.sides[side][1] for side in sorted(mode)}
+        for way, words in (1, "yield{} in tension"), (-1, "yield{} in compression"), (0, "fall{} slack"):
+            if names := [self.skeleton.members[self.sides[side][0]] for side in ways if ways[side] == way]:
+                parts.append(f"{', '.join(names)} {words.format('' if names[1:] else 's')}")
         return "; ".join(parts) or "all members stay elastic"
 
     def check(self) -> None:
@@ -126,6 +134,7 @@ class Truss:
             raise StudyError("model.loads", f"the load on node '{freedoms[at][0]}' is undefined at the mean values")
         if not len(self.free):
             raise StudyError("model.supports", "every node is held in every direction, so no member is ever loaded")
+        refuse_stray_nodes(self.skeleton, self.points)
         refuse_mechanism(matrix, [freedoms[at] for at in self.free])
         if all(self.loads[at].constant == 0 for at in self.free):
             raise StudyError(
@@ -156,3 +165,9 @@ class Truss:
         if not 0 <= allowable < np.inf:
             cause = f"expected a distance of zero or more, got {allowable:g}; 'direction' says which way it is measured"
             raise StudyError(f"{criterion.key}.allowable", cause)
+
+
+def _vanishes(formula: Formula) -> bool:
+    """Whether a formula is zero whatever its variables, as ``k * fy`` is with k = 0."""
+    factors = {"*": formula.args, "/": formula.args[:1], "neg": formula.args}.get(formula.op, ())
+    return formula.constant == 0 or any(map(_vanishes, factors))

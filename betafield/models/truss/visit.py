@@ -82,8 +82,13 @@ class _Visit:
         unbounded = np.any(wanted & found.collapses[:, None], axis=0)
         self._limits(crossings[region.bounding :], np.any(wanted, axis=0), unbounded)
         self._collapses(found, np.where(reached, crossings[: region.sides], np.inf))
+        self._first_yields(np.where(reached & elastic, crossings[: region.sides], np.inf))
         # Among tied members Bland's rule lets the first enter that can raise a displacement.
         follow = reached[found.entering]
+        # First yield needs no mode in which a member has yielded.
+        plastic = self.board.radii.max(initial=-1.0, where=self.board.walked & ~mechanics.first_yield)
+        if not self.board.failing[mechanics.first_yield].any():
+            follow &= mechanics.truss.slack[found.entering] | (crossings[found.entering] <= plastic)
         follow[[np.argmax(column) for column in wanted.T if column.any()]] = True
         bounds = np.where(tied, near.distance, crossings[: region.sides])
         self._moves(found, follow, [side for side in active if reached[side]], bounds)
@@ -105,8 +110,26 @@ class _Visit:
             ):
                 self._limit(check, first + at, sign)
         for check in np.flatnonzero(board.walked & board.failing).tolist():
-            if check not in mechanics.watched:
+            if check not in mechanics.watched and not (mechanics.first_yield[check] and self._has_yielded):
                 self._limit(check, NONE, 1)
+
+    @property
+    def _has_yielded(self) -> bool:
+        return not self.mechanics.truss.slack[list(self.region.mode)].all()
+
+    def _first_yields(self, crossings: Floats) -> None:
+        """Each member that yields on the border of a mode in which members are at most slack."""
+        board, truss = self.board, self.mechanics.truss
+        checks = np.flatnonzero(self.mechanics.first_yield & board.walked & ~board.failing).tolist()
+        sides = np.flatnonzero(np.isfinite(crossings) & ~truss.slack & bool(checks and not self._has_yielded)).tolist()
+        for side in sorted(sides, key=crossings.__getitem__):
+            radius = board.radii[checks[0]]
+            if crossings[side] <= radius and (found := self.solve(functools.partial(self._beyond, side), radius)):
+                point, label = (
+                    (found.distance, found.distance, found.direction),
+                    truss.in_words([*self.region.mode, side]),
+                )
+                board.add(Candidate(check, *point, label, found.edge) for check in checks)
 
     def _limit(self, check: int, row: int, sign: int) -> None:
         radius = self.board.radii[check]

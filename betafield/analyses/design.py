@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 from betafield.analyses.dispatch import Progress
 from betafield.analyses.sweep import silent
-from betafield.analyses.verdict import proven_beta
+from betafield.analyses.verdict import Evidence, Verdict
 from betafield.analyses.workbench import Workbench, workbench
 from betafield.cluster.choice import Cluster
 from betafield.errors import StudyError, suggest
@@ -29,20 +29,29 @@ MOST_CELLS = 100
 
 @dataclass(frozen=True)
 class Trial:
-    """The least beta over all limits at one value. ``bound`` says that no sample failed, so beta is only a bound."""
+    """The limit that falls shortest of its target at one value. A sampler's beta is the ``bound`` of its interval."""
 
     value: float
     beta: float
+    target: float
     limit: str
     bound: bool = False
 
 
 @dataclass(frozen=True)
 class Crossing:
-    """A value that just meets the target. ``rising`` says that larger values meet it too."""
+    """A value at which the method just reaches the target. ``rising`` says that it does so at larger values too.
+
+    ``result`` is the run at that value, with its confirming sample and its cautions.
+    """
 
     trial: Trial
     rising: bool
+    result: xr.Dataset
+
+    @property
+    def is_met(self) -> bool:
+        return Verdict.of(self.result).all_met
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,8 @@ class Design:
     cell: dict[str, Any]
     scan: tuple[Trial, ...] = ()
     crossings: tuple[Crossing, ...] = ()
+    #: Where the method is above the target throughout: the run at the value that comes closest to it.
+    closest: xr.Dataset | None = None
     fault: str = ""
 
 
@@ -62,7 +73,7 @@ class _NoBeta(Exception):
 def design_study(study: Study, vary: str, between: tuple[float, float], method: str | None = None) -> Study:
     """The study that scans the range with one method: ``method``, or else the first that the study names."""
     low, high = sorted(between)
-    if study.target_beta is None:
+    if not study.targets:
         raise StudyError("target_beta", "design needs a target; add one, or --set target_beta=3", study.file)
     if not -math.inf < low < high < math.inf:
         raise StudyError("--between", "expected two different, finite numbers")
@@ -96,22 +107,22 @@ def design(scan: Study, vary: str, cluster: Cluster, progress: Progress = silent
     others = scan.with_parameters(**{vary: values[0]})
     whole = _whole(others, vary, values[0], values[-1])
     with workbench(f"design {vary}", [scan], cluster, progress) as bench:
-        result = bench.run(scan)
+        result = bench.run(scan.replace(confirm=False))
         cells = [others.grid.values_of(cell) for cell in range(others.grid.cells)]
         return [_design_cell(bench, others, vary, cell, result.sel(cell), whole) for cell in cells]
 
 
 def _trial(result: xr.Dataset, vary: str, value: float) -> Trial:
-    result = result.isel(estimator=0)
-    for limit in result.limit.values[result.status.values != Status.OK]:
-        found = result.sel(limit=limit)
+    evidence = Evidence(result)
+    lowest, targets = evidence.lowest.isel(estimator=0), evidence.target.values
+    betas = lowest.fillna(evidence.first_order).values
+    for limit in result.limit.values[np.isnan(betas) & ~np.isnan(targets)]:
+        found = result.isel(estimator=0).sel(limit=limit)
         status = Status(int(found.status)).name.lower().replace("_", " ")
         raise _NoBeta(f"at {vary} = {value:g}, limit {limit}: {status}. {found.reason.item()}".strip())
-    betas = proven_beta(result).values
-    least = int(np.argmin(betas))
-    return Trial(
-        value, float(betas[least]), result.limit.values[least], bool(betas[least] != result.beta.values[least])
-    )
+    least = int(np.nanargmin(np.clip(betas, -1e3, 1e3) - targets))
+    is_bound = bool(result.samples.values[0, least])
+    return Trial(value, float(betas[least]), float(targets[least]), result.limit.values[least], is_bound)
 
 
 def _design_cell(
@@ -119,11 +130,14 @@ def _design_cell(
 ) -> Design:
     trials: dict[float, Trial] = {}
 
+    def at(value: float) -> Study:
+        return study.with_parameters(**cell, **{vary: value})
+
     def excess(value: float) -> float:
         if value not in trials:
-            trials[value] = _trial(bench.run(study.with_parameters(**cell, **{vary: value})), vary, value)
+            trials[value] = _trial(bench.run(at(value).replace(confirm=False)), vary, value)
         # Finite, and never zero: the root finder must end with one value on each side.
-        return float(np.clip(trials[value].beta - (study.target_beta or 0.0), -40, 40)) or 1e-300
+        return float(np.clip(trials[value].beta - trials[value].target, -40, 40)) or 1e-300
 
     try:
         values = scanned[vary].values.tolist()
@@ -133,7 +147,9 @@ def _design_cell(
         found = [(_refine(excess, a, b, whole), excess(b) > 0) for a, b in brackets]
     except _NoBeta as fault:
         return Design(cell, fault=str(fault))
-    return Design(cell, scan, tuple(Crossing(trials[value], rising) for value, rising in found))
+    if not found and excess(closest := min(values, key=excess)) > 0:
+        return Design(cell, scan, closest=bench.run(at(closest)))
+    return Design(cell, scan, tuple(Crossing(trials[value], rising, bench.run(at(value))) for value, rising in found))
 
 
 def _refine(excess: Callable[[float], float], a: float, b: float, whole: bool) -> float:

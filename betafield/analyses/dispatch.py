@@ -1,7 +1,8 @@
 """Feeds a sweep's open groups to the workers, and their results to the writer.
 
 Groups go out whole, in batches. A stage that turns out long comes back, and a thread of the driver then spreads it
-over all workers. Either way it does the same sums in the same order.
+over all workers. Either way it does the same sums in the same order. Confirming samples go out last, since only the
+stored results of all methods tell where they are needed.
 """
 
 import functools
@@ -15,12 +16,15 @@ from typing import Any
 
 import numpy as np
 
+from betafield.analyses.claims import Claims
 from betafield.analyses.cluster_pool import ClusterPool
+from betafield.arrays import Bools
 from betafield.cluster.window import Pace, Window, task_seconds
 from betafield.errors import BetafieldError
+from betafield.store.place import Location
 from betafield.store.writer import Writer
 from betafield.study.study import Study
-from betafield.tasks.columns import pack
+from betafield.tasks.columns import CONFIRM, pack
 from betafield.tasks.job import Job
 from betafield.tasks.stages import keeps_totals, run_stage, stages_of
 from betafield.tasks.totals import Totals
@@ -40,10 +44,8 @@ class Dispatch:
 
     def __init__(self, study: Study, job: Job, window: Window, writer: Writer, progress: Progress) -> None:
         self._study, self._job, self._window, self._writer, self._progress = study, job, window, writer, progress
-        self._open = writer.open_stages()
-        self._done = self._open.size - int(self._open.sum())
-        self._left = int(self._open.any(axis=0).sum())
-        self._fresh, self._returned, self._pace = self._orders(), deque[Order](), Pace()
+        self._done = self._total = self._left = 0
+        self._fresh, self._returned, self._pace = iter(list[Order]()), deque[Order](), Pace()
         self._batches: dict[futures.Future[Any], int] = {}
         self._spreading: set[futures.Future[Any]] = set()
         self._long: deque[Order] = deque()
@@ -51,17 +53,31 @@ class Dispatch:
         # Finished futures, and deliveries from the spreading threads: only the main loop touches the writer.
         self._inbox: queue.SimpleQueue[futures.Future[Any] | Delivery] = queue.SimpleQueue()
 
-    def _orders(self) -> Iterator[Order]:
-        stages, groups = stages_of(self._study), self._study.grid.groups
+    def _orders(self, stages: list[str], is_open: Bools, claims: Claims | None) -> Iterator[Order]:
+        groups = self._study.grid.groups
         for start in range(0, groups, 1024):
             page = range(start, min(start + 1024, groups))
-            wanted = self._open[:, page.start : page.stop]
+            wanted = is_open[:, page.start : page.stop]
             totals = self._writer.saved_totals(page) if wanted.any() else []
             for at in np.flatnonzero(wanted.any(axis=0)).tolist():
-                yield Order(start + at, tuple(stages[stage] for stage in np.flatnonzero(wanted[:, at])), totals[at])
+                own = tuple(stages[stage] for stage in np.flatnonzero(wanted[:, at]))
+                yield Order(start + at, own, totals[at], claims=claims.of(start + at) if claims else {})
 
-    def run(self) -> None:
+    def run(self, store: Location) -> None:
         """Work until nothing is open. Whatever stops that, results that have arrived are stored first."""
+        study, is_open = self._study, self._writer.open_stages()
+        confirms = bool(study.targets) and not all(method.converges for method in study.methods.values())
+        self._total = is_open.size + confirms * study.grid.groups
+        self._work(stages_of(study), is_open)
+        if confirms:
+            claims = Claims(study, store)
+            self._work([CONFIRM], claims.open_groups[None], claims)
+        self._progress(self._done, self._total)
+
+    def _work(self, stages: list[str], is_open: Bools, claims: Claims | None = None) -> None:
+        self._done += is_open.size - int(is_open.sum())
+        self._left = int(is_open.any(axis=0).sum())
+        self._fresh, self._pace = self._orders(stages, is_open, claims), Pace()
         spreaders = futures.ThreadPoolExecutor(MAX_SPREADERS, "betafield-spread")
         try:
             self._loop(spreaders)
@@ -92,7 +108,7 @@ class Dispatch:
                     self._receive(self._inbox.get())
             except queue.Empty:
                 pass
-            self._progress(self._done + sum(list(self._shares.values())), self._open.size)
+            self._progress(self._done + sum(list(self._shares.values())), self._total)
             if time.monotonic() > due or self._writer.waiting_bytes > FLUSH_BYTES:
                 self._send(spreaders)
                 start = time.monotonic()
@@ -140,7 +156,7 @@ class Dispatch:
 
         for stage in order.stages:
             open_pool = functools.partial(ClusterPool, self._window, self._job, order, stage, totals, save)
-            rows = run_stage(self._study, order.group, stage, open_pool)
+            rows = run_stage(self._study, order.group, stage, open_pool, order.claims)
             if not keeps_totals(self._study, stage):
                 totals.forget(stage)
             self._shares.pop(order.group, None)

@@ -19,7 +19,7 @@ from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
 from betafield.store.vault import found_in, hold
 from betafield.store.writer import Writer
-from betafield.study.extension import difference
+from betafield.study.extension import difference, judged_alike
 from betafield.study.loading import load
 from betafield.study.study import Study
 from betafield.tasks.job import Job
@@ -83,12 +83,15 @@ def sweep(
 
         def work() -> None:
             extended = _extended_methods(study, vault.attributes, place)
+            earlier = vault.attributes and json.loads(vault.attributes["study"])
             if vault.attributes is None:
                 with vault.laying_out(study_attributes(study)) as group:
                     lay_out(group, study, variables)
             writer = Writer(vault, study)
+            if extended or (earlier and not judged_alike(study, earlier)):
+                writer.forget_confirmations()
             writer.reopen(extended, study_attributes(study))
-            Dispatch(study, job, window, writer, progress).run()
+            Dispatch(study, job, window, writer, progress).run(out)
 
         window.guarded(work)
 

@@ -1,15 +1,37 @@
-"""What results say about ``target_beta``, and whether all of them can be used."""
+"""What results say about ``target_beta``, by the best evidence, and whether all of them can be used."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
 from betafield.reliability.results import Status
-from betafield.store.reader import stored_document
+from betafield.reliability.sampling.confirming import Outcome
+from betafield.reliability.table import method_spec
+from betafield.store.layout import ESTIMATES, field_name
+from betafield.store.place import Location
+from betafield.store.reader import heading_of, open_store, stored_document
+from betafield.study.study import targets_in
+from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, DOUBT, UNSAFE
 
-MET, NOT_SHOWN, MISSED = 1, 0, -1
+MET, NOT_SHOWN, MISSED, NO_TARGET = 1, 0, -1, 2
+
+
+def open_evidence(store: Location, *further: str) -> xr.Dataset:
+    """Just the variables that a verdict and its warnings rest on, and ``further`` ones."""
+    swept = stored_document(heading_of(store)).get("sweep", ())
+    own = [field_name(name, swept) for name in (CAUTION, DOUBT, *CONFIRMING)]
+    return open_store(store, only=(*ESTIMATES, *own, *further))
+
+
+def cell_field(result: xr.Dataset, name: str, blank: float | str = "") -> xr.DataArray:
+    """A field by limit and cell, which is ``blank`` throughout if the store has none."""
+    stored = field_name(name, stored_document(result).get("sweep", ()))
+    if stored in result.data_vars:
+        return result[stored].broadcast_like(result.mean_status).transpose(*result.mean_status.dims)
+    return xr.full_like(result.mean_status, blank, object if isinstance(blank, str) else float)
 
 
 def proven_beta(result: xr.Dataset) -> xr.DataArray:
@@ -18,33 +40,107 @@ def proven_beta(result: xr.Dataset) -> xr.DataArray:
     return result.beta.where(~unseen, -ndtri(result.pf_upper)).where(result.status == Status.OK)
 
 
-def standing(result: xr.Dataset, target: float) -> xr.DataArray:
-    """By limit and cell: MISSED if any method is below ``target``, else MET if one reaches it, else NOT_SHOWN."""
-    missed = ((result.beta < target) & (result.status == Status.OK)).any("estimator")
-    met = (proven_beta(result) >= target).any("estimator")
-    standings: xr.DataArray = xr.where(missed, MISSED, xr.where(met, MET, NOT_SHOWN))
-    return standings
+def _least(values: xr.DataArray) -> xr.DataArray:
+    """Over the estimators; NaN where none has a value."""
+    return values.reduce(np.fmin.reduce, "estimator", initial=np.nan)
+
+
+class Evidence:
+    """What is known of each limit in each cell. All attributes have those dimensions, and NaN for nothing."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.result = result
+        targets, limits = targets_in(stored_document(result)), result.limit
+        values = [targets.get(limit, np.nan) for limit in np.ravel(limits.values)]
+        self.target = limits.copy(data=np.reshape(values, limits.shape)).broadcast_like(result.mean_status)
+        converges = np.array([method_spec(name).converges for name in result.estimator.values], bool)
+        converging = result.estimator.copy(data=converges)
+        ok = result.status == Status.OK
+        self._sampled = converging & (ok | (result.status == Status.BUDGET_EXHAUSTED))
+        self.first_order = _least(result.beta.where(ok & ~converging))
+        self.certified = _least(result.beta.where(ok & result.certified))
+        #: The ends of each sampler's interval, as betas.
+        self.lowest = -ndtri(result.pf_upper).where(self._sampled)
+        self.highest = -ndtri(result.pf_lower).where(self._sampled)
+        self._above, self._below = self.lowest >= self.target, self.highest < self.target
+        self._settled = (self._above | self._below).any("estimator")
+
+    @cached_property
+    def claimed(self) -> xr.DataArray:
+        """Where only a first-order beta says that the target is met, and so needs a confirming sample."""
+        return ~self._settled & (self.first_order >= self.target)
+
+    @cached_property
+    def outcome(self) -> xr.DataArray:
+        """The confirming sample's word on each claim; blank where there is no claim, or no sample yet."""
+        return cell_field(self.result, CONFIRMATION).where(self.claimed, "")
+
+    @cached_property
+    def _reached(self) -> xr.DataArray:
+        believed = (self.outcome == Outcome.CONFIRMS.value) | (self.outcome == Outcome.WAIVED.value)
+        return (self._above.any("estimator") | believed) & ~self._missed
+
+    @cached_property
+    def _missed(self) -> xr.DataArray:
+        by_first_order = (~self._settled & (self.first_order < self.target)) | (
+            self.outcome == Outcome.CONTRADICTS.value
+        )
+        return self._below.any("estimator") | by_first_order
+
+    @cached_property
+    def withheld(self) -> xr.DataArray:
+        """Where the numbers reach the target, but a caution may be unsafe."""
+        cautions = cell_field(self.result, CAUTION)
+        unsafe = {text for text in set(cautions.values.flat) if f"\n{UNSAFE}" in f"\n{text}"}
+        is_unsafe = np.array([text in unsafe for text in cautions.values.flat], bool).reshape(cautions.shape)
+        return self._reached & cautions.copy(data=is_unsafe)
+
+    @cached_property
+    def standings(self) -> xr.DataArray:
+        """MET, MISSED, NOT_SHOWN or NO_TARGET. A stage that is pending may yet object, so nothing is met before it."""
+        pending = (self.result.status == Status.PENDING).any("estimator") | (self.result.mean_status == Status.PENDING)
+        met = self._reached & ~self.withheld & ~pending
+        found = xr.where(self.target.isnull(), NO_TARGET, xr.where(self._missed, MISSED, xr.where(met, MET, NOT_SHOWN)))
+        standings: xr.DataArray = found.transpose(*self.result.mean_status.dims)
+        return standings
+
+    @cached_property
+    def beta(self) -> xr.DataArray:
+        """The beta that decides the standing, or else the least. A bound counts only where there is no other."""
+        result = self.result
+        least = _least(result.beta.where(result.status == Status.OK))
+        least = least.where(least != np.inf, -_least(-proven_beta(result)))
+        deciding = _least(result.beta.where((self._above | self._below) & (result.beta < np.inf)))
+        contradicting = cell_field(result, "confirm_beta", np.nan).where(self.outcome == Outcome.CONTRADICTS.value)
+        return deciding.fillna(contradicting).fillna(least).transpose(*result.mean_status.dims)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Counts of results that are pending or not ok, and the standing of each limit and cell if there is a target."""
+    """Counts of results that are pending or not ok, and the evidence on the targets if there are any."""
 
     pending: int
     faulty: int
-    target: float | None = None
-    standings: xr.DataArray | None = None
+    evidence: Evidence | None = None
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Verdict":
         codes = np.concatenate([result.status.values.ravel(), result.mean_status.values.ravel()])
         pending = int(np.count_nonzero(codes == Status.PENDING))
-        target = stored_document(result).get("target_beta")
         faulty = int(np.count_nonzero(codes != Status.OK)) - pending
-        return cls(pending, faulty, target, None if target is None else standing(result, target))
+        return cls(pending, faulty, Evidence(result) if targets_in(stored_document(result)) else None)
+
+    @property
+    def standings(self) -> xr.DataArray | None:
+        return None if self.evidence is None else self.evidence.standings
 
     def count(self, which: int) -> int:
         return 0 if self.standings is None else int((self.standings == which).sum())
+
+    @property
+    def all_met(self) -> bool:
+        """Whether no limit that has a target falls short of it anywhere."""
+        return not self.count(MISSED) + self.count(NOT_SHOWN)
 
     def stretches(self) -> list[tuple[dict[str, object], str, list[tuple[float, float]]]]:
         """Along each numeric parameter, the stretches of values where all limits meet the target.
@@ -53,7 +149,7 @@ class Verdict:
         """
         if self.standings is None:
             return []
-        met = (self.standings == MET).all("limit")
+        met = self.standings.isin((MET, NO_TARGET)).all("limit")
         found = []
         for name in [str(dim) for dim in met.dims if met[dim].dtype.kind == "f" and met.sizes[dim] > 1]:
             others = [str(dim) for dim in met.dims if dim != name]

@@ -13,13 +13,12 @@ import xarray as xr
 
 from betafield.analyses.dispatch import Progress
 from betafield.analyses.sweep import needs_processes, sweep
+from betafield.analyses.verdict import open_evidence
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
 from betafield.cluster.window import Window
 from betafield.errors import Interrupted, StoreBusy
 from betafield.provenance import fingerprint
-from betafield.store.layout import ESTIMATES
-from betafield.store.reader import open_store
 from betafield.study.study import Study
 
 
@@ -30,10 +29,10 @@ class Workbench:
     progress: Progress
 
     def run(self, study: Study) -> xr.Dataset:
-        """The estimates of ``study``, resumed if an interrupted analysis has begun them."""
+        """The estimates and cautions of ``study``, resumed if an interrupted analysis has begun them."""
         out = self.folder / f"{study.hash[:24]}.zarr"
         sweep(study, out, self.window, progress=self.progress)
-        return open_store(out, only=ESTIMATES)
+        return open_evidence(out)
 
 
 def _work_folder(key: str) -> Path:

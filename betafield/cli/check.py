@@ -4,6 +4,7 @@ import argparse
 
 from betafield.cli import options
 from betafield.cli.exits import Exit
+from betafield.views.text import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,7 +15,9 @@ def execute(arguments: argparse.Namespace) -> Exit:
     study = options.chosen_study(arguments)
     study.check()
 
+    from betafield.views.cautions import study_warnings
     from betafield.views.summary import study_summary
 
     print(study_summary(study))
+    warn(study_warnings(study))
     return Exit.DONE

@@ -7,6 +7,7 @@ from betafield.cli.exits import Exit
 from betafield.reliability.table import METHODS
 from betafield.schema import tidy
 from betafield.views.progress import ProgressBar
+from betafield.views.text import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,13 +22,15 @@ def execute(arguments: argparse.Namespace) -> Exit:
     study = options.chosen_study(arguments)
 
     from betafield.analyses.design import design, design_study
-    from betafield.views.design import design_lines
+    from betafield.views.design import design_lines, design_warnings
 
     scan = design_study(study, arguments.vary, arguments.between, arguments.method)
     with ProgressBar() as progress:
         designs = design(scan, arguments.vary, options.chosen_cluster(arguments), progress)
     for found in designs:
         print(*design_lines(scan, arguments.vary, found), sep="\n")
+    warn(design_warnings(designs))
     if any(found.fault for found in designs):
         return Exit.SOME_NOT_OK
-    return Exit.DONE if all(found.crossings for found in designs) else Exit.CHECK_FAILED
+    met = all(found.crossings and all(one.is_met for one in found.crossings) for found in designs)
+    return Exit.DONE if met else Exit.CHECK_FAILED

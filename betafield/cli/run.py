@@ -6,6 +6,7 @@ import sys
 from betafield.cli import options
 from betafield.cli.exits import Exit
 from betafield.views.progress import ProgressBar
+from betafield.views.text import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,16 +20,19 @@ def execute(arguments: argparse.Namespace) -> Exit:
     study.check()
 
     from betafield.analyses.sweep import sweep
-    from betafield.analyses.verdict import MISSED, NOT_SHOWN, Verdict
+    from betafield.analyses.verdict import Verdict
+    from betafield.views.cautions import stored_warnings
     from betafield.views.table import open_for_table, result_table
 
     out = options.chosen_store(arguments, arguments.study)
+    warn(early := study.problem().doubts())  # before the wait
     with ProgressBar() as progress:
         sweep(study, out, options.chosen_cluster(arguments), overwrite=arguments.overwrite, progress=progress)
     print(f"Results are in {out}", file=sys.stderr)
     result = open_for_table(out)
     print(result_table(result))
+    warn(line for line in stored_warnings(result) if line not in early)
     verdict = Verdict.of(result)
     if verdict.faulty:
         return Exit.SOME_NOT_OK
-    return Exit.CHECK_FAILED if verdict.count(MISSED) or verdict.count(NOT_SHOWN) else Exit.DONE
+    return Exit.DONE if verdict.all_met else Exit.CHECK_FAILED

@@ -3,6 +3,7 @@
 import argparse
 
 from betafield.cli.exits import Exit
+from betafield.views.text import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,5 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> Exit:
     from betafield.views.showing import store_text
 
-    print(store_text(arguments.store, everything=arguments.all))
+    text, warnings = store_text(arguments.store, everything=arguments.all)
+    print(text)
+    warn(warnings)
     return Exit.DONE

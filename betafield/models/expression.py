@@ -50,6 +50,8 @@ def mean_margins(problem: Problem) -> list[Fields]:
 class ExpressionProblem(Problem):
     """One formula for each check."""
 
+    cautions_move = False
+
     def __init__(self, space: RandomSpace, formulas: Sequence[Formula]) -> None:
         super().__init__(space, len(formulas))
         self.formulas = tuple(formulas)

@@ -139,6 +139,7 @@ class FunctionProblem(Problem):
         super().__init__(space, len(formulas))
         self.spec, self.constants, self.formulas, self.named = spec, constants, formulas, named
         self.block_size = spec.block_size or (1 << 14 if spec.vectorised else 32)
+        self.costly, self.cautions_move = self.block_size <= 32, False
         self.rows = {name: space.names.index(name) for name in variables}
         used = {name for formula in formulas for name in formula.names}
         self.responses = sorted(name.removeprefix(_RESPONSE) for name in used if name.startswith(_RESPONSE))

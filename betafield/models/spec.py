@@ -6,6 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
+from pydantic import Field
+
 from betafield.schema import Keyword, Spec
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ class LimitSpec(Spec):
     """A limit. Types with keys of their own subclass this."""
 
     type: Keyword[str]
+    target_beta: float | None = Field(None, description="This limit's own target, in place of the study's.")
 
 
 @dataclass(frozen=True)

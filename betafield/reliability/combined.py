@@ -23,6 +23,7 @@ class Combined(Problem):
     def __init__(self, model: Problem, systems: Sequence[tuple[str, Sequence[int]]]) -> None:
         super().__init__(model.space, model.checks + len(systems))
         self.model, self.block_size = model, model.block_size
+        self.costly, self.cautions_move = model.costly, model.cautions_move
         self.systems = [(kind == "series", list(dict.fromkeys(parts))) for kind, parts in systems]
 
     def __getattr__(self, name: str) -> Any:

@@ -18,11 +18,15 @@ CHUNK_VALUES = 1 << 16
 
 @dataclass(frozen=True)
 class SearchRequest:
-    """Which modes are wanted: all within ``modes_within`` of the least beta, looking at ``max_modes`` at most."""
+    """Which modes are wanted: all within ``modes_within`` of the least beta, looking at ``max_modes`` at most.
+
+    ``max_evaluations`` is a hard cap on the evaluations of one check.
+    """
 
     modes_within: float = 0.0
     search: Literal["default", "exhaustive"] = "default"
     max_modes: int | None = None
+    max_evaluations: int | None = None
 
 
 class Problem(ABC):
@@ -34,6 +38,10 @@ class Problem(ABC):
 
     #: Samples in one block of a stream, which is the unit of work: aim at 5 to 100 ms. Results depend on it.
     block_size: int = 1 << 16
+    #: Whether a run may take minutes, so that none is spent unasked.
+    costly: bool = False
+    #: Whether ``cautions`` depend on the point. If not, nothing is spent on finding where failure is likely.
+    cautions_move: bool = True
 
     def __init__(self, space: RandomSpace, checks: int) -> None:
         self.space, self.checks = space, checks

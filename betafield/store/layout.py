@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from betafield.store.lock import PROGRESS
 from betafield.store.vault import create_array, create_coordinate
 from betafield.study.grid import Grid
 from betafield.study.study import Study
-from betafield.tasks.columns import MEAN
+from betafield.tasks.columns import CAUTION, MEAN
 
 KIND = "sweep"
 TOTALS = f"{PROGRESS}/totals"
@@ -90,6 +90,7 @@ def lay_out(group: zarr.Group, study: Study, variables: Sequence[str]) -> None:
         ("mode_beta", {"mode": 1}, np.nan, first_order, "reliability index of each likely mode"),
         ("mode_label", {"mode": 1}, "", first_order, "each likely mode in words"),
         ("safety_factor", {}, np.nan, MEAN, "safety factor at the mean values"),
+        (field_name(CAUTION, study.sweep), {}, "", MEAN, "assumptions that fail where it matters, one line each"),
         ("mean_reason", {}, "", MEAN, "why there is no response at the mean values"),
     ]
     for name, dims, fill, stage, description in fields:
@@ -98,6 +99,11 @@ def lay_out(group: zarr.Group, study: Study, variables: Sequence[str]) -> None:
         group, study, "mean_status", {}, pending, {"long_name": "status of the response at the mean", **_FLAGS}
     )
     create_array(group, TOTALS, {"group": study.grid.groups}, "", [min(study.grid.groups, 256)])
+
+
+def field_name(name: str, swept: Collection[str]) -> str:
+    """The name of a field or of its dimension, changed if the user has swept a parameter of that name."""
+    return field_name(name + "_", swept) if name in swept else name
 
 
 def dims_of(array: zarr.Array) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from betafield.store.layout import ESTIMATES, KIND, MARKERS, dims_of, settled_la
 from betafield.store.place import Location, Place
 from betafield.store.vault import open_group
 from betafield.study.study import Study
-from betafield.tasks.columns import MEAN
+from betafield.tasks.columns import CONFIRMATION, MEAN
 
 
 def open_store(
@@ -40,7 +40,7 @@ def open_store(
         with place.reading():
             arrays = dict(sorted(group.arrays()))
         check_complete(place, arrays)
-    for name, array in arrays.items():
+    for name, array in sorted(arrays.items(), key=lambda item: not item[0].startswith(CONFIRMATION)):  # a marker too
         if name not in data and (only is None or name in only or dims_of(array) == (name,)):
             data[name] = _read(place, name, array, cell)
     coordinates = {name: data.pop(name) for name, array in arrays.items() if dims_of(array) == (name,)}

@@ -10,11 +10,15 @@ import zarr
 from betafield.arrays import Bools, Ints
 from betafield.provenance import fingerprint
 from betafield.reliability.results import Status
-from betafield.store.layout import ESTIMATES, MARKERS, TOTALS, create_field, dims_of, settled_labels
+from betafield.reliability.sampling.confirming import is_about_confirming
+from betafield.store.layout import ESTIMATES, MARKERS, TOTALS, create_field, dims_of, field_name, settled_labels
 from betafield.store.reader import check_complete
 from betafield.store.vault import Vault, create_coordinate, writable
 from betafield.study.study import Study
-from betafield.tasks.columns import Column, Labels
+from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, MEAN, Column, Labels
+
+# The lines of two texts, once each and sorted: the same whichever stage comes first, and however often.
+_all_lines = np.frompyfunc(lambda old, new: "\n".join(sorted({*old.splitlines(), *new.splitlines()})), 2, 1)
 
 
 class Writer:
@@ -81,6 +85,21 @@ class Writer:
             if any(self._group.attrs.get(name) != value for name, value in attributes.items()):
                 self._group.attrs.update(attributes)
 
+    def forget_confirmations(self) -> None:
+        """Blank the confirming samples, marker first, and take their lines out of the cautions."""
+        if self._free(CONFIRMATION) not in self._arrays:
+            return
+        with self._vault.writing():
+            for array in (self._arrays[name] for name in map(self._free, CONFIRMING) if name in self._arrays):
+                array[...] = array.fill_value
+            if (name := self._free(CAUTION)) in self._arrays:
+                texts = self._read(name, ...).astype(object)
+                kept = {
+                    text: "\n".join(line for line in text.splitlines() if not is_about_confirming(line))
+                    for text in set(texts.flat)
+                }
+                self._arrays[name][...] = np.frompyfunc(kept.get, 1, 1)(texts)
+
     def _clear(self, name: str, estimator: int) -> None:
         array = self._arrays[name]
         # Blank chunks are left unwritten here, or the markers would claim chunks that no data has yet.
@@ -110,19 +129,19 @@ class Writer:
             by_array = defaultdict(list)
             for column in columns:
                 by_array[self._make_room(column)].append(column)
-            for name in sorted(by_array, key=MARKERS.__contains__):
+            for name in sorted(by_array, key=(*MARKERS, self._free(CONFIRMATION)).__contains__):
                 self._write(name, by_array[name])
 
     def _free(self, name: str) -> str:
-        """A model's name for a field or a dimension, changed if the user has swept a parameter of that name."""
-        return self._free(name + "_") if name in self._study.sweep else name
+        return field_name(name, self._study.sweep)
 
     def _make_room(self, column: Column) -> str:
         """The name of the array that takes ``column``, created or grown as needed."""
         if column.name in ESTIMATES or column.name in MARKERS:
             return column.name
         name = self._free(column.name)
-        if name in self._arrays and self._arrays[name].attrs["stage"] != column.stage:
+        stage = MEAN if column.name == CAUTION else column.stage
+        if name in self._arrays and self._arrays[name].attrs["stage"] != stage:
             name = self._free(f"{column.stage}_{name}")
         dims = [self._free(dim) for dim in column.dims]
         for dim, labels, size in zip(dims, column.labels, column.values.shape[1:], strict=True):
@@ -132,7 +151,7 @@ class Writer:
                 self._resize(dim, size)
         if name not in self._arrays:
             fill = "" if column.values.dtype == object else np.nan
-            attributes = {"long_name": column.description, "stage": column.stage}
+            attributes = {"long_name": column.description, "stage": stage}
             sizes = {dim: self._sizes[dim] for dim in dims}
             self._arrays[name] = create_field(self._group, self._study, name, sizes, fill, attributes)
         return name
@@ -169,15 +188,16 @@ class Writer:
                 np.stack(np.unravel_index(column.cells, shape), 1) if shape else np.zeros((len(column.cells), 0), int)
             )
             corners, which = np.unique(where // chunks * chunks, axis=0, return_inverse=True)
-            for at, corner in enumerate(corners):
-                rows = np.flatnonzero(which.ravel() == at)
+            for number, corner in enumerate(corners):
+                rows = np.flatnonzero(which.ravel() == number)
                 touched[tuple(corner)].append((column, rows, (where[rows] - corner).T))
         for corner, parts in touched.items():
             region = (slice(None),) * lead + tuple(slice(at, at + n) for at, n in zip(corner, chunks, strict=True))
             block = self._read(name, region)
             for column, rows, cells in parts:
                 estimator = [list(self._study.methods).index(column.stage)] if lead == 2 else []
-                block[(*estimator, column.limits[rows], *cells)] = self._padded(array, column, rows)
+                at, values = (*estimator, column.limits[rows], *cells), self._padded(array, column, rows)
+                block[at] = _all_lines(block[at].astype(object), values) if column.name == CAUTION else values
             if block.size:
                 array[region] = block
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from betafield.errors import StudyError, suggest
 from betafield.models.spec import LimitSpec, ModelSpec
@@ -11,7 +11,7 @@ from betafield.models.table import MODELS, model_spec
 from betafield.reliability.method import Method
 from betafield.reliability.table import METHODS, method_spec
 from betafield.reliability.variables.spec import VariableSpec
-from betafield.schema import Count, Name, Named, Number, Spec, as_keyword, validate
+from betafield.schema import Count, Name, Named, Number, Spec, as_keyword, as_number, validate
 
 
 def _as_text(value: Any) -> Any:
@@ -25,6 +25,16 @@ def _as_methods(value: Any) -> Any:
     return value
 
 
+def _as_confirm(value: Any) -> bool | int:
+    if isinstance(value, bool):
+        return value
+    number = as_number(value)
+    if isinstance(number, str) or number != int(number) or number < 100:
+        raise ValueError("expected false, or the evaluations that a confirming sample may use: 100 or more")
+    return int(number)
+
+
+Confirm = Annotated[bool | int, PlainValidator(_as_confirm), WithJsonSchema({"type": ["boolean", "number"]})]
 Text = Annotated[str, BeforeValidator(_as_text)]
 
 
@@ -49,6 +59,7 @@ class Entries(Spec):
     sweep: Named[Any] = Field({}, description="Values of parameters: a list or {start, stop, num}.")
     methods: Annotated[Named[Any], BeforeValidator(_as_methods)] = Field({}, description="Methods and their options.")
     target_beta: float | None = Field(None, description="The least acceptable reliability index.")
+    confirm: Confirm | None = Field(None, description="False for no confirming sample, or its evaluations a check.")
     seed: Count = Field(0, description="Fixes every random stream.")
     units: Named[Text] = Field({}, description="Labels for length, force, or any parameter or variable by name.")
 

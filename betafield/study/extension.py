@@ -4,15 +4,15 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from betafield.study.study import PRESENTATION, Study
+from betafield.study.study import Study, deciding, targets_in
 
 
 def difference(study: Study, earlier: Mapping[str, Any]) -> tuple[str, list[str]]:
     """The first key in which ``study`` is another study ("" if none), and the methods that it only extends."""
-    ours = study.document
+    ours, earlier = deciding(study.document), deciding(earlier)
     for key in {**ours, **earlier}:
         # Compared as text, since the order of variables and members decides the samples.
-        if key not in (*PRESENTATION, "methods") and json.dumps(ours.get(key)) != json.dumps(earlier.get(key)):
+        if key != "methods" and json.dumps(ours.get(key)) != json.dumps(earlier.get(key)):
             return key, []
     if list(study.methods) != list(earlier.get("methods", {})):
         return "methods", []
@@ -29,3 +29,8 @@ def difference(study: Study, earlier: Mapping[str, Any]) -> tuple[str, list[str]
                 return f"methods.{name}.{option}", []
             extended.append(name)
     return "", list(dict.fromkeys(extended))
+
+
+def judged_alike(study: Study, earlier: Mapping[str, Any]) -> bool:
+    """Whether the confirming samples of an earlier study still answer what ``study`` asks."""
+    return study.targets == targets_in(earlier) and study.confirm == earlier.get("confirm")

@@ -27,7 +27,22 @@ RESERVED = frozenset(
     | {"safety_factor", "mean_status", "mean_reason", "progress"}
 )
 # Entries that change how results are shown or judged, but no result.
-PRESENTATION = ("title", "target_beta", "units")
+PRESENTATION = ("title", "target_beta", "confirm", "units")
+
+
+def deciding(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of a study's document that decides its results."""
+    limits = {
+        name: {key: value for key, value in limit.items() if key not in PRESENTATION}
+        for name, limit in document["limits"].items()
+    }
+    return {name: limits if name == "limits" else entry for name, entry in document.items() if name not in PRESENTATION}
+
+
+def targets_in(document: Mapping[str, Any]) -> dict[str, float]:
+    """The target beta of each limit that has one: its own, or else the study's."""
+    found = {name: limit.get("target_beta", document.get("target_beta")) for name, limit in document["limits"].items()}
+    return {name: target for name, target in found.items() if target is not None}
 
 
 class Study:
@@ -57,7 +72,7 @@ class Study:
             entries = validate(Entries, {key: value for key, value in document.items() if value is not None})
             self.title, self.target_beta, self.units = entries.title, entries.target_beta, entries.units
             self.parameters, self.variables, self.seed = entries.parameters, entries.variables, entries.seed
-            self.correlation = entries.correlation
+            self.correlation, self.confirm = entries.correlation, entries.confirm
             self.model = read_model(entries.model)
             self.limits = read_limits(entries.limits, self.model)
             self.methods = read_methods(entries.methods)
@@ -133,8 +148,12 @@ class Study:
     @cached_property
     def hash(self) -> str:
         """SHA-256 of all that decides the results."""
-        deciding = {name: entry for name, entry in self.document.items() if name not in PRESENTATION}
-        return hashlib.sha256(json.dumps(deciding).encode()).hexdigest()
+        return hashlib.sha256(json.dumps(deciding(self.document)).encode()).hexdigest()
+
+    @cached_property
+    def targets(self) -> dict[str, float]:
+        """The target beta of each limit that has one."""
+        return targets_in(self.document)
 
     def replace(self, /, **entries: Any) -> "Study":
         """A study with these top-level entries in place of ours."""

@@ -13,6 +13,12 @@ from betafield.reliability.results import Estimate
 
 # The stage that gives the response at the mean values. It runs like a method, but is no estimator.
 MEAN = "mean"
+# The stage that samples where only first-order methods reach the target, its marker, and all its fields.
+CONFIRM, CONFIRMATION = "confirm", "confirmation"
+CONFIRM_NUMBERS = ("beta", "pf", "pf_lower", "pf_upper", "evaluations")
+CONFIRMING = (CONFIRMATION, "confirm_reason", *(f"confirm_{name}" for name in CONFIRM_NUMBERS))
+# Texts of one line each. Every stage adds to a cell's cautions; a line that starts with UNSAFE withholds "met".
+CAUTION, DOUBT, UNSAFE = "caution", "doubtful_input", "May be unsafe: "
 SCALARS = ("beta", "pf", "pf_std", "pf_lower", "pf_upper", "samples", "failures", "evaluations", "certified")
 
 Labels = tuple[str, ...] | tuple[float, ...] | None
@@ -57,6 +63,8 @@ def _places(rows: Iterable[Row]) -> tuple[Ints, Ints]:
 
 
 def _scalars(stage: str, rows: list[Row]) -> Iterable[Column]:
+    if stage == CONFIRM:
+        return
     limits, cells = _places(rows)
     for name in ("status", "reason", *(() if stage == MEAN else SCALARS)):
         values = np.array([getattr(row.estimate, name) for row in rows], object if name == "reason" else None)
@@ -69,7 +77,8 @@ def _fields(stage: str, rows: list[Row]) -> Iterable[Column]:
         for name, field in row.estimate.fields.items():
             values = np.asarray(field.values)
             labels = tuple(tuple(field.labels[dim]) if dim in field.labels else None for dim in field.dims)
-            alike[row.prefix + name, field.dims, labels, values.shape, field.description].append((row, values))
+            name = name if name == CAUTION else row.prefix + name
+            alike[name, field.dims, labels, values.shape, field.description].append((row, values))
     for (name, dims, labels, _, description), found in alike.items():
         stacked = np.stack([values for _, values in found])
         # Numbers are stored as floats, whose NaN can mark what is absent.

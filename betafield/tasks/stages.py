@@ -1,15 +1,20 @@
-"""One stage on one group of cells: the response at the mean, or a method. Whatever goes wrong becomes a status."""
+"""One stage on one group of cells: the response at the mean, a method, or the confirming sample.
+
+Whatever goes wrong becomes a status.
+"""
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from betafield.errors import ClusterError, Interrupted, ModelError, StudyError
 from betafield.reliability.pool import Pool
-from betafield.reliability.results import Estimate, Status
+from betafield.reliability.results import Estimate, Field, Status
+from betafield.reliability.sampling.confirming import Claim, Confirmation, Outcome, confirm
 from betafield.study.study import Study
-from betafield.tasks.columns import MEAN, Row
+from betafield.tasks.cautions import caution_field, with_cautions
+from betafield.tasks.columns import CONFIRM, CONFIRM_NUMBERS, CONFIRMATION, MEAN, Row
 
 
 def stages_of(study: Study) -> list[str]:
@@ -19,13 +24,17 @@ def stages_of(study: Study) -> list[str]:
 
 def keeps_totals(study: Study, stage: str) -> bool:
     """Whether a finished stage may be extended later, and so needs its running totals."""
-    return stage != MEAN and bool(study.methods[stage].extendable)
+    return stage in study.methods and bool(study.methods[stage].extendable)
 
 
-def run_stage(study: Study, group: int, stage: str, open_pool: Callable[[], Pool]) -> list[Row]:
+def run_stage(
+    study: Study, group: int, stage: str, open_pool: Callable[[], Pool], claims: Mapping[int, Claim]
+) -> list[Row]:
     """The rows of ``stage``. ``open_pool`` builds the group's problem, which can fail too."""
     limits, cells = list(study.limits), study.grid.cells_of(group)
     places = [(limits.index(name), cell) for name in study.check_order for cell in cells]
+    if stage == CONFIRM:
+        return [Row(stage, *places[check], found) for check, found in _confirmed(study, open_pool, claims).items()]
     try:
         pool = open_pool()
         if stage == MEAN:
@@ -35,6 +44,7 @@ def run_stage(study: Study, group: int, stage: str, open_pool: Callable[[], Pool
             method.check(pool.subject)
             caveat = "" if method.converges else study.model.first_order_caveat
             estimates = [_vouched(found, caveat) for found in method.estimate(pool.subject, pool, study.seed)]
+        estimates = with_cautions(study, stage, pool.subject, estimates)
     except (Interrupted, ClusterError):
         raise
     except Exception as error:
@@ -42,6 +52,26 @@ def run_stage(study: Study, group: int, stage: str, open_pool: Callable[[], Pool
     yields = stage != MEAN and study.methods[stage].yields_fields_to in study.methods
     prefix = f"{stage}_" if yields else ""
     return [Row(stage, *place, estimate, prefix) for place, estimate in zip(places, estimates, strict=True)]
+
+
+def _confirmed(study: Study, open_pool: Callable[[], Pool], claims: Mapping[int, Claim]) -> dict[int, Estimate]:
+    try:
+        pool = open_pool()
+        found = confirm(pool.subject, pool, study.seed, claims, study.confirm)
+    except (Interrupted, ClusterError):
+        raise
+    except Exception as error:
+        found = dict.fromkeys(claims, Confirmation(Outcome.FAILED, _failure(error)))
+    return {check: _as_fields(confirmation) for check, confirmation in found.items()}
+
+
+def _as_fields(found: Confirmation) -> Estimate:
+    fields = {
+        f"confirm_{name}": Field(getattr(found.sample, name), f"{name} of the confirming sample")
+        for name in (*CONFIRM_NUMBERS, "reason")
+    }
+    outcome = Field(found.outcome.value, "what the confirming sample says of the first-order beta")
+    return Estimate(fields={**fields, **caution_field(found.cautions), CONFIRMATION: outcome})
 
 
 def _vouched(estimate: Estimate, caveat: str) -> Estimate:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from betafield.reliability.pool import Combine, Item, Result, Tally, add
+from betafield.reliability.sampling.confirming import Claim
 from betafield.tasks.columns import Column, Row, pack
 from betafield.tasks.job import Job
 from betafield.tasks.patient_pool import PatientPool, Spread
@@ -24,6 +25,8 @@ class Order:
     stages: tuple[str, ...]
     totals: str = ""
     memo: dict[str, Any] = field(default_factory=dict)
+    #: By check, what a confirming sample is to judge.
+    claims: dict[int, Claim] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ def run_groups(job: Job, patience: float, longest: float, orders: Sequence[Order
         for stage in order.stages:
             open_pool = functools.partial(_open_pool, job, order.group, stage, totals, memo, patience)
             try:
-                rows += run_stage(job.study, order.group, stage, open_pool)
+                rows += run_stage(job.study, order.group, stage, open_pool, order.claims)
             except Spread:
                 long_stages.append(stage)
                 continue
@@ -63,7 +66,7 @@ def run_groups(job: Job, patience: float, longest: float, orders: Sequence[Order
         if text != order.totals:
             saved[order.group] = text
         if long_stages:
-            to_spread.append(Order(order.group, tuple(long_stages), text, memo))
+            to_spread.append(Order(order.group, tuple(long_stages), text, memo, order.claims))
         touched += 1
         if time.perf_counter() - start > longest:
             break

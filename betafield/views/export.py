@@ -16,7 +16,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from betafield.analyses.verdict import MET, MISSED, NOT_SHOWN, Verdict
+from betafield.analyses.verdict import MET, MISSED, NO_TARGET, NOT_SHOWN, Verdict
 from betafield.errors import StoreError
 from betafield.reliability.results import Status
 from betafield.store import calibration, history, layout
@@ -30,7 +30,7 @@ Columns = dict[str, np.ndarray]
 SHEET_ROWS = 1_048_575
 _SHEET_NAMES: dict[tuple[str, ...], str] = {("variable",): "design points", ("mode",): "modes"}
 _OF_MAIN_TABLES = {"estimator", history.ROW, "diameter_mean"}
-_STANDINGS = {MET: "met", MISSED: "missed", NOT_SHOWN: "not shown"}
+_STANDINGS = {MET: "met", MISSED: "missed", NOT_SHOWN: "not shown", NO_TARGET: ""}
 # A spreadsheet starts a formula at these signs, also after a semicolon where that is the list separator.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@－＝＋＠])")
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -134,6 +134,8 @@ def _about(result: xr.Dataset, left_out: Sequence[str]) -> Columns:
     study = stored_document(result) if "study" in attributes else {"units": json.loads(attributes.get("units", "{}"))}
     rows = [(name, attributes[name]) for name in ("title", "study_hash", "seed") if name in attributes]
     rows += [("target_beta", study["target_beta"])] if "target_beta" in study else []
+    own = {name: limit.get("target_beta") for name, limit in study.get("limits", {}).items()}
+    rows += [(f"target_beta of {name}", target) for name, target in own.items() if target is not None]
     rows += [(f"{name} version", number) for name, number in json.loads(attributes["versions"]).items()]
     rows += [(f"unit of {name}", unit) for name, unit in study.get("units", {}).items()]
     rows += [(name, "left out: too many rows for a worksheet") for name in left_out]

@@ -8,17 +8,19 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from betafield.analyses.verdict import MET, MISSED, NOT_SHOWN, Verdict
+from betafield.analyses.verdict import MET, MISSED, NO_TARGET, NOT_SHOWN, Evidence, Verdict, cell_field, open_evidence
 from betafield.models.table import MODELS, model_spec
 from betafield.reliability.results import Status
+from betafield.reliability.sampling.confirming import Outcome
 from betafield.store.layout import ESTIMATES
 from betafield.store.place import Location
 from betafield.store.reader import heading_of, open_store, stored_document
+from betafield.tasks.columns import CONFIRM_NUMBERS
 from betafield.views.text import aligned, printable, shown, shown_beta, shown_cell, shown_pf
 
 # Cells of one limit that the terminal shows, unless all are asked for.
 MOST_CELLS = 200
-_STANDINGS = {MET: "met", MISSED: "MISSED", NOT_SHOWN: "not shown"}
+_STANDINGS = {MET: "met", MISSED: "MISSED", NOT_SHOWN: "not shown", NO_TARGET: ""}
 
 
 def sweep_dims(result: xr.Dataset) -> list[str]:
@@ -33,7 +35,7 @@ def _table_fields(result: xr.Dataset) -> tuple[str, ...]:
 def open_for_table(store: Location) -> xr.Dataset:
     """Just the variables that the table prints."""
     fields = _table_fields(heading_of(store))
-    result = open_store(store, only=(*ESTIMATES, *fields, "mean_reason"))
+    result = open_evidence(store, *fields, "mean_reason")
     governing = open_store(store, only=("mode_label",), cell={"mode": 0}).mode_label
     return result.assign(mode_label=governing.expand_dims("mode", axis=-1))
 
@@ -54,6 +56,19 @@ def _estimate_texts(found: dict[str, Any], mode: str) -> list[str]:
     return [beta, pf, interval, failures, ": ".join(filter(None, notes))]
 
 
+def _confirming_values(part: xr.Dataset, evidence: Evidence) -> dict[str, np.ndarray]:
+    fields = {name: cell_field(part, f"confirm_{name}", np.nan) for name in CONFIRM_NUMBERS}
+    fields |= {"reason": cell_field(part, "confirm_reason"), "outcome": evidence.outcome}
+    return {name: field.transpose(*part.mean_status.dims).values for name, field in fields.items()}
+
+
+def _confirming_texts(found: dict[str, Any]) -> list[str]:
+    if found["outcome"] == Outcome.WAIVED:
+        return ["", "", "", "", Outcome.WAIVED.value]
+    plain = {"status": Status.OK, "samples": 0, "certified": False}
+    return _estimate_texts(found | plain, found["outcome"])
+
+
 def _cells(shape: tuple[int, ...], most: int | None) -> Iterator[tuple[int, ...]]:
     return itertools.islice(np.ndindex(shape), most)
 
@@ -61,7 +76,9 @@ def _cells(shape: tuple[int, ...], most: int | None) -> Iterator[tuple[int, ...]
 def limit_rows(result: xr.Dataset, limit: str, most: int | None = None) -> tuple[list[str], list[list[str]]]:
     """The header and rows of one limit: a row for each method in each of the first ``most`` cells."""
     part, dims = result.sel(limit=limit), sweep_dims(result)
-    standings = Verdict.of(part).standings
+    evidence = Verdict.of(part).evidence
+    standings = None if evidence is None else evidence.standings
+    confirming = _confirming_values(part, evidence) if evidence else {}
     fields = [name for name in _table_fields(result) if name in part and list(part[name].dims) == dims]
     values = {str(name): array.values for name, array in part.variables.items()}
     units = stored_document(result).get("units", {})
@@ -81,7 +98,26 @@ def limit_rows(result: xr.Dataset, limit: str, most: int | None = None) -> tuple
             mode = values["mode_label"][*cell, 0] if method == part.mode_label.attrs["stage"] else ""
             *numbers, note = _estimate_texts(found, mode)
             rows.append([*where, method, *numbers, *(extras if at == 0 else [""] * len(extras)), note])
+        if confirming and confirming["outcome"][cell]:
+            *numbers, note = _confirming_texts({name: values[cell] for name, values in confirming.items()})
+            rows.append([*where, "confirming sample", *numbers, *[""] * len(extras), note])
     return header, rows
+
+
+def why_not_shown(evidence: Evidence) -> str:
+    """The causes that leave checks neither met nor missed."""
+    causes = {
+        "a caution may be unsafe": evidence.withheld,
+        "the confirming sample is still to be drawn, by running the study again": evidence.claimed
+        & (evidence.outcome == ""),
+        "the confirming sample could not vouch for the first-order beta": evidence.claimed,
+        "they have no result, or too few samples": True,
+    }
+    left, told = evidence.standings == NOT_SHOWN, []
+    for cause, where in causes.items():
+        told += [cause] * bool((left & where).any())
+        left = left & np.logical_not(where)
+    return "; or ".join(told)
 
 
 def verdict_lines(verdict: Verdict) -> list[str]:
@@ -91,16 +127,20 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         lines.append(f"Unfinished: {verdict.pending:,} results are pending. Running the study again resumes it.")
     if verdict.faulty:
         lines.append(f"{verdict.faulty:,} results are not ok; each has its reason beside it.")
-    if verdict.standings is None:
+    if verdict.evidence is None:
         return lines
-    target, total = f"target_beta {verdict.target:g}", verdict.standings.size
+    target = "target_beta " + " or ".join(f"{one:g}" for one in np.unique(verdict.evidence.target) if one == one)
+    total = sum(map(verdict.count, (MET, MISSED, NOT_SHOWN)))
     if verdict.count(MISSED):
         lines.append(f"{target} is MISSED in {verdict.count(MISSED):,} of {total:,} checks.")
     if verdict.count(NOT_SHOWN):
         unsettled = f"{verdict.count(NOT_SHOWN):,} of {total:,} checks"
-        lines.append(f"{target} is not shown to be met in {unsettled}: they have no result, or too few samples.")
-    if verdict.count(MET) == total:
-        return [*lines, f"{target} is met everywhere."]
+        lines.append(f"{target} is not shown to be met in {unsettled}: {why_not_shown(verdict.evidence)}.")
+    unjudged = verdict.evidence.target.isnull()
+    if names := unjudged.limit.values[unjudged.any(sweep_dims(verdict.evidence.result)).values].tolist():
+        lines.append(f"These limits have no target and are not judged: {', '.join(names)}.")
+    if verdict.all_met:
+        return [*lines, f"{target} is met {'by the other limits' if names else 'everywhere'}."]
     for others, name, spans in verdict.stretches():
         told = " and ".join(shown(a, 12) if a == b else f"{shown(a, 12)} to {shown(b, 12)}" for a, b in spans)
         where = f" where {shown_cell(others)}" if others else ""

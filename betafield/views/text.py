@@ -1,14 +1,22 @@
 """Numbers and tables as plain text."""
 
 import math
+import sys
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 
 def printable(text: str) -> str:
     """``text`` without control characters: a title must not be able to steer a terminal."""
     return "".join(" " if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") else char for char in text)
+
+
+def warn(lines: Iterable[str]) -> None:
+    """Print each line as a warning on standard error, after all that has gone to standard output."""
+    sys.stdout.flush()
+    for line in lines:
+        print(f"warning: {printable(line)}", file=sys.stderr)
 
 
 def shown(value: Any, digits: int = 6) -> str:

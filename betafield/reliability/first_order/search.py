@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from betafield.arrays import Floats
@@ -23,7 +24,9 @@ def find_modes(problem: Problem, pool: Pool, request: SearchRequest) -> list[Sea
         own = problem.search(request, pool)
         return general_search(problem, pool, request) if own is None else own
 
-    return pool.once(f"modes {float(request.modes_within)} {request.search} {request.max_modes}", search)
+    return pool.once(
+        f"modes {float(request.modes_within)} {request.search} {request.max_modes} {request.max_evaluations}", search
+    )
 
 
 def general_search(
@@ -50,5 +53,10 @@ def search_check(
     """The general search of one (check, starts), at the effort that the model can bear."""
     check, starts = item
     effort = Effort.suited_to(problem)
+    if request.max_evaluations is not None:
+        effort = (
+            effort if request.max_evaluations > 20 * effort.rays * effort.rings else Effort.frugal(problem.space.size)
+        )
+        effort = replace(effort, budget=min(effort.budget, request.max_evaluations))
     solver = LocalSolver(Margin(problem, check, effort.budget, pool), effort.resolution, effort.rings > 1)
     return Explorer(solver, request, effort).run(starts)

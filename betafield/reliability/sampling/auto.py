@@ -2,15 +2,15 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from betafield.reliability.pool import Tally
+from betafield.reliability.pool import Tally, add
 from betafield.reliability.results import Estimate, Status
 from betafield.reliability.sampling import crude
 from betafield.reliability.sampling.averages import noted, withdrawn
 from betafield.reliability.sampling.checks import Start, each_check
-from betafield.reliability.sampling.events import affordable
+from betafield.reliability.sampling.events import UNLIMITED, affordable, block_within
 from betafield.reliability.sampling.methods import Job
 from betafield.reliability.sampling.subset import Ladder
 
@@ -18,6 +18,8 @@ from betafield.reliability.sampling.subset import Ladder
 FIRST_BLOCK = 1 << 40
 #: What a sample costs beside a crude one. Subset simulation's figure also stands for its being the easiest to mislead.
 IMPORTANCE_COST, SUBSET_COST = 4, 8
+#: No search and pilots fit into fewer evaluations, so a smaller budget goes to crude samples.
+LEAST_FOR_A_PLAN = 2000
 
 
 class Chooser:
@@ -25,34 +27,40 @@ class Chooser:
 
     def __init__(self, job: Job) -> None:
         self.job, self.cov = job, job.goal.cov
-        self.block_size = min(job.problem.block_size, 1 << 16)
-        self.blocks = crude.sampler("auto-crude", job.seed, self.block_size, FIRST_BLOCK)
+        self.block_size = min(block_within(job.problem, job.goal.evaluations), 1 << 16)
         self.tally: Tally = {}
         self.samples = 0
 
-    def estimates(self) -> list[Estimate]:
-        """One for each check."""
-        job, checks = self.job, range(self.job.problem.checks)
+    def estimates(self, checks: Sequence[int]) -> list[Estimate]:
+        """One for each of ``checks``."""
+        job, budget = self.job, self.job.goal.evaluations
         if not job.problem.space.std.any():
-            return each_check(job.problem, job.pool, job.seed, self._planned)
+            return each_check(job.problem, job.pool, job.seed, job.goal, self._planned, checks=checks)
         # Planning and importance sampling cost about this much, so crude samples are the better buy below it.
-        cheap = min(affordable(job.problem, 8, 5000, 300_000) + 8 / self.cov**2, job.goal.evaluations)
+        cheap = min(affordable(job.problem, 8, 5000, 300_000) + 8 / self.cov**2, budget)
+        cheap = cheap if budget >= LEAST_FOR_A_PLAN else math.inf
 
         def needed(tally: Tally, samples: int) -> float:
             needs = (self._crude_need(check, tally, samples) for check in checks)
             return max((need for need in needs if need <= cheap), default=0.0)
 
-        first = min(1000, job.goal.evaluations)
-        self.tally, self.samples = self.blocks.run(job.pool, first, job.goal.evaluations, needed)
-        estimates = [noted(crude.counted(self.tally, check, self.samples), "crude Monte Carlo") for check in checks]
+        blocks = crude.sampler(f"auto-crude-{self.block_size}", job.seed, self.block_size, FIRST_BLOCK)
+        self.tally, self.samples = blocks.run(job.pool, min(1000, budget // 8), budget, needed)
+        found = {check: noted(crude.counted(self.tally, check, self.samples), "crude Monte Carlo") for check in checks}
         rare = [check for check in checks if self._crude_need(check, self.tally, self.samples) > self.samples]
-        if rare:
-            found = each_check(job.problem, job.pool, job.seed, self._planned, checks=rare)
-            for check, estimate in zip(rare, found, strict=True):
-                if estimate.pf == 0 and estimates[check].failures:
+        if self.samples == budget:
+            found |= {check: crude.held_to(self.cov, found[check], "max_evaluations") for check in rare}
+        elif rare:
+            self.job = job = replace(job, goal=job.goal.after(self.samples))
+            planned = each_check(job.problem, job.pool, job.seed, job.goal, self._planned, checks=rare)
+            for check, estimate in zip(rare, planned, strict=True):
+                if estimate.pf == 0 and found[check].failures and estimate.status == Status.OK:
                     estimate = withdrawn(estimate, "the search finds no way to fail, yet crude samples fail; use mc")
-                estimates[check] = noted(estimate, "", self.samples)
-        return estimates
+                elif estimate.status == Status.BUDGET_EXHAUSTED and math.isnan(estimate.pf):
+                    pilot = crude.held_to(self.cov, found[check], "max_evaluations")
+                    estimate = replace(pilot, evaluations=estimate.evaluations)
+                found[check] = noted(estimate, "", self.samples)
+        return list(found.values())
 
     def _crude_need(self, check: int, tally: Tally, samples: int) -> float:
         """Samples that give the rarer of failure and survival to the target."""
@@ -68,7 +76,8 @@ class Chooser:
         attempts: list[Estimate] = []
         pilot = crude.counted(self.tally, start.event.check, self.samples)
         for method in self._methods(start):
-            attempts.append(_held_against(method(start), pilot))
+            spent = start.evaluations + sum(attempt.evaluations for attempt in attempts)
+            attempts.append(_held_against(method(replace(start, evaluations=spent)), pilot))
             if attempts[-1].status in (Status.OK, Status.UNDEFINED_MARGIN):
                 best = attempts[-1]
                 break
@@ -107,23 +116,30 @@ class Chooser:
         chains = int(min((len(ladder.levels) + 1) / self.cov**2, most)) // ladder.length
         return self.job.subset_on(start, replace(ladder, chains=max(chains, ladder.chains)))
 
-    def _crude(self, start: Start, most: int | None = None) -> Estimate:
-        check = start.event.check
-        needed = functools.partial(self._crude_need, check)
-        # Rounds differ from check to check, and a saved total can only grow: so each check has its own.
-        blocks = replace(self.blocks, name=f"auto-crude-{check}-{most or 'target'}")
-        tally, samples = blocks.run(self.job.pool, self.samples, most or self.job.goal.evaluations, needed)
-        estimate = crude.held_to(self.cov, crude.counted(tally, check, samples), "max_evaluations")
-        return noted(replace(estimate, evaluations=samples - self.samples), "crude Monte Carlo")
+    def _crude(self, start: Start, patience: int = UNLIMITED) -> Estimate:
+        """Further crude samples, which join the first. They stop once ``patience`` of them have shown no failure."""
+        check, most = start.event.check, self.job.goal.evaluations - start.evaluations
+        tally, samples = self.tally, 0
+
+        def needed(more: Tally, count: int) -> float:
+            need = self._crude_need(check, add(self.tally, more), self.samples + count) - self.samples
+            return need if math.isfinite(need) else patience
+
+        if most > 0:
+            # Rounds differ from check to check, and a saved total can only grow: so each check has its own.
+            name = f"auto-more-{self.block_size}-{check}"
+            blocks = crude.sampler(name, self.job.seed, self.block_size, 2 * FIRST_BLOCK)
+            more, samples = blocks.run(self.job.pool, min(self.samples, most), most, needed)
+            tally = add(tally, more)
+        estimate = crude.held_to(self.cov, crude.counted(tally, check, self.samples + samples), "max_evaluations")
+        return noted(replace(estimate, evaluations=samples), "crude Monte Carlo")
 
     def _last_look(self, start: Start) -> Estimate:
         """Nothing found the event, but a small region that the margin does not point to may still be hit by chance."""
         if start.event.survival:
             return replace(start, glance=crude.counted(self.tally, start.event.check, self.samples)).never_hit()
-        look = self._crude(start, max(self.samples, min(64 * self.block_size, self.job.goal.evaluations)))
-        if look.status == Status.BUDGET_EXHAUSTED and look.failures:
-            return self._crude(start)
-        if look.status == Status.BUDGET_EXHAUSTED:
+        look = self._crude(start, 64 * self.block_size)
+        if look.status == Status.BUDGET_EXHAUSTED and not look.failures:
             return replace(replace(start, glance=look).never_hit(), samples=look.samples, evaluations=look.evaluations)
         return look
 

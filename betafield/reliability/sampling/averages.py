@@ -9,23 +9,41 @@ from scipy import special
 
 from betafield.arrays import Floats
 from betafield.reliability.pool import Pool, Tally
+from betafield.reliability.problem import Problem
 from betafield.reliability.results import Estimate, Status
-from betafield.reliability.sampling.events import Event
+from betafield.reliability.sampling.events import UNLIMITED, Event, affordable
 from betafield.reliability.sampling.rounds import Sampler
 
 #: Undefined margins are let pass, with a note, while they hold less than this share of the probability.
 NEGLIGIBLE = 1e-3
 #: A sample variance is trusted once the sum rests on this many terms, by Kish's effective number.
 TRUSTED_TERMS = 10
+UNPREPARED = Estimate(
+    status=Status.BUDGET_EXHAUSTED, reason="the search and the pilots left nothing to sample; raise max_evaluations"
+)
 
 
 @dataclass(frozen=True)
 class Goal:
-    """When to stop: after ``terms`` if that is set, and otherwise at ``cov`` or after ``evaluations``."""
+    """When to stop: after ``terms`` if that is set, and otherwise at ``cov``; and in any case after ``evaluations``.
+
+    ``capped`` says that the user has set them, so that searches too must be told.
+    """
 
     cov: float
     evaluations: int
     terms: int | None = None
+    capped: bool = False
+
+    @classmethod
+    def within(cls, problem: Problem, cov: float, evaluations: int | None, terms: int | None = None) -> "Goal":
+        """With the user's ``evaluations``, or else with those that the model's cost allows."""
+        usual = UNLIMITED if terms else affordable(problem, 2048, 200_000, 10**8)
+        return cls(cov, evaluations or usual, terms, capped=bool(evaluations))
+
+    def after(self, spent: int) -> "Goal":
+        """What is left."""
+        return replace(self, evaluations=self.evaluations - spent)
 
 
 def tally_of(terms: Floats, undefined: float, hits: int, evaluations: int) -> Tally:
@@ -51,7 +69,9 @@ class Average:
 
     def estimate(self, pool: Pool, goal: Goal) -> Estimate:
         """Sample until ``goal`` is met."""
-        most = goal.terms or max(goal.evaluations // self.evaluations_a_term, 2)
+        most = min(goal.terms or UNLIMITED, goal.evaluations // self.evaluations_a_term)
+        if most < 2:
+            return UNPREPARED
         tally, terms = self.sampler.run(
             pool, goal.terms or self.least_terms, most, functools.partial(_needed, goal.cov)
         )
@@ -64,12 +84,16 @@ class Average:
             reason = f"the margin is undefined (NaN) with a probability of about {share:.2g}"
             return replace(counts, status=Status.UNDEFINED_MARGIN, reason=reason + "; bound the variables or the model")
         if tally["sum"] ** 2 <= TRUSTED_TERMS * tally["squares"]:
-            reason = f"too few of {samples:,} samples carry weight to give an estimate; allow more, or use auto"
-            return replace(counts, status=Status.NOT_CONVERGED, reason=reason)
+            reason = f"too few of {samples:,} samples carry weight to give an estimate; "
+            if goal.capped and terms != goal.terms:
+                return replace(counts, status=Status.BUDGET_EXHAUSTED, reason=reason + "raise max_evaluations")
+            return replace(counts, status=Status.NOT_CONVERGED, reason=reason + "allow more, or use auto")
         estimate = self._summed(counts, tally, terms)
-        if goal.terms or terms >= max(_needed(goal.cov, tally, terms), self.least_terms):
+        if terms >= (goal.terms or max(_needed(goal.cov, tally, terms), self.least_terms)):
             return estimate
-        reason = f"stopped at a cov of {_cov(tally, terms):.2g} or more, and {goal.cov:g} was asked"
+        asked = f"{goal.terms:,} were" if goal.terms else f"{goal.cov:g} was"
+        reached = f"after {terms:,}" if goal.terms else f"at a cov of {_cov(tally, terms):.2g} or more"
+        reason = f"stopped {reached}, and {asked} asked"
         return replace(estimate, status=Status.BUDGET_EXHAUSTED, reason=reason + "; raise max_evaluations")
 
     def _summed(self, counts: Estimate, tally: Tally, terms: int) -> Estimate:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,14 @@ from betafield.reliability.first_order.search import find_modes, spread
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import CannotFail, Estimate, Search, Status
-from betafield.reliability.sampling.averages import noted
+from betafield.reliability.sampling.averages import UNPREPARED, Goal, noted
 from betafield.reliability.sampling.crude import counted
-from betafield.reliability.sampling.events import Event, Probe, affordable
+from betafield.reliability.sampling.events import UNLIMITED, Event, OverBudgetError, Probe, affordable
 from betafield.reliability.sampling.planning import Plan, plan
 from betafield.reliability.sampling.streams import Stream
+
+#: Of a budget that the user sets, the search for design points may take this share, and needs this much.
+SEARCH_SHARE, LEAST_FOR_A_SEARCH = 1 / 3, 50
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,21 @@ class Start:
     plan: Plan | None
     evaluations: int
 
+    @property
+    def always_fails(self) -> bool:
+        """Whether every crude sample failed."""
+        return self.glance.failures == self.glance.samples
+
+    def finished(self, estimate: Estimate) -> Estimate:
+        """``estimate`` with all its evaluations. Where survival is too rare to weigh, the crude P_f of 1 stands."""
+        if self.always_fails and estimate.status == Status.NOT_CONVERGED:
+            estimate = noted(replace(self.glance, evaluations=estimate.evaluations), "every crude sample failed")
+        return noted(estimate, "", self.evaluations)
+
     def never_hit(self) -> Estimate:
         """The result when nothing could find the event."""
         if self.event.survival:
-            return noted(self.glance, "no safe point was found")
+            return noted(replace(self.glance, evaluations=0), "no safe point was found")
         reason = "no failing point was found: P_f is zero or very small, or failure is confined to a small region"
         return Estimate(pf_upper=self.glance.pf_upper, status=Status.NOT_CONVERGED, reason=reason)
 
@@ -40,6 +54,7 @@ def each_check(
     problem: Problem,
     pool: Pool,
     seed: int,
+    goal: Goal,
     sample: Callable[[Start], Estimate],
     explore: bool = True,
     planned: bool = True,
@@ -49,17 +64,21 @@ def each_check(
     checks = range(problem.checks) if checks is None else checks
     if not problem.space.std.any():
         return pool.map(_certain, checks)
-    searches = find_modes(problem, pool, SYSTEM_REQUEST) if planned else None
+    budget = goal.evaluations if goal.capped else UNLIMITED
+    request = replace(SYSTEM_REQUEST, max_evaluations=int(SEARCH_SHARE * budget) if goal.capped else None)
+    searches = find_modes(problem, pool, request) if planned and budget >= LEAST_FOR_A_SEARCH else None
+    if planned and searches is None:
+        return [UNPREPARED for _ in checks]
     twin = _twins(pool, searches, checks) if searches else {check: check for check in checks}
     items = [(check, searches[check] if searches else None) for check in checks if twin[check] == check]
     starts = pool.once(
-        f"sampling starts {seed} {explore} {planned} {[check for check, _ in items]}",
-        lambda: spread(problem, pool, functools.partial(_start, seed=seed, explore=explore), items),
+        f"sampling starts {seed} {explore} {planned} {budget} {[check for check, _ in items]}",
+        lambda: spread(problem, pool, functools.partial(_start, seed=seed, explore=explore, budget=budget), items),
     )
     estimates = {}
     for (check, _), start in zip(items, starts, strict=True):
         try:
-            estimates[check] = start if isinstance(start, Estimate) else noted(sample(start), "", start.evaluations)
+            estimates[check] = start if isinstance(start, Estimate) else start.finished(sample(start))
         except ModelError as error:
             estimates[check] = Estimate(status=Status.MODEL_ERROR, reason=str(error))
     return [estimates[twin[check]] for check in checks]
@@ -74,26 +93,30 @@ def _certain(problem: Problem, check: int) -> Estimate:
 
 
 def _start(
-    problem: Problem, item: tuple[int, Search | None], seed: int, explore: bool, pool: Pool | None = None
+    problem: Problem, item: tuple[int, Search | None], seed: int, explore: bool, budget: int, pool: Pool | None = None
 ) -> Start | Estimate:
     check, search = item
-    samples = affordable(problem, 1 / 64, 50, 1000)
+    samples = min(affordable(problem, 1 / 64, 50, 1000), budget // 8)
     try:
         x = problem.space.to_physical(Stream(seed, "glance", 0).normals(problem.space.size, samples))
         failures, undefined = map(np.count_nonzero, problem.classify(check, x))
         glance = counted({"failures": np.array([failures]), "undefined": np.array([undefined])}, 0, samples)
         if undefined:
-            return glance
+            return noted(glance, "", search.evaluations if search else 0)
         event = Event(check, survival=bool(2 * failures > samples))
         if search is None:
             return Start(glance, event, None, samples)
         if isinstance(search, CannotFail) and not failures:
             proof = "the model proves that this limit cannot be reached"
             return Estimate(np.inf, 0.0, 0.0, 0.0, 0.0, evaluations=samples + search.evaluations, reason=proof)
-        planned = plan(Probe(problem, event, pool), search, seed, explore)
+        spent = samples + search.evaluations
+        probe = Probe(problem, event, pool, budget - spent)
+        planned = plan(probe, search, seed, explore)
+    except OverBudgetError:
+        return replace(UNPREPARED, evaluations=spent + probe.evaluations)
     except ModelError as error:
         return Estimate(status=Status.MODEL_ERROR, reason=str(error))
-    return Start(glance, event, planned, samples + search.evaluations + planned.evaluations)
+    return Start(glance, event, planned, spent + planned.evaluations)
 
 
 def _twins(pool: Pool, searches: Sequence[Search], checks: Sequence[int]) -> dict[int, int]:

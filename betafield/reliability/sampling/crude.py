@@ -25,16 +25,21 @@ def binomial_interval(failures: int, samples: int, level: float = 0.95) -> tuple
 def counted(tally: Tally, check: int, samples: int) -> Estimate:
     """The estimate of one check from the counts of ``samples`` samples."""
     failures, undefined = int(tally["failures"][check]), int(tally["undefined"][check])
-    counts = Estimate(samples=samples, failures=failures, evaluations=samples)
     if undefined:
         reason = (
             f"the margin is undefined (NaN) in {undefined:,} of {samples:,} samples; bound the variables or the model"
         )
+        counts = Estimate(samples=samples, failures=failures, evaluations=samples)
         return replace(counts, status=Status.UNDEFINED_MARGIN, reason=reason)
+    return from_counts(failures, samples)
+
+
+def from_counts(failures: int, samples: int) -> Estimate:
+    """P_f = failures / samples, with its exact interval."""
     pf = failures / samples
     lower, upper = binomial_interval(failures, samples)
     spread = math.sqrt(pf * (1 - pf) / samples)
-    return replace(counts, beta=0.0 - float(special.ndtri(pf)), pf=pf, pf_std=spread, pf_lower=lower, pf_upper=upper)
+    return Estimate(0.0 - float(special.ndtri(pf)), pf, spread, lower, upper, samples, failures, samples)
 
 
 def samples_for(cov: float, events: int, samples: int) -> float:

@@ -43,7 +43,7 @@ def _rays(stream: Stream, size: int, directions: int, shells: int) -> tuple[Floa
 
 def shells_needed(probe: Probe, stream: Stream) -> int:
     """By a pilot: enough shells that all beyond them hold under a hundredth of P_f."""
-    directions = affordable(probe.problem, 1 / 256, 16, 256)
+    directions = affordable(probe, 1 / 256, 16, 256)
     u, mass = _rays(stream, probe.size, directions, MOST_SHELLS)
     found = mass @ probe.hits(u).reshape(MOST_SHELLS, -1).mean(axis=1)
     return min(MOST_SHELLS, math.ceil(math.log(found / 100, RATIO)) + 1) if found else MOST_SHELLS
@@ -52,7 +52,7 @@ def shells_needed(probe: Probe, stream: Stream) -> int:
 def directions(problem: Problem, event: Event, shells: int, seed: int) -> Average:
     """Blocks of directions."""
     block = max(1, affordable(problem, 1, 1, 1 << 16) // shells)
-    sampler = Sampler(f"directional-{event.check}", functools.partial(_sweep, event, shells, seed), block)
+    sampler = Sampler(f"directional-{event.check}-{shells}", functools.partial(_sweep, event, shells, seed), block)
     return Average(event, sampler, 0.0, LEAST_DIRECTIONS, shells)
 
 

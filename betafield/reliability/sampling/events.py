@@ -10,6 +10,8 @@ from betafield.arrays import Bools, Floats
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
 
+UNLIMITED = 1 << 62
+
 
 @dataclass(frozen=True)
 class Event:
@@ -33,11 +35,19 @@ class Event:
         return np.where(((margin <= 0) != self.survival) | undefined, -np.inf, np.abs(margin)), undefined
 
 
-class Probe:
-    """Asks the model about an event and counts the evaluations. With a ``pool``, the points go to the workers."""
+class OverBudgetError(Exception):
+    """A pilot needs more evaluations than are left."""
 
-    def __init__(self, problem: Problem, event: Event, pool: Pool | None = None) -> None:
-        self.problem, self.event, self.pool = problem, event, pool
+
+class Probe:
+    """Asks the model about an event and counts the evaluations, which never pass ``budget``.
+
+    With a ``pool``, the points go to the workers.
+    """
+
+    def __init__(self, problem: Problem, event: Event, pool: Pool | None = None, budget: int = UNLIMITED) -> None:
+        self.problem, self.event, self.pool, self.budget = problem, event, pool, budget
+        self.block_size = block_within(problem, budget)
         self.size, self.evaluations = problem.space.size, 0
 
     def hits(self, u: Floats) -> Bools:
@@ -49,6 +59,8 @@ class Probe:
         return self._ask(self.event.distances, u)
 
     def _ask(self, question: Callable[[Problem, Floats], Any], u: Floats) -> Any:
+        if self.evaluations + u.shape[1] > self.budget:
+            raise OverBudgetError
         self.evaluations += u.shape[1]
         if self.pool is None:
             return question(self.problem, u)
@@ -57,7 +69,12 @@ class Probe:
         return tuple(map(np.concatenate, zip(*answers, strict=True)))
 
 
-def affordable(problem: Problem, blocks: float, least: int, most: int) -> int:
+def block_within(problem: Problem, budget: int) -> int:
+    """The block that sizes the pilots. They take some four blocks, so a small budget makes a model count as costly."""
+    return min(problem.block_size, max(32, budget // 16))
+
+
+def affordable(problem: Problem | Probe, blocks: float, least: int, most: int) -> int:
     """The evaluations in so many ``blocks``, within limits: a block's size tells what the model costs."""
     return int(min(max(blocks * problem.block_size, least), most))
 

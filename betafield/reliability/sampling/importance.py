@@ -18,7 +18,9 @@ def weighted_samples(problem: Problem, event: Event, forecast: Forecast, seed: i
     """Blocks of samples. The forecast sets the least number, since rare large weights hide from a short run."""
     # Samples near failure cost a model more than the plain ones that its block size was chosen for.
     block = affordable(problem, 1 / 8, min(problem.block_size, 256), 4096)
-    sampler = Sampler(f"{name}-{event.check}", functools.partial(_weigh, event, forecast, seed), block)
+    # Another budget gives another density, whose samples must not join a saved total.
+    name = f"{name}-{event.check}-{forecast.log_probability!r}"
+    sampler = Sampler(name, functools.partial(_weigh, event, forecast, seed), block)
     least = max(math.ceil(forecast.relative_variance / cov**2), 400)
     return Average(event, sampler, forecast.log_probability, least)
 

@@ -1,16 +1,19 @@
 """Importance, subset and directional sampling of one check, each with its safeguards."""
 
+import functools
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 from betafield.reliability.first_order.search import spread
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Estimate, Status
 from betafield.reliability.sampling import directional, subset
-from betafield.reliability.sampling.averages import Goal, noted, withdrawn
+from betafield.reliability.sampling.averages import UNPREPARED, Goal, noted, withdrawn
 from betafield.reliability.sampling.checks import Start
-from betafield.reliability.sampling.events import Event, Probe
+from betafield.reliability.sampling.events import Event, OverBudgetError, Probe
 from betafield.reliability.sampling.importance import weighted_samples
 from betafield.reliability.sampling.streams import Stream
 from betafield.reliability.sampling.subset import Ladder
@@ -29,6 +32,10 @@ class Job:
     goal: Goal
     name: str
 
+    @property
+    def _remedy(self) -> str:
+        return "raise max_evaluations, or " * self.goal.capped + "use subset or mc"
+
     def importance(self, start: Start) -> Estimate:
         """Samples from the planned mixture."""
         plan = start.plan
@@ -36,10 +43,10 @@ class Job:
             return start.never_hit()
         name = f"{self.name}-weights"
         average = weighted_samples(self.problem, start.event, plan.forecast, self.seed, self.goal.cov, name)
-        estimate = average.estimate(self.pool, self.goal)
+        estimate = average.estimate(self.pool, self.goal.after(start.evaluations))
         if estimate.status in (Status.OK, Status.BUDGET_EXHAUSTED):
             if not plan.complete:
-                return withdrawn(estimate, "there are more failure regions than could be located; use subset or mc")
+                return withdrawn(estimate, "there are more failure regions than could be located; " + self._remedy)
             if plan.forecast.relative_variance > estimate.samples:
                 reason = "subset simulation found failures where these samples seldom go; allow more, or use auto"
                 return withdrawn(estimate, reason)
@@ -47,9 +54,8 @@ class Job:
 
     def subset(self, start: Start, samples: int | None, level_probability: float) -> Estimate:
         """Runs on levels from a pilot of their own size."""
-        item = (start.event, self.seed, samples or subset.usual_samples(self.problem), level_probability)
-        ladder, evaluations = spread(self.problem, self.pool, _climb, [item])[0]
-        return noted(self.subset_on(start, ladder), "", evaluations)
+        climb = functools.partial(_climb, self.seed, samples, level_probability)
+        return self._after_pilot(start, climb, self.subset_on)
 
     def subset_on(self, start: Start, ladder: Ladder) -> Estimate:
         """Runs on given levels."""
@@ -57,27 +63,50 @@ class Job:
             if start.plan and start.plan.forecast:
                 return withdrawn(Estimate(), "the margin does not lead to the failure region; use importance or auto")
             return start.never_hit()
-        estimate = subset.runs(start.event, ladder, self.seed, f"{self.name}-runs").estimate(self.pool, self.goal)
+        estimate = subset.runs(start.event, ladder, self.seed, f"{self.name}-runs").estimate(
+            self.pool, self.goal.after(start.evaluations)
+        )
         return _cross_checked(noted(estimate, f"subset simulation on {len(ladder.levels) + 1} levels"), start)
 
     def directional(self, start: Start) -> Estimate:
         """Rays in uniformly random directions."""
         if start.plan and not start.plan.forecast and not (start.plan.ladder and start.plan.ladder.cloud.size):
             return start.never_hit()
-        shells, evaluations = spread(self.problem, self.pool, _shells, [(start.event, self.seed)])[0]
-        estimate = directional.directions(self.problem, start.event, shells, self.seed).estimate(self.pool, self.goal)
-        return _cross_checked(noted(estimate, "", evaluations), start)
+        return self._after_pilot(start, functools.partial(_shells, self.seed), self._directions)
+
+    def _directions(self, start: Start, shells: int) -> Estimate:
+        if start.always_fails and shells == directional.MOST_SHELLS:  # no ray will get out
+            return start.never_hit()
+        average = directional.directions(self.problem, start.event, shells, self.seed)
+        return _cross_checked(average.estimate(self.pool, self.goal.after(start.evaluations)), start)
+
+    def _after_pilot(
+        self, start: Start, pilot: Callable[[Probe], Any], sample: Callable[[Start, Any], Estimate]
+    ) -> Estimate:
+        """``sample`` on what ``pilot`` finds, both within what is left of the budget."""
+        item = (pilot, start.event, self.goal.evaluations - start.evaluations)
+        found, spent = spread(self.problem, self.pool, _run_pilot, [item])[0]
+        estimate = UNPREPARED if found is None else sample(replace(start, evaluations=start.evaluations + spent), found)
+        return noted(estimate, "", spent)
 
 
-def _climb(problem: Problem, item: tuple[Event, int, int, float], pool: Pool | None = None) -> tuple[Ladder, int]:
-    event, seed, samples, level_probability = item
-    probe = Probe(problem, event, pool)
-    return subset.climb(probe, Stream(seed, "levels", 0), samples, level_probability), probe.evaluations
+def _run_pilot(
+    problem: Problem, item: tuple[Callable[[Probe], Any], Event, int], pool: Pool | None = None
+) -> tuple[Any, int]:
+    pilot, event, budget = item
+    probe = Probe(problem, event, pool, budget)
+    try:
+        return pilot(probe), probe.evaluations
+    except OverBudgetError:
+        return None, probe.evaluations
 
 
-def _shells(problem: Problem, item: tuple[Event, int], pool: Pool | None = None) -> tuple[int, int]:
-    probe = Probe(problem, item[0], pool)
-    return directional.shells_needed(probe, Stream(item[1], "shells", 0)), probe.evaluations
+def _climb(seed: int, samples: int | None, level_probability: float, probe: Probe) -> Ladder:
+    return subset.climb(probe, Stream(seed, "levels", 0), samples or subset.usual_samples(probe), level_probability)
+
+
+def _shells(seed: int, probe: Probe) -> int:
+    return directional.shells_needed(probe, Stream(seed, "shells", 0))
 
 
 def _cross_checked(estimate: Estimate, start: Start) -> Estimate:

@@ -54,15 +54,14 @@ class _ToTarget(Method):
 
     cov: float = Field(0.05, ge=1e-6, lt=1, description=COV)
     max_evaluations: Count | None = Field(
-        None, ge=100, description="Stop sampling a check after this many; 2e5 to 1e8 by default, by the model's cost."
+        None, ge=100, description="A cap for each check, searches and pilots included; 2e5 to 1e8 by default."
     )
 
     def _job(self, problem: "Problem", pool: "Pool", seed: int, terms: int | None = None) -> "Job":
         from betafield.reliability.sampling.averages import Goal
-        from betafield.reliability.sampling.events import affordable
         from betafield.reliability.sampling.methods import Job
 
-        goal = Goal(self.cov, self.max_evaluations or affordable(problem, 2048, 200_000, 10**8), terms)
+        goal = Goal.within(problem, self.cov, self.max_evaluations, terms)
         return Job(problem, pool, seed, goal, type(self).__name__.lower())
 
 
@@ -78,7 +77,7 @@ class Importance(_ToTarget):
         from betafield.reliability.sampling.checks import each_check
 
         job = self._job(problem, pool, seed, self.samples)
-        return each_check(problem, pool, seed, job.importance, explore=self.cross_check)
+        return each_check(problem, pool, seed, job.goal, job.importance, explore=self.cross_check)
 
 
 class Subset(_ToTarget):
@@ -98,7 +97,7 @@ class Subset(_ToTarget):
 
         job = self._job(problem, pool, seed, self.runs)
         sample = functools.partial(job.subset, samples=self.samples, level_probability=self.level_probability)
-        return each_check(problem, pool, seed, sample, planned=self.cross_check)
+        return each_check(problem, pool, seed, job.goal, sample, planned=self.cross_check)
 
 
 class Directional(_ToTarget):
@@ -113,7 +112,7 @@ class Directional(_ToTarget):
         from betafield.reliability.sampling.checks import each_check
 
         job = self._job(problem, pool, seed, self.samples)
-        return each_check(problem, pool, seed, job.directional, planned=self.cross_check)
+        return each_check(problem, pool, seed, job.goal, job.directional, planned=self.cross_check)
 
 
 class Auto(_ToTarget):
@@ -124,4 +123,4 @@ class Auto(_ToTarget):
     def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
         from betafield.reliability.sampling.auto import Chooser
 
-        return Chooser(self._job(problem, pool, seed)).estimates()
+        return Chooser(self._job(problem, pool, seed)).estimates(range(problem.checks))

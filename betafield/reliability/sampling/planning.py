@@ -70,7 +70,7 @@ def plan(probe: Probe, search: Search, seed: int, explore: bool) -> Plan:
 
 
 def _pilot_samples(probe: Probe, search: Search) -> int:
-    return min(subset.usual_samples(probe.problem), 500 if search.certified else 2000)
+    return min(subset.usual_samples(probe), 500 if search.certified else 2000)
 
 
 def _design_regions(search: Search, event: Event) -> list[Region]:
@@ -142,7 +142,7 @@ def _shaped(u: Floats, weights: Floats, ladder: subset.Ladder | None) -> list[Be
 def _tuned(probe: Probe, stream: Stream, regions: list[Region], ladder: subset.Ladder | None) -> Forecast | None:
     """Two pilots move the shares to where the probability lies, and a third measures the result."""
     bells, first = _first_guess(probe.size, regions)
-    mixture, samples = Mixture(bells, first), affordable(probe.problem, 1 / 16, 200, 4000)
+    mixture, samples = Mixture(bells, first), affordable(probe, 1 / 16, 200, 4000)
     for stage in range(2):
         u, logs = _pilot(probe, stream, mixture, samples)
         if not logs.size:

@@ -40,7 +40,7 @@ class Region:
 
 def wide_hits(probe: Probe, stream: Stream, beta: float) -> Floats:
     """Hits of ever wider samples, until they would find any region that matters beside one at ``beta``."""
-    samples = affordable(probe.problem, 1 / 2, 100, max(4000, min(1 << 15, (1 << 20) // probe.size)))
+    samples = affordable(probe, 1 / 2, 100, max(4000, min(1 << 15, (1 << 20) // probe.size)))
     found = [np.empty((probe.size, 0))]
     with contextlib.suppress(ModelError):  # a user's code may well refuse values this far out
         for scale in SCALES:
@@ -69,9 +69,11 @@ def further_regions(
     regions = list(known)
     starts = np.hstack([cloud[:, :: max(1, cloud.shape[1] // 200)], wide])
     gaps = shortfall(starts, regions)
-    limit = probe.evaluations + affordable(probe.problem, 256, 8000, 8_000_000)
-    patience = affordable(probe.problem, 16, 1500, 500_000)
-    if cloud.size and (whole := _slide(probe, stream, _ball_around(cloud), [], probe.evaluations + patience)):
+    limit = probe.evaluations + min(affordable(probe, 256, 8000, 8_000_000), (probe.budget - probe.evaluations) // 2)
+    patience = affordable(probe, 16, 1500, 500_000)
+    if cloud.size and (
+        whole := _slide(probe, stream, _ball_around(cloud), [], min(probe.evaluations + patience, limit))
+    ):
         regions.append(whole)
         gaps = np.minimum(gaps, shortfall(starts, [whole]))
     last_find, misses = probe.evaluations, 0
@@ -103,7 +105,7 @@ def _ball_around(u: Floats) -> Bell:
 
 def _slide(probe: Probe, stream: Stream, bell: Bell, known: Sequence[Region], limit: int) -> Region | None:
     """The cross-entropy method with short steps. None if the bell loses the event or reaches a ``known`` region."""
-    samples = 8 * probe.size + affordable(probe.problem, 1 / 128, 50, 300)
+    samples = 8 * probe.size + affordable(probe, 1 / 128, 50, 300)
     region, best, idle = None, -math.inf, 0
     for _ in range(MOST_STEPS):
         if probe.evaluations + samples > limit or idle == 3:

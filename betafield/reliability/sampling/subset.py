@@ -64,9 +64,9 @@ class Ladder:
     cloud: Floats
 
 
-def usual_samples(problem: Problem) -> int:
+def usual_samples(probe: Probe) -> int:
     """Samples a level, when the study does not say."""
-    return affordable(problem, 1 / 16, 250, 4000)
+    return affordable(probe, 1 / 16, 250, 4000)
 
 
 def climb(probe: Probe, stream: Stream, samples: int, level_probability: float = 0.1) -> Ladder:
@@ -119,7 +119,9 @@ def runs(event: Event, ladder: Ladder, seed: int, name: str) -> Average:
     """Independent runs on the levels of ``ladder``, one to a block."""
     draw = functools.partial(_run, event, replace(ladder, cloud=np.empty((0, 0))), seed)
     cost = ladder.chains * (ladder.length + (ladder.length - 1) * len(ladder.levels))
-    return Average(event, Sampler(f"{name}-{event.check}", draw, 1), ladder.log_probability, LEAST_RUNS, cost)
+    # Another budget or cov gives other levels, whose runs must not join a saved total.
+    sampler = Sampler(f"{name}-{event.check}-{cost}-{ladder.log_probability!r}", draw, 1)
+    return Average(event, sampler, ladder.log_probability, LEAST_RUNS, cost)
 
 
 def _run(event: Event, ladder: Ladder, seed: int, problem: Problem, block: int, _: int) -> Tally:

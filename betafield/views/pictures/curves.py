@@ -148,7 +148,8 @@ class Curves:
                 self._trace(axes, self.x + shifts[at, number], trace, number, colour)
                 if "mode_label" in part and part.mode_label.attrs.get("stage") == method:
                     self._governing(axes, self.x + shifts[at, number], trace, part.mode_label.values[:, 0], colour)
-        if (target := self.source.target) is not None:
+        names = self.source.axes["limit"] if self.along == "limit" else [self.source.axes["limit"][limit]]
+        for target in sorted({self.source.targets[name] for name in names if name in self.source.targets}):
             level = target if self.quantity == "beta" else ndtr(-target)
             axes.axhline(level, color=INK, linestyle="--", linewidth=0.9)
             self.sheet.key(f"target β = {target:g}", color=INK, linestyle="--", linewidth=0.9)

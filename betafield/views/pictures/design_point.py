@@ -51,7 +51,7 @@ def draw_modes(sheet: Sheet, subject: Subject) -> None:
         place = (0.005, row - 0.07 / pitch, text)
         axes.text(*place, fontsize=7, va="bottom", transform=axes.get_yaxis_transform(), in_layout=False, bbox=GROUND)
     axes.set(xlabel="reliability index β", ylim=(len(beta) - 0.6, -0.8), yticks=[])
-    if (target := subject.source.target) is not None:
+    if (target := subject.source.targets.get(subject.cell["limit"])) is not None:
         axes.axvline(target, color=INK, linestyle="--", linewidth=0.9, zorder=0)
         sheet.key(f"target β = {target:g}", color=INK, linestyle="--", linewidth=0.9)
     axes.margins(x=0.1)

@@ -36,8 +36,9 @@ def draw_heat_map(sheet: Sheet, subject: Subject) -> None:
     scale = Normalize(finite.min() - 1e-3, finite.max() + 1e-3)
     height = float(np.clip(1.0 + 0.35 * beta.shape[1], 1.9, 3.4))
     panels = sheet.panels(height, len(source.methods), 2, sharey=True)
+    target = source.targets.get(subject.cell["limit"])
     for at, axes in enumerate(panels):
-        image = _panel(sheet, axes, part.isel(estimator=at), scale, source.target, 5.6 / min(len(panels), 2))
+        image = _panel(sheet, axes, part.isel(estimator=at), scale, target, 5.6 / min(len(panels), 2))
         axes.set_title(METHOD_NAMES.get(source.methods[at], source.methods[at]))
         _ticks(axes.xaxis, part[names[0]].values, 5.6 / min(len(panels), 2))
         _ticks(axes.yaxis, part[names[1]].values, 0)

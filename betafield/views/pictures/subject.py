@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from betafield.analyses.verdict import proven_beta
+from betafield.analyses.verdict import Evidence
 from betafield.arrays import Floats
 from betafield.errors import BetafieldError, StudyError, suggest
 from betafield.reliability.results import Status
@@ -19,7 +19,7 @@ from betafield.store.place import Location
 from betafield.store.reader import array_names, heading_of, open_store, stored_document, stored_study
 from betafield.study.grid import Value
 from betafield.study.loading import load
-from betafield.study.study import Study
+from betafield.study.study import Study, targets_in
 from betafield.views.table import open_for_table, sweep_dims
 from betafield.views.text import shown
 
@@ -64,7 +64,7 @@ class Source:
             self.axes = {dim: self.results[dim].values.tolist() for dim in ("limit", *sweep_dims(self.results))}
         self.model: str = self.document["model"]["type"] if self.document else calibration.KIND
         self.units: Mapping[str, str] = self.document.get("units") or json.loads(self.results.attrs.get("units", "{}"))
-        self.target: float | None = self.document.get("target_beta")
+        self.targets = targets_in(self.document) if self.document else {}
         self.methods: list[str] = self.results.estimator.values.tolist() if "estimator" in self.results else []
 
     @cached_property
@@ -89,9 +89,8 @@ class Source:
 
     @cached_property
     def least_beta(self) -> xr.DataArray:
-        """By limit and cell, the least beta of any method; a no-failure bound counts only where there is no other."""
-        beta = self.results.beta.where(self.results.status == Status.OK).min("estimator")
-        return beta.where(beta != np.inf, proven_beta(self.results).max("estimator"))
+        """By limit and cell, the beta that decides the standing, or else the least of any method."""
+        return Evidence(self.results).beta
 
     def fields(self, positions: Mapping[str, int]) -> xr.Dataset:
         """Every field at these positions along the limits and the sweep."""

@@ -37,12 +37,15 @@ def _sweep(source: Source) -> dict[str, Any]:
     except StudyError:
         sizes = {"model": source.model}
     units = {f"unit of {name}": source.unit(name) or None for name in ("length", "force")}
+    targets = {f"target β of {name}": target for name, target in source.targets.items()}
+    if len(set(targets.values())) == 1 and len(targets) == len(source.axes["limit"]):
+        targets = {"target β": min(targets.values())}
     passed, lines = results.verdict(source)
     tables = [results.result_table(source, limit) for limit in source.axes["limit"]]
     return {
         "passed": passed,
         "verdict": lines,
-        "inputs": [listed("Summary", {**sizes, **units, "target β": source.target}), *study_tables(source)],
+        "inputs": [listed("Summary", {**sizes, **units, **targets}), *study_tables(source)],
         "model": list(model_tables(source, source.document["model"])),
         "assumptions": [*assumptions.MODELS[source.model], *assumptions.VARIABLES],
         "methods": {name: assumptions.METHODS[name] for name in source.methods},

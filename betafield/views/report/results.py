@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from betafield.analyses.verdict import MET, Verdict
+from betafield.analyses.verdict import Verdict
 from betafield.reliability.results import Status
+from betafield.views.cautions import stored_warnings
 from betafield.views.pictures.subject import Source, Subject, rounded
 from betafield.views.report.tables import Table
 from betafield.views.table import limit_rows, verdict_lines
@@ -20,18 +21,20 @@ _HEADINGS = {"beta": "β", "safety_factor": "safety factor"}
 def verdict(source: Source) -> tuple[bool | None, list[str]]:
     """Whether all is well (None if there is no target and nothing is amiss), and the verdict in sentences."""
     found = Verdict.of(source.results)
-    lines = verdict_lines(found) + ["No target_beta is set, so nothing is judged."] * (found.target is None)
+    lines = verdict_lines(found) + ["No target_beta is set, so nothing is judged."] * (found.evidence is None)
     if source.methods and (least := source.least_beta).notnull().any():
         place = np.unravel_index(np.nan_to_num(least.values, nan=np.inf).argmin(), least.shape)
         cell = {name: labels[at] for (name, labels), at in zip(source.axes.items(), place, strict=True)}
         beta = least.values[place]
         if beta < np.inf:
-            bound = not (source.results.beta.values[:, *place] == beta).any()
+            bound = (source.results.beta.values[:, *place] == np.inf).any()
+            bound &= not (source.results.beta.values[:, *place] == beta).any()
             text = f"shown to be above {beta:.2f}, with no failure seen" if bound else f"{beta:.3f}"
             lines.append(f"The least β{' so far' * bool(found.pending)} is {text}, for {source.in_words(cell)}.")
+    lines += [f"Warning: {line}" for line in stored_warnings(source.results)]
     if found.pending or found.faulty:
         return False, lines
-    return None if found.standings is None else found.count(MET) == found.standings.size, lines
+    return None if found.evidence is None else found.all_met, lines
 
 
 def result_table(source: Source, limit: str) -> Table:

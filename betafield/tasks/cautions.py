@@ -1,0 +1,96 @@
+"""What must be said beside the numbers: doubtful input, and assumptions that fail where a structure is likely to."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.errors import ModelError
+from betafield.reliability.problem import Problem
+from betafield.reliability.results import Caution, Estimate, Field, Fields, Status
+from betafield.study.study import Study
+from betafield.tasks.columns import CAUTION, DOUBT, MEAN, UNSAFE
+
+#: Assumptions are checked no farther out than this beta: what happens beyond it decides no usual target.
+FARTHEST = 6.0
+#: Wide samples that locate failure for a method without design points.
+LOCATING_SAMPLES = 256
+FRUGAL = Caution(
+    "The function is costly, so it got only a frugal search, which can miss a failure behind a branch or far from "
+    "the design point. Add the method auto, or make the function vectorised.",
+    unsafe=False,
+)
+
+
+def with_cautions(study: Study, stage: str, problem: Problem, estimates: Sequence[Estimate]) -> list[Estimate]:
+    """``estimates`` with the cautions at the mean, or for a method at the likely point of failure of each check."""
+    if stage == MEAN:
+        found = zip(estimates, mean_cautions(problem), strict=True)
+        doubts = _text(DOUBT, problem.doubts(), "input that is allowed but probably not meant, one line each")
+        return [replace(one, fields={**one.fields, **doubts, **caution_field(cautions)}) for one, cautions in found]
+    frugal = [FRUGAL] if problem.costly and not any(method.converges for method in study.methods.values()) else []
+    locate = not study.methods.keys() & {"form", "response_surface"}
+    cautioned = []
+    for check, estimate in enumerate(estimates):
+        u = _failure_point(problem, check, estimate, locate) if problem.cautions_move else None
+        cautions = frugal + ([] if u is None else _cautions(problem, check, problem.space.to_physical(u)))
+        fields = caution_field(cautions)
+        cautioned.append(replace(estimate, fields={**estimate.fields, **fields}) if fields else estimate)
+    return cautioned
+
+
+def mean_cautions(problem: Problem) -> list[list[Caution]]:
+    """The cautions of each check at the mean values."""
+    return [_cautions(problem, check, problem.space.mean) for check in range(problem.checks)]
+
+
+def caution_line(caution: Caution) -> str:
+    """A caution as it is stored and shown."""
+    return UNSAFE * caution.unsafe + caution.text
+
+
+def caution_field(cautions: Iterable[Caution]) -> Fields:
+    """The stored field of ``cautions``, or no field for none."""
+    return _text(CAUTION, map(caution_line, cautions), "assumptions that fail where it matters, one line each")
+
+
+def _text(name: str, lines: Iterable[str], description: str) -> Fields:
+    text = "\n".join(dict.fromkeys(" ".join(line.split()) for line in lines))
+    return {name: Field(text, description)} if text else {}
+
+
+def _cautions(problem: Problem, check: int, x: Floats) -> list[Caution]:
+    try:
+        return problem.cautions(check, x)
+    except (ModelError, ArithmeticError, ValueError) as error:
+        return [Caution(f"The model's assumptions could not be checked: {error}")]
+
+
+def _failure_point(problem: Problem, check: int, estimate: Estimate, locate: bool) -> Floats | None:
+    """A likely point of failure in standard normal space, if there is one to be had."""
+    if estimate.status not in (Status.OK, Status.BUDGET_EXHAUSTED) or not estimate.beta > 0:
+        return None
+    beta = min(estimate.beta, FARTHEST)
+    if "alpha" in estimate.fields:
+        return beta * np.nan_to_num(np.asarray(estimate.fields["alpha"].values, float))
+    return _centre_of_failures(problem, check, beta) if locate and problem.space.size else None
+
+
+def _centre_of_failures(problem: Problem, check: int, beta: float) -> Floats | None:
+    """The mean of wide samples that fail, drawn in to where it would touch a flat surface at ``beta``.
+
+    With a deviation of s, those samples lie at s phi(beta / s) / Phi(-beta / s) on average.
+    """
+    from betafield.reliability.sampling.streams import Stream
+
+    scale = max(1.0, beta / 1.2)
+    u = scale * Stream(0, "cautions", 0).normals(problem.space.size, LOCATING_SAMPLES)
+    fails = problem.classify(check, problem.space.to_physical(u))[0]
+    if not fails.any():
+        return None
+    z = beta / scale
+    depth = scale * math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(z / math.sqrt(2))
+    centre: Floats = u[:, fails].mean(axis=1) * beta / depth
+    return centre * min(1.0, beta / max(float(np.abs(centre).max()), 1e-9))

@@ -15,7 +15,8 @@ from betafield.reliability.table import METHODS, method_spec
 from betafield.schema import Spec
 from betafield.study.entries import SYSTEM_LIMITS, Entries
 from betafield.study.files.layouts import LAYOUTS
-from betafield.study.files.references import DOCUMENT_SUFFIXES, TABLE_SUFFIXES, TableFile
+from betafield.study.files.options import MeasurementFile, TableFile
+from betafield.study.files.references import DOCUMENT_SUFFIXES, TABLE_SUFFIXES
 from betafield.study.grid import Range
 
 SHIPPED = Path(__file__).parent.parent / "study.schema.json"
@@ -40,7 +41,7 @@ def study_schema() -> Schema:
     models = {name: model_spec(name) for name in MODELS}
     methods = {name: method_spec(name) for name in METHODS}
     limits: dict[str, Specs] = {name: {**model.limit_types, **SYSTEM_LIMITS} for name, model in models.items()}
-    specs: list[type[Spec]] = [Entries, Range, TableFile, *models.values(), *methods.values()]
+    specs: list[type[Spec]] = [Entries, Range, TableFile, MeasurementFile, *models.values(), *methods.values()]
     specs += [spec for types in limits.values() for spec in types.values()]
     found, whole = models_json_schema([(spec, "validation") for spec in specs], schema_generator=_Untitled)
     refs: dict[Any, Schema] = {spec: ref for (spec, _), ref in found.items()}
@@ -52,7 +53,7 @@ def study_schema() -> Schema:
     axis = {"type": "array", "minItems": 1, "items": {"type": ["number", "string"]}}
     study["properties"]["sweep"]["additionalProperties"] = {"anyOf": [axis, refs[Range]]}
     study["properties"]["methods"] = _methods(methods, refs) | {"description": "Methods and their options."}
-    _allow_files(study, {name: refs[model] for name, model in models.items()}, definitions, refs[TableFile])
+    _allow_files(study, {name: refs[model] for name, model in models.items()}, definitions, refs)
     study["allOf"] = [
         {
             "if": {"properties": {"model": _has_type(name)}, "required": ["model"]},
@@ -89,7 +90,7 @@ def _methods(specs: Specs, refs: Mapping[Any, Schema]) -> Schema:
     }
 
 
-def _allow_files(study: Schema, models: Mapping[str, Schema], definitions: Schema, table_file: Schema) -> None:
+def _allow_files(study: Schema, models: Mapping[str, Schema], definitions: Schema, refs: Mapping[Any, Schema]) -> None:
     """Let each key that may be a table name a file instead."""
 
     def holders(schema: Schema, path: list[str]) -> Iterator[Schema]:
@@ -97,19 +98,25 @@ def _allow_files(study: Schema, models: Mapping[str, Schema], definitions: Schem
             schema = definitions[schema["$ref"].rpartition("/")[2]]
         for option in schema.get("anyOf", ()):
             yield from holders(option, path)
-        below = schema.get("items") if path[0] == "*" else schema.get("properties", {}).get(path[0])
-        if below is not None:
+        below = schema.get("properties", {}).get(path[0])
+        if path[0] == "*":
+            below = schema.get("items", schema.get("additionalProperties"))
+        if isinstance(below, dict):
             yield from holders(below, path[1:]) if path[1:] else [schema["properties"]]
 
     suffixes = "|".join(suffix[1:] for suffix in TABLE_SUFFIXES + DOCUMENT_SUFFIXES)
-    definitions["File"] = {"anyOf": [{"type": "string", "pattern": rf"\.({suffixes})$"}, table_file]}
-    for key in LAYOUTS:
+    for name, options in (("File", TableFile), ("DataFile", MeasurementFile)):
+        definitions[name] = {"anyOf": [{"type": "string", "pattern": rf"\.({suffixes})$"}, refs[options]]}
+    for key in ("variables.*.data", *LAYOUTS):
+        file = {"$ref": "#/$defs/File" if key in LAYOUTS else "#/$defs/DataFile"}
         path = key.split(".")
         roots, path = (list(models.values()), path[1:]) if path[0] == "model" else ([study], path)
         for properties in {id(one): one for root in roots for one in holders(root, path)}.values():
             typed = properties[path[-1]]
             described = {"description": typed.pop("description")} if "description" in typed else {}
-            properties[path[-1]] = {**described, "anyOf": [typed, {"$ref": "#/$defs/File"}]}
+            if key == "model.loads":
+                typed["items"] = {"anyOf": [typed["items"], file]}
+            properties[path[-1]] = {**described, "anyOf": [typed, file]}
 
 
 def _allow_include(schema: Any) -> None:

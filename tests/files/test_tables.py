@@ -1,14 +1,14 @@
 import datetime
+import functools
 import io
 import re
 import zipfile
 
-import openpyxl
 import pytest
 
 from betafield.errors import StudyError
 from betafield.study.files.references import expand_references
-from betafield.study.files.table import read_table
+from tests.files.saving import read, workbook
 
 CLEAN = "name,x,y\nA,-100.5,1200\n柱脚,12500.75,1.234\n7,0,0.25\n"
 NODES = {"A": [-100.5, 1200], "柱脚": [12500.75, 1.234], "7": [0, 0.25]}
@@ -17,24 +17,7 @@ ROWS = [["name", "x", "y"], ["A", -100.5, 1200], ["柱脚", 12500.75, 1.234], [7
 
 @pytest.fixture
 def nodes(tmp_path):
-    def read(content, **options):
-        if isinstance(content, openpyxl.Workbook):
-            content.save(tmp_path / "nodes")
-        else:
-            (tmp_path / "nodes").write_bytes(content.encode() if isinstance(content, str) else content)
-        return expand_references({"model": {"nodes": {"file": "nodes", **options}}}, tmp_path)["model"]["nodes"]
-
-    return read
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        page = book.create_sheet(title)
-        for row in rows:
-            page.append(row)
-    return book
+    return functools.partial(read, tmp_path, "model.nodes")
 
 
 SAVED = {
@@ -95,14 +78,14 @@ def test_a_table_reads_the_same_however_it_is_saved(nodes, form):
         ("name,x,y,zz\nA,0,0,0", "unknown column 'zz'; did you mean 'z'"),
         ("A,0,0\nB,1,1", "no header"),
         ("name,x,y", "no row"),
-        ("name,x,y\n" + "," * 3000, "at most 1,000,000 cells and 2,000 columns"),
+        ("name,x,y\n" + "," * 3000 + "1", "at most 1,000,000 cells and 2,000 columns"),
     ],
     ids=lambda text: text[:30],
 )
 def test_doubt_is_refused_with_line_value_and_fix(nodes, text, message):
     with pytest.raises(StudyError, match=message) as caught:
         nodes(text)
-    assert caught.value.file.endswith("nodes")
+    assert caught.value.file.endswith("table")
 
 
 def test_options_settle_doubt(nodes):
@@ -138,16 +121,12 @@ def test_a_cell_merged_downwards_holds_for_each_row(nodes):
 
 
 def test_a_percentage_is_divided_once(tmp_path):
-    book = workbook(Data=[["name", "cov (%)"], ["a", 30], ["b", 0.3], ["c", "30%"]])
+    book = workbook(Data=[["name", "cov (%)"], ["a", 30], ["b", 0.3], ["c", "30%"], ["d", 30]])
+    book["Data"]["B5"].number_format = '0"%"'
     book["Data"]["B3"].number_format = "0%"
     book.save(tmp_path / "cov.xlsx")
-    assert [row.cells["cov"] for row in read_table(tmp_path / "cov.xlsx").rows] == [0.3, 0.3, 0.3]
-
-
-def test_a_single_column_with_decimal_commas(tmp_path):
-    (tmp_path / "dents.csv").write_text("Survey, May\nDent (m)\n0,05\n0,125\n")
-    table = read_table(tmp_path / "dents.csv", {"dent": []})
-    assert [(row.place, row.cells) for row in table.rows] == [("line 3", {"dent": 0.05}), ("line 4", {"dent": 0.125})]
+    found = expand_references({"variables": "cov.xlsx"}, tmp_path)["variables"]
+    assert found == {name: {"cov": 0.3} for name in "abcd"}
 
 
 def test_a_workbooks_stored_results_are_used(nodes):

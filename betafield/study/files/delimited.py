@@ -13,6 +13,18 @@ Cell = str | int | float
 Line = tuple[int, list[Cell]]
 
 _END = "\x1e"
+_WIDE = 100
+
+
+class Spread(str):
+    """An empty cell over which ``text`` is merged from the left."""
+
+    text: str
+
+    def __new__(cls, text: str) -> "Spread":
+        cell = super().__new__(cls)
+        cell.text = text
+        return cell
 
 
 def delimiters(text: str) -> str:
@@ -32,6 +44,8 @@ def split_rows(text: str, delimiter: str) -> Iterator[Line]:
                 return
             if any("\n" in cell and _swallows_rows(cell, delimiter, len(cells)) for cell in cells):
                 raise StudyError(f"line {line}", 'a quote (") opens here and is not closed in its cell')
+            while len(cells) > _WIDE and not cells[-1]:  # A spreadsheet also writes cells that are only styled.
+                cells.pop()
             count += 1 + len(cells) if cells else 0
             refuse_oversize(count, len(cells), f"line {line}")
             if any(cell.strip() for cell in cells):

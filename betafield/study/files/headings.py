@@ -1,44 +1,99 @@
-"""A table's header: which row it is, and what its columns are called."""
+"""What a column's heading says, and which row of a table holds the headings."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from betafield.errors import StudyError
 from betafield.schema import tidy
 from betafield.study.files.delimited import Cell, Line
+from betafield.study.files.options import OTHERS, Source
+from betafield.study.files.units import is_unit, unit_label
 
 #: Rows that may stand above a header.
 MAX_PREAMBLE = 50
-#: Columns that are for people only.
-NOTES = frozenset({"note", "notes", "comment", "comments", "remark", "remarks", "description", "備考", "メモ", "説明"})
+#: The keys of columns that any table may have: one for people only, and one of units.
+NOTE, UNIT = "note", "unit"
+COMMON = {
+    NOTE: (
+        *("notes", "comment", "comments", "remark", "remarks", "description", "source", "reference"),
+        *("備考", "メモ", "説明", "摘要", "出典", "Bemerkung", "Kommentar", "remarque", "commentaire"),
+    ),
+    UNIT: ("units", "uom", "単位", "单位", "Einheit", "unité", "unidad", "unità"),
+}
 
-_UNIT = re.compile(r"(.*?)(?:[(\[]([^()\[\]]*)[)\]]|(%))")
-_UNIT_FAMILIES = (("mm", "cm", "m", "in", "ft"), ("n", "kn", "mn", "kgf", "tf", "kip"), ("pa", "kpa", "mpa", "gpa"))
+_BRACKETED = re.compile(r"(.*?)([(\[【〔](?:[^()\[\]]|\([^()]*\))*[)\]】〕])")
 
 
 @dataclass(frozen=True)
 class Heading:
-    """A column's key, its unit ("" if none is given), and the heading as it was typed."""
+    """A column's key, its unit ("" if none is given), its heading as typed, and its position.
+
+    ``mapped`` says that the study gave it its key, and ``factor`` is the formula by which the study multiplies it.
+    """
 
     key: str
     unit: str
     text: str
-
-
-def read_heading(cell: Cell, spellings: Mapping[str, str]) -> Heading:
-    """``Yield stress (kPa)`` as the key ``yield_stress``; ``spellings`` maps squeezed words to keys."""
-    text = tidy(str(cell))[:200]
-    found = _UNIT.fullmatch(" ".join(text.split()))
-    word, unit = (found[1], found[2] or found[3] or "") if found else (text, "")
-    key = re.sub(r"[\s_-]+", "_", word.lower().lstrip("#").strip(" .:")) or word.strip()
-    unit = unit.strip().removeprefix("in ")
-    return Heading(spellings.get(squeezed(key), key), "%" if unit.lower() == "percent" else unit, text)
+    at: int = 0
+    mapped: bool = False
+    factor: str = ""
+    negated: bool = False
 
 
 def squeezed(word: str) -> str:
     """``word`` without what people vary: ``Node 1``, ``node_1`` and ``node1`` are one heading."""
-    return re.sub(r"[\s_.-]", "", word.lower())
+    return re.sub(r"[\s_.'′’-]", "", word.lower())
+
+
+def spellings_of(columns: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """Each way to head a column, with the column's key."""
+    return {squeezed(word): key for key, words in columns.items() for word in (key, *words)}
+
+
+def with_mapped(spellings: Mapping[str, str], source: Source) -> dict[str, str]:
+    """``spellings`` and the headings that the study names, which help to find the header as well."""
+    named = [read_heading(text, {}).key for text in (*source.columns, *source.where) if text != OTHERS]
+    return {squeezed(word): word for word in named} | dict(spellings)
+
+
+def read_heading(cell: Cell, spellings: Mapping[str, str]) -> Heading:
+    """``Yield stress (kPa)`` as the key ``yield_stress``; ``spellings`` maps squeezed words to keys."""
+    text = " ".join(tidy(str(cell))[:200].split())
+    word, unit = _word_and_unit(text, spellings)
+    key = re.sub(r"[\s_-]+", "_", word.lower().lstrip("#").strip(" .:")) or word.strip()
+    return Heading(spellings.get(squeezed(key), key), unit_label(unit), text)
+
+
+def _word_and_unit(text: str, spellings: Mapping[str, str]) -> tuple[str, str]:
+    if found := _BRACKETED.fullmatch(text):
+        # "Mean (μ) [kN]" has both a symbol and a unit, in either order.
+        word, inner = _word_and_unit(found[1].strip(), spellings)
+        return word, inner if is_unit(inner) else found[2]
+    if squeezed(text) not in spellings:
+        for gap in re.finditer(r" in |[ ,/_]+|(?=%)", text):
+            word, unit = text[: gap.start()], text[gap.end() :]
+            # After a mere space, one letter is more likely a symbol: "thickness t".
+            plain = len(unit) > 1 or unit in "m%°" or gap[0].strip()
+            if word and is_unit(unit) and plain and (squeezed(word) in spellings or len(unit) > 1 or unit == "%"):
+                return word, unit
+        if text.startswith("%") and squeezed(text[1:]) in spellings:
+            return text[1:], "%"
+    return text, ""
+
+
+def is_numeric(cell: Cell) -> bool:
+    """Whether ``cell`` is a number in any notation."""
+    return bool(re.match(r"[-+]?[.,]?\d[-+\d.,eE%'’ ]*$", tidy(str(cell))[:100]))
+
+
+def _follows_title(rows: Sequence[Line], at: int) -> bool:
+    """Whether a row of words is the header, and the like row above it a title: numbers or units follow it."""
+    above, row, below = (
+        [str(cell) for cell in cells if cell != ""] for _, cells in [*rows[at - 1 : at + 2], (0, [])][:3]
+    )
+    words = not any(is_numeric(cell) or is_unit(cell) or not unit_label(cell) for cell in row)
+    labelled = any(is_unit(read_heading(cell, {}).unit) for cell in above)
+    return words and not labelled and any(is_numeric(cell) or is_unit(cell) for cell in below)
 
 
 def find_header(rows: Sequence[Line], spellings: Mapping[str, str]) -> tuple[int, int] | None:
@@ -52,29 +107,8 @@ def find_header(rows: Sequence[Line], spellings: Mapping[str, str]) -> tuple[int
         known = len({read_heading(cell, spellings).key for cell in filled} & keys)
         if known >= 2:
             return at, known
-        words = not any(re.match(r"[-+]?[.,]?\d[-+\d.,eE% ]*$", tidy(str(cell))[:100]) for cell in filled)
-        if words and (known or not keys) and (known, len(filled)) > fullest:
+        if not any(map(is_numeric, filled)) and (known or not keys) and (known, len(filled)) > fullest:
             best, fullest = (at, known), (known, len(filled))
+        elif not keys and best and best[0] == at - 1 and len(filled) == fullest[1] and _follows_title(rows, at):
+            best = at, 0
     return best
-
-
-def check_headings(headings: Sequence[Heading], place: str) -> None:
-    """Refuse a repeated column, and units that cannot belong to one consistent set: none is converted."""
-    seen: dict[str, Heading] = {}
-    for heading in headings:
-        if heading.key in seen:
-            cause = f"the columns '{seen[heading.key].text}' and '{heading.text}' both give '{heading.key}'; remove one"
-            raise StudyError(place, cause)
-        seen[heading.key] = heading
-        if re.search(r"^[x×*]? ?1(?:0|e|[.,]0)|‰|^rad", heading.unit.lower()):
-            raise StudyError(place, f"'{heading.text}' is not converted; give plain values, and angles in degrees")
-    for family in _UNIT_FAMILIES:
-        used = {
-            word: heading.text
-            for heading in headings
-            for word in re.findall("[a-z]+", heading.unit.lower())
-            if word in family
-        }
-        if len(used) > 1:
-            first, second = list(used.values())[:2]
-            raise StudyError(place, f"'{first}' and '{second}' mix units, and none is converted; use one set of units")

@@ -1,65 +1,70 @@
-"""Which keys of a study may be tables, and the entries that each kind of table stands for."""
+"""Which keys of a study may be tables, how their columns are headed, and the entry that a row stands for."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from betafield.errors import suggest
+from betafield.study.files.supports import AXES, held_axes, with_plain_marks
 from betafield.study.files.table import Row, Table
-
-_HELD = {"1", "true", "yes", "y", "x", "held", "fixed", "fix", "○", "〇", "固定", "拘束"}
-_FREE = {"0", "false", "no", "n", "free", "自由"}
-_AXES = ("x", "y", "z", "rz")
+from betafield.study.files.variable_rows import LISTS, variable
 
 
 @dataclass(frozen=True)
 class Layout:
     """``columns`` gives each key's other spellings, ``names`` are the columns of text, and ``entry`` reads a row.
 
-    With a column ``name``, the table is a mapping by it, and otherwise a list. An ``open`` table passes further
-    columns on as keys, for the schema to judge.
+    With a column ``name``, the table is a mapping by it, and otherwise a list. The columns of a table of ``record``
+    rows are the keys that the schema has there, and its ``own``. ``prepare`` looks at the table as a whole.
     """
 
     entry: Callable[[Table, Row], Any]
     columns: Mapping[str, Sequence[str]]
     names: Sequence[str] = ()
-    open: bool = False
+    record: bool = False
+    own: Sequence[str] = ("name", "label")
+    prepare: Callable[[Table], Table] = lambda table: table
 
     def entries(self, table: Table) -> dict[str, Any] | list[Any]:
         """What the study would hold in place of ``table``."""
-        for key, heading in table.columns.items():
-            if key not in self.columns and not self.open:
-                cause = f"unknown column '{heading.text}'" + suggest(key, self.columns)
-                raise table.refusal(None, cause + " (a column headed 'note' is ignored)")
-        if not table.rows:
-            raise table.refusal(None, "there is no row below the header")
+        table = self.prepare(table)
         if "name" not in self.columns:
             return [self.entry(table, row) for row in table.rows]
         rows: dict[str, Row] = {}
         for row in table.rows:
-            (name,) = _required(table, row, "name")
+            name = str(*table.required(row, "name"))
             if name in rows:
                 raise table.refusal(row, f"the name '{name}' is given twice, here and in {rows[name].place}")
             rows[name] = row
         return {name: self.entry(table, row) for name, row in rows.items()}
 
 
-def _required(table: Table, row: Row, *keys: str) -> list[Any]:
-    for key in keys:
-        if key not in table.columns:
-            raise table.refusal(None, f"a column '{key}' is needed")
-        if key not in row.cells:
-            raise table.refusal(row, f"the cell under '{table.columns[key].text}' is empty")
-    return [row.cells[key] for key in keys]
+def _single(key: str) -> Callable[[Table, Row], Any]:
+    return lambda table, row: table.required(row, key)[0]
 
 
-def _listed(*keys: str) -> Callable[[Table, Row], list[Any]]:
-    return lambda table, row: _required(table, row, *keys)
+def _point(table: Table, row: Row) -> list[Any]:
+    return table.required(row, "x", "y") + ([row.cells["z"]] if "z" in row.cells else [])
 
 
-def _node(table: Table, row: Row) -> list[Any]:
-    return _required(table, row, "x", "y") + ([row.cells["z"]] if "z" in row.cells else [])
+def _member(table: Table, row: Row) -> list[Any]:
+    if "ends" not in row.cells:
+        return table.required(row, "from", "to", "section")
+    text = str(row.cells["ends"])
+    ends = re.split(r"\s*[,;]\s*" if re.search("[,;]", text) else r"\s*-\s*|\s+", text)
+    if len(ends) != 2 or {"from", "to"} & row.cells.keys():
+        raise table.refusal(row, f"give either two nodes under '{table.columns['ends'].text}', as 1,2, or from and to")
+    return [*ends, *table.required(row, "section")]
+
+
+def _pair(table: Table, row: Row) -> list[Any]:
+    """A coefficient's kind stands in a column of its own, or heads the coefficients."""
+    heading = table.columns["correlation"].text.lower() if "correlation" in table.columns else ""
+    headed = next((kind for kind, sign in _KINDS.items() if re.search(sign, heading)), None)
+    kind = str(row.cells.get("kind", headed or "pearson")).lower()
+    if headed not in (None, kind):
+        raise table.refusal(row, f"the kind '{kind}' stands beside a coefficient that is headed '{heading}'")
+    return table.required(row, "first", "second", "correlation") + ([kind] if kind != "pearson" else [])
 
 
 def _record(table: Table, row: Row) -> dict[str, Any]:
@@ -70,7 +75,7 @@ def _record(table: Table, row: Row) -> dict[str, Any]:
         if stem and end in ("start", "end"):
             if stem in row.cells:
                 raise table.refusal(row, f"give either '{stem}' or its start and end")
-            record[stem] = _required(table, row, f"{stem}_start", f"{stem}_end")
+            record[stem] = table.required(row, f"{stem}_start", f"{stem}_end")
         elif key not in ("name", "label"):
             record[key] = value
     return record
@@ -80,82 +85,126 @@ def _layer(table: Table, row: Row) -> dict[str, Any]:
     return _record(table, row) | ({"name": row.cells["label"]} if "label" in row.cells else {})
 
 
-def _support(table: Table, row: Row) -> list[str]:
-    axes = re.findall(r"r[xyz]|[xyz](?=[rxyz]*\b)|\w+", str(row.cells.get("held", "")).lower())
-    for axis in _AXES:
-        flag = str(row.cells.get(axis, "free")).lower()
-        if flag not in {axis, *_HELD, *_FREE}:
-            raise table.refusal(row, f"'{row.cells[axis]}' under '{axis}' is unclear; write 1 if held and 0 if free")
-        axes += [] if flag in _FREE else [axis]
-    return axes
-
-
 def _keys(*keys: str) -> dict[str, Sequence[str]]:
     return dict.fromkeys(keys, ())
 
 
+def _numbered(*words: str) -> tuple[str, ...]:
+    return tuple(word + tail for word in words for tail in ("", "s", "id", "name", "no", "number", "名", "番号"))
+
+
 def _named(*words: str) -> dict[str, Sequence[str]]:
-    numbered = (word + tail for word in words for tail in ("", "s", "id", "name", "no", "number", "名", "番号"))
-    return {"name": ("id", "no", "#", "label", "名前", "名称", "番号", *numbered)}
+    return {"name": ("id", "no", "#", "label", "名前", "名称", "番号", *_numbered(*words))}
 
 
 _NODE, _MEMBER = ("node", "joint", "point", "節点"), ("member", "element", "bar", "部材", "要素")
+_ON_NODES = ("on nodes", "on nodes no", "nodes no")
 _ROW_LABEL = {"label": ("name", "id", "no", "#", "point", "load", "layer", "名前", "名称", "番号")}
-_COORDINATES = {axis: (f"{axis}coordinate", f"{axis}座標") for axis in "xyz"}
-_POLYLINE = Layout(_listed("x", "y"), {**_ROW_LABEL, "x": _COORDINATES["x"], "y": _COORDINATES["y"]}, ["label"])
+_COORDINATES = {axis: (f"{axis}coordinate", f"{axis}coord", f"coordinate {axis}", f"{axis}座標") for axis in "xyz"}
+_POLYLINE = Layout(
+    lambda table, row: table.required(row, "x", "y"),
+    {**_ROW_LABEL, "x": _COORDINATES["x"], "y": _COORDINATES["y"]},
+    ["label"],
+)
+_AXIS_COLUMNS: dict[str, tuple[str, ...]] = {
+    **{axis: (f"u{axis}", f"d{axis}", f"t{axis}", f"{axis}方向") for axis in "xyz"},
+    **{f"r{axis}": (f"θ{axis}", f"φ{axis}", f"rot {axis}", f"ur{axis}") for axis in "xyz"},
+}
+_AXIS_COLUMNS["rz"] += ("θ", "rotation", "回転")
 
 _VARIABLE_COLUMNS = {
-    **_named("variable", "変数"),
-    "dist": ("distribution", "分布"),
-    "mean": ("平均", "平均値"),
-    "std": ("sd", "stdev", "stddev", "standard deviation", "標準偏差"),
-    "cov": ("cv", "coefficient of variation", "変動係数"),
-    "lower": ("下限",),
-    "upper": ("上限",),
-    "per": (),
+    **_named("variable", "変数", "確率変数"),
+    "dist": ("distribution", "distribution type", "dist type", "family", "分布", "分布形", "分布型", "確率分布"),
+    "mean": ("μ", "mu", "mean value", "average", "平均", "平均値"),
+    "std": ("σ", "sigma", "sd", "stdev", "stddev", "std deviation", "standard deviation", "標準偏差"),
+    "cov": ("δ", "v", "cv", "coefficient of variation", "coeff of variation", "変動係数"),
+    "lower": ("lower bound", "lower limit", "下限", "下限値"),
+    "upper": ("upper bound", "upper limit", "上限", "上限値"),
+    "mu_log": ("μ log", "μ ln", "mu ln"),
+    "sigma_log": ("ζ", "σ log", "σ ln", "sigma ln"),
+    "median": ("中央値",),
+    "mode": ("最頻値",),
+    "skew": ("skewness", "歪度"),
+    "dof": ("degrees of freedom", "自由度"),
+    "fractile": ("fractile probability",),
+    "characteristic": ("characteristic value", "fractile value", "xk", "特性値"),
 }
 _MEMBER_COLUMNS = {
-    **_named(*_MEMBER),
-    "from": ("start", "i", "node1", "node i", "i node", "start node", "from node", "始点", "i端"),
-    "to": ("end", "j", "node2", "node j", "j node", "end node", "to node", "終点", "j端"),
-    "section": ("断面",),
+    **_named(*_MEMBER, "frame"),
+    "from": ("start", "i", "node1", "node i", "i node", "joint i", "start node", "from node", "始点", "i端"),
+    "to": ("end", "j", "node2", "node j", "j node", "joint j", "end node", "to node", "終点", "j端"),
+    "ends": ("nodes", "nodes no"),
+    "section": ("cross-section", *_numbered("section", "断面")),
 }
 _LOAD_COLUMNS = {
     **_ROW_LABEL,
-    "node": _NODE[1:2] + _NODE[3:],
-    "member": _MEMBER[1:],
-    **_keys("fx", "fy", "fz", "mz", "at", "x1", "x2", "q", "qx", "qy", "qn", "wx", "wy"),
+    "node": ("node no", "node id", "joint", "節点", "節点番号", *_ON_NODES),
+    "member": ("member no", "member id", *_MEMBER[1:]),
+    **{f"f{axis}": (f"p{axis}",) for axis in "xyz"},
+    **_keys("mz", "at", "x1", "x2", "q", "qx", "qy", "qn"),
 }
+_KINDS = {"spearman": "spearman|スピアマン", "kendall": "kendall|tau|τ|ケンドール", "normal": r"\bnormal\b"}
 _PAIR_COLUMNS = {
     "first": ("a", "variable 1", "variable a", "var1", "name1", "from", "変数1"),
     "second": ("b", "variable 2", "variable b", "var2", "name2", "to", "変数2"),
-    "correlation": ("rho", "ρ", "r", "pearson", "coefficient", "value", "相関係数"),
+    "correlation": ("rho", "ρ", "r", "pearson", "spearman", "kendall", "tau", "τ", "coefficient", "value", "相関係数"),
+    "kind": ("type", "種類"),
+}
+_SECTION_COLUMNS = {
+    **_named("section", "cross-section", "断面"),
+    "e": ("young's modulus", "elastic modulus", "modulus of elasticity", "ヤング率", "ヤング係数", "弾性係数"),
+    "area": ("a", "断面積"),
+    "i": ("moment of inertia", "second moment of area", "断面二次モーメント"),
+    "mp": ("mpl", "plastic moment", "全塑性モーメント"),
+    "diameter": ("d", "外径"),
+    "thickness": ("t", "板厚", "肉厚"),
+    "yield_stress": ("σy", "fy", "yield strength", "降伏応力", "降伏応力度", "降伏点"),
+    "unit_weight": ("γ", "単位体積重量"),
+    **_keys("tension", "compression"),
+}
+_LAYER_COLUMNS = {
+    **_ROW_LABEL,
+    "top": (),
+    "c": ("cohesion", "粘着力"),
+    "phi": ("φ", "friction angle", "内部摩擦角"),
+    "gamma": ("γ", "γt", "unit weight", "単位体積重量"),
 }
 _DAMAGE_KEYS = {"dent": ("へこみ",), "exposure": ()}
-_SECTION_KEYS = _keys("e", "area", "tension", "compression", "mp", "diameter", "thickness", "yield_stress")
 
 #: By the dotted key, in which ``*`` is a position in a list.
 LAYOUTS = {
-    "parameters": Layout(
-        lambda table, row: _required(table, row, "value")[0], {**_named("parameter"), "value": ("値",)}, ["name"]
+    "parameters": Layout(_single("value"), {**_named("parameter"), "value": ("値",)}, ["name"]),
+    "formulas": Layout(_single("formula"), {**_named(), "formula": ("expression", "value", "式")}, ["name"]),
+    "variables": Layout(
+        lambda table, row: variable(table, row, _record(table, row)),
+        _VARIABLE_COLUMNS,
+        ["name", "dist", "per", "fit", *LISTS],
+        record=True,
+        own=("name", "characteristic"),
     ),
-    "variables": Layout(_record, _VARIABLE_COLUMNS, ["name", "dist", "per"], open=True),
-    "correlation": Layout(_listed(*_PAIR_COLUMNS), _PAIR_COLUMNS, ["first", "second"]),
-    "model.nodes": Layout(_node, {**_named(*_NODE), **_COORDINATES}, ["name"]),
-    "model.members": Layout(_listed("from", "to", "section"), _MEMBER_COLUMNS, list(_MEMBER_COLUMNS)),
+    "correlation": Layout(_pair, _PAIR_COLUMNS, ["first", "second", "kind"]),
+    "model.nodes": Layout(_point, {**_named(*_NODE), **_COORDINATES}, ["name"]),
+    "model.members": Layout(_member, _MEMBER_COLUMNS, list(_MEMBER_COLUMNS)),
     "model.supports": Layout(
-        _support,
-        {**_named(*_NODE, "support", "支点"), "held": ("axes", "held axes", "fixed", "拘束"), **_keys(*_AXES)},
-        ["name", "held", *_AXES],
+        held_axes,
+        {
+            "name": (*_named(*_NODE, "support", "支点")["name"], *_ON_NODES),
+            "held": ("axes", "held axes", "fixed", "拘束"),
+            **_AXIS_COLUMNS,
+        },
+        ["name", "held", *AXES],
+        prepare=with_plain_marks,
     ),
-    "model.sections": Layout(_record, {**_named("section", "断面"), **_SECTION_KEYS}, ["name"], open=True),
-    "model.loads": Layout(_record, _LOAD_COLUMNS, ["label", "node", "member"], open=True),
-    "model.layers": Layout(_layer, {**_ROW_LABEL, **_keys("top", "c", "phi", "gamma")}, ["label"], open=True),
+    "model.sections": Layout(
+        _record, _SECTION_COLUMNS, ["name", "shape", "interaction", "buckling_curve"], record=True
+    ),
+    "model.loads": Layout(_record, _LOAD_COLUMNS, ["label", "node", "member", "projected"], record=True),
+    "model.layers": Layout(_layer, _LAYER_COLUMNS, ["label"], record=True),
     "model.layers.*.top": _POLYLINE,
     "model.ground": _POLYLINE,
     "model.base": _POLYLINE,
     "model.water_table": _POLYLINE,
-    "model.damage.members": Layout(_record, {**_named(*_MEMBER), **_DAMAGE_KEYS}, ["name"], open=True),
-    "model.damage.rows": Layout(_record, {**_named("row"), **_DAMAGE_KEYS}, ["name"], open=True),
+    "model.damage.members": Layout(_record, {**_named(*_MEMBER), **_DAMAGE_KEYS}, ["name"], record=True),
+    "model.damage.rows": Layout(_record, {**_named("row"), **_DAMAGE_KEYS}, ["name"], record=True),
     "model.damage.dented_section": Layout(_record, _keys("dent", "area", "modulus")),
 }

@@ -1,16 +1,17 @@
 """Correlations kept as a matrix, with the variables' names along its top and down its side."""
 
 import itertools
-from dataclasses import replace
 from typing import Any
 
 from betafield.schema import tidy
 from betafield.study.files.delimited import Cell
-from betafield.study.files.headings import MAX_PREAMBLE
-from betafield.study.files.table import Grid, Table, tabulate
+from betafield.study.files.grid import Grid
+from betafield.study.files.headings import MAX_PREAMBLE, Heading
+from betafield.study.files.options import Source
+from betafield.study.files.table import Sheet, Table, tabulate
 
 
-def matrix_pairs(grid: Grid, decimal: str | None) -> list[list[Any]] | None:
+def matrix_pairs(grid: Grid, source: Source) -> list[list[Any]] | None:
     """The ``[first, second, correlation]`` entries that are not zero, or None if ``grid`` is no such matrix."""
     for at, (line, top) in enumerate(grid.lines[: MAX_PREAMBLE + 1]):
         body = grid.lines[at + 1 :]
@@ -18,11 +19,9 @@ def matrix_pairs(grid: Grid, decimal: str | None) -> list[list[Any]] | None:
         names = [_name(cell) for cell in top[side + 1 :] if cell != ""]
         if len(names) == len(body) > 1 and names == [_name(*cells[side : side + 1]) for _, cells in body]:
             # Headings match in any letter case and variables do not, so the columns go by position.
-            keys = (f"column {n + 1}" if n > side and cell != "" else "" for n, cell in enumerate(top))
-            header: list[Cell] = [key or ("name" if n == side else "") for n, key in enumerate(keys)]
-            table = tabulate(
-                replace(grid, lines=[(line, header), *body]), {"name": "name"}, names=["name"], decimal=decimal
-            )
+            places = [n for n, cell in enumerate(top) if n > side and cell != ""]
+            headings = [Heading("name", "", "name", side), *(Heading(str(n), "", str(top[n]), n) for n in places)]
+            table = tabulate(Sheet(grid, source, line, (), headings, body), [one.key for one in headings], ["name"])
             return _pairs(table, names) if len(table.rows) == len(names) else None
     return None
 

@@ -6,12 +6,23 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
+from betafield.errors import StudyError
 from betafield.formulas.parser import parse
-from betafield.schema import tidy
+from betafield.schema import as_keyword, tidy
+from betafield.study.files.units import without_percent
 
 
-class Percentage(float):
-    """A workbook's number that shows as a percentage, and is stored as the fraction already."""
+class Stored(float):
+    """A workbook's number, of which its format or its formula tells more.
+
+    ``percent``: it shows with that sign. ``fraction``: it is stored as the fraction already, as 0.1 for 10%.
+    ``summary``: its formula takes in a range of its own column.
+    """
+
+    percent = fraction = summary = False
+
+
+HOLDS_DATE = "holds the date or time"
 
 
 class Unreadable(str):
@@ -24,10 +35,10 @@ def _numeral(mark: str, other: str) -> re.Pattern[str]:
 
 
 _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
+_DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+DATE = r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?:[ T].*)?|\d\d?-(?:Jan|Feb|Mar|Apr|May|Ju[nl]|Aug|Sep|Oct|Nov|Dec)"
 _TRAPS = {
-    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?:[ T].*)?|\d\d?-(?:Jan|Feb|Mar|Apr|May|Ju[nl]|Aug|Sep|Oct|Nov|Dec)": (
-        "looks like a date; format the column as numbers and retype it"
-    ),
+    DATE: "looks like a date; format the column as numbers and retype it",
     r"(?i)nan|[-+]?inf(?:inity)?|n/a": "is not a number; write one, or leave the cell empty",
     r"\([\d.,' ]+\)": "could be a negative number as accountants write it; use a minus sign, or no brackets",
     r"[\d.]+ ?- ?[\d.]+": "could be a range or a difference; write one number",
@@ -36,7 +47,7 @@ _TRAPS = {
 
 def _readings(text: str) -> dict[str, Decimal]:
     """The value of ``text`` under each decimal mark that can read it."""
-    text = re.sub(r"^[-–] ?", "-", text).removesuffix("%").rstrip()
+    text = re.sub(r"^[-–] ?", "-", without_percent(text) or text)
     marks = ".,"
     if "e" in text.lower():  # Nobody groups the digits of 2,050E+11.
         marks = "," if "," in text else "."
@@ -61,16 +72,23 @@ class Notation:
         marks = {mark for readings in found if len(readings) == 1 for mark in readings}
         return cls(marks.pop() if len(marks) == 1 else "" if marks or delimiter != "," else "point only")
 
+    @classmethod
+    def declared_as(cls, decimal: str) -> "Notation":
+        """The notation that the option ``decimal`` names."""
+        if as_keyword(decimal) not in _DECIMAL_MARKS:
+            raise StudyError("decimal", f"expected 'point' or 'comma', got {decimal!r:.40}")
+        return cls(_DECIMAL_MARKS[as_keyword(decimal)], declared=True)
+
     def value(self, cell: str | float, percent: bool) -> float | str:
         """A number, or the text of a formula; a ValueError says why the cell is neither."""
         if not isinstance(cell, str):
             exact = Decimal(repr(float(cell)))
-            return _finite(exact, percent and not isinstance(cell, Percentage))
+            return _finite(exact, (percent or shows_percent(cell)) and not (isinstance(cell, Stored) and cell.fraction))
         if re.search(r"\d[²³¹⁰-⁻¼-¾]", cell):
             raise ValueError("holds a raised digit or a fraction sign; write 1e3, 10**3 or 1.5")
         text = tidy(cell)
         if readings := _readings(text):
-            return _finite(self._choose(text, readings), percent or text.endswith("%"))
+            return _finite(self._choose(text, readings), percent or shows_percent(text))
         self._check_formula(text)
         return f"({text})/100" if percent else text
 
@@ -97,6 +115,19 @@ class Notation:
                 parse(text)
             except ValueError as error:
                 raise ValueError(f"is neither a number nor a formula ({error}); leave units to the heading") from None
+
+
+def shows_percent(cell: str | float) -> bool:
+    """Whether the cell itself says that it is in per cent."""
+    return without_percent(tidy(cell)) is not None if isinstance(cell, str) else getattr(cell, "percent", False)
+
+
+def multiplied(value: float | str, factor: str) -> float | str:
+    """``value`` times a number or a formula. Numbers multiply as decimals, so that 20 * 1e-4 is exactly 0.002."""
+    constant = parse(factor).constant
+    if isinstance(value, str) or (constant is None and value != 0):
+        return f"({value}) * ({factor})"
+    return _finite(Decimal(repr(value)) * Decimal(repr(float(constant or 0))), False) + 0.0
 
 
 def _finite(number: Decimal, percent: bool) -> float:

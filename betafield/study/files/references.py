@@ -1,36 +1,35 @@
 """Files that a study names: tables in place of entries, and ``include``."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from betafield.errors import StudyError, suggest
-from betafield.schema import Name, Spec, as_keyword, validate
+from betafield.schema import as_keyword, validate
 from betafield.study.files.document import read_document
+from betafield.study.files.entries import read_entries
 from betafield.study.files.layouts import LAYOUTS
 from betafield.study.files.limits import MAX_FILES, MAX_NESTING, MAX_VALUES
-from betafield.study.files.matrix import matrix_pairs
-from betafield.study.files.table import read_grid, spellings_of, tabulate
+from betafield.study.files.measurements import read_values
+from betafield.study.files.options import MeasurementFile, TableFile, options_of
+from betafield.study.files.table import Table
 from betafield.study.files.text import naming
+from betafield.study.files.together import entry, settle
+from betafield.study.files.unit_checks import label_and_check
 
 DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
-class TableFile(Spec):
-    """A CSV or xlsx table, and how to read it where the file itself leaves doubt."""
-
-    file: str
-    sheet: Name | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-
-
 def expand_references(data: Mapping[str, Any], folder: str | os.PathLike[str]) -> dict[str, Any]:
     """A copy of ``data`` in which each file that it names, relative to ``folder``, is replaced by what it holds."""
-    expanded: dict[str, Any] = _Expansion().value(data, Path(folder), ())
+    expansion = _Expansion()
+    expanded: dict[str, Any] = expansion.value(data, Path(folder), ())
+    settle(expanded, expansion.tables)
+    label_and_check(expanded, expansion.tables)
     return expanded
 
 
@@ -50,18 +49,28 @@ class _Expansion:
     def __init__(self) -> None:
         self.open_files: list[Path] = []
         self.files = self.values = 0
+        self.tables: dict[str, list[Table]] = {}
+        self.model = ""
 
     def value(self, value: Any, folder: Path, path: tuple[Any, ...]) -> Any:
         self.values += 1
         if self.values > MAX_VALUES or len(path) > MAX_NESTING:
             cause = f"a study may hold at most {MAX_VALUES:,} values, nested at most {MAX_NESTING} deep"
             raise StudyError(_dotted(path[:3]), cause)
+        if isinstance(value, list) and _pattern(path) == "model.loads":
+            # Among the loads, a table stands for its rows: an export has a table for each load case.
+            return [load for at, item in enumerate(value) for load in self.loads(item, folder, path, at)]
         if isinstance(value, list):
             return [self.value(item, folder, (*path, at)) for at, item in enumerate(value)]
         if _names_file(value) and _pattern(path) in LAYOUTS:
             return self.table(value, folder, path)
+        if _names_file(value) and re.fullmatch(r"variables\.[^.]+\.data", _pattern(path)):
+            source = validate(MeasurementFile, options_of(value), _dotted(path))
+            return read_values(self.find(source.file, folder, _dotted(path)), source, str(path[1]))
         if not isinstance(value, Mapping):
             return value
+        if _pattern(path) == "model":
+            self.model = as_keyword(entry(value, "type", str)) or self.model
         entries: dict[Any, Any] = {}
         for key, item in value.items():
             if as_keyword(key) == "include" and (names := _file_names(item)):
@@ -91,23 +100,24 @@ class _Expansion:
             raise StudyError(key, f"'{name}' must hold keys with values")
         return entries
 
+    def loads(self, item: Any, folder: Path, path: tuple[Any, ...], at: int) -> Any:
+        found = self.table(item, folder, path) if _names_file(item) else None
+        return found if isinstance(found, list) else [found or self.value(item, folder, (*path, at))]
+
     def table(self, value: Any, folder: Path, path: tuple[Any, ...]) -> Any:
-        source = validate(TableFile, {"file": value} if isinstance(value, str) else value, _dotted(path))
+        key, pattern = _dotted(path), _pattern(path)
+        source = validate(TableFile, options_of(value), key)
         if source.file.strip().lower().endswith(DOCUMENT_SUFFIXES):
             return self.document(source.file, folder, path)
-        file, pattern = self.find(source.file, folder, _dotted(path)), _pattern(path)
-        layout = LAYOUTS[pattern]
-        spellings = spellings_of(layout.columns)
-        grid = read_grid(file, spellings, sheet=source.sheet, encoding=source.encoding, subject=as_keyword(path[-1]))
-        entries: Any = matrix_pairs(grid, source.decimal) if pattern == "correlation" else None
-        if entries is None:
-            index = "name" if "name" in layout.columns else ""
-            entries = layout.entries(tabulate(grid, spellings, names=layout.names, decimal=source.decimal, index=index))
+        entries, table = read_entries(source, lambda name: self.find(name, folder, key), pattern, self.model)
+        if table is None:
+            return entries
+        self.tables.setdefault(pattern, []).append(table)
         # A cell may name a table in turn, as a layer's top does.
-        with naming(file):
+        with naming(file := Path(table.file)):
             if isinstance(entries, list):
                 return self.value(entries, file.parent, path)
-            return {name: self.value(entry, file.parent, (*path, name)) for name, entry in entries.items()}
+            return {name: self.value(item, file.parent, (*path, name)) for name, item in entries.items()}
 
 
 def _names_file(value: Any) -> bool:

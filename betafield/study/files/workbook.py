@@ -5,39 +5,78 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from betafield.errors import StudyError, suggest
-from betafield.schema import as_keyword
-from betafield.study.files.delimited import Cell, Line, refuse_oversize
+from betafield.schema import as_keyword, tidy
+from betafield.study.files.delimited import Cell, Line, Spread, refuse_oversize
 from betafield.study.files.headings import MAX_PREAMBLE, find_header
-from betafield.study.files.limits import MAX_UNPACKED_BYTES
-from betafield.study.files.numerals import Percentage, Unreadable
+from betafield.study.files.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES
+from betafield.study.files.numerals import HOLDS_DATE, Stored, Unreadable
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_ONLY_STYLED = re.compile(rb"""<c r=["'][A-Z]+\d+["'](?: [st]=["']\w+["'])* ?(?:/>|></c>)""")
+_NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](?:1|true)""")
 _EXCEL_ROWS = 1_048_576
 
 
-def sheet_rows(data: bytes, sheet: str | None, subject: str, spellings: Mapping[str, str]) -> list[Line]:
-    """The rows that hold anything in ``sheet``; else in the sheet called ``subject``, or the only one with a table."""
+@dataclass(frozen=True)
+class SheetChoice:
+    """The sheet that the study names; else the table's ``subject``, all ``subjects``, and the table's headings."""
+
+    sheet: str | None
+    subject: str
+    subjects: Collection[str]
+    spellings: Mapping[str, str]
+
+    def among(self, pages: list[Any]) -> str:
+        """The title of the named sheet; else of the one called as the subject, or of the only one with a table."""
+        titles = {as_keyword(page.title): page for page in pages}
+        if self.sheet is not None:
+            if as_keyword(self.sheet) not in titles:
+                known = [page.title for page in pages]
+                raise StudyError("sheet", f"there is no sheet '{self.sheet}'" + suggest(self.sheet, known))
+            return str(titles[as_keyword(self.sheet)].title)
+        named = titles.get(as_keyword(self.subject))
+        if named is not None and named.sheet_state == "visible":
+            return str(named.title)
+        tops = {str(page.title): _top_rows(page) for page in pages if page.sheet_state == "visible"}
+        used = [title for title, rows in tops.items() if self.spellings and find_header(rows, self.spellings)]
+        if named is not None:
+            # A hidden sheet is often an old one, so it counts only where no visible sheet could be its successor.
+            rivals = [title for title in used if as_keyword(title) not in self.subjects]
+            used = [f"{named.title} (hidden)", *rivals] if rivals else [str(named.title)]
+        used = used or [title for title, rows in tops.items() if rows]
+        if len(used) > 1:
+            cause = f"the workbook has the sheets {', '.join(used)}; name one, as in {{file: ..., sheet: {used[-1]}}}"
+            raise StudyError("", cause)
+        return used[0] if used else str(pages[0].title)
+
+
+def sheet_rows(data: bytes, choice: SheetChoice) -> list[Line]:
+    """The rows that hold anything in the chosen sheet."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops; none changes a value.
             warnings.simplefilter("ignore")
-            return _sheet_rows(data, sheet, subject, spellings)
+            return _sheet_rows(data, choice)
     except StudyError:
         raise
     except Exception as error:  # A damaged archive raises anything from zlib.error to KeyError.
         raise StudyError("", f"this is not a readable xlsx workbook ({error!s:.80}); save it again as xlsx") from None
 
 
-def _sheet_rows(data: bytes, sheet: str | None, subject: str, spellings: Mapping[str, str]) -> list[Line]:
+def _sheet_rows(data: bytes, choice: SheetChoice) -> list[Line]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise StudyError("", f"a workbook may unpack to at most {MAX_UNPACKED_BYTES // 10**6} MB")
+        # openpyxl reports this flag as set even where the file lacks it.
+        books = [name for name in archive.namelist() if name.lower().endswith("workbook.xml")]
+        calculated = not any(_NEVER_CALCULATED.search(archive.read(name)) for name in books)
     with contextlib.ExitStack() as stack:
         # openpyxl shows either a formula or its last result, and a missing result looks like an empty cell.
         results, formulas = (
@@ -46,28 +85,14 @@ def _sheet_rows(data: bytes, sheet: str | None, subject: str, spellings: Mapping
         )
         for page in (*results.worksheets, *formulas.worksheets):
             page.reset_dimensions()  # Some programs record a wrong size, which would cut the table short.
-        title = _choose(formulas.worksheets, sheet, subject, spellings)
-        rows = _cells(results[title], formulas[title])
+        title = choice.among(formulas.worksheets)
         with results[title]._get_source() as source:
-            _fill_merged(rows, [found.decode() for found in _MERGED.findall(source.read())])
+            # One styled cell at the far right would have openpyxl pad its row with thousands of empty ones.
+            xml = _ONLY_STYLED.sub(b"", source.read())
+        results[title]._get_source = formulas[title]._get_source = lambda: io.BytesIO(xml)
+        rows = _cells(results[title], formulas[title], calculated)
+        _fill_merged(rows, [found.decode() for found in _MERGED.findall(xml)])
     return list(rows.items())
-
-
-def _choose(pages: list[Any], sheet: str | None, subject: str, spellings: Mapping[str, str]) -> str:
-    titles = {as_keyword(page.title): str(page.title) for page in pages}
-    if sheet is not None:
-        if as_keyword(sheet) not in titles:
-            raise StudyError("sheet", f"there is no sheet '{sheet}'" + suggest(sheet, titles.values()))
-        return titles[as_keyword(sheet)]
-    if subject in titles:
-        return titles[subject]
-    tops = {str(page.title): _top_rows(page) for page in pages if page.sheet_state == "visible"}
-    used = [title for title, rows in tops.items() if _holds_table(rows, spellings)]
-    used = used or [title for title, rows in tops.items() if rows]
-    if len(used) > 1:
-        cause = f"the workbook has the sheets {', '.join(used)}; name one, as in {{file: ..., sheet: {used[0]}}}"
-        raise StudyError("", cause)
-    return used[0] if used else str(pages[0].title)
 
 
 def _top_rows(page: Any) -> list[Line]:
@@ -75,14 +100,10 @@ def _top_rows(page: Any) -> list[Line]:
     return [(number, ["" if cell is None else str(cell) for cell in cells]) for number, cells in rows if any(cells)]
 
 
-def _holds_table(rows: list[Line], spellings: Mapping[str, str]) -> bool:
-    return bool(spellings) and find_header(rows, spellings) is not None
-
-
-def _cells(results: Any, formulas: Any) -> dict[int, list[Cell]]:
+def _cells(results: Any, formulas: Any, calculated: bool) -> dict[int, list[Cell]]:
     rows, count = {}, 0
     for number, (shown, typed) in enumerate(zip(results.iter_rows(), formulas.iter_rows(), strict=True), 1):
-        cells = [_cell(*pair) for pair in zip(shown, typed, strict=True)]
+        cells = [_cell(*pair, calculated) for pair in zip(shown, typed, strict=True)]
         count += len(cells)
         while cells and cells[-1] == "":
             cells.pop()
@@ -92,18 +113,30 @@ def _cells(results: Any, formulas: Any) -> dict[int, list[Cell]]:
     return rows
 
 
-def _cell(shown: Any, typed: Any) -> Cell:
+def _cell(shown: Any, typed: Any, calculated: bool) -> Cell:
     value = shown.value
+    formula = str(getattr(typed.value, "text", typed.value)) if typed.data_type == "f" else ""
+    if formula and not value:
+        empty_text = value != 0 and shown.data_type in ("s", "str") and (calculated or '""' in formula)
+        # A script that cannot calculate stores 0 for each formula, and asks the spreadsheet program to do it.
+        if not empty_text and (value is None or not calculated):
+            fault = "no stored result" if value is None else "a stored 0 that was never calculated"
+            remedy = "open the workbook in a spreadsheet program, recalculate and save it, or type the value"
+            return Unreadable(f"the formula in {typed.coordinate} has {fault}; {remedy}")
     if value is None:
-        if typed.data_type == "f" and shown.data_type not in ("s", "str"):
-            cause = "has no stored result; open the workbook in a spreadsheet program and save it, or type the value"
-            return Unreadable(f"the formula in {typed.coordinate} {cause}")
         return ""
     if isinstance(value, bool | str):
         return str(value).strip()
-    if isinstance(value, int | float):
-        return Percentage(value) if "%" in re.sub(r'"[^"]*"|\\.', "", shown.number_format) else value
-    return Unreadable(f"{shown.coordinate} holds the date or time {value}; format it as text or a number and retype it")
+    if not isinstance(value, int | float):
+        return Unreadable(f"{shown.coordinate} {HOLDS_DATE} {value}; format it as text or a number and retype it")
+    if not formula and shown.number_format == "General":
+        return value
+    number = Stored(value)
+    number.percent = "%" in tidy(shown.number_format)
+    number.fraction = "%" in re.sub(r'"[^"]*"|[\\_*].', "", shown.number_format)
+    own = rf"(?<![A-Z!$])\$?{typed.column_letter}\$?\d+"
+    number.summary = bool(re.search(rf"{own}:{own}|SUBTOTAL\(", formula))
+    return number if number.percent or number.summary else value
 
 
 def _fill_merged(rows: dict[int, list[Cell]], ranges: list[str]) -> None:
@@ -116,7 +149,13 @@ def _fill_merged(rows: dict[int, list[Cell]], ranges: list[str]) -> None:
         value = rows[top][left - 1] if left <= len(rows.get(top, ())) else ""
         if right > left and not isinstance(value, str):
             rows[top][left - 1] = Unreadable(f"the number in {area} is merged across columns; unmerge the cells")
-        elif right == left and value != "":
+        elif right > left and value != "":
+            cells, right = rows[top], min(right, left + MAX_COLUMNS)
+            cells.extend([""] * (right - len(cells)))
+            cells[left:right] = [Spread(str(value))] * (right - left)
+            count += right
+            refuse_oversize(count, 0, area)
+        elif value != "":
             count += max(0, min(bottom, last) - top) * left
             refuse_oversize(count, left, area)
             for cells in filter(None, map(rows.get, range(top + 1, min(bottom, last) + 1))):

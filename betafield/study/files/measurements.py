@@ -1,0 +1,185 @@
+"""Measured values in a table: a survey's dents, or a variable's ``data``."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from betafield.errors import StudyError
+from betafield.schema import tidy
+from betafield.study.files.delimited import Cell
+from betafield.study.files.grid import Grid, read_grid
+from betafield.study.files.headings import NOTE, UNIT, Heading, is_numeric, spellings_of, squeezed
+from betafield.study.files.limits import MAX_VALUES
+from betafield.study.files.numerals import DATE, HOLDS_DATE, Unreadable
+from betafield.study.files.options import IGNORE, MeasurementFile
+from betafield.study.files.summaries import refuse_among_measurements
+from betafield.study.files.table import Row, Sheet, Table, read_sheet, refuse_unknown, tabulate
+from betafield.study.files.text import naming
+from betafield.study.files.units import PERCENT, parse_unit
+
+_COUNT = {
+    "count": ("counts", "frequency", "freq", "quantity", "qty", "個数", "本数", "度数", "件数", "Anzahl", "Häufigkeit")
+}
+#: Headings of whole numbers that tell rows apart, and count nothing.
+_IDENTIFIER = re.compile(
+    r".*(?:id|no|nr|番号)|#|n°|index|member|element|pipe|bar|row|specimen|sample|core|test|year|age|部材|年度?|材齢"
+)
+
+
+def read_values(path: Path, source: MeasurementFile, name: str, spellings: Sequence[str] = ()) -> list[float]:
+    """The measured values of ``name``: the column that ``source`` names, or is so headed, or alone holds any."""
+    table = read_measurements(path, source, {"value": (name, *spellings)}, subject=name)
+    return [float(row.cells["value"]) for row in table.rows]
+
+
+def read_measurements(
+    path: Path, source: MeasurementFile, columns: Mapping[str, Sequence[str]], subject: str = ""
+) -> Table:
+    """A table with a row for each measurement: a row with a ``count`` comes as often.
+
+    ``columns`` gives the keys with their other spellings. ``group`` is text, and the first of the others that the table
+    has holds the values. Further columns are not read, but they are searched for signs of summaries and of counts.
+    """
+    spellings, keys = spellings_of({**_COUNT, **columns}), [key for key in columns if key != "group"]
+    if source.column is not None:
+        source = source.model_copy(update={"columns": {source.column: (keys[0],), **source.columns}})
+    grid = read_grid(path, source, spellings, subject)
+    if len(keys) == 1 and all(len(cells) == 1 and is_numeric(cells[0]) for _, cells in grid.lines):
+        grid = Grid(grid.file, [(0, [keys[0]]), *grid.lines], grid.delimiter)
+    usable = [*columns, "count"]
+    sheet = read_sheet(grid, source, spellings, usable, ["group"])
+    refuse_unknown(replace(sheet, headings=[one for one in sheet.headings if one.mapped]), usable, usable)
+    with naming(path):
+        _refuse_values_above(sheet)
+        sheet, key = _with_values(sheet, keys)
+    table = tabulate(sheet, [key, "count", *(["group"] if "group" in columns else [])], ["group"])
+    if not any(key in row.cells for row in table.rows):
+        raise table.refusal(None, "the table is empty: it holds no measurement")
+    for row in table.rows:
+        if not isinstance(value := row.cells.get(key), float):
+            got = "nothing" if value is None else f"{value!r:.60}"
+            raise table.refusal(row, f"expected a number under '{table.columns[key].text}', got {got}")
+    refuse_among_measurements(sheet, table, key)
+    _refuse_mixed_units(table, key)
+    if "count" not in table.columns:
+        _refuse_hidden_count(sheet, table, key)
+        return table
+    counts = [_count(table, row) for row in table.rows]
+    if not 0 < sum(counts) <= MAX_VALUES:
+        raise table.refusal(None, f"the counts must add up to between 1 and {MAX_VALUES:,}")
+    return replace(table, rows=[row for row, count in zip(table.rows, counts, strict=True) for _ in range(count)])
+
+
+def _is_value(cell: Cell) -> bool:
+    """Whether a cell is a number, or is meant to be one."""
+    if isinstance(cell, Unreadable):
+        return HOLDS_DATE not in cell
+    text = tidy(str(cell))
+    return bool(re.match(r"[-+<>~=%(]? ?[.,]?\d", text)) and not re.fullmatch(DATE, text)
+
+
+def _refuse_values_above(sheet: Sheet) -> None:
+    """What passed for the header may head a block of summaries, below the measurements."""
+    filled = [(line, [cell for cell in cells if cell != ""]) for line, cells in sheet.grid.lines if line < sheet.line]
+    lines = [
+        line for line, row in filled if re.search(r"\d", str(row[0])) and is_numeric(row[-1]) and _is_value(row[-1])
+    ]
+    if len(lines) > 1:
+        cause = f"values stand above the header in {sheet.grid.place(sheet.line)}; keep one table, or use skip_rows"
+        raise StudyError(sheet.grid.place(lines[0]), cause)
+
+
+def _with_values(sheet: Sheet, keys: Sequence[str]) -> tuple[Sheet, str]:
+    """The sheet with one column of values, and that column's key."""
+    headed = sorted((one for one in sheet.headings if one.key in keys), key=lambda one: keys.index(one.key))
+    if mapped := [one for one in headed if one.mapped]:
+        headings = [replace(one, key=IGNORE) if one in headed and not one.mapped else one for one in sheet.headings]
+        return replace(sheet, headings=headings), mapped[0].key
+    if headed:
+        return sheet, headed[0].key
+    if len(keys) > 1:
+        choice = " or ".join(f"'{key}'" for key in keys)
+        raise StudyError("", f"there is no column {choice}; head one so, or write columns: {{HEADING: {keys[0]}}}")
+    numeric = [
+        one
+        for one in sheet.headings
+        if one.key not in (NOTE, UNIT) and not (one.mapped or (one.key == "count" and not one.unit))
+        if not re.fullmatch(r".*\b(?:id|no|nr)|#|n°|.*番号", one.text.lower().rstrip("."))
+        if any(map(_is_value, sheet.cells(one.at)))
+    ]
+    if len(numeric) > 1 and numeric[0] is sheet.headings[0] and not numeric[0].unit:
+        numeric = numeric[_is_running(sheet.cells(numeric[0].at)) :]
+    if len(numeric) != 1 or _is_running(sheet.cells(numeric[0].at), starts=(0, 1)):
+        texts = ", ".join(f"'{one.text}'" for one in numeric or sheet.headings)
+        raise StudyError("", f"it is unclear which of {texts} holds the values; write {{file: ..., column: HEADING}}")
+    headings = [replace(one, key=keys[0]) if one is numeric[0] else one for one in sheet.headings]
+    return replace(sheet, headings=headings), keys[0]
+
+
+def _whole_numbers(cells: Sequence[Cell]) -> list[int]:
+    found = (re.fullmatch(r"(\d{1,9})(?:[.,]0*)?", tidy(str(cell))) for cell in cells)
+    return [int(one[1]) for one in found if one]
+
+
+def _is_running(cells: Sequence[Cell], starts: Sequence[int] = (0, 1, *range(1800, 2200))) -> bool:
+    """Whether a column numbers its rows, or gives their years."""
+    numbers = _whole_numbers(cells)
+    rising = all(a < b for a, b in itertools.pairwise(numbers)) and len(numbers) == sum(map(_is_value, cells)) > 1
+    return rising and numbers[0] in starts and numbers[-1] - numbers[0] < 1.25 * len(numbers)
+
+
+def _count(table: Table, row: Row) -> int:
+    (count,) = table.required(row, "count")
+    if isinstance(count, str) or count < 0 or count != int(count) or table.unit(row, "count") == PERCENT:
+        heading = table.columns["count"].text
+        cause = f"{count!r:.40} under '{heading}' is no whole number of measurements"
+        raise table.refusal(row, f"{cause}; if the column counts nothing, write columns: {{{heading}: ignore}}")
+    return int(count)
+
+
+def _refuse_mixed_units(table: Table, key: str) -> None:
+    """Values in a column share one unit."""
+    first = table.columns[key].unit
+    for row in table.rows:
+        unit = row.units.get(key, "")
+        if unit != PERCENT and not parse_unit(unit):
+            continue
+        ours, theirs = parse_unit(first := first or unit), parse_unit(unit)
+        alike = ours and theirs and ours == replace(theirs, size=ours.size) and not ours.clashes(theirs)
+        if unit != first and not alike and (ours or first == PERCENT):
+            raise table.refusal(row, f"'{unit}' here and '{first}' above mix units, and none is converted")
+
+
+def _refuse_hidden_count(sheet: Sheet, table: Table, key: str) -> None:
+    """A tally lists each value once, mostly in order, beside whole numbers or shares, whatever heads these."""
+    pairs = [(row.cells.get("group"), float(row.cells[key])) for row in table.rows]
+    if len(set(pairs)) < len(pairs) or len(pairs) < 2:
+        return
+    steps = {b > a for (group, a), (other, b) in itertools.pairwise(pairs) if group == other}
+    lines = {row.line for row in table.rows}
+    for one in sheet.headings:
+        if one.key in (*table.columns, NOTE, UNIT, IGNORE) or parse_unit(one.unit):
+            continue
+        cells = [cell for cell, (line, _) in zip(sheet.cells(one.at), sheet.body, strict=True) if line in lines]
+        if _may_count(one, cells, ordered=len(steps) == 1, after=one.at == table.columns[key].at + 1):
+            cause = f"the column '{one.text}' may say how often each value was found"
+            remedy = f"write {{file: ..., columns: {{{one.text}: count}}}}, or ignore in place of count"
+            raise table.refusal(None, f"{cause}; {remedy}")
+
+
+def _may_count(heading: Heading, cells: Sequence[Cell], ordered: bool, after: bool) -> bool:
+    if _IDENTIFIER.fullmatch(squeezed(heading.key)):
+        return False
+    numbers = _whole_numbers(cells)
+    if len(numbers) < len(cells):
+        shares = [re.fullmatch(r"(\d*\.?\d+) ?%?", tidy(str(cell)).replace(",", ".")) for cell in cells]
+        total = sum(float(share[1]) if share else math.nan for share in shares)
+        return ordered and any(math.isclose(total, whole, rel_tol=0.005) for whole in (1, 100))
+    # A number at the far left that only rises tells the rows apart.
+    rising = all(a < b for a, b in itertools.pairwise(numbers))
+    names_rows = rising and (heading.at == 0 or (_is_running(cells) and not (ordered and after)))
+    plain = set(numbers) == {1} or all(1800 <= number < 2200 for number in numbers)
+    return not names_rows and not plain and (ordered or (after and min(numbers) <= 5))

@@ -40,6 +40,10 @@ class Interrupted(BetafieldError):
     """The run stopped early. Finished work is stored, and the same call resumes."""
 
 
+class StoreUnreachable(StoreError, Interrupted):
+    """Storage that does not answer now, and may later."""
+
+
 class ModelError(BetafieldError):
     """A model raised while it was being evaluated. The cell gets a status and the others go on."""
 

@@ -10,6 +10,8 @@ RUN python -m venv /opt/betafield \
 COPY pyproject.toml README.md ./
 COPY betafield betafield
 RUN /opt/betafield/bin/pip install --no-cache-dir --no-deps .
+# Into the installation, and for a whole family of processors, since the nodes' need not be the builder's.
+RUN /opt/betafield/bin/betafield warm --portable
 
 FROM python:${PYTHON}-slim
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp betafield \

@@ -38,8 +38,8 @@ services:
 
   worker:
     <<: *container
-    command: [dask, worker, --no-nanny, --nthreads=1, --interface=eth0, --worker-port=8788, --death-timeout=300,
-              --no-dashboard, "--dashboard-address=127.0.0.1:8789"]
+    command: [dask, worker, --no-nanny, --nthreads=1, --memory-limit=0, --interface=eth0, --worker-port=8788,
+              --death-timeout=300, --no-dashboard, "--dashboard-address=127.0.0.1:8789"]
     # A worker that loses its scheduler exits with 0, so on-failure would not bring it back.
     restart: unless-stopped
     depends_on:

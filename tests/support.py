@@ -94,10 +94,10 @@ class Processes(contextlib.ExitStack):
     def betafield(self, *words, **options):
         return self.start("betafield", *words, quiet=False, **options)
 
-    def scheduler(self):
+    def scheduler(self, **options):
         port = free_port()
         loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-        process = self.start("dask", "scheduler", "--port", port, *loopback)
+        process = self.start("dask", "scheduler", "--port", port, *loopback, **options)
         wait_until(lambda: listening(port))
         return process, f"tcp://127.0.0.1:{port}"
 

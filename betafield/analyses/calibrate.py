@@ -14,6 +14,7 @@ from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
 from betafield.models.check_dam.calibration.ridge import conclude
 from betafield.store.calibration import KIND, CalibrationWriter, check_same_grid
+from betafield.store.outage import outlasting
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
 from betafield.store.vault import found_in, hold
@@ -29,6 +30,7 @@ def calibrate(
     overwrite: bool = False,
     workers: int | None = None,
     threads: int | None = None,
+    wait: float = Cluster.wait,
     progress: Progress = silent,
 ) -> xr.Dataset:
     """Calibrate a survey, given as its file or as a mapping with the same keys.
@@ -36,7 +38,7 @@ def calibrate(
     The other arguments are those of :func:`betafield.run`. The result's attribute ``damage`` is the JSON of the keys
     that a study's ``damage`` needs, and is empty if no flow fits.
     """
-    survey, cluster = load_survey(survey), Cluster(client, workers=workers, threads=threads)
+    survey, cluster = load_survey(survey), Cluster(client, workers=workers, threads=threads, wait=wait)
     with kept_or_scratch(out) as store:
         fit(survey, store, cluster, overwrite=overwrite, progress=progress)
         return open_store(store)
@@ -45,7 +47,7 @@ def calibrate(
 def fit(survey: Survey, out: Location, cluster: Cluster, *, overwrite: bool, progress: Progress) -> None:
     """Fill the store ``out``. It is touched only once the store and the cluster have been checked."""
     evidence, place = survey.evidence, Place.of(out)
-    check_same_grid(evidence, found_in(place, KIND, overwrite), place)
+    check_same_grid(evidence, outlasting(cluster.wait, lambda: found_in(place, KIND, overwrite)), place)
     with connect(cluster) as window, hold(place, KIND, overwrite) as vault:
 
         def work() -> None:

@@ -15,6 +15,7 @@ from betafield.cluster.connection import connect
 from betafield.cluster.window import Window
 from betafield.errors import StoreError
 from betafield.store.layout import KIND, lay_out, study_attributes
+from betafield.store.outage import outlasting
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
 from betafield.store.vault import found_in, hold
@@ -40,18 +41,21 @@ def run(
     overwrite: bool = False,
     workers: int | None = None,
     threads: int | None = None,
+    wait: float = Cluster.wait,
     progress: Progress = silent,
 ) -> xr.Dataset:
     """Run a study, or the file of one, and return its results.
 
     ``out`` is a folder or URL that keeps them, and that a second call resumes. ``client`` is a Dask client; without
-    one, an embedded cluster of ``workers`` with ``threads`` each runs on loopback. ``progress(done, total)`` is
-    called as the work goes on.
+    one, an embedded cluster of ``workers`` with ``threads`` each runs on loopback. ``wait`` is how many seconds the
+    run bears with a cluster that has no workers, or with a store that cannot be reached at the start.
+    ``progress(done, total)`` is called as the work goes on.
     """
     # Read anew, since what a user's function depends on may have changed, and with it the study's hash.
     study = study.replace() if isinstance(study, Study) else load(study)
     with kept_or_scratch(out) as store:
-        sweep(study, store, Cluster(client, workers=workers, threads=threads), overwrite=overwrite, progress=progress)
+        cluster = Cluster(client, workers=workers, threads=threads, wait=wait)
+        sweep(study, store, cluster, overwrite=overwrite, progress=progress)
         return open_store(store)
 
 
@@ -74,7 +78,7 @@ def sweep(
 ) -> None:
     """Fill the store ``out``. It is touched only once the study, the store and the cluster have all been checked."""
     variables, job, place = study.check(), Job.of(study), Place.of(out)
-    _extended_methods(study, found_in(place, KIND, overwrite), place)
+    _extended_methods(study, outlasting(cluster.wait, lambda: found_in(place, KIND, overwrite)), place)
     with contextlib.ExitStack() as stack:
         if isinstance(cluster, Cluster):
             cluster = stack.enter_context(connect(cluster, processes=needs_processes(study)))
@@ -91,7 +95,7 @@ def sweep(
             if extended or (earlier and not judged_alike(study, earlier)):
                 writer.forget_confirmations()
             writer.reopen(extended, study_attributes(study))
-            Dispatch(study, job, window, writer, progress).run(out)
+            Dispatch(study, job, window, writer, window.metered(progress)).run(out)
 
         window.guarded(work)
 

@@ -9,3 +9,4 @@ class Exit(enum.IntEnum):
     REFUSED = 2
     SOME_NOT_OK = 3
     INTERRUPTED = 4
+    CRASHED = 5

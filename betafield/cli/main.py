@@ -11,6 +11,7 @@ import logging
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 
 from betafield.cli.exits import Exit
@@ -29,6 +30,7 @@ COMMANDS = {
     "report": "write a self-contained HTML report",
     "export": "write the results as CSV or xlsx",
     "dashboard": "explore a store in the browser",
+    "warm": "compile the kernels now, so that no run has to",
 }
 
 
@@ -77,6 +79,9 @@ def main() -> None:
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
         code = 128 + 13
+    except Exception:  # Python's own code for this is 1, which would read as a missed target
+        traceback.print_exc()
+        code = Exit.CRASHED
     sys.stderr.flush()
     # A worker thread in the middle of a task would hold up an ordinary exit. All is written and closed by now.
     os._exit(code)

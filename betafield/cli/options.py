@@ -70,7 +70,7 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
         type=positive(float),
         default=Cluster.wait,
         metavar="SECONDS",
-        help="how long to wait for the scheduler and for workers (default: %(default)g)",
+        help="how long to wait for the scheduler, for workers and for a remote store (default: %(default)g)",
     )
 
 

@@ -23,6 +23,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     from betafield.analyses.agreement import TOLERANCE, Outcome
     from betafield.analyses.verify import verify
     from betafield.store.history import append_history, check_history
+    from betafield.store.outage import outlasting
     from betafield.views import verification
     from betafield.views.saving import check_target, save
 
@@ -31,7 +32,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     for file, _ in files:
         check_target(file)
     if arguments.history:
-        check_history(arguments.history)
+        outlasting(arguments.wait, lambda: check_history(arguments.history))
     tolerance, time = (
         arguments.tolerance or TOLERANCE,
         datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),

@@ -1,6 +1,7 @@
 """From a choice of cluster to a window on it, with the workers' code checked."""
 
 import contextlib
+import logging
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from betafield.cluster.choice import Cluster
 from betafield.cluster.embedded import embedded_cluster
+from betafield.cluster.liaison import Liaison
 from betafield.cluster.window import Window
 from betafield.errors import ClusterError, Interrupted
 from betafield.provenance import fingerprint
@@ -31,15 +33,16 @@ def connect(choice: Cluster, *, processes: bool = False) -> Iterator[Window]:
             address = stack.enter_context(embedded_cluster(workers, threads, processes))
             window = Window(stack.enter_context(_client(address, 120)), 120)
             window.threads = workers * threads
+            stack.callback(window.close)
         else:
             if choice.workers or choice.threads:
                 raise ClusterError("workers and threads size the embedded cluster, and another one was chosen")
             client = choice.client or stack.enter_context(_client(address, choice.wait))
             if not isinstance(client, distributed.Client) or client.asynchronous or client.status != "running":
                 raise ClusterError("client must be a running, synchronous dask.distributed.Client")
-            window = Window(client, choice.wait)
+            window = Window(client, choice.wait, liaison=_meet_scheduler(client))
+            stack.callback(window.close)
             window.threads = _meet_workers(window)
-        stack.callback(window.stop)
         yield window
 
 
@@ -67,6 +70,21 @@ def _client(address: str, wait: float) -> Iterator[distributed.Client]:
     finally:
         with contextlib.suppress(Exception):
             client.close(timeout=2)
+
+
+def _meet_scheduler(client: distributed.Client) -> bool:
+    """Refuse a scheduler without betafield. Returns whether it has taken our plugin."""
+    try:
+        client.register_plugin(Liaison())
+    except OSError as error:
+        raise Interrupted(f"the connection to the scheduler was lost: {error}") from None
+    except Exception as error:
+        if isinstance(error, ImportError) and "betafield." not in str(error):
+            raise ClusterError(f"the scheduler cannot load betafield ({error}); install it there too") from None
+        # Such as a scheduler that blocks plugins. It can still run the tasks.
+        logging.getLogger("betafield").warning("warning: an autoscaler will not hear of the work left: %s", error)
+        return False
+    return True
 
 
 def _meet_workers(window: Window) -> int:

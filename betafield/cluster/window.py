@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import math
+import pickle
 import threading
 import time
 import uuid
@@ -13,6 +15,7 @@ from typing import Any, TypeVar
 import cloudpickle
 import distributed
 
+from betafield.cluster.liaison import Load
 from betafield.errors import ClusterError, Interrupted
 from betafield.provenance import fingerprint
 
@@ -34,6 +37,19 @@ def _execute(expected: str, call: bytes) -> tuple[Any, float]:
     function, arguments = cloudpickle.loads(call)
     start = time.perf_counter()
     return function(*arguments), time.perf_counter() - start
+
+
+class _Sealed:
+    """Unpickling this runs a call, so a task is ``pickle.loads`` of it.
+
+    A worker without betafield then fails that task with the cause. Given our function itself, it would crash.
+    """
+
+    def __init__(self, call: bytes) -> None:
+        self._call = call
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _execute, (fingerprint(), self._call)
 
 
 def task_seconds(threads: int) -> float:
@@ -61,19 +77,45 @@ class Pace:
         return max(1, min(size, max(size // 8, -(-left // (2 * threads)))))
 
 
-class Window:
-    """Submits tasks from any thread. ``wait`` is how many seconds it bears with a cluster that has no workers."""
+class Forecast:
+    """The work that is left, from what the finished part has cost."""
 
-    def __init__(self, client: distributed.Client, wait: float) -> None:
+    def __init__(self, done: float | None = None) -> None:
+        self.load: Load = 0.0, 0
+        self._start = done
+        self._first: tuple[float, float] | None = None
+
+    def observe(self, done: float, total: float, seconds: float) -> None:
+        """``done`` of ``total`` items are finished, and tasks have taken ``seconds`` so far."""
+        if self._start is None:
+            self._start = done
+        elif self._first is None:
+            # The first items also pay for imports and compilation, so the count starts after them.
+            self._first = (done, seconds) if done > self._start else None
+        elif done > self._first[0]:
+            self.load = (seconds - self._first[1]) / (done - self._first[0]) * (total - done), math.ceil(total - done)
+
+
+class Window:
+    """Submits tasks from any thread. ``wait`` is how many seconds it bears with a cluster that has no workers.
+
+    ``liaison`` says that the scheduler has our plugin.
+    """
+
+    def __init__(self, client: distributed.Client, wait: float, *, liaison: bool = False) -> None:
         self.client, self.wait = client, wait
+        self._run = uuid.uuid4().hex if liaison else ""
         self.threads = 1
         self.stopped = threading.Event()
         self._why = "the run was stopped"
-        self._streams: set[object] = set()
+        self._streams: set[Forecast] = set()
+        self._whole, self._seconds = Forecast(), 0.0
+        self._flying: dict[str, distributed.Future] = {}
+        self._paused = 0
         self._looking = threading.Lock()
         self._looked = 0.0
         self._last_worker = self._last_answer = time.monotonic()
-        self._census: futures.Future[dict[str, int]] | None = None
+        self._census: futures.Future[int] | None = None
 
     def stop(self, why: str = "") -> None:
         """Make every wait raise :class:`Interrupted`."""
@@ -81,19 +123,41 @@ class Window:
             self._why = why
         self.stopped.set()
 
+    def close(self) -> None:
+        """Stop, and let an autoscaler give the workers back."""
+        self.stop()
+        if self._run and self.client.status == "running":
+            with contextlib.suppress(Exception):  # a scheduler that is not told forgets the run by itself
+                futures.wait([self._census] if self._census else [], 2)
+                self._on_loop(self._scheduler.betafield_leave(run=self._run)).result(2)
+
+    @property
+    def _scheduler(self) -> Any:
+        return self.client.scheduler
+
+    def metered(self, progress: Callable[[float, float], None]) -> Callable[[float, float], None]:
+        """``progress(done, total)``, from which an autoscaler now learns of the work that is left too."""
+        self._whole = forecast = Forecast()
+
+        def observe(done: float, total: float) -> None:
+            forecast.observe(done, total, self._seconds)
+            progress(done, total)
+
+        return observe
+
     @property
     def depth(self) -> int:
         """Tasks that one stream may have in flight: all streams together keep every thread fed."""
         return max(2, -(-2 * self.threads // max(1, len(self._streams))))
 
     @contextlib.contextmanager
-    def stream(self) -> Iterator[None]:
+    def stream(self) -> Iterator[Forecast]:
         """Claim a share of the window."""
-        self._streams.add(token := object())
+        self._streams.add(forecast := Forecast(0))
         try:
-            yield
+            yield forecast
         finally:
-            self._streams.discard(token)
+            self._streams.discard(forecast)
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> "futures.Future[tuple[Result, float]]":
         """Start a task. Its future gives the result and the seconds that it took."""
@@ -106,20 +170,29 @@ class Window:
         return asyncio.run_coroutine_threadsafe(coroutine, loop.asyncio_loop)
 
     async def _outcome(self, name: str, call: bytes) -> Any:
-        for _ in range(1 + RESUBMISSIONS):
-            task = None
+        deaths, sealed = 0, pickle.dumps(_Sealed(call))
+        while deaths <= RESUBMISSIONS:
+            task, key = None, f"{name}-{uuid.uuid4().hex}"
             try:
-                task = self.client.submit(_execute, fingerprint(), call, key=f"{name}-{uuid.uuid4().hex}")
-                return await task
+                task = self._flying[key] = self.client.submit(pickle.loads, sealed, key=key)
+                outcome = await task
+                self._seconds += outcome[1]
+                return outcome
             except distributed.KilledWorker:
+                deaths += 1
                 why = "one task was running each time a worker died, so it may be the cause (out of memory, say)"
+            except ImportError as error:
+                raise ClusterError(f"a worker cannot load betafield ({error}); install the same on all") from None
             except (Exception, asyncio.CancelledError) as error:
                 lost = task is None or task.status == "cancelled" or isinstance(error, OSError)
                 if not lost or ((here := asyncio.current_task()) and here.cancelling()):
                     raise
+                if task is not None and key not in self._flying:  # taken back from a paused worker
+                    continue
                 why = "the connection to the scheduler was lost"
                 break
             finally:
+                self._flying.pop(key, None)
                 if task is not None:
                     task.release()
         raise Interrupted(why)
@@ -143,16 +216,29 @@ class Window:
             return self.stop("the connection to the scheduler was lost")
         if self._census is not None and self._census.done():
             with contextlib.suppress(Exception):
-                threads = sum(self._census.result().values())
+                threads = self._census.result()
                 self._last_answer, self.threads = now, max(1, threads)
                 self._last_worker = now if threads else self._last_worker
             self._census = None
         if self._census is None and now - self._last_answer > min(1.0, self.wait / 4):
-            self._census = self._on_loop(self.client.scheduler.ncores())
+            self._census = self._on_loop(self._count_threads())
         if now - self._last_answer > max(self.wait, 60):
             self.stop("the scheduler has stopped answering")
         elif self._last_answer - self._last_worker > self.wait:
-            self.stop(f"the scheduler has had no workers for {self.wait:g} s; start some, or raise --wait")
+            idle = f"the scheduler has had no workers for {self.wait:g} s; start some, or raise --wait"
+            full = f"all workers have been paused for {self.wait:g} s for want of memory; raise their --memory-limit"
+            self.stop(full if self._paused else idle)
+
+    async def _count_threads(self) -> int:
+        """The threads that can work. The scheduler hears of the work that is left, and stuck tasks are sent again."""
+        if not self._run:
+            return sum((await self._scheduler.ncores_running()).values())
+        loads = [forecast.load for forecast in (self._whole, *self._streams)]
+        census = await self._scheduler.betafield_report(run=self._run, client=self.client.id, loads=loads)
+        self._paused = census["paused"]
+        if stuck := [self._flying.pop(key) for key in census["stuck"] if key in self._flying]:
+            await self.client.cancel(stuck, asynchronous=True)
+        return int(census["threads"])
 
     def finished(self, tasks: "Sequence[futures.Future[Any]]", timeout: float = 0.1) -> "set[futures.Future[Any]]":
         """Those of ``tasks`` that are done, after waiting a moment for one."""
@@ -173,8 +259,8 @@ class Window:
         """Each slice of ``items`` with ``function(*arguments, slice)``, in order, however the work is cut."""
         pace = pace or Pace()
         waiting: deque[tuple[Sequence[Item], futures.Future[tuple[Result, float]]]] = deque()
-        sent = 0
-        with self.stream():
+        sent, done, spent = 0, 0, 0.0
+        with self.stream() as forecast:
             try:
                 while waiting or sent < len(items):
                     running = [task for _, task in waiting if not task.done()]
@@ -192,6 +278,7 @@ class Window:
                         batch, task = waiting.popleft()
                         result, seconds = task.result()
                         pace.observe(len(batch), seconds)
+                        forecast.observe(done := done + len(batch), len(items), spent := spent + seconds)
                         yield batch, result
             finally:
                 for _, task in waiting:

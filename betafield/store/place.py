@@ -15,8 +15,9 @@ import fsspec
 import zarr.storage
 from zarr.abc.store import Store
 
-from betafield.errors import BetafieldError, Interrupted, StoreError
+from betafield.errors import BetafieldError, Interrupted, StoreError, StoreUnreachable
 from betafield.store.folder import FolderStore, may_be_busy
+from betafield.store.outage import may_pass
 
 Location = str | os.PathLike[str]
 
@@ -120,6 +121,8 @@ class Place:
         except BetafieldError:
             raise
         except Exception as error:
+            if may_pass(error):
+                raise StoreUnreachable(f"{self}: cannot be reached or read: {_told(error)}") from None
             if isinstance(error, OSError) or type(error).__module__.startswith(("botocore", "aiobotocore", "aiohttp")):
                 raise StoreError(f"{self}: cannot be reached or read: {_told(error)}") from None
             raise self.damaged(what or "its metadata", _told(error)) from None

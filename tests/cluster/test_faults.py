@@ -1,9 +1,11 @@
 """Real schedulers, workers and drivers on loopback, killed in the middle of one large cell."""
 
+import ctypes
 import shutil
 import signal
 from pathlib import Path
 
+import distributed
 import psutil
 import pytest
 import xarray as xr
@@ -111,3 +113,51 @@ def test_a_cluster_that_cannot_serve_gives_a_message_and_no_store(processes, tmp
     processes.worker(address, env={"PYTHONPATH": str(other.parent)}, cwd=other.parent)
     code, said = attempt(address, 100)
     assert (code, "install the same on all" in said) == (2, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lacking", ["scheduler", "worker", "late worker"])
+def test_a_cluster_without_betafield_is_refused_in_words(processes, tmp_path, lacking):
+    (tmp_path / "bare").mkdir()
+    (tmp_path / "bare/sitecustomize.py").write_text(
+        "import sys\n"
+        "class Hide:\n"
+        "    def find_spec(name, *rest):\n"
+        "        if name == 'betafield':\n"
+        "            raise ModuleNotFoundError(\"No module named 'betafield'\", name=name)\n"
+        "sys.meta_path.insert(0, Hide)\n"
+    )
+    bare = {"PYTHONPATH": str(tmp_path / "bare")}
+    _, address = processes.scheduler(env=bare if lacking == "scheduler" else None)
+    first = processes.worker(address, env=bare if lacking == "worker" else None)
+    study = write_study(tmp_path / "s.json", r_minus_s(methods={"mc": {"samples": 10**12}}))
+    driver = processes.betafield("run", study, "--scheduler", address, "--wait", 90, cwd=tmp_path)
+    if lacking == "late worker":
+        wait_until(lambda: blocks_saved(tmp_path / "s.zarr") > 0)
+        first.kill()
+        processes.worker(address, env=bare)
+    said = driver.communicate(timeout=180)[1]
+    assert (driver.returncode, "cannot load betafield" in said, "Traceback" in said) == (2, True, False), said
+
+
+@pytest.mark.slow
+def test_a_call_that_holds_the_gil_past_the_workers_ttl_still_ends(processes):
+    def margin(R, S):
+        if distributed.worker.thread_state.__dict__.get("key"):  # in a task, and not when the driver tries it out
+            ctypes.PyDLL(None).sleep(8)  # Dask bears with 5 s at the least
+        return R - S
+
+    _, address = processes.scheduler(env={"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "1s"})
+    first = processes.worker(address)
+    model = {"type": "function", "function": margin, "vectorised": True}
+    study = betafield.Study(**r_minus_s(model=model, limits={"g": {"type": "margin"}}, methods={}))
+    restarted = []
+
+    def restart_once(done, total):
+        if first.poll() is not None and not restarted:
+            restarted.append(processes.worker(address))
+
+    with distributed.Client(address, set_as_default=False) as client:
+        assert (betafield.run(study, client=client, wait=120, progress=restart_once).mean_status == 0).all()
+        assert restarted
+        assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.worker_ttl) == 1

@@ -5,6 +5,8 @@ metadata:
   name: betafield-sweep
 spec:
   backoffLimit: 20
+  # A week, retries included. The Job then fails, and a new one resumes the store.
+  activeDeadlineSeconds: 604800
   # A store has one writer: the next pod starts only when the last has ended.
   podReplacementPolicy: Failed
   podFailurePolicy:

@@ -19,6 +19,9 @@ spec:
           args:
             - --no-nanny  # Kubernetes restarts it
             - --nthreads=1
+            # Dask would divide the pod's memory by the node's cores, and pause for good at that share. A worker
+            # has nothing to spill, so the pod's own limit is the only one.
+            - --memory-limit=0
             - --host=$(POD_IP)
             - --worker-port=8788
             - --death-timeout=300
@@ -34,15 +37,9 @@ spec:
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 2Gi}
+          # No liveness probe: it cannot tell a hung worker from a long call that holds the GIL. The scheduler can wait.
           readinessProbe:
             exec:
               command: [python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8789/health')"]
             periodSeconds: 30
             timeoutSeconds: 20
-          # Patient, because a worker answers slowly while it compiles kernels.
-          livenessProbe:
-            exec:
-              command: [python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8789/health')"]
-            periodSeconds: 60
-            timeoutSeconds: 30
-            failureThreshold: 5

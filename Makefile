@@ -2,7 +2,7 @@
 PYTHON ?= python3
 UV = uv==0.13.15
 PYTEST = .venv/bin/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
-COMPILE = .venv/bin/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+COMPILE = .venv/bin/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 # uv installs no bytecode, so where this is set, every process would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -28,10 +28,11 @@ benchmarks: .venv/.peers
 	.venv/bin/python -m benchmarks
 
 lock: .venv/bin/uv
-	$(COMPILE) --all-extras --group dev --group peers -o requirements/peers.txt
-	$(COMPILE) --all-extras --group dev -c requirements/peers.txt -o requirements/dev.txt
-	$(COMPILE) --extra s3 --extra tls -c requirements/peers.txt -o requirements/cluster.txt
-	$(COMPILE) -c requirements/peers.txt -o requirements/run.txt
+	$(COMPILE) pyproject.toml --all-extras --group dev --group deploy --group peers -o requirements/peers.txt
+	$(COMPILE) pyproject.toml --all-extras --group dev -c requirements/peers.txt -o requirements/dev.txt
+	$(COMPILE) pyproject.toml --extra s3 --extra tls -c requirements/peers.txt -o requirements/cluster.txt
+	$(COMPILE) pyproject.toml -c requirements/peers.txt -o requirements/run.txt
+	$(COMPILE) --group deploy --no-deps -c requirements/peers.txt -o requirements/deploy.txt
 
 .venv/bin/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "betafield needs Python 3.11 or later: make PYTHON=...")'

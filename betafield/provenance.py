@@ -7,7 +7,7 @@ from pathlib import Path
 
 from betafield.version import __version__
 
-_NUMERICAL = ("numpy", "scipy", "numba", "daqp", "highspy")
+_NUMERICAL = ("numpy", "scipy", "numba", "daqp")
 
 
 @functools.cache

@@ -18,7 +18,7 @@ LEVELS = [
     {"tasks"},
     {"study"},
     {"models"},
-    {"reliability"},
+    {"mechanics", "reliability"},
     {"formulas", "schema", "compiled", "provenance"},
     {"errors", "arrays", "version"},
 ]

@@ -1,7 +1,7 @@
 """What a study's ``model`` and ``limits`` entries are."""
 
 import builtins
-from abc import abstractmethod
+import pkgutil
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
@@ -39,6 +39,9 @@ class Check:
 class ModelSpec(Spec):
     """A model's keys. Modules that define one import SciPy and Numba only when they need them: refusals stay quick."""
 
+    #: Unless ``build`` is overridden: the function that reads and checks the keys, and the Problem that takes its
+    #: result. Both import this spec, so they are only named here; and the second is imported after any refusal.
+    steps: ClassVar[tuple[str, str]]
     #: The model's limit types by name.
     limit_types: ClassVar[Mapping[str, builtins.type[LimitSpec]]] = {}
     #: Keys, such as ``limits.*.allowable``, that ``build`` reads through each check's scope. Cells whose swept
@@ -57,6 +60,9 @@ class ModelSpec(Spec):
         """Parameters that the model reads although no formula of its keys names them."""
         return ()
 
-    @abstractmethod
     def build(self, scope: "Scope", checks: Sequence[Check]) -> "Problem":
         """The problem with these checks, in this order; or a StudyError. Costly set-up waits for first use."""
+        read, pose = self.steps
+        checked = pkgutil.resolve_name(read)(self, scope, checks)
+        problem: Problem = pkgutil.resolve_name(pose)(checked)
+        return problem

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from betafield.models.beam import kernels
+from betafield.models.beam import samples as kernels
 from betafield.models.beam.design import allocate, collapse_end_moments
 from betafield.models.beam.statics import Beam, ElasticBeam
 

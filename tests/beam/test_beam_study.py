@@ -5,6 +5,7 @@ import pytest
 
 import betafield
 from betafield.errors import StudyError
+from betafield.reliability.pool import Pool
 
 
 @pytest.mark.parametrize(
@@ -56,3 +57,19 @@ def test_a_sweep_over_element_counts_pads_the_fields(beam_study, tmp_path):
     assert float(cell.first_hinge.sum()) == pytest.approx(float(cell.pf.sel(estimator="exact")), rel=1e-4)
     assert float(cell.pf_by_load_end.mean()) == pytest.approx(float(cell.pf.sel(estimator="exact")))
     assert np.isfinite(result.safety_factor).all()
+
+
+def test_long_elements_and_resistances_without_strength_are_mentioned(beam):
+    fine, coarse = beam(), beam(elements=3)
+    assert fine.cautions(0, fine.space.mean) == []
+    assert ["support" in each.text and not each.unsafe for each in coarse.cautions(0, coarse.space.mean)] == [True]
+    assert "below zero" in fine.cautions(0, fine.space.mean * (np.arange(fine.space.size) != 3))[0].text
+
+
+@pytest.mark.parametrize(("overload", "fails"), [(1.0002, True), (0.9998, False)])
+def test_a_narrow_range_of_failing_positions_is_not_read_as_none(beam, overload, fails):
+    keys = {"spans": [1, 1.37], "design": "plastic", "design_load": 1}
+    keys |= {"resistance": {"dist": "beta", "cov": 0.05, "lower": 0.9, "upper": 1.1}}
+    limit = {"limits": {"first_yield": {"type": "first_yield"}}}
+    problem = beam(limit, **keys, load=0.9 * overload * beam(**keys).safety_factor("first_yield"))
+    assert (problem.exact(Pool(problem))[0].pf > 0) == fails

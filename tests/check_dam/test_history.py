@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from betafield.models.check_dam.dents import take_root
+from betafield.models.check_dam.samples.dents import take_root
 from betafield.reliability.pool import Pool
 from betafield.reliability.sampling.streams import Stream
 from betafield.reliability.table import method_spec

@@ -7,7 +7,8 @@ import pytest
 from scipy.stats import norm, qmc
 
 import betafield
-from betafield.models.slope.rules import CROSSED, ILL_CONDITIONED, NEGATIVE_COHESION, OUT_OF_RANGE, PONDED
+from betafield.mechanics.slices.slopes import CROSSED, ILL_CONDITIONED, PONDED
+from betafield.models.slope.samples import NEGATIVE_COHESION, OUT_OF_RANGE
 from betafield.reliability.pool import Pool
 from betafield.reliability.results import Status
 from betafield.reliability.table import method_spec

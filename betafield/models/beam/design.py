@@ -24,7 +24,7 @@ def allocate(beam: Beam, design: str) -> Floats:
         found = np.maximum(moments.max(axis=0), -moments.min(axis=0))
         if found.min() <= VANISHING * found.max():
             cause = f"the {design} design leaves element {found.argmin() + 1} with no resistance"
-            raise StudyError("model.design", f"{cause}; try other elements or spans, or another design")
+            raise StudyError("model.design", f"{cause}; this design does not suit these spans and elements")
         return found
 
     uniform = shares = envelope(ElasticBeam(beam, np.ones(beam.size)).end_moments(positions))
@@ -36,9 +36,7 @@ def allocate(beam: Beam, design: str) -> Floats:
             if np.abs(shares / previous - 1).max() < SETTLED:
                 break
         else:
-            raise StudyError(
-                "model.design", f"the elastic design has not settled in {MOST_ROUNDS} rounds; try elastic_once"
-            )
+            raise StudyError("model.design", f"the elastic design has not settled in {MOST_ROUNDS} rounds on this beam")
     return shares * (uniform.sum() / shares.sum())
 
 

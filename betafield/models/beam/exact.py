@@ -1,6 +1,6 @@
 """The quadrature's results as estimates and fields."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,14 +11,18 @@ from betafield.models.beam.quadrature import Hinges, in_batches, over_positions
 from betafield.reliability.results import Estimate, Status
 
 
-def estimates(hinges: Hinges, limits: Sequence[str]) -> list[Estimate]:
-    """P_f of each of ``limits``."""
+def estimates(hinges: Hinges, limits: Sequence[str], worst: Callable[[str], Floats]) -> list[Estimate]:
+    """P_f of each of ``limits``, for which ``worst`` gives the load's most dangerous positions."""
     beam = hinges.elastic.beam
     # Each panel lies within one bin, and no span is so short that the panels pass over it.
     eighths = np.interp(np.arange(8 * len(beam.spans)) / 8, np.arange(len(beam.supports)), beam.supports) / beam.length
     breaks = np.unique(np.concatenate([fields.BIN_EDGES, eighths, 1 + eighths]).round(12))
     first_hinge = over_positions(hinges.first_hinge, breaks, beam.size, tolerance=1e-5).parts.sum(axis=0)
     found = {limit: _estimate(hinges, limit, breaks, first_hinge) for limit in set(limits)}
+    for limit in [limit for limit, estimate in found.items() if estimate.pf == 0]:
+        # Bounded resistances may fail only in a range of positions so narrow that every panel passed over it.
+        near = np.clip(worst(limit)[:, None] + np.outer([-1, 1], 0.1 ** np.arange(2, 9)).ravel(), 0, 2)
+        found[limit] = _estimate(hinges, limit, np.union1d(breaks, near), first_hinge)
     return [found[limit] for limit in limits]
 
 

@@ -2,33 +2,27 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
-from betafield.formulas.tree import Formula
-from betafield.models.beam import fields, kernels
-from betafield.models.beam.statics import Beam, ElasticBeam
+from betafield.models.beam import fields
+from betafield.models.beam.reading import Designed
+from betafield.models.beam.samples import collapse_reserves, elastic_moments, elastic_reserves, first_hinges
+from betafield.models.beam.statics import ElasticBeam
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import CHUNK_VALUES, Problem
-from betafield.reliability.results import Estimate, Field, Fields
-from betafield.reliability.variables.marginals import Marginal
-from betafield.reliability.variables.space import RandomSpace
+from betafield.reliability.results import Caution, Estimate, Field, Fields
 
-
-@dataclass(frozen=True)
-class Designed:
-    """A beam with its mean ``resistances``, the distribution of each over its mean, and what acts on it."""
-
-    beam: Beam
-    design: str
-    resistances: Floats
-    ratio: Marginal
-    load: Formula
-    central_factor: Formula
+# The moment at a support may pass that at the next midpoint by this ratio without comment. Ten elements give 1.3.
+_COARSE = 1.5
+_FEW = (
+    "The elements are so long that the moment at a support, which is never checked, is over 1.5 times that at the "
+    "nearest midpoint. Check the supports separately; more elements also stand for more independent resistances."
+)
+_NO_STRENGTH = "An element fails for a resistance at or below zero. Use a distribution that stays positive."
 
 
 class BeamProblem(Problem):
@@ -38,9 +32,9 @@ class BeamProblem(Problem):
     loaded length goes to zero.
     """
 
-    def __init__(self, space: RandomSpace, designed: Designed, limits: Sequence[str]) -> None:
-        super().__init__(space, len(limits))
-        self.designed, self.limits = designed, tuple(limits)
+    def __init__(self, designed: Designed) -> None:
+        super().__init__(space := designed.space, len(designed.limits))
+        self.designed, self.limits = designed, designed.limits
         self.beam, self.resistances = designed.beam, designed.resistances
         self.elastic = ElasticBeam(self.beam, self.resistances)
         self._own = space.size - self.beam.size - 1
@@ -61,8 +55,8 @@ class BeamProblem(Problem):
         if self.designed.central_factor.names:
             # Two negative factors must not make a strong element.
             resistances = np.where(factors < 0, np.abs(resistances), resistances) * (factors / self._mean_factor)
-        kernels.elastic_moments(self.beam.supports, self._polynomials, np.clip(x[-1], 0, 2), loads, moments)
-        reserves = kernels.elastic_reserves(moments, resistances, self.resistances)
+        elastic_moments(self.beam.supports, self._polynomials, np.clip(x[-1], 0, 2), loads, moments)
+        reserves = elastic_reserves(moments, resistances, self.resistances)
         reserves[~np.isfinite(loads + factors + x[-1])] = np.nan
         return moments, resistances, reserves
 
@@ -72,9 +66,7 @@ class BeamProblem(Problem):
             return reserves
         chosen = np.flatnonzero(np.isfinite(reserves) & (reserves <= 0 if sign_only else True))
         reserves = reserves.copy()
-        reserves[chosen] = kernels.collapse_reserves(
-            moments, resistances, self.resistances, self.beam.ends, chosen, sign_only
-        )
+        reserves[chosen] = collapse_reserves(moments, resistances, self.resistances, self.beam.ends, chosen, sign_only)
         return reserves
 
     def margins(self, x: Floats) -> Floats:
@@ -101,7 +93,7 @@ class BeamProblem(Problem):
             where, yielded = fields.bin_of(x[-1]), np.flatnonzero(reserves <= 0)
             drawn += np.bincount(where, minlength=bins)
             undefined += np.count_nonzero(np.isnan(reserves))
-            np.add.at(first, kernels.first_hinges(moments, resistances, self.resistances, yielded), 1)
+            np.add.at(first, first_hinges(moments, resistances, self.resistances, yielded), 1)
             for check, limit in enumerate(self.limits):
                 signs = self._margins(limit, (moments, resistances, reserves), sign_only=True)
                 np.add.at(failed[check], where[signs <= 0], 1)
@@ -116,6 +108,15 @@ class BeamProblem(Problem):
     def sampled_fields(self, check: int, tally: Tally, samples: int) -> Fields:
         with np.errstate(invalid="ignore"):
             return fields.probability_fields(tally["failed"][check] / tally["drawn"], tally["first"] / samples)
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        whole, ends = np.ones(1), [0, -1]  # the load covers all
+        nearest = self.elastic.moments(whole).reshape(-1, self.beam.elements)[:, ends]
+        coarse = np.abs(self.elastic.end_moments(whole)).max() > _COARSE * np.abs(nearest[self.beam.ends > 0]).max(
+            initial=0
+        )
+        found = {_FEW: coarse, _NO_STRENGTH: (x[self._own : -1] <= 0).any()}
+        return [Caution(text, unsafe=False) for text, holds in found.items() if holds]
 
     def why_not_exact(self) -> str:
         for key in ("load", "central_factor"):
@@ -142,8 +143,12 @@ class BeamProblem(Problem):
 
     def safety_factor(self, limit: str) -> float:
         """The least factor on the mean load that reaches ``limit``, over all positions, with mean resistances."""
+        reserve = self.worst_positions(limit)[1].min(initial=1.0)
+        return float(1 / (1 - reserve)) if reserve < 1 else np.inf
+
+    def worst_positions(self, limit: str) -> tuple[Floats, Floats]:
+        """The load's positions that leave the mean beam the least reserves, and those reserves."""
         positions = np.unique(np.concatenate([fields.BIN_EDGES, self.beam.whole_element_positions]))
-        worst = np.inf
         # A fully stressed design has many nearly equal peaks, so each one is followed.
         reserves = self._mean_reserves(limit, positions)
         peaks = np.flatnonzero((reserves[1:-1] <= reserves[:-2]) & (reserves[1:-1] <= reserves[2:]))
@@ -152,9 +157,9 @@ class BeamProblem(Problem):
         for _ in range(10):
             grid = np.linspace(low, high, 9, axis=1)
             found = self._mean_reserves(limit, grid.ravel()).reshape(grid.shape)
-            best, worst = np.clip(found.argmin(axis=1), 1, 7), min(worst, found.min(), reserves.min())
+            best = np.clip(found.argmin(axis=1), 1, 7)
             low, high = grid[rows, best - 1], grid[rows, best + 1]
-        return float(1 / (1 - worst)) if worst < 1 else np.inf
+        return np.append(grid[rows, best], positions[peaks + 1]), np.append(found.min(axis=1), reserves[peaks + 1])
 
     def _mean_reserves(self, limit: str, positions: Floats) -> Floats:
         x = np.repeat(self.space.mean[:, None], len(positions), axis=1)
@@ -175,4 +180,5 @@ def _integrate(problem: BeamProblem, limits: Sequence[str]) -> list[Estimate]:
     from betafield.models.beam.exact import estimates
     from betafield.models.beam.quadrature import Hinges
 
-    return estimates(Hinges(problem.elastic, problem.mean_load, problem.resistances, problem.designed.ratio), limits)
+    hinges = Hinges(problem.elastic, problem.mean_load, problem.resistances, problem.designed.ratio)
+    return estimates(hinges, limits, lambda limit: problem.worst_positions(limit)[0])

@@ -9,7 +9,7 @@ its depth over D0. The constants have no dimension, so any consistent units do, 
 
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula
-from betafield.models.check_dam.reading import formula
+from betafield.models.check_dam.numbers import formula
 
 EXPONENT = 1.8
 #: The power of D for each reading of the paper's last factor: the pipe's D0^0.8, or D^0.8 as printed.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula, apply, number, symbol
 from betafield.models.check_dam.denting import DIAMETER_POWER, EXPONENT
-from betafield.models.check_dam.reading import Reader, formula
+from betafield.models.check_dam.numbers import Reader, formula
 from betafield.models.check_dam.spec import Damage
 from betafield.reliability.variables.marginals import Marginal
 from betafield.reliability.variables.space import RandomSpace
@@ -109,4 +109,5 @@ def refuse_mixed_correlation(study: RandomSpace, fresh: set[str], kept: set[str]
         for new, old in ((first, second), (second, first)):
             if rho and new in fresh and old in kept:
                 cause = f"'{new}' is drawn anew for each flow and '{old}' is not, so they cannot be correlated"
-                raise StudyError("correlation", f"{cause}; list '{new.partition('[')[0]}' under {_KEY}.persistent")
+                remedy = f"if '{new.partition('[')[0]}' keeps its value in all flows, list it under {_KEY}.persistent"
+                raise StudyError("correlation", f"{cause}; {remedy}")

@@ -81,3 +81,20 @@ def influence(skeleton: Skeleton, properties: Floats, nodal: Ints, loaded: Ints)
     axial, near, far = np.moveaxis(forces_of_ends @ moves[:, freedoms], 2, 0)
     forces = np.stack([axial, (near + far) / length[..., None], -near], axis=2) + held_ends
     return forces.reshape(frames, -1, causes)
+
+
+def buckling_factor(skeleton: Skeleton, properties: Floats, axial: Floats) -> float:
+    """The factor on these ``axial`` forces at which the frame, or a member between its joints, buckles."""
+    from scipy.linalg import eigvalsh
+
+    dx, dy, stretching, bending = properties
+    length, strains, free = np.hypot(dx, dy), _strains(dx, dy), ~skeleton.held.ravel()
+    turns, chord = strains[:, 1:], np.eye(6)[2] - strains[:, 1]
+    elastic = (stretching / length)[:, None, None] * strains[:, :1].swapaxes(1, 2) @ strains[:, :1]
+    elastic += (bending / length)[:, None, None] * turns.swapaxes(1, 2) @ [[4, 2], [2, 4]] @ turns
+    geometric = turns.swapaxes(1, 2) @ np.array([[4, -1], [-1, 4]]) @ turns / 30 + chord[:, :, None] * chord[:, None]
+    matrices = np.zeros((2, free.size, free.size))
+    for member, at in enumerate(_freedoms(skeleton)):
+        matrices[:, at[:, None], at] += [-axial[member] * length[member] * geometric[member], elastic[member]]
+    whole = eigvalsh(*matrices[:, free][..., free]).max(initial=0) if free.any() else 0.0
+    return 1 / max(whole, (-axial * length**2 / (4 * np.pi**2 * bending)).max(), 1e-300)

@@ -8,7 +8,7 @@ from betafield.formulas.tree import Formula, apply, number
 from betafield.models.check_dam.denting import EXPONENT, softness
 from betafield.models.check_dam.flows import Boulders
 from betafield.models.check_dam.members import Member
-from betafield.models.check_dam.reading import Reader, formula
+from betafield.models.check_dam.numbers import Reader, formula
 from betafield.models.check_dam.spec import CheckDamSpec, DebrisFlow, Pressure, Sediment
 from betafield.models.plane_loads import LoadSpec
 
@@ -45,6 +45,7 @@ class Loads:
     members: Sequence[Member]
     at_nodes: list[NodeLoad] = field(default_factory=list)
     on_spans: list[SpanLoad] = field(default_factory=list)
+    faces: list[tuple[str, Formula, Formula, list[int]]] = field(default_factory=list)  # key, base, top, members
 
     @property
     def formulas(self) -> list[Formula]:
@@ -131,12 +132,13 @@ class _Face:
         self.base = (bed or self.foot) if layer.base is None else self.read("base", "finite")
         self.depth = formula("max(depth, 0)", depth=self.read("depth"))
         self.top = apply("+", self.base, self.depth)
+        loads.faces.append((name, self.base, self.top, [*listed]))
         if formula("base >= crest", base=self.base, crest=self.crest).constant:
             cause = f"this layer starts at level {self.base.value:g}, and its members end at {self.crest.value:g}"
-            raise StudyError(f"model.{name}", cause + ", so it would load nothing; give a lower base")
+            raise StudyError(f"model.{name}", cause + ", so it would load nothing; check its base and members")
         if formula("min(top <= foot, depth > 0)", top=self.top, foot=self.foot, depth=self.depth).constant:
             cause = f"this layer ends at level {self.top.value:g}, and its members start at {self.foot.value:g}"
-            raise StudyError(f"model.{name}", cause + ", so it would load nothing; give a higher base")
+            raise StudyError(f"model.{name}", cause + ", so it would load nothing; check its base and members")
 
     def read(self, name: str, within: str = "not negative", member: int | None = None) -> Formula:
         """One of the layer's numbers."""

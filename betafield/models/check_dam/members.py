@@ -5,7 +5,7 @@ from typing import Any
 
 from betafield.errors import StudyError, suggest
 from betafield.formulas.tree import Formula, number
-from betafield.models.check_dam.reading import Reader, formula
+from betafield.models.check_dam.numbers import Reader, formula
 from betafield.models.check_dam.spec import CheckDamSpec, Damage
 from betafield.reliability.variables.spec import VariableSpec
 

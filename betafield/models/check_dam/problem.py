@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from betafield.arrays import Bools, Floats
-from betafield.models.check_dam.dam import Dam
-from betafield.models.check_dam.dents import BINS, QUANTILES, distribution, tally_dents
-from betafield.models.check_dam.response import Response, Stage
-from betafield.models.check_dam.stress import tally_failures
+from betafield.models.check_dam.cautions import cautions, doubts
+from betafield.models.check_dam.reading import Dam
+from betafield.models.check_dam.samples.dents import BINS, QUANTILES, distribution, tally_dents
+from betafield.models.check_dam.samples.response import Response, Stage
+from betafield.models.check_dam.samples.stress import tally_failures
 from betafield.reliability.pool import Tally
 from betafield.reliability.problem import Problem
-from betafield.reliability.results import Field, Fields
+from betafield.reliability.results import Caution, Field, Fields
 from betafield.reliability.sampling.streams import Stream
 
 # Keeps the margin finite for a flattened pipe and for one without stress.
@@ -25,12 +26,12 @@ class CheckDam(Problem):
     Check ``k`` loads the dam with the flow after ``flows[k]`` others; if ``cumulative[k]``, with those others too.
     """
 
-    def __init__(self, dam: Dam, flows: Sequence[int], cumulative: Sequence[bool]) -> None:
-        super().__init__(dam.history.space, len(flows))
+    def __init__(self, dam: Dam) -> None:
+        super().__init__(dam.history.space, len(dam.flows))
         self.dam, self.skeleton, self.positions = dam, dam.skeleton, dam.positions
-        self.flows, self.cumulative = tuple(flows), tuple(cumulative)
+        self.flows, self.cumulative = dam.flows, dam.cumulative
         self._response = Response(dam)
-        self._counts = sorted(set(flows))
+        self._counts = sorted(set(dam.flows))
         work = len(dam.members) * len(self._needed(range(self.checks))) + self.space.size
         work += self._response.random_frame * dam.skeleton.held.size**2
         self._batch = min(self._response.batch, max(64, (1 << 21) // max(self.space.size, 1)))
@@ -137,6 +138,15 @@ class CheckDam(Problem):
                 "start_moment": self._by_member(moment, "at the member's start and the mean values; sagging is +"),
             }
         return fields
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        """Those of the flow that stresses the dam most."""
+        ratios = {stage.flows: stage.ratios.max() for stage in self._response.stages(x[:, None], self._needed([check]))}
+        stage = next(self._response.stages(x[:, None], [max(ratios, key=ratios.__getitem__)]))
+        return list(cautions(self._response, stage, dict(zip(self.space.names, x, strict=True))))
+
+    def doubts(self) -> list[str]:
+        return list(doubts(self.dam))
 
     def describe(self) -> dict[str, str]:
         """Sizes of the frame and of the history."""

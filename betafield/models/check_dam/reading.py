@@ -1,76 +1,139 @@
-"""Reading the dam's numbers as formulas, with the range that each must keep at the mean values."""
+"""From the study's keys to a checked dam. Nothing here is compiled, so a refusal is quick."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
+import numpy as np
+
+from betafield.arrays import Floats
 from betafield.errors import StudyError
-from betafield.formulas.parser import parse
 from betafield.formulas.tree import Formula, number
+from betafield.models.check_dam import denting
+from betafield.models.check_dam.flows import MAX_FLOWS, Boulders, History, refuse_mixed_correlation, repeat
+from betafield.models.check_dam.frame import equilibrium
+from betafield.models.check_dam.loads import Loads, read_loads
+from betafield.models.check_dam.members import Member, read_members
+from betafield.models.check_dam.numbers import Reader, formula, names_in
+from betafield.models.check_dam.spec import CheckDamSpec, Damage
+from betafield.models.check_dam.units import check_units
 from betafield.models.scope import Scope
-from betafield.models.skeleton import Skeleton, require
+from betafield.models.skeleton import Skeleton, refuse_mechanism, require
+from betafield.models.spec import Check
 
 
-def formula(text: str, **parts: Formula | float) -> Formula:
-    """The equation ``text`` with its names replaced by ``parts``; ``nan`` marks an undefined value."""
-    known = {"nan": math.nan, **parts}
-    return parse(text).bind(lambda name: part if isinstance(part := known[name], Formula) else number(part))
+@dataclass(frozen=True)
+class Growth:
+    """How a member's dent grows: dent^power = start + gain * (the sum of ``blows`` over the flows so far)."""
+
+    start: Formula
+    gain: Formula
+    blows: Formula
 
 
-def names_in(formulas: Iterable[Formula]) -> set[str]:
-    """The variables that any of ``formulas`` uses."""
-    return set().union(*(each.names for each in formulas))
+@dataclass(frozen=True)
+class Dam:
+    """A checked dam. ``section`` has the rows dent, area left and modulus left, and no column for the open ring."""
 
-
-_RANGES = {
-    "finite": (lambda value: True, "a finite number"),
-    "positive": (lambda value: value > 0, "a number above 0"),
-    "not negative": (lambda value: value >= 0, "a number that is not negative"),
-    "share": (lambda value: 0 <= value <= 1, "a fraction from 0 to 1"),
-    "rising": (lambda value: value >= 0, "[from, to] with to - from of 0 or more"),
-}
-
-
-@dataclass
-class Reader:
-    """The means are known only once everything is read, so ranges are noted first and checked last."""
-
-    scope: Scope
     skeleton: Skeleton
-    rows: dict[str, tuple[int, ...]] = field(default_factory=dict)
-    _noted: list[tuple[Formula, str, str]] = field(default_factory=list)
+    positions: Floats
+    members: Sequence[Member]
+    loads: Loads
+    growth: Sequence[Growth]
+    power: float
+    section: Floats
+    deepest_row: float  # of the user's own
+    history: History
+    flows: tuple[int, ...]  # by check
+    cumulative: tuple[bool, ...]
 
-    def read(self, value: float | str, key: str, within: str = "finite", member: int | None = None) -> Formula:
-        """``value`` as a formula of the variables, with the copies that belong to ``member``."""
-        places = {} if member is None else {"member": self.skeleton.members[member]}
-        found = self.scope.quantity(value, key, **places)
-        self.note(found, key, within)
-        return found
 
-    def note(self, found: Formula, key: str, within: str) -> None:
-        """Have ``check`` see that ``found`` is ``within`` its range."""
-        self._noted.append((found, key, within))
+def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
+    """The dam with one history, long enough for every check: the flows that dent it, and one more that loads it."""
+    counts = tuple(check.scope.whole(spec.damage.flows, "model.damage.flows") for check in checks)
+    cumulative, flows = tuple(dict(check.limit)["cumulative"] for check in checks), max(counts, default=0)
+    if flows > MAX_FLOWS:
+        raise StudyError("model.damage.flows", f"at most {MAX_FLOWS:,} flows can be simulated, not {flows:,}")
+    reader = Reader(scope, spec.skeleton(scope, spec.sections, bending=True))
+    for name, parts in spec.rows.items():
+        reader.add_row(name, parts)
+    members = read_members(spec, reader)
+    boulders = Boulders(spec.damage, reader)
+    growth = [
+        _growth(member, name, boulders, flows) for member, name in zip(members, reader.skeleton.members, strict=True)
+    ]
+    loads = read_loads(spec, reader, members, boulders)
+    if not (spec.loads or spec.debris_flow or spec.sediment or loads.on_spans):
+        raise StudyError("model.loads", "the dam carries no load; give loads, debris_flow or sediment")
+    if flows and not (spec.damage.members or spec.damage.rows):
+        raise StudyError("model.damage", "no member is exposed to the flows; list those struck under members or rows")
+    history = _history(boulders, members, growth, loads, flows, any(cumulative))
+    space = history.space
+    mean = dict(zip(space.names, space.mean, strict=True))
+    reader.check(mean)
+    positions = reader.skeleton.positions(space.names, space.mean)
+    refuse_mechanism(*equilibrium(reader.skeleton, positions))
+    _check_pipes(reader.skeleton, members, mean)
+    if spec.damage.check_units:
+        struck = {at for at, each in enumerate(growth) if each.gain.constant != 0}
+        check_units(spec, boulders, loads, struck, mean)
+    power = 1.0 if boulders.linear else denting.EXPONENT
+    section = _section(spec.damage, scope)
+    return Dam(reader.skeleton, positions, members, loads, growth, power, *section, history, counts, cumulative)
 
-    def check(self, mean: Mapping[str, float]) -> None:
-        """Refuse the first number that is out of its range at the ``mean`` of the variables."""
-        for found, key, within in self._noted:
-            holds, wanted = _RANGES[within]
-            value = float(found.evaluate(mean))
-            if not (math.isfinite(value) and holds(value)):
-                raise StudyError(key, f"expected {wanted}, got {value:g}" + " at the mean values" * bool(found.names))
 
-    def add_row(self, name: str, parts: Sequence[str]) -> None:
-        """Define a row from members and earlier rows."""
-        key = f"model.rows.{name}"
-        if name in self.skeleton.members and tuple(parts) != (name,):
-            raise StudyError(key, "a member has this name too; rename the row")
-        self.rows[name] = self.members(parts, key)
+def _growth(member: Member, name: str, boulders: Boulders, flows: int) -> Growth:
+    power = 1.0 if boulders.linear else denting.EXPONENT
+    start = number(0) if member.repaired else formula("min(max(dent, 0), 1)**power", dent=member.dent, power=power)
+    if not flows or member.exposure.constant == 0:
+        return Growth(start, number(0), number(0))
+    # Steel with no strength left is flattened, rather than undefined.
+    stress = formula("factor * max(fy, 1e-30)", factor=boulders.dynamic_factor, fy=member.yield_stress)
+    pipe = {"diameter": member.diameter, "thickness": member.thickness, "stress": stress}
+    soft = denting.softness(boulders.power, density=boulders.density(), **pipe)
+    gain = formula("min(max(share, 0), 1) * soft", share=member.exposure, soft=soft)
+    if boulders.linear:
+        gain = formula("gain**(1 / n)", gain=gain, n=denting.EXPONENT)
+    return Growth(start, gain, boulders.blows("" if boulders.damage.same_boulders else name))
 
-    def members(self, names: Sequence[str], key: str) -> tuple[int, ...]:
-        """The members that ``names`` of members and rows stand for, each once."""
-        if not names:
-            raise StudyError(key, "name at least one member")
-        known = {**self.rows, **{name: (at,) for at, name in enumerate(self.skeleton.members)}}
-        for name in names:
-            require(name, known, "member or row", key)
-        return tuple(dict.fromkeys(member for name in names for member in known[name]))
+
+def _history(
+    boulders: Boulders, members: Sequence[Member], growth: Sequence[Growth], loads: Loads, flows: int, cumulative: bool
+) -> History:
+    """The steel stays, and loads and boulders are drawn anew. A single flow's loads need no copies."""
+    scope, persistent = boulders.reader.scope, boulders.damage.persistent
+    for name in persistent:
+        require(name, scope.variables, "variable", "model.damage.persistent")
+    study = scope.space()
+    kept = names_in(part for member in members for part in member.formulas) | names_in(each.gain for each in growth)
+    kept |= boulders.dynamic_factor.names | {name for name in study.names if name.partition("[")[0] in persistent}
+    loading, striking = names_in(loads.formulas) - kept, names_in(each.blows for each in growth) - kept
+    if flows and (cumulative or striking - boulders.own.keys()):
+        refuse_mixed_correlation(study, loading | striking, kept)
+    else:
+        loading &= boulders.own.keys()
+    return repeat(study, boulders.own, dict.fromkeys(striking, flows) | dict.fromkeys(loading, flows + 1))
+
+
+def _check_pipes(skeleton: Skeleton, members: Sequence[Member], mean: Mapping[str, float]) -> None:
+    for member, section in zip(members, skeleton.sections, strict=True):
+        diameter, thickness = float(member.diameter.evaluate(mean)), float(member.thickness.evaluate(mean))
+        denting.check_wall(diameter, thickness, f"model.sections.{section}")
+        denting.check_dent(float(member.dent.evaluate(mean)), member.dent_key)
+
+
+def _section(damage: Damage, scope: Scope) -> tuple[Floats, float]:
+    """The user's table, completed to an intact pipe at a dent of 0 and nothing left at 1; and its deepest dent."""
+    rows: list[list[float]] = []
+    for at, row in enumerate(damage.dented_section):
+        key = f"model.damage.dented_section.{at}"
+        dent, *left = (scope.number(value, f"{key}.{name}") for name, value in row)
+        denting.check_dent(dent, f"{key}.dent")
+        if not all(0 <= share <= 1 for share in left):
+            raise StudyError(key, "area and modulus are the shares of the intact pipe's that are left, from 0 to 1")
+        if rows and (dent <= rows[-1][0] or left[0] > rows[-1][1] or left[1] > rows[-1][2]):
+            raise StudyError(key, "down the table the dent must rise, and the area and modulus that are left must not")
+        rows.append([dent, *left])
+    deepest = rows[-1][0] if rows else 1.0
+    if rows:
+        rows = [[0.0, 1.0, 1.0]] * (rows[0][0] > 0) + rows + [[1.0, 0.0, 0.0]] * (rows[-1][0] < 1)
+    return np.array(rows).reshape(-1, 3).T.copy(), deepest

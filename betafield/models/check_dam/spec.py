@@ -1,19 +1,15 @@
 """The keys of a ``check_dam`` model."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from betafield.models.plane_loads import LoadSpec
-from betafield.models.scope import Scope
 from betafield.models.skeleton import SkeletonSpec
-from betafield.models.spec import Check, LimitSpec
+from betafield.models.spec import LimitSpec
 from betafield.reliability.variables.spec import VariableSpec
 from betafield.schema import Name, Named, Number, Spec, as_number, validate
-
-if TYPE_CHECKING:
-    from betafield.reliability.problem import Problem
 
 
 def _as_uncertain(value: Any) -> VariableSpec | float | str:
@@ -112,6 +108,7 @@ class FirstYield(LimitSpec):
 class CheckDamSpec(SkeletonSpec):
     """A plane elastic frame of dented pipes, with y up."""
 
+    steps = "betafield.models.check_dam.reading:read_dam", "betafield.models.check_dam.problem:CheckDam"
     first_order_caveat = "any of the flows may be the large one"
     limit_types = {"first_yield": FirstYield}  # noqa: RUF012
     shared_keys = ("model.damage.flows",)
@@ -124,15 +121,3 @@ class CheckDamSpec(SkeletonSpec):
     sediment: Sediment | None = Field(None, description="Pressure of the trapped sediment.")
     downstream: Name = Field("right", description="Which way the pressures push: right (+x) or left.")
     damage: Damage = Field(default_factory=lambda: validate(Damage, {}), description="Dents and repeated flows.")
-
-    def build(self, scope: Scope, checks: Sequence[Check]) -> "Problem":
-        """The dam with one history of flows, long enough for every check."""
-        from betafield.models.check_dam.dam import read_dam
-
-        flows = [check.scope.whole(self.damage.flows, "model.damage.flows") for check in checks]
-        cumulative = [isinstance(check.limit, FirstYield) and check.limit.cumulative for check in checks]
-        dam = read_dam(self, scope, max(flows, default=0), any(cumulative))
-
-        from betafield.models.check_dam.problem import CheckDam
-
-        return CheckDam(dam, flows, cumulative)

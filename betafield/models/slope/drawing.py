@@ -1,26 +1,31 @@
 """The slope at the mean values, in the user's axes: what is checked before any work, and what pictures show."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from betafield.arrays import Floats
 from betafield.errors import StudyError
-from betafield.models.slope.inputs import FAR, SCALARS, SlopeInputs, Table
-from betafield.models.slope.rules import SLACK, STEEPEST_PHI
+from betafield.mechanics.slices.slopes import FAR, SLACK
 
+STEEPEST_PHI = 89.0
 _NO_SOIL = (
     "the ground lies {} above the first layer's top, so there is no soil there; "
     "leave this top out to start the layer at the ground"
 )
 _PONDED = (
-    "the water table lies {} above the ground, and ponded water is not modelled; "
-    "draw the water table along the ground there"
+    "the water table lies {} above the ground, and ponded water is not modelled. If it is still water at one level "
+    "and kh is 0, buoyant unit weights (gamma - gamma_water) under that level stand for it exactly; "
+    "other standing water needs another analysis"
 )
 _CROSSING = (
     "this top lies {} above that of layers.{}, so the layers cross; list them from the top down, "
     "and let a layer that pinches out share the top of the next"
+)
+_STOPS_SHORT = (
+    "model.water_table: beyond its end this line goes on level and would stand above the ground, so it is taken "
+    "along the ground there, with no ponded water; draw it across the whole section"
 )
 _OUTCROP = ". For a layer that crops out, leave out the first layer's top: the ground then cuts this one off"
 
@@ -35,55 +40,49 @@ class Drawing:
     water_table: Floats | None
     soil: Floats  # c, phi, gamma of each layer
     loads: Floats  # x1, x2, q of each surcharge
+    doubts: Sequence[str]
+
+    def refuse_beside(self, span: Floats, key: str, what: str) -> None:
+        """Refuse a range of x that misses the ground."""
+        left, right = self.ground[[0, -1], 0]
+        if span.max() < left or span.min() > right:
+            raise StudyError(
+                f"model.{key}", f"this {what} lies off the ground, which runs from x = {left:g} to {right:g}"
+            )
+
+    def refuse_missing(self, xc: float, yc: float, r: float) -> None:
+        """Refuse a circle that misses the ground."""
+        if r <= 0:
+            raise StudyError("model.circle.r", f"expected a positive radius, got {r:g}")
+        start, along = self.ground[:-1] - (xc, yc), np.diff(self.ground, axis=0)
+        share = np.clip(-(start * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300), 0, 1)
+        if (nearest := np.hypot(*(start + share[:, None] * along).T).min()) >= r:
+            cause = f"the circle misses the ground, which is {nearest:g} from its centre; r is {r:g}"
+            raise StudyError("model.circle", cause)
 
 
-def at_mean(table: Table, mean: Mapping[str, Floats], key: str) -> Floats:
-    """The table's values at the mean, which must be defined."""
-    values = table(mean, 1)[0]
-    if not np.isfinite(values).all():
-        raise StudyError(f"model.{key}", "a formula here has no finite value at the mean of the variables")
-    return values
-
-
-def checked_drawing(inputs: SlopeInputs, mean: Mapping[str, Floats]) -> Drawing:
-    """The slope at the mean, or a StudyError that says what is wrong with it."""
-    lines = {key: _in_order(at_mean(table, mean, key), key) for key, table in inputs.lines.items()}
-    ground = lines.pop("ground")
-    water, base = lines.pop("water_table", None), lines.pop("base")
+def checked_drawing(lines: dict[str, Floats], soil: Floats, loads: Floats) -> Drawing:
+    """The slope with these ``lines`` by key, or a StudyError that says what is wrong with it."""
+    ground, base = lines.pop("ground"), lines.pop("base")
+    first, water, doubts = lines.pop("layers.0.top", None), lines.pop("water_table", None), []
     slack = SLACK * max(np.ptp(ground[:, 1]), 0.01 * np.ptp(ground[:, 0]))
-    if inputs.first_top is not None:
-        first = _in_order(at_mean(inputs.first_top, mean, "layers.0.top"), "layers.0.top")
+    if first is not None:
         _refuse_above(ground, first, ground, slack, "layers.0.top", _NO_SOIL)
-    tops = _checked_tops(ground, lines, slack, inputs.first_top is not None)
+    tops = _checked_tops(ground, lines, slack, first is not None)
     _refuse_above(base, ground, ground, slack, "base", "the base lies {} above the ground")
     if np.all(_gaps(ground, base, ground)[1] <= slack):
         raise StudyError("model.base", "the base leaves no soil under the ground")
     if water is not None:
         _refuse_above(water, ground, _overlap(water, ground), slack, "water_table", _PONDED)
-    loads = np.hstack([at_mean(inputs.edges, mean, "loads"), at_mean(inputs.pressures, mean, "loads")])
-    drawing = Drawing(
-        ground,
-        tops,
-        _under(base, ground) if base[0, 1] > -FAR else None,
-        None if water is None else _under(water, ground),
-        at_mean(inputs.soil, mean, "layers"),
-        loads,
-    )
+        doubts += [_STOPS_SHORT] * bool(_gaps(water, ground, ground)[1].max() > slack)
+        water = _under(water, ground)
+    drawing = Drawing(ground, tops, _under(base, ground) if base[0, 1] > -FAR else None, water, soil, loads, doubts)
     _check_soil_and_loads(drawing)
-    _check_scalars(inputs.scalars, mean, water is not None)
-    for name, span in zip(("entry", "exit"), at_mean(inputs.spans, mean, "search"), strict=True):
-        if span.max() < ground[0, 0] or span.min() > ground[-1, 0]:
-            raise StudyError(f"model.search.{name}", f"this range lies off the ground, {_extent(ground)}")
-    for circle in at_mean(inputs.circle, mean, "circle"):
-        _check_circle(ground, *circle)
     return drawing
 
 
-def _extent(ground: Floats) -> str:
-    return f"which runs from x = {ground[0, 0]:g} to {ground[-1, 0]:g}"
-
-
-def _in_order(line: Floats, key: str) -> Floats:
+def in_order(line: Floats, key: str) -> Floats:
+    """``line`` from left to right."""
     if len(line) > 1 and line[0, 0] == line[-1, 0]:
         raise StudyError(f"model.{key}", "the line's two ends have the same x; give a line from one side to the other")
     backward = line[-1, 0] < line[0, 0]
@@ -161,40 +160,6 @@ def _check_soil_and_loads(drawing: Drawing) -> None:
             raise StudyError(f"model.loads.{at}.q", f"a surcharge presses down and is positive, got {q:g}")
         if x1 == x2:
             raise StudyError(f"model.loads.{at}", "x1 equals x2, so the load has no width")
-        if max(x1, x2) <= drawing.ground[0, 0] or min(x1, x2) >= drawing.ground[-1, 0]:
-            raise StudyError(f"model.loads.{at}", f"this load lies off the ground, {_extent(drawing.ground)}")
+        drawing.refuse_beside(np.nextafter([x1, x2], [x2, x1]), f"loads.{at}", "load")
     if not drawing.soil[:, 2].any() and not drawing.loads[:, 2].any():
         raise StudyError("model.layers", "no layer has weight and there is no load, so nothing can slide")
-
-
-def _check_scalars(scalars: Table, mean: Mapping[str, Floats], wet: bool) -> None:
-    given = {}
-    for name, formula in zip(SCALARS, scalars.rows[0], strict=True):
-        given[name] = at_mean(Table(((formula,),), 1), mean, "search." * name.endswith("depth") + name).item()
-    for key, fine, cause in (
-        ("gamma_water", given["gamma_water"] > 0 or not wet, "expected a positive unit weight"),
-        ("ru", 0 <= given["ru"] < 1, "expected a ratio from 0 to under 1"),
-        ("ru", given["ru"] == 0 or not wet, "give a water_table or ru, not both"),
-        (
-            "kh",
-            0 <= given["kh"] <= 2,
-            "expected a share of gravity from 0 to 2; it acts out of the slope on either face",
-        ),
-        ("model_factor", given["model_factor"] > 0, "expected a positive factor"),
-        ("search.min_depth", given["min_depth"] >= 0, "a depth cannot be negative"),
-        ("search.max_depth", given["max_depth"] > given["min_depth"], "expected more than min_depth, and than 0"),
-    ):
-        if not fine:
-            raise StudyError(f"model.{key}", f"{cause}, got {given[key.removeprefix('search.')]:g}")
-
-
-def _check_circle(ground: Floats, xc: float, yc: float, r: float) -> None:
-    if r <= 0:
-        raise StudyError("model.circle.r", f"expected a positive radius, got {r:g}")
-    start, along = ground[:-1] - (xc, yc), np.diff(ground, axis=0)
-    share = np.clip(-(start * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300), 0, 1)
-    nearest = np.hypot(*(start + share[:, None] * along).T).min()
-    if nearest >= r:
-        raise StudyError(
-            "model.circle", f"the circle misses the ground, which is {nearest:g} from its centre; r is {r:g}"
-        )

@@ -1,18 +1,13 @@
 """The keys of a ``slope`` model and of its ``slip`` limit."""
 
-import builtins
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from betafield.errors import StudyError
-from betafield.models.spec import Check, LimitSpec, ModelSpec
+from betafield.models.spec import LimitSpec, ModelSpec
 from betafield.schema import Number, Spec, as_number
-
-if TYPE_CHECKING:
-    from betafield.models.scope import Scope
-    from betafield.reliability.problem import Problem
 
 Pair = tuple[float | str, float | str]
 
@@ -104,15 +99,12 @@ class SlipSpec(LimitSpec):
 class SlopeSpec(ModelSpec):
     """A plane slope of layered soil, judged by Bishop's simplified method."""
 
-    limit_types: ClassVar[Mapping[str, builtins.type[LimitSpec]]] = {"slip": SlipSpec}
-    shared_keys: ClassVar[tuple[str, ...]] = ("limits.*.required",)
-    table_fields: ClassVar[tuple[str, ...]] = (
-        "negative_cohesion",
-        "ill_conditioned",
-        "other_rules",
-        "clipped_share",
-        "rules_applied",
-        "design_rules_applied",
+    steps = "betafield.models.slope.reading:read_slope", "betafield.models.slope.problem:SlopeProblem"
+    limit_types: ClassVar = {"slip": SlipSpec}
+    shared_keys = ("limits.*.required",)
+    table_fields = (
+        *("negative_cohesion", "ill_conditioned", "other_rules"),
+        *("clipped_share", "rules_applied", "design_rules_applied"),
     )
 
     ground: Points = Field(description="The surface as points [x, y], in order; y is up. Faces may be vertical.")
@@ -126,8 +118,3 @@ class SlopeSpec(ModelSpec):
     circle: CircleSpec | None = Field(None, description="A fixed slip circle. Without it, every sample is searched.")
     search: SearchSpec | None = Field(None, description="Limits on the entry, exit and depth of searched circles.")
     model_factor: Number = Field(1.0, description="Multiplies the factor of safety, for the method's own error.")
-
-    def build(self, scope: "Scope", checks: Sequence[Check]) -> "Problem":
-        from betafield.models.slope.problem import SlopeProblem
-
-        return SlopeProblem(self, scope, checks)

@@ -6,8 +6,8 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Patch
 
 from betafield.arrays import Floats
-from betafield.models.check_dam.dents import QUANTILES
 from betafield.models.check_dam.problem import CheckDam
+from betafield.models.check_dam.samples.dents import QUANTILES
 from betafield.views.pictures.board import Board
 from betafield.views.pictures.sheet import BLUE, INK, SKY, Sheet, power_of_ten, short
 from betafield.views.pictures.sketch import Force, Sketch, Spread, merged

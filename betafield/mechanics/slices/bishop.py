@@ -14,26 +14,21 @@ import math
 
 import numpy as np
 
-from betafield.models.slope.rules import LEAST_M_ALPHA
-from betafield.models.slope.section import (
-    COHESION,
-    GAMMA,
-    GRADIENT,
-    LEFT,
-    SURCHARGE,
-    TAN_PHI,
-    Section,
-    lean,
-    level,
-    merged,
-)
+from betafield.mechanics.slices.section import GRADIENT, LEFT, SURCHARGE, Section, lean, level, merged, strips_between
 
 Circle = tuple[float, float, float]
 
+# Newton's last step on F, as a share of it: the error left is about its square.
 TOLERANCE = 1e-6
+# Whitman and Bailey's warning level for m_alpha, the divisor of a slice's strength.
+_LEAST_M_ALPHA = 0.2
+# A driving moment under this share of its parts is the error of the quadrature on a balanced mass.
+_BALANCED = 1e-5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 # Cuts at fixed values of t keep pieces short, and shorter toward a vertical base, where 1 / m changes fast.
 _STOPS = np.array([-0.97, -0.9, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 0.9, 0.97, 2.0])
+# Columns of ``section.soil``, and of ``section.slices``.
+_COHESION, _TAN_PHI, _GAMMA = 0, 1, 2
 _STRENGTH, _COS, _FRICTION, _FLOOR = 0, 1, 2, 3
 
 
@@ -93,7 +88,7 @@ def _slice_piece(
     layer, gamma, w0, w1, m0, m1, m2 = -1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     while layer + 1 < site.layers and (layer < 0 or level(section, strip, layer + 1, x) - 2 * site.hair > y):
         layer += 1
-        step, gamma = soil[layer, GAMMA] - gamma, soil[layer, GAMMA]
+        step, gamma = soil[layer, _GAMMA] - gamma, soil[layer, _GAMMA]
         rise, gradient = level(section, strip, layer, xc) - yc, section.strips[strip, GRADIENT + 2 * layer]
         w0, w1 = w0 + step * rise, w1 + step * gradient
         m0, m1, m2 = m0 + step * rise * rise, m1 + 2 * step * rise * gradient, m2 + step * gradient * gradient
@@ -101,7 +96,7 @@ def _slice_piece(
     if site.wet and level(section, strip, site.layers + 1, x) > y:
         water, head = site.gamma_water, level(section, strip, site.layers + 1, xc) - yc
         tilt = section.strips[strip, GRADIENT + 2 * (site.layers + 1)]
-    cohesion, tan_phi, surcharge = soil[layer, COHESION], soil[layer, TAN_PHI], section.strips[strip, SURCHARGE]
+    cohesion, tan_phi, surcharge = soil[layer, _COHESION], soil[layer, _TAN_PHI], section.strips[strip, SURCHARGE]
     ru, gravity, inertia = site.ru, 0.0, 0.0
     for node in range(3):
         t = 0.5 * (start + end) + 0.5 * (end - start) * _NODES[node]
@@ -114,7 +109,7 @@ def _slice_piece(
         inertia += width * (gamma * down * down - m0 - (m1 + m2 * across) * across)
         slices[count, _STRENGTH] = width * (cohesion + max(weight + surcharge - pressure, 0.0) * tan_phi)
         slices[count, _COS], slices[count, _FRICTION] = cos, sin * tan_phi
-        slices[count, _FLOOR] = min(cos, LEAST_M_ALPHA)
+        slices[count, _FLOOR] = min(cos, _LEAST_M_ALPHA)
         count += 1
     return count, gravity, inertia
 
@@ -156,15 +151,13 @@ def _solve(section: Section, count: int, direction: float, driving: float, toler
 def bishop(section: Section, circle: Circle, left: float, right: float, tolerance: float) -> tuple[float, float]:
     """F of the mass over the arc from x = ``left`` to ``right``, and 1 if it slides to the left or else -1.
 
-    F is infinite if nothing drives the mass. Its relative error is about the square of ``tolerance``.
+    F is infinite if nothing drives the mass.
     """
     site, strips = section.site, section.strips
     xc, _, r = circle
     start = _half_tangent((left - xc) / r)
     count, stop, gravity, inertia, gross = np.int64(0), 0, 0.0, 0.0, 0.0
-    for strip in range(site.strips):
-        if strips[strip + 1, LEFT] <= left or strips[strip, LEFT] >= right:
-            continue
+    for strip in strips_between(section, left, right):
         pieces = _cut(section, strip, circle, max(left, strips[strip, LEFT]), min(right, strips[strip + 1, LEFT]))
         for piece in range(pieces):
             end = min(_half_tangent((section.cuts[piece] - xc) / r), 1.0)
@@ -177,6 +170,6 @@ def bishop(section: Section, circle: Circle, left: float, right: float, toleranc
     direction = site.direction if site.direction else (1.0 if gravity >= 0 else -1.0)
     driving = direction * gravity + 0.5 * site.kh * inertia / r
     site.ill_conditioned = 0
-    if not driving > 1e-5 * gross:  # less is the error of the quadrature on a balanced mass
+    if not driving > _BALANCED * gross:
         return math.inf, direction
     return _solve(section, count, direction, driving, tolerance), direction

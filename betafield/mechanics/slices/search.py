@@ -8,18 +8,29 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.models.slope.arcs import SHORTEST, arc_factor, chord_between, sag_range, touching_sag
-from betafield.models.slope.descent import Arc, Bounds, Ends, improve, trial
-from betafield.models.slope.ground import add_knot, choose_knots, distance_at, place_stations, stations_around
-from betafield.models.slope.section import ALONG, FEATURE, Section, lean, pasted
-from betafield.models.slope.simplex import follow_crease
+from betafield.mechanics.slices.arcs import SHORTEST, chord_between, circle_on, ground_point, sag_range, touching_sag
+from betafield.mechanics.slices.bishop import bishop
+from betafield.mechanics.slices.descent import Arc, Bounds, Ends, improve, trial
+from betafield.mechanics.slices.ground import add_knot, choose_knots, distance_at, place_stations, stations_around
+from betafield.mechanics.slices.section import ALONG, FEATURE, Section, lean, pasted, sink
+from betafield.mechanics.slices.simplex import follow_crease
 
 # A start is followed if its factor is within this ratio of the least so far; at most this many are.
-_PROMISING, _STARTS = 1.35, 24
+_PROMISING, STARTS = 1.35, 24
 # Minima also lie side by side, so a finer grid is laid around the best, and again if that finds a better one.
 _NEAR, _ZOOMS = 1.08, 3
 # The grid needs two digits, and tries no more sags where the middle one is this many times the least so far.
 _ROUGH_TOLERANCE, _HOPELESS = 0.1, 2.2
+# A neighbour across a knot hides a hollow only if it is lower by this ratio.
+_RIDGE = 1.06
+# Arcs whose ends are this share of their length apart lead to one minimum: on smooth ground, and among kinks.
+_SAME, _SAME_IF_ROUGH = 0.04, 0.002
+# Once its step is this short, a descent can gain no more than these ratios: on smooth ground, and among kinks.
+_LEVELLED, _LEFT, _LEFT_IF_ROUGH = 0.003, 1.02, 1.15
+# A descent that takes this many rounds is on a crease. The simplex follows a few, while it gains beyond rounding.
+_MOST_ROUNDS, _MOST_CREASES, _CREASE_GAIN = 40, 4, 1 - 1e-9
+# A finer grid is worth another only if it gained this ratio.
+_ZOOM_GAIN = 1 - 1e-4
 
 
 @pasted
@@ -38,7 +49,7 @@ def _scan_chord(section: Section, a: float, b: float, cells: Floats, least: floa
         count = 3 if high - low > 0.25 else 2 if high - low > 0.06 else 1
         for at in range(count):
             sag = high if at == min(1, count - 1) else low + (high - low) * (0.2 if at else 0.53)
-            factor = arc_factor(section, chord, sag, _ROUGH_TOLERANCE)
+            factor = bishop(section, circle_on(chord, sag), chord[0], chord[2], _ROUGH_TOLERANCE)[0]
             if factor < cells[layer, 0]:
                 cells[layer, 0], cells[layer, 1] = factor, sag
             least = min(least, factor)
@@ -52,13 +63,9 @@ def _scan_chord(section: Section, a: float, b: float, cells: Floats, least: floa
 def _offer(starts: Floats, arc: Arc) -> None:
     """Keep ``arc`` among the best ``starts``, which are sorted by factor."""
     row = len(starts) - 1
-    if not arc.factor < starts[row, 3]:
-        return
-    while row > 0 and starts[row - 1, 3] > arc.factor:
-        for column in range(4):
-            starts[row, column] = starts[row - 1, column]
-        row -= 1
-    starts[row, 0], starts[row, 1], starts[row, 2], starts[row, 3] = arc
+    if arc.factor < starts[row, 3]:
+        starts[row, 0], starts[row, 1], starts[row, 2], starts[row, 3] = arc
+        sink(starts, row, 3)
 
 
 @lean
@@ -69,7 +76,7 @@ def _is_hollow(grid: Floats, stations: Floats, i: int, j: int, layer: int) -> bo
             if stations[k, 1] == stations[i, 1] and stations[m, 1] == stations[j, 1]:
                 if grid[k, m, layer, 0] < grid[i, j, layer, 0]:
                     return False
-            elif grid[k, m, layer, 0] * 1.06 < grid[i, j, layer, 0]:
+            elif grid[k, m, layer, 0] * _RIDGE < grid[i, j, layer, 0]:
                 return False
     return True
 
@@ -111,7 +118,7 @@ def _small_starts(section: Section, bounds: Bounds, starts: Floats) -> None:
 def _joins(arc: Arc, a: float, b: float, sag: float, factor: float, rough: bool) -> bool:
     """Whether the arc has come so near a minimum found earlier that it will end there. Kinks can hide close ones."""
     apart = max(abs(arc.a - a), abs(arc.b - b)) / (arc.b - arc.a)
-    near = 0.002 if rough else 0.04
+    near = _SAME_IF_ROUGH if rough else _SAME
     return apart < near and abs(arc.sag - sag) < 2 * near and arc.factor >= factor * (1 - 1e-12)
 
 
@@ -125,12 +132,12 @@ def _descend(section: Section, ends: Ends, arc: Arc, step: float, best: Arc, fou
         done = arc.factor == 0 or _joins(arc, best.a, best.b, best.sag, best.factor, rough)
         for row in range(len(found)):
             done |= _joins(arc, found[row, 0], found[row, 1], found[row, 2], found[row, 3], rough)
-        done |= step < 0.003 and arc.factor > (1.15 if rough else 1.02) * best.factor
-        if done or (step == 0 and not rough) or creases == 4:
+        done |= step < _LEVELLED and arc.factor > (_LEFT_IF_ROUGH if rough else _LEFT) * best.factor
+        if done or (step == 0 and not rough) or creases == _MOST_CREASES:
             break
-        if step == 0 or rounds == 40:
+        if step == 0 or rounds == _MOST_ROUNDS:
             creased = follow_crease(section, bounds, arc, 0.03, work)
-            if not creased.factor < arc.factor * (1 - 1e-9):
+            if not creased.factor < arc.factor * _CREASE_GAIN:
                 break
             arc, step, rounds, creases = creased, 0.002, 0, creases + 1
     return arc
@@ -151,26 +158,35 @@ def _descend_all(section: Section, ends: Ends, starts: Floats, best: Arc, work: 
     return best
 
 
-@pasted
-def critical_arc(section: Section, limits: Ends) -> Arc:
-    """The arc of least factor whose left end has its x in ``limits[:2]``, and its right end in ``limits[2:]``."""
+@lean
+def _knotted(section: Section, limits: Ends) -> Ends:
+    """Choose the knots, and return the ``limits`` on x as distances along the ground."""
     choose_knots(section)
-    ends = window = (
+    return (
         add_knot(section, distance_at(section, limits[0], -1.0)),
         add_knot(section, distance_at(section, limits[1], 1.0)),
         add_knot(section, distance_at(section, limits[2], -1.0)),
         add_knot(section, distance_at(section, limits[3], 1.0)),
     )
-    stations, starts, work = np.empty((30 * section.site.knots, 2)), np.empty((_STARTS, 4)), np.empty((8, 4))
+
+
+@pasted
+def critical_arc(section: Section, limits: Ends, minima: Floats) -> Arc:
+    """The arc of least factor whose left end has its x in ``limits[:2]``, and its right end in ``limits[2:]``.
+
+    ``minima``, of shape (STARTS, 4), receives the arcs at which the descents from the first grid ended.
+    """
+    ends = window = _knotted(section, limits)
+    stations, work = np.empty((30 * section.site.knots, 2)), np.empty((8, 4))
     count, best = place_stations(section, stations), Arc(math.nan, math.nan, math.nan, math.inf)
     for zoom in range(1 + _ZOOMS):
-        for row in range(_STARTS):
-            starts[row, 3] = math.inf
+        starts = np.empty_like(minima) if zoom else minima
+        starts.fill(math.inf)
         _grid_starts(section, window, stations, np.empty((count, count, section.site.layers, 2)), starts)
         if zoom == 0:
             _small_starts(section, Bounds(ends, zoom, zoom), starts)
         before, best = best.factor, _descend_all(section, ends, starts, best, work, _NEAR if zoom else _PROMISING)
-        if not 0 < best.factor < before * (1 - 1e-4):
+        if not 0 < best.factor < before * _ZOOM_GAIN:
             break
         count, reach = stations_around(section, best.a, best.b, stations)
         window = (
@@ -180,3 +196,27 @@ def critical_arc(section: Section, limits: Ends) -> Arc:
             min(ends[3], best.b + reach),
         )
     return best
+
+
+@lean
+def _same_place(section: Section, outline: Section, along: float) -> float:
+    """The distance along the ground of ``section`` that stands for this one on its ``outline``."""
+    x, y = ground_point(outline, along)
+    start = distance_at(section, x, -1.0)
+    return min(start + abs(y - ground_point(section, start)[1]), distance_at(section, x, 1.0))
+
+
+@pasted
+def refined_arc(section: Section, outline: Section, limits: Ends, best: Arc, minima: Floats) -> Arc:
+    """The critical arc of ``section``: from the ``best`` arc and other ``minima`` of its outline, or a small slip."""
+    free, starts = Bounds(_knotted(section, limits), np.int64(0), np.int64(0)), np.full_like(minima, math.inf)
+    for row in range(len(minima)):
+        arc = Arc(minima[row, 0], minima[row, 1], minima[row, 2], minima[row, 3])
+        arc = arc if row + 1 < len(minima) else best
+        if arc.factor <= _PROMISING * best.factor < math.inf:
+            a, b = _same_place(section, outline, arc.a), _same_place(section, outline, arc.b)
+            _offer(starts, trial(section, free, a, b, arc.sag))
+    _small_starts(section, free, starts)
+    return _descend_all(
+        section, free.ends, starts, Arc(math.nan, math.nan, math.nan, math.inf), np.empty((8, 4)), _NEAR
+    )

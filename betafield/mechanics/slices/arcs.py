@@ -7,10 +7,21 @@ line of the section is first touched at one sag, and each limit on the circle is
 
 import math
 
-import numpy as np
-
-from betafield.models.slope.bishop import Circle, bishop
-from betafield.models.slope.section import ALONG, LEFT, Section, X, Y, lean, level, merged, pasted
+from betafield.mechanics.slices.bishop import Circle
+from betafield.mechanics.slices.section import (
+    ALONG,
+    GROUND,
+    LEFT,
+    Section,
+    X,
+    Y,
+    lean,
+    level,
+    merged,
+    row_at,
+    strips_between,
+)
+from betafield.mechanics.slices.slopes import FAR
 
 Chord = tuple[float, float, float, float]
 
@@ -21,9 +32,7 @@ FLATTEST, SHORTEST = 0.004, 0.01
 @merged
 def ground_point(section: Section, along: float) -> tuple[float, float]:
     """The point at a distance ``along`` the ground."""
-    path, at = section.path, 0
-    while at < section.site.points - 2 and path[at + 1, ALONG] <= along:
-        at += 1
+    path, at = section.path, row_at(section.path, ALONG, 0, section.site.points - 2, along)
     share = (along - path[at, ALONG]) / (path[at + 1, ALONG] - path[at, ALONG])
     return path[at, X] + share * (path[at + 1, X] - path[at, X]), path[at, Y] + share * (path[at + 1, Y] - path[at, Y])
 
@@ -68,7 +77,7 @@ def touching_sag(section: Section, chord: Chord, line: int, drop: float) -> floa
     """The least sag that reaches ``line`` lowered by ``drop``: 0 if the chord itself does."""
     xa, _, xb, _ = chord
     strips, hair, most = section.strips, section.site.hair, -1e30
-    for strip in range(section.site.strips):
+    for strip in strips_between(section, xa, xb):
         left, right = max(xa, strips[strip, LEFT]), min(xb, strips[strip + 1, LEFT])
         if right - left <= hair:
             continue
@@ -95,29 +104,17 @@ def sag_range(section: Section, chord: Chord) -> tuple[float, float]:
     if xb - xa <= site.hair or square < (SHORTEST * site.height) ** 2:
         return 1.0, 0.0
     least, clear = math.inf, site.hair * (xb - xa + abs(yb - ya))
-    for at in range(site.points):
-        # Of a vertical face at either end, only the side toward the mass counts.
-        inside = (
-            at > 0
-            and path[at, X] <= xb + site.hair
-            and path[at - 1, X] < xb - site.hair
-            and path[at, X] > xa + site.hair
-        )
-        inside |= at + 1 < site.points and abs(path[at, X] - xa) <= site.hair and path[at + 1, X] > xa + site.hair
-        if inside:
-            power, below = _seen_from(chord, path[at, X], path[at, Y])
-            if below > clear:
-                least = min(least, power / below)
+    # Of a vertical face at either end, only the side toward the mass counts.
+    for at in range(row_at(path, X, 0, site.points - 1, xa + site.hair), site.points):
+        power, below = _seen_from(chord, path[at, X], path[at, Y])
+        if below > clear and xa - site.hair <= path[at, X] <= xb + site.hair:
+            least = min(least, power / below)
+        if path[at, X] >= xb - site.hair:
+            break
     low = max(FLATTEST, _sag(least))
     high = min(_sag(abs(yb - ya) / (xb - xa)), touching_sag(section, chord, site.layers, 0.0))
     if site.min_depth > 0:
-        low = max(low, touching_sag(section, chord, np.int64(0), site.min_depth))
-    if site.max_depth < math.inf:
-        high = min(high, touching_sag(section, chord, np.int64(0), site.max_depth))
+        low = max(low, touching_sag(section, chord, GROUND, site.min_depth))
+    if site.max_depth < FAR:
+        high = min(high, touching_sag(section, chord, GROUND, site.max_depth))
     return low, high
-
-
-@pasted
-def arc_factor(section: Section, chord: Chord, sag: float, tolerance: float) -> float:
-    """The factor of safety of an arc."""
-    return bishop(section, circle_on(chord, sag), chord[0], chord[2], tolerance)[0]

@@ -11,13 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.models.slope.arcs import arc_factor, chord_between, sag_range, touching_sag
-from betafield.models.slope.bishop import TOLERANCE
-from betafield.models.slope.section import Section, lean, pasted
+from betafield.mechanics.slices.arcs import chord_between, circle_on, sag_range, touching_sag
+from betafield.mechanics.slices.bishop import TOLERANCE, bishop
+from betafield.mechanics.slices.section import Section, lean, pasted
 
 # Steps are shares of the arc's length along the ground. Stopping at this one leaves an error near 1e-12 in F.
-_FINEST = 3e-5
+_FINEST, _COARSEST = 3e-5, 0.15
+# A factor counts as lower only beyond rounding.
 _GAIN = 1 - 1e-13
+# Within a smooth stretch the factor's curvature over itself stays far under this, so more shows a kink.
+_KINKED = 500
+# The parabola is trusted for this many steps.
+_TRUSTED = 8
 Vector = tuple[float, float, float]
 Ends = tuple[float, float, float, float]  # the ranges of the left end and of the right
 
@@ -55,7 +60,7 @@ def trial(section: Section, bounds: Bounds, a: float, b: float, sag: float) -> A
         else:
             follow = min(follow, 0)
     sag = high if follow > 0 else low if follow < 0 else min(max(sag, low), high)
-    return Arc(a, b, sag, arc_factor(section, chord, sag, TOLERANCE))
+    return Arc(a, b, sag, bishop(section, circle_on(chord, sag), chord[0], chord[2], TOLERANCE)[0])
 
 
 @lean
@@ -153,7 +158,7 @@ def _fit(section: Section, bounds: Bounds, arc: Arc, step: float, work: Floats) 
         best = _better(_better(best, behind), ahead)
         falling, rising = (behind.factor - arc.factor) / back, (ahead.factor - arc.factor) / forth
         curvature = 2 * (rising - falling) / (forth - back)
-        rough |= not curvature < 500 * step * step * arc.factor
+        rough |= not curvature < _KINKED * step * step * arc.factor
         if abs(curvature) < math.inf:
             work[axis, axis], work[_GRADIENT, axis] = curvature, rising - 0.5 * curvature * forth
             downhill = forth > -back or (forth == -back and ahead.factor < behind.factor)
@@ -162,11 +167,7 @@ def _fit(section: Section, bounds: Bounds, arc: Arc, step: float, work: Floats) 
         for second in range(first + 1, 3):
             one, two, unit = work[_PROBE, first], work[_PROBE, second], step * (arc.b - arc.a)
             if one != 0 and two != 0:
-                move = (
-                    one * unit if first == 0 else 0.0,
-                    two * unit if second == 1 else one * unit * first,
-                    two * step * (second - 1),
-                )
+                move = one * unit * (1 - first), (two * (2 - second) + one * first) * unit, two * step * (second - 1)
                 corner = _shifted(section, bounds, arc, move)
                 best = _better(best, corner)
                 twist = (corner.factor - work[_PROBED, first] - work[_PROBED, second] + arc.factor) / (one * two)
@@ -176,7 +177,7 @@ def _fit(section: Section, bounds: Bounds, arc: Arc, step: float, work: Floats) 
 
 @lean
 def _newton_move(work: Floats) -> Vector:
-    """The way to the parabola's least, damped until it is convex and the move is at most eight steps."""
+    """The way to the parabola's least, damped until it is convex and the move is within the trusted steps."""
     g0, g1, g2 = work[_GRADIENT, 0], work[_GRADIENT, 1], work[_GRADIENT, 2]
     slope = math.sqrt(g0 * g0 + g1 * g1 + g2 * g2)
     damping = 1e-6 * slope
@@ -190,7 +191,7 @@ def _newton_move(work: Floats) -> Vector:
             m2 = -(g2 - l2 * g0 - l3 * (g1 - l1 * g0)) / d2
             m1 = -(g1 - l1 * g0) / d1 - l3 * m2
             m0 = -g0 / d0 - l1 * m1 - l2 * m2
-            if max(abs(m0), abs(m1), abs(m2)) <= 8:
+            if max(abs(m0), abs(m1), abs(m2)) <= _TRUSTED:
                 return m0, m1, m2
         damping = max(3 * damping, 0.02 * slope)
     return 0.0, 0.0, 0.0
@@ -229,4 +230,4 @@ def improve(section: Section, ends: Ends, arc: Arc, step: float, work: Floats) -
     if step <= _FINEST and size < 1 and not released:
         return moved, bounds, 0.0, rough
     change = min(max(size * 0.5, 0.1), 2.0) if size > 0 else 0.2
-    return moved, bounds, min(max(step * max(change, 0.5 * released), _FINEST), 0.15), rough
+    return moved, bounds, min(max(step * max(change, 0.5 * released), _FINEST), _COARSEST), rough

@@ -2,12 +2,14 @@
 
 import math
 
-from betafield.models.slope.bishop import TOLERANCE, Circle, bishop, crossings
-from betafield.models.slope.rules import ROUNDING
-from betafield.models.slope.section import GRADIENT, LEFT, Section, lean, level
+import numpy as np
 
-# Why a circle has no factor.
-FINE, MISSES, RUNS_OFF, UNDER_BASE = range(4)
+from betafield.mechanics.slices.bishop import TOLERANCE, Circle, bishop, crossings
+from betafield.mechanics.slices.section import GRADIENT, GROUND, LEFT, Section, lean, level
+from betafield.mechanics.slices.slopes import FINE, MISSES, RUNS_OFF, UNDER_BASE
+
+# A given circle is taken to meet a toe or the base if it does so within this share of its radius.
+ROUNDING = 0.001
 
 
 @lean
@@ -22,22 +24,18 @@ def _buried(section: Section, strip: int, circle: Circle) -> tuple[float, float]
     """The range of x in this strip over which the arc is under the ground; it is empty if there is none."""
     xc, _, r = circle
     left, right = max(section.strips[strip, LEFT], xc - r), min(section.strips[strip + 1, LEFT], xc + r)
-    ground = strip * 0
-    first, second = crossings(section, strip, ground, 0.0, circle)
+    first, second = crossings(section, strip, GROUND, 0.0, circle)
     left, right = first if first > left else left, second if second < right else right
-    return (
-        (left, right)
-        if left < right and _depth(section, strip, ground, circle, 0.5 * (left + right)) > 0
-        else (0.0, 0.0)
-    )
+    buried = left < right and _depth(section, strip, GROUND, circle, 0.5 * (left + right)) > 0
+    return (left, right) if buried else (0.0, 0.0)
 
 
 @lean
 def _ends_at(section: Section, strip: int, circle: Circle) -> bool:
     """Whether the circle passes through a toe at the strip's left edge: the mass thins to nothing and grows again."""
     xc, _, r = circle
-    x, ground = section.strips[strip, LEFT], strip * 0
-    before, after = _depth(section, strip - 1, ground, circle, x), _depth(section, strip, ground, circle, x)
+    x = section.strips[strip, LEFT]
+    before, after = _depth(section, strip - 1, GROUND, circle, x), _depth(section, strip, GROUND, circle, x)
     cos = math.sqrt(max(1 - ((x - xc) / r) ** 2, 1e-12))
     near, gradient = ROUNDING * r / cos, (x - xc) / (r * cos)
     thins = before > max(after, near) or section.strips[strip - 1, GRADIENT] < gradient
@@ -50,10 +48,9 @@ def _fault(section: Section, circle: Circle, first: int, last: int, left: float,
     """What is wrong with the mass from ``left`` to ``right``, which covers the strips ``first`` to ``last``."""
     site, strips = section.site, section.strips
     xc, _, r = circle
-    ground = first * 0
-    if left <= strips[0, LEFT] and _depth(section, first, ground, circle, left) > ROUNDING * r:
+    if left <= strips[0, LEFT] and _depth(section, first, GROUND, circle, left) > ROUNDING * r:
         return RUNS_OFF
-    if right >= strips[site.strips, LEFT] and _depth(section, last, ground, circle, right) > ROUNDING * r:
+    if right >= strips[site.strips, LEFT] and _depth(section, last, GROUND, circle, right) > ROUNDING * r:
         return RUNS_OFF
     for strip in range(first, last + 1):
         gradient = strips[strip, GRADIENT + 2 * site.layers]
@@ -65,11 +62,8 @@ def _fault(section: Section, circle: Circle, first: int, last: int, left: float,
 
 
 @lean
-def _weaker(section: Section, circle: Circle, one: tuple[float, float], other: tuple[float, float]) -> bool:
-    return (
-        bishop(section, circle, one[0], one[1], TOLERANCE)[0]
-        < bishop(section, circle, other[0], other[1], TOLERANCE)[0]
-    )
+def _factor(section: Section, circle: Circle, ends: tuple[float, float]) -> float:
+    return bishop(section, circle, ends[0], ends[1], TOLERANCE)[0]
 
 
 @lean
@@ -78,7 +72,7 @@ def weakest_mass(section: Section, circle: Circle) -> tuple[float, float, int]:
 
     A faulty mass under the level ground beyond a toe is passed over, since it is only the circle's continuation.
     """
-    ends, why, strip = (0.0, 0.0), MISSES, section.site.strips * 0
+    ends, why, strip = (0.0, 0.0), MISSES, np.int64(0)
     while strip < section.site.strips:
         first, (left, right) = strip, _buried(section, strip, circle)
         strip += 1
@@ -91,12 +85,12 @@ def weakest_mass(section: Section, circle: Circle) -> tuple[float, float, int]:
             right, strip = end, strip + 1
         fault = _fault(section, circle, first, strip - 1, left, right)
         if fault == FINE:
-            if why != FINE or _weaker(section, circle, (left, right), ends):
+            if why != FINE or _factor(section, circle, (left, right)) < _factor(section, circle, ends):
                 ends, why = (left, right), FINE
             continue
         for at in range(first, strip):
             tilted = section.strips[at, GRADIENT] != 0
-            if tilted or level(section, at, at * 0, left) != level(section, first, at * 0, left):
+            if tilted or level(section, at, GROUND, left) != level(section, first, GROUND, left):
                 return left, right, fault
         why = why if why == FINE else fault
     return ends[0], ends[1], why

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.models.slope.arcs import ground_point
-from betafield.models.slope.section import ALONG, FEATURE, LEFT, SURCHARGE, Section, X, Y, lean, level
+from betafield.mechanics.slices.arcs import ground_point
+from betafield.mechanics.slices.section import ALONG, FEATURE, LEFT, SURCHARGE, Section, X, Y, lean, level, row_at, sink
 
 # The corners that shape the grid: at most this many, each standing out by this share of the section's height.
 _CORNERS, _PROMINENCE = 12, 0.004
@@ -14,10 +14,12 @@ _CORNERS, _PROMINENCE = 12, 0.004
 _NEAREST, _FARTHEST, _GROWTH = 0.08, 0.25, 2.3
 # A finer grid has this many steps on either side of each end of an arc, each this share of its length.
 _FINE_STEPS, _FINE_STEP = 3, 0.06
+# It also takes in corners that turn by more than this tangent, up to this many stations, as its cost is their square.
+_BENT, _MOST_FINE = 0.01, 40
 
 
 @lean
-def _append(section: Section, x: float, y: float, feature: bool) -> None:
+def _append(section: Section, x: float, y: float, feature: bool | np.bool_) -> None:
     site, path = section.site, section.path
     last = site.points - 1
     step = math.sqrt((x - path[last, X]) ** 2 + (y - path[last, Y]) ** 2) if last >= 0 else 0.0
@@ -30,29 +32,33 @@ def _append(section: Section, x: float, y: float, feature: bool) -> None:
 
 
 @lean
+def surface_layer(section: Section, strip: int) -> int:
+    """The layer that shows at the ground in a strip."""
+    middle, surface = 0.5 * (section.strips[strip, LEFT] + section.strips[strip + 1, LEFT]), 0
+    for line in range(1, section.site.layers + 1):
+        if level(section, strip, line, middle) >= level(section, strip, 0, middle) - 2 * section.site.hair:
+            surface = line
+    return surface
+
+
+@lean
 def trace_ground(section: Section) -> None:
     """Fill ``section.path``, marking where the surface layer or the surcharge changes."""
     site, strips = section.site, section.strips
     site.points, before = 0, -1
     for strip in range(site.strips):
         left, right = strips[strip, LEFT], strips[strip + 1, LEFT]
-        middle, y, surface = 0.5 * (left + right), level(section, strip, 0, left), 0
-        for line in range(1, site.layers + 1):
-            if level(section, strip, line, middle) >= level(section, strip, 0, middle) - 2 * site.hair:
-                surface = line
+        y, surface = level(section, strip, 0, left), surface_layer(section, strip)
         changed = strip > 0 and (surface != before or strips[strip, SURCHARGE] != strips[strip - 1, SURCHARGE])
         if strip > 0:  # the layers that show on a vertical face
             last = level(section, strip - 1, 0, left)
             for at in range(1, site.layers + 1):
-                top = (
-                    level(section, strip, site.layers + 1 - at, left)
-                    if y > last
-                    else level(section, strip - 1, at, left)
-                )
+                high_side, line = (strip, site.layers + 1 - at) if y > last else (strip - 1, at)
+                top = level(section, high_side, line, left)
                 if min(y, last) < top < max(y, last) and (top - section.path[site.points - 1, Y]) * (y - last) > 0:
-                    _append(section, left, top, top == top)
+                    _append(section, left, top, np.bool_(True))
         _append(section, left, y, changed)
-        _append(section, right, level(section, strip, 0, right), right < left)
+        _append(section, right, level(section, strip, 0, right), np.bool_(False))
         before = surface
 
 
@@ -107,13 +113,11 @@ def choose_knots(section: Section) -> None:
 def distance_at(section: Section, x: float, side: float) -> float:
     """The distance along the ground at ``x``: of a vertical face, its start if ``side`` is -1 and its end if 1."""
     path, x = section.path, x + side * section.site.hair
-    if x <= path[0, X]:
-        return 0.0
-    for at in range(section.site.points - 1):
-        if path[at + 1, X] > x:
-            share = (x - path[at, X]) / (path[at + 1, X] - path[at, X])
-            return path[at, ALONG] + share * (path[at + 1, ALONG] - path[at, ALONG])
-    return path[section.site.points - 1, ALONG]
+    at = row_at(path, X, 0, section.site.points - 1, x)
+    if x <= path[0, X] or at == section.site.points - 1:
+        return path[at, ALONG]
+    share = (x - path[at, X]) / (path[at + 1, X] - path[at, X])
+    return path[at, ALONG] + share * (path[at + 1, ALONG] - path[at, ALONG])
 
 
 @lean
@@ -158,11 +162,8 @@ def _add_station(stations: Floats, count: int, along: float, knot: float, apart:
     for at in range(count):
         if abs(stations[at, 0] - along) <= apart:
             return count
-    at = count
-    while at > 0 and stations[at - 1, 0] > along:
-        stations[at, 0], stations[at, 1] = stations[at - 1, 0], stations[at - 1, 1]
-        at -= 1
-    stations[at, 0], stations[at, 1] = along, knot
+    stations[count, 0], stations[count, 1] = along, knot
+    sink(stations, count, 0)
     return count + 1
 
 
@@ -178,14 +179,14 @@ def stations_around(section: Section, a: float, b: float, stations: Floats) -> t
     for at in range(1, site.points - 1):
         ahead_x, ahead_y = path[at + 1, X] - path[at, X], path[at + 1, Y] - path[at, Y]
         behind_x, behind_y = path[at, X] - path[at - 1, X], path[at, Y] - path[at - 1, Y]
-        bent = abs(ahead_x * behind_y - ahead_y * behind_x) > 0.01 * (ahead_x * behind_x + ahead_y * behind_y)
+        bent = abs(ahead_x * behind_y - ahead_y * behind_x) > _BENT * (ahead_x * behind_x + ahead_y * behind_y)
         if bent and min(abs(path[at, ALONG] - a), abs(path[at, ALONG] - b)) < reach:
             add_knot(section, path[at, ALONG])
     for at in range(site.knots):
-        if min(abs(section.knots[at] - a), abs(section.knots[at] - b)) < reach and count < 40:
+        if min(abs(section.knots[at] - a), abs(section.knots[at] - b)) < reach and count < _MOST_FINE:
             count = _add_station(stations, count, section.knots[at], 1.0, 0.02 * step)
     for at in range(site.points):  # beside an outcrop the factor changes as the root of the distance
-        if path[at, FEATURE] and min(abs(path[at, ALONG] - a), abs(path[at, ALONG] - b)) < step and count < 40:
+        if path[at, FEATURE] and min(abs(path[at, ALONG] - a), abs(path[at, ALONG] - b)) < step and count < _MOST_FINE:
             for along in (path[at, ALONG] - 0.04 * step, path[at, ALONG] + 0.04 * step):
                 count = _add_station(stations, count, along, 0.0, 0.02 * step)
     for at in range(-_FINE_STEPS, _FINE_STEPS + 1):

@@ -8,14 +8,16 @@ import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.formulas.tree import Formula
-from betafield.models.check_dam.dam import Dam
-from betafield.models.check_dam.dents import grow
 from betafield.models.check_dam.frame import end_loads, influence
-from betafield.models.check_dam.reading import names_in
-from betafield.models.check_dam.section import ceilings
-from betafield.models.check_dam.stress import stress_ratios
+from betafield.models.check_dam.numbers import names_in
+from betafield.models.check_dam.reading import Dam
+from betafield.models.check_dam.samples.dents import grow
+from betafield.models.check_dam.samples.section import ceilings
+from betafield.models.check_dam.samples.stress import peak_shears, stress_ratios
 
 SCREEN_BINS = 512
+#: What the frame's analysis needs of a member: its chord, EA and EI.
+FRAME = ("dx", "dy", "E * A", "E * A * (r**2 / 2 + t**2 / 8)")
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,14 @@ class Stage:
     """The dam under the flow that follows ``flows`` others. The arrays are reused by the next stage.
 
     ``dents`` has a row for each distinct history of denting, ``forces`` three rows for each member (N, V and M at
-    its start), and ``ratios`` each member's stress over its yield stress.
+    its start), ``ratios`` each member's stress over its yield stress, and ``values`` the rows of all formulas.
     """
 
     flows: int
     dents: Floats
     forces: Floats
     ratios: Floats
+    values: Floats
 
 
 class Response:
@@ -52,8 +55,7 @@ class Response:
         self._loaded = np.unique(np.array([load.member for load in self._spans], np.int64))
         # One modulus throughout cancels from the forces, even if it is random.
         modulus = "1" if len({member.modulus for member in dam.members}) == 1 else "where(E > 0, E, nan)"
-        texts = ("dx", "dy", f"{modulus} * A", f"{modulus} * A * (r**2 / 2 + t**2 / 8)")
-        frame = [[member.derive(text) for member in dam.members] for text in texts]
+        frame = [[member.derive(text.replace("E", modulus)) for member in dam.members] for text in FRAME]
         self.random_frame = bool(names_in(part for row in frame for part in row))
         self._frame = np.array([self._rows(row) for row in frame])
         self._moving = [at for at, load in enumerate(self._spans) if self.random_frame or names_in(load.shape)]
@@ -90,10 +92,14 @@ class Response:
                 grow(values, self._growth, blows, self.dam.power, dents)
                 section = self.dam.section
                 stress_ratios(forces, values, dents, self._members, self._loads, section, self._ceilings, floor, ratios)
-                yield Stage(flows, dents, forces, ratios)
+                yield Stage(flows, dents, forces, ratios, values)
             if flows < max(wanted):
                 for row, each in enumerate(self._blows):
                     blows[row] += each.evaluate(known)
+
+    def peak_shears(self, stage: Stage) -> Floats:
+        """The greatest shear force along each member, in the stage's first sample."""
+        return peak_shears(stage.forces, stage.values, self._members, self._loads)
 
     @staticmethod
     def _evaluate(formulas: Iterable[tuple[int, Formula]], known: Mapping[str, Floats], values: Floats) -> None:

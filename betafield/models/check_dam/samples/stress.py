@@ -6,7 +6,7 @@ import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import kernel
-from betafield.models.check_dam.section import factors
+from betafield.models.check_dam.samples.section import factors
 
 # Columns of the table of members: rows of ``values``, the row of ``dents``, and the member's range of span loads.
 LENGTH, SQUASH, YIELD_MOMENT, DENT, FIRST_LOAD, END_LOAD = range(6)
@@ -67,6 +67,15 @@ def _peak(start: tuple[float, ...], length: float, loads: Ints, values: Floats, 
         axial, shear, moment = _advance(state, span)
         here = there
     return peak
+
+
+def peak_shears(forces: Floats, values: Floats, members: Ints, loads: Ints) -> Floats:
+    """The greatest |V| along each member, in the first sample. Loads across change -V as those along change N."""
+    turned = np.ascontiguousarray(loads[:, [SIZE, FROM, TO, ACROSS_FROM, ACROSS_TO, ALONG_FROM, ALONG_TO]])
+    own = [(values[row[LENGTH], 0], turned[row[FIRST_LOAD] : row[END_LOAD]]) for row in members]
+    return np.array(
+        [_peak((-v, 0.0, 0.0), *each, values, 0, 1.0, 0.0) for v, each in zip(forces[1::3, 0], own, strict=True)]
+    )
 
 
 @kernel

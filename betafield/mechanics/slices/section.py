@@ -10,7 +10,7 @@ import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import kernel
-from betafield.models.slope.rules import CROSSED, PONDED, SLACK
+from betafield.mechanics.slices.slopes import CROSSED, PONDED, SLACK
 
 # For kernels that allocate nothing, where counting references to arrays would cost more than the arithmetic.
 # They have no entry point from Python, which halves their compile time: call them from other kernels only.
@@ -21,11 +21,14 @@ merged = kernel(**_LEAN, forceinline=True)
 # Numba compiles a kernel again with each of its callers, so the outer ones are pasted in to keep that chain short.
 pasted = kernel(inline="always")
 
+# A plain 0 is a literal to Numba, which would compile a kernel once more for it.
+GROUND = np.int64(0)
 # Columns of ``strips``; each line's level at the strip's left edge, and its gradient, follow.
 LEFT, SURCHARGE, LEVEL, GRADIENT = 0, 1, 2, 3
 # Columns of ``path``. FEATURE marks an outcrop or the edge of a load.
 ALONG, X, Y, FEATURE = 0, 1, 2, 3
-COHESION, TAN_PHI, GAMMA = 0, 1, 2
+# Lengths under this share of the section's size are rounding; a level section counts as this share of its width high.
+_HAIR, _LEAST_HEIGHT = 1e-11, 0.01
 
 _COUNTS = ("strips", "points", "knots", "layers", "wet", "ill_conditioned")
 _NUMBERS = ("height", "hair", "gamma_water", "ru", "kh", "direction", "min_depth", "max_depth")
@@ -37,18 +40,18 @@ class Section(NamedTuple):
 
     site: Any
     strips: Floats
-    soil: Floats  # (layers, 3)
+    soil: Floats  # c, tan(phi), gamma of each layer
     path: Floats  # the ground, vertical faces included
     knots: Floats  # distances along the ground at which the factor may have a kink
     cuts: Floats  # work space: where an arc crosses the lines of one strip
     slices: Floats  # work space: the terms of Bishop's sum
 
 
-def blank_section(points: int, layers: int, loads: int, wet: bool) -> Section:
-    """Room for a section whose lines have ``points`` points in all."""
+def blank_section(points: int, layers: int, wet: bool) -> Section:
+    """Room for a section whose lines and loads have ``points`` points and edges in all."""
     lines = layers + 2
     # Between two points, each line can meet the envelope of those above it twice.
-    strips = (points + 2 * loads + 1) * (2 * lines + 1)
+    strips = (points + 1) * (2 * lines + 1)
     site = np.zeros(1, _SITE)[0]
     site["layers"], site["wet"] = layers, wet
     path = strips * 2 + points * layers
@@ -70,16 +73,41 @@ def level(section: Section, strip: int, line: int, x: float) -> float:
     return strips[strip, LEVEL + 2 * line] + strips[strip, GRADIENT + 2 * line] * (x - strips[strip, LEFT])
 
 
+@merged
+def row_at(table: Floats, column: int, first: int, last: int, value: float) -> int:
+    """The last row from ``first`` to ``last`` whose rising ``column`` is at most ``value``; or else the first."""
+    while first < last:
+        middle = (first + last + 1) >> 1
+        first, last = (middle, last) if table[middle, column] <= value else (first, middle - 1)
+    return first
+
+
+@merged
+def sink(table: Floats, row: int, column: int) -> None:
+    """Move ``row`` to its place among the rows before it, which are sorted by ``column``."""
+    while row > 0 and table[row, column] < table[row - 1, column]:
+        for at in range(table.shape[1]):
+            table[row, at], table[row - 1, at] = table[row - 1, at], table[row, at]
+        row -= 1
+
+
+@merged
+def strips_between(section: Section, left: float, right: float) -> range:
+    """The strips that hold some of the range of x."""
+    first = row_at(section.strips, LEFT, 0, section.site.strips - 1, left)
+    return range(first, row_at(section.strips, LEFT, first, section.site.strips - 1, right) + 1)
+
+
 @lean
 def _piece(points: Floats, first: int, last: int, x: float) -> tuple[float, float, float]:
     """A line's level and gradient just right of ``x``, and where they end. Beyond its ends it is level."""
     if first < last and x < points[first, 0]:
         return points[first, 1], 0.0, points[first, 0]
-    for at in range(first, last):
-        if points[at + 1, 0] > x:
-            gradient = (points[at + 1, 1] - points[at, 1]) / (points[at + 1, 0] - points[at, 0])
-            return points[at, 1] + gradient * (x - points[at, 0]), gradient, points[at + 1, 0]
-    return points[last, 1], 0.0, math.inf
+    at = row_at(points, 0, first, last, x)
+    if at == last:
+        return points[last, 1], 0.0, math.inf
+    gradient = (points[at + 1, 1] - points[at, 1]) / (points[at + 1, 0] - points[at, 0])
+    return points[at, 1] + gradient * (x - points[at, 0]), gradient, points[at + 1, 0]
 
 
 @lean
@@ -109,11 +137,10 @@ def _overlaps(section: Section, strip: int, points: Floats, starts: Ints) -> int
     left, right = section.strips[strip, LEFT], section.strips[strip + 1, LEFT]
     middle, slack = 0.5 * (left + right), SLACK * site.height
     for line in range(2, len(starts) - 1):
-        y, gradient, _ = _piece(points, starts[line], starts[line + 1] - 1, left)
-        cut = max(
-            y - level(section, strip, line, left), y + gradient * (right - left) - level(section, strip, line, right)
-        )
         first, last = starts[line], starts[line + 1] - 1
+        y, gradient, _ = _piece(points, first, last, left)
+        cut = y - level(section, strip, line, left)
+        cut = max(cut, y + gradient * (right - left) - level(section, strip, line, right))
         if cut > slack and line > site.layers and (first == last or points[first, 0] < middle < points[last, 0]):
             met |= PONDED
         buried = level(section, strip, line, middle) < level(section, strip, 0, middle) - site.hair
@@ -130,16 +157,14 @@ def cut_strips(section: Section, points: Floats, starts: Ints, edges: Floats) ->
     lowest = highest = points[0, 1]
     for at in range(starts[1]):
         lowest, highest = min(lowest, points[at, 1]), max(highest, points[at, 1])
-    site.height = max(highest - lowest, 0.01 * (end - x))
-    site.hair = 1e-11 * (site.height + end - x)
+    site.height = max(highest - lowest, _LEAST_HEIGHT * (end - x))
+    site.hair = _HAIR * (site.height + end - x)
     count, met = np.int64(0), 0
     strips[0, LEFT] = x
     while x < end and count < len(strips) - 1:
         bend = _fill_strip(section, count, points, starts)
-        for load in range(len(edges)):
-            for side in range(2):
-                if edges[load, side] > x:
-                    bend = min(bend, edges[load, side])
+        for edge in edges.flat:
+            bend = min(bend, edge) if edge > x else bend
         x = strips[count + 1, LEFT] = min(bend, end)
         met |= _overlaps(section, count, points, starts)
         count += 1

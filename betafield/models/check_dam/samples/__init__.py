@@ -1,0 +1,1 @@
+"""Dents, forces and stresses of a batch of samples."""

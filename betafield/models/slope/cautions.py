@@ -1,0 +1,126 @@
+"""Where the assumptions of a slope fail. Most are tested by solving the slope again without them."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from betafield.arrays import Bools, Floats
+from betafield.mechanics.slices.slopes import AT_EDGE, FAR, ILL_CONDITIONED, MAX_DEPTH, PONDED, Slopes
+from betafield.models.slope.samples import NEGATIVE_COHESION, OUT_OF_RANGE, Sampler, Slips
+from betafield.reliability.results import Caution
+
+# A slip beyond the ground counts if its factor is lower by this ratio, which moves beta by a few hundredths. One that
+# the study left out on purpose must be lower by more.
+_BEYOND, _LEFT_OUT = 0.997, 0.97
+# Another slip may hang on other variables, so the first few are also moved alone: as far as the point that is
+# checked lies from the mean, and from the mean itself by this many deviations.
+_PROBED, _REACH = 12, 3.0
+# A seam is thinner than this share of the slope's height, and has under this share of the strength of the soil over it.
+_THIN, _WEAK = 0.25, 0.6
+
+_SHORT = (
+    "The slip is held back by the end of the drawn ground: a weaker one passes beyond it, if the ground goes on level. "
+    "Draw 'ground' farther on both sides, and give any firm stratum as 'base'."
+)
+_AT_END = (
+    "The slip runs to the end of the drawn ground. Level ground beyond it would be no weaker; if the ground goes on "
+    "rising or falling there, draw it farther."
+)
+_NOT_CRITICAL = "A weaker slip than the given circle exists. Leave out 'circle' to search for the weakest."
+_OUTSIDE = "A weaker slip lies outside the limits under 'search'. Widen them, unless that slip is checked elsewhere."
+_NO_SLIP = (
+    "No circle that can slide was found, which is no proof that none can. Check 'search', 'base' and the weights."
+)
+_POND = (
+    "Water would pond on the ground{}, and its weight and thrust there are not modelled. Check this water level by an "
+    "analysis with standing water."
+)
+_SEAM = (
+    "The layer '{}' is thin and weak, and a slip along it may be far weaker than any circle. Check it by an analysis "
+    "of non-circular slips."
+)
+_MOVED = "A soil value or load is out of its range, and was moved to its end. Use a distribution that stays in range."
+_STEEP = "The slip rises so steeply at its foot that Bishop's method is unreliable; m_alpha was kept at 0.2 or more."
+
+
+def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) -> Iterator[Caution]:
+    """The cautions at the vector ``x``, for a check that fails where the factor is at most ``required``."""
+    space, ground = sampler.slope.space, sampler.slope.drawing.ground
+    at_mean = np.array_equal(x, space.mean)
+    reach = _REACH if at_mean else min(np.linalg.norm(space.to_standard(x)), 2 * _REACH)
+    moves = reach * np.eye(space.size, min(space.size, _PROBED))
+    points = np.column_stack([x, space.to_physical(np.hstack([moves, -moves]))])
+    slips, least = sampler.slips(points), required(points)
+    rules, here = slips.rules[0], np.arange(len(least)) == 0
+
+    def weaker(other: Slips, ratio: float) -> Bools:
+        """At x, and at probes where it fails. Probes from the mean that fail anyway lie beyond the design point."""
+        matters = (other.factor <= least) & ((slips.factor > least) | (not at_mean))
+        return (other.factor < ratio * slips.factor) & (here | matters)
+
+    given = bool(sampler.slope.circle.constants.size)
+    if not given:
+        wide = sampler.slips(points, _widened)
+        beyond = np.abs(np.array([wide.entry[0], wide.exit[0]]) - ground[[0, -1], 0].mean()) > np.ptp(ground[:, 0]) / 2
+        if (short := (weaker(wide, _BEYOND) & beyond.any(axis=0)).any()) or rules & AT_EDGE:
+            yield Caution(_SHORT if short else _AT_END, unsafe=bool(short))
+    if given or sampler.slope.limited:
+        free = sampler.slips(points, _unlimited)
+        if (found := weaker(free, _LEFT_OUT)).any():
+            fails = (found & ((free.factor <= least) | (not at_mean))).any()
+            held = given or _is_held(sampler, slips, x)
+            yield Caution(_NOT_CRITICAL if given else _OUTSIDE, unsafe=bool(fails and held))
+    if np.isnan(slips.radius[0]):
+        yield Caution(_NO_SLIP)
+    else:
+        yield from (Caution(_SEAM.format(name)) for name in _seams(sampler, slips, x))
+    if (slips.rules & PONDED).any():
+        yield Caution(_POND.format("" if rules & PONDED else " in some samples"), unsafe=bool(rules & PONDED))
+    for bits, text in ((NEGATIVE_COHESION | OUT_OF_RANGE, _MOVED), (ILL_CONDITIONED, _STEEP)):
+        if rules & bits:
+            yield Caution(text, unsafe=False)
+
+
+def _widened(slopes: Slopes) -> Slopes:
+    """The ground goes on level at both ends, under any load that reaches one, for as far as a slip could need."""
+    points, count = slopes.points, slopes.starts[1]
+    ends = points[:, [0, count - 1]]
+    more = np.ptp(ends[..., 0], axis=1) + 3 * np.ptp(points[:, :count, 1], axis=1)
+    left, right = (ends[:, [side]] + np.outer(more, [sign, 0])[:, None] for side, sign in enumerate((-1, 1)))
+    runs_on = (slopes.edges - ends[:, None, :, 0]) * [-1, 1] >= 0
+    return slopes._replace(
+        points=np.hstack([left, points[:, :count], right, points[:, count:]]),
+        starts=slopes.starts + 2 * (slopes.starts > 0),
+        edges=np.where(runs_on, [-FAR, FAR], slopes.edges),
+    )
+
+
+def _unlimited(slopes: Slopes) -> Slopes:
+    """Every circle is searched. Only ``min_depth`` stays, as it says what counts as a failure."""
+    slopes.scalars[:, MAX_DEPTH], slopes.spans[:] = FAR, (-FAR, FAR)
+    return slopes._replace(circle=np.empty((1, 0, 3)))
+
+
+def _is_held(sampler: Sampler, slips: Slips, x: Floats) -> bool:
+    """Whether an end of the first slip lies on a limit of the search."""
+    ends = sampler.inward(np.array([[slips.entry[0, 0]], [slips.exit[0, 0]]]))
+    return bool(np.abs(sampler.draw(x[:, None])[0].spans[0] - ends).min() < 1e-3 * np.ptp(ends))
+
+
+def _seams(sampler: Sampler, slips: Slips, x: Floats) -> Iterator[str]:
+    """The thin, weak layers that lie under much of the first slip, and within half the slope's height of it."""
+    drawing = sampler.slope.drawing
+    c, tan_phi, gamma = sampler.draw(x[:, None])[0].soil[0].T
+    places = np.linspace(slips.entry[0, 0], slips.exit[0, 0], 21)
+    floor = np.array([[0, -FAR]]) if drawing.base is None else drawing.base
+    tops = np.array([np.interp(places, *line.T) for line in (*drawing.tops, floor)])
+    thickness = -np.diff(np.maximum(tops, tops[-1]), axis=0)
+    arc = slips.centre[1, 0] - np.sqrt(np.maximum(slips.radius[0] ** 2 - (places - slips.centre[0, 0]) ** 2, 0))
+    height = np.ptp(drawing.ground[:, 1]) or np.ptp(arc)
+    for layer in range(1, len(c)):
+        stress = gamma[:layer] @ thickness[:layer]
+        strength = c[:, None] + tan_phi[:, None] * stress
+        weak = strength[layer] * thickness[:layer].sum(axis=0) < _WEAK * (strength * thickness)[:layer].sum(axis=0)
+        thin = (thickness[layer] > 1e-9 * height) & (thickness[layer] < _THIN * height)
+        if np.mean(weak & thin & (tops[layer] > arc - height / 2)) > 1 / 3:
+            yield sampler.slope.layer_names[layer]

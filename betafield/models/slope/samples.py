@@ -1,0 +1,122 @@
+"""Samples of a slope: their numbers as the kernels take them, the rules for unphysical ones, and their slips."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from betafield.arrays import Floats, Ints
+from betafield.mechanics.slices.slopes import AT_EDGE, CROSSED, ILL_CONDITIONED, KH, PONDED, Slopes
+from betafield.models.slope.drawing import STEEPEST_PHI
+from betafield.models.slope.reading import Slope, Table
+
+NEGATIVE_COHESION, OUT_OF_RANGE = 1, 2
+#: By the name under which they are stored: the bit of a sample's flags, and the rule in words.
+RULES = {
+    "negative_cohesion": (NEGATIVE_COHESION, "a negative cohesion was taken as 0"),
+    "out_of_range": (OUT_OF_RANGE, "another value was moved to the end of its range"),
+    "ill_conditioned": (ILL_CONDITIONED, "m_alpha was raised to 0.2 on a steeply rising base"),
+    "ponded": (PONDED, "water above the ground was lowered to it"),
+    "crossed": (CROSSED, "a layer was cut off by the one above it"),
+    "at_edge": (AT_EDGE, "the critical circle stopped at an end of the ground, so a wider section may be weaker"),
+}
+# The factor of a slope that nothing drives, which keeps margins finite.
+_LARGEST_FACTOR = 1e6
+# Samples times points in one call of a kernel, searched and not. It takes under a second, and then Ctrl-C is heard.
+_SEARCHED_AT_ONCE, _GIVEN_AT_ONCE = 1 << 11, 1 << 16
+
+
+@dataclass(frozen=True)
+class Slips:
+    """The slip of each sample, in the user's axes. Points have the shape (2, samples); NaN where there is no slip."""
+
+    factor: Floats  # the model factor included
+    centre: Floats
+    radius: Floats
+    entry: Floats
+    exit: Floats
+    rules: Ints  # bits of ``RULES``
+    fault: Floats  # of a given circle
+
+
+class Sampler:
+    """The kernels' axes start at the middle of the mean ground's foot, and face so that it rises to the right.
+
+    A slope and its mirror image then give the kernels the same numbers, and map coordinates lose no digits.
+    """
+
+    def __init__(self, slope: Slope) -> None:
+        self.slope, lines = slope, [line.at_mean(slope.space) for line in slope.lines]
+        x, y = lines[0].T
+        self._origin = np.array([0.5 * (x.min() + x.max()), y.min()])
+        across, up = (lines[0] - self._origin).T
+        moment = np.abs(np.diff(x)) @ ((across[1:] + across[:-1]) * (up[1:] + up[:-1]))
+        self._facing = np.array([-1.0 if moment < 0 else 1.0, 1.0])
+        self._orders = [-1 if self._facing[0] * (line[-1, 0] - line[0, 0]) < 0 else 1 for line in lines]
+        self._starts = np.cumsum([0, *map(len, lines)])
+        self.points = int(self._starts[-1]) + slope.edges.constants.size
+
+    def inward(self, x: Floats) -> Floats:
+        """Ranges of x, along the last axis, in the kernels' axes."""
+        return np.sort(self._facing[0] * (x - self._origin[0]), axis=-1)
+
+    def draw(self, x: Floats) -> tuple[Slopes, Floats]:
+        """The slopes at ``x``, each number moved into its range and flagged if it was not there; the model factors."""
+        slope, count = self.slope, x.shape[1]
+        variables = dict(zip(slope.space.names, x, strict=True))
+        flags, undefined = np.zeros(count, np.int64), np.zeros(count, bool)
+
+        def values(table: Table) -> Floats:
+            found = table(variables, count)
+            if table.random:
+                undefined[:] |= ~np.isfinite(found).all(axis=(1, 2))
+            return found
+
+        def move(given: Floats, allowed: Floats, rule: int = OUT_OF_RANGE) -> None:
+            flags[:] |= rule * (given != allowed).any(axis=1)
+            given[:] = allowed
+
+        with np.errstate(all="ignore"):
+            lines = [values(line)[:, ::order] for line, order in zip(slope.lines, self._orders, strict=True)]
+            lines = [self._facing * (line - self._origin) for line in lines]
+            for line in lines:
+                move(line[..., 0], np.maximum.accumulate(line[..., 0], axis=1))
+            rows = max(map(len, lines))
+            points = np.concatenate([np.broadcast_to(line, (rows, *line.shape[1:])) for line in lines], axis=1)
+            soil, pressures, scalars = values(slope.soil), values(slope.pressures)[..., 0], values(slope.scalars)[:, 0]
+            move(soil[..., 0], np.maximum(soil[..., 0], 0), NEGATIVE_COHESION)
+            move(soil[..., 1], np.clip(soil[..., 1], 0, STEEPEST_PHI))
+            for given in (soil[..., 2], pressures, scalars[:, :KH]):
+                move(given, np.maximum(given, 0))
+            soil[..., 1] = np.tan(np.radians(soil[..., 1]))
+            edges, spans, circle = (
+                self.inward(values(slope.edges)),
+                self.inward(values(slope.spans)),
+                values(slope.circle),
+            )
+            circle[..., :2] = self._facing * (circle[..., :2] - self._origin)
+        flags[undefined] = -1
+        arrays = points, self._starts, edges, pressures, soil, scalars[:, :-1], circle, spans, flags
+        return Slopes(*map(np.ascontiguousarray, arrays)), scalars[:, -1]
+
+    def solve(self, x: Floats, change: Callable[[Slopes], Slopes] | None = None) -> tuple[Floats, Floats, Ints]:
+        """Each sample's factor with its model factor, the kernel's row, and its rules; after any ``change``."""
+        from betafield.mechanics.slices.slips import FACTOR, weakest_slips
+
+        given, parts = self.slope.circle.constants.size and not change, []
+        step = max(1, (_GIVEN_AT_ONCE if given else _SEARCHED_AT_ONCE) // self.points)
+        for start in range(0, max(x.shape[1], 1), step):
+            slopes, model_factors = self.draw(x[:, start : start + step])
+            rows = weakest_slips(change(slopes) if change else slopes)
+            parts.append((np.minimum(rows[:, FACTOR], _LARGEST_FACTOR) * model_factors, rows, slopes.flags))
+        factors, rows, flags = map(np.concatenate, zip(*parts, strict=True))
+        return factors, rows, np.maximum(flags, 0)
+
+    def slips(self, x: Floats, change: Callable[[Slopes], Slopes] | None = None) -> Slips:
+        """The critical slip, or that on the given circle, for ``x`` of shape (variables, samples)."""
+        factor, rows, rules = self.solve(x, change)
+        rows[~np.isfinite(rows[:, 0]), :-1] = np.nan
+        _, xc, yc, radius, head, foot, fault = rows.T
+        points = [(xc, yc), *((x, yc - np.sqrt(np.maximum(radius**2 - (x - xc) ** 2, 0))) for x in (head, foot))]
+        centre, entry, exit_ = self._facing[:, None] * np.array(points) + self._origin[:, None]
+        return Slips(factor, centre, radius, entry, exit_, rules, fault)

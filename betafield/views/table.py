@@ -111,12 +111,12 @@ def why_not_shown(evidence: Evidence) -> str:
         "the confirming sample is still to be drawn, by running the study again": evidence.claimed
         & (evidence.outcome == ""),
         "the confirming sample could not vouch for the first-order beta": evidence.claimed,
-        "they have no result, or too few samples": True,
+        "they have no result, or too few samples": evidence.target.notnull(),
     }
     left, told = evidence.standings == NOT_SHOWN, []
     for cause, where in causes.items():
         told += [cause] * bool((left & where).any())
-        left = left & np.logical_not(where)
+        left = left & ~where
     return "; or ".join(told)
 
 

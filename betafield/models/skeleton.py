@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,13 @@ from betafield.arrays import Bools, Floats, Ints
 from betafield.errors import StudyError, suggest
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula
+from betafield.mechanics.members import free_motion
 from betafield.models.scope import Scope
 from betafield.models.spec import ModelSpec
 from betafield.schema import Keyword, Name, Named, Number
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True)
@@ -107,19 +112,14 @@ def require(name: str, known: Collection[str], kind: str, key: str) -> None:
         raise StudyError(key, f"unknown {kind} '{name}'" + suggest(name, known))
 
 
-def refuse_mechanism(equilibrium: Floats, freedoms: Sequence[tuple[str, str]]) -> None:
+def refuse_mechanism(equilibrium: "csr_array | Floats", freedoms: Sequence[tuple[str, str]]) -> None:
     """Refuse a structure that moves without straining a member, naming the node and direction that move most.
 
     ``equilibrium`` is (freedoms, member forces), free of units; ``freedoms`` gives each row's node and axis.
     """
-    if not freedoms:
-        return
-    motions, stiffness, _ = np.linalg.svd(equilibrium)
-    rank = np.count_nonzero(stiffness > 1e-9 * stiffness.max(initial=0.0))
-    if rank < len(freedoms):
-        moved = np.linalg.norm(motions[:, rank:], axis=1)
+    if (motion := free_motion(equilibrium)) is not None:
         # A sway also turns joints, but the sway is what the engineer needs to hear of.
-        moved *= [1e-3 if axis == "rz" else 1.0 for _, axis in freedoms]
-        node, axis = freedoms[int(np.argmax(np.round(moved, 9)))]
+        moved = np.abs(motion) * [1e-3 if axis == "rz" else 1.0 for _, axis in freedoms]
+        node, axis = freedoms[int(np.argmax(np.round(moved / moved.max(), 5)))]
         cause = f"the structure is a mechanism: node '{node}' can move in direction {axis} without straining a member"
         raise StudyError("model", cause + "; add a member or a support")

@@ -1,0 +1,90 @@
+"""The collapse load factor of a large structure, by the static theorem: the largest factor with B @ s = factor * f.
+
+An interior point method makes this some twenty elastic analyses, in which a force softens as it nears a bound. Its time
+grows as theirs does, where that of a general LP solver, or of yielding one member after another, grows as the square.
+"""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy import sparse
+
+from betafield.arrays import Floats
+from betafield.mechanics.elastic import factorise
+
+#: The gap between the static and the kinematic factor, and the error of equilibrium, at which a solution is taken.
+_CLOSED = 1e-9
+#: No force gets stiffer than the inverse of this, not even one without bounds: the matrix would lose its digits.
+_LEAST_FLEXIBILITY = 1e-9
+#: A step goes this share of the way to the nearest bound.
+_STEP = 0.995
+_MOST_STEPS = 80
+
+
+def collapse_factor(equilibrium: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> float:
+    """The factor for ``lower <= s <= upper``, where a bound may be infinite. NaN if no solver settles it."""
+    sizes = np.fmax(*(np.where(np.isfinite(bound), np.abs(bound), 0.0) for bound in (lower, upper)))
+    if not loads.any():
+        return math.inf
+    typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+    sizes, live, unit = np.where(sizes > 0, sizes, typical), np.flatnonzero(upper > lower), np.abs(loads).max()
+    problem = (
+        (equilibrium * (sizes / typical)).tocsr()[:, live],
+        loads / unit,
+        *np.array([lower, upper])[:, live] / sizes[live],
+    )
+    with np.errstate(all="ignore"):
+        factor = _interior_point(*problem)
+    return float((_simplex(*problem) if math.isnan(factor) else factor) * typical / unit)
+
+
+def _interior_point(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> float:
+    """Mehrotra's method. Each bound has a ``reserve`` of force and a plastic ``flow``, whose product goes to zero."""
+    bounds = np.concatenate([-lower, upper])
+    unit = sparse.eye_array(len(lower), format="csr")
+    planes, bounds = sparse.vstack([-unit, unit], format="csr")[np.isfinite(bounds)], bounds[np.isfinite(bounds)]
+    forces, motion, factor = np.zeros(len(lower)), np.zeros(len(loads)), 0.0
+    reserve, flow = np.ones(len(bounds)), np.full(len(bounds), 1 / max(len(bounds), 1))
+    for _ in range(_MOST_STEPS if len(bounds) else 0):
+        unbalanced, beyond = factor * loads - matrix @ forces, planes @ forces + reserve - bounds
+        misfit, unworked, gap = motion @ matrix - flow @ planes, 1 - loads @ motion, reserve @ flow
+        errors = gap / factor, np.abs(unbalanced).max(), np.abs(beyond).max(), np.abs(misfit * forces).sum() / factor
+        if all(0 <= error <= _CLOSED for error in (*errors, abs(unworked))):
+            return factor
+        stiffness = 1 / ((flow / reserve) @ abs(planes) + _LEAST_FLEXIBILITY * flow.max())
+        system = (matrix * stiffness) @ matrix.T
+        try:
+            solve = factorise(system + sparse.diags_array(1e-14 * system.diagonal())).solve
+        except RuntimeError:
+            break
+        under_loads, aim = solve(loads), -reserve * flow
+        for _ in range(2):  # the predictor, and then the corrector
+            strain = misfit - ((aim + flow * beyond) / reserve) @ planes
+            moved = solve(unbalanced - matrix @ (stiffness * strain))
+            raised = (unworked - loads @ moved) / (loads @ under_loads)
+            moved += raised * under_loads
+            more = stiffness * (strain + moved @ matrix)
+            freed = -beyond - planes @ more
+            flowed = (aim - flow * freed) / reserve
+            static, kinematic = (_STEP / max(_STEP, share.max()) for share in (-freed / reserve, -flowed / flow))
+            left = (reserve + static * freed) @ (flow + kinematic * flowed) / gap
+            aim = left**3 * gap / len(bounds) - reserve * flow - freed * flowed
+        forces, reserve, factor = forces + static * more, reserve + static * freed, factor + static * raised
+        motion, flow = motion + kinematic * moved, flow + kinematic * flowed
+    return math.nan
+
+
+def _simplex(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> float:
+    """For what has no interior, such as a factor of zero or infinity. In a thread, so that Ctrl-C is answered."""
+    from scipy.optimize import linprog
+
+    cost, bounds = (
+        np.append(np.zeros(len(lower)), -1.0),
+        np.column_stack([np.append(lower, 0), np.append(upper, np.inf)]),
+    )
+    equations, thread = sparse.hstack([matrix, -loads[:, None]]), ThreadPoolExecutor(1)
+    work = thread.submit(linprog, cost, A_eq=equations, b_eq=0 * loads, bounds=bounds, method="highs-ipm")
+    thread.shutdown(wait=False)
+    found = work.result()
+    return abs(found.fun) if found.status == 0 else math.inf if found.status == 3 else math.nan

@@ -23,6 +23,7 @@ def from_tables(folder, changes, **tables):
     "table",
     [
         "row,member,dent\nthick,a,0.1\nthin,b,0.2\nthick,c,0\nthin,d,0.4",
+        "group,dent,count\nthick,0.1,1\nthin,0.2,1\nthick,0,1\nthin,0.3,0\nthin,0.4,1",
         "Group;Dent (%)\nthick;10,0\nthin;20\nthick;0\nthin;40",
         "group,depth (m)\nthick,0.06096\nthin,0.1016\nthick,0\nthin,0.2032",
     ],
@@ -50,6 +51,10 @@ def test_measured_boulders_give_intervals(tmp_path):
         ("group,dent\nthin,0.2\nthinn,0.3", "line 3: .*did you mean 'thin'"),
         ("group,dent\nthin,0.2\nthin,", "line 3: expected a number"),
         ("group,dent (m)\nthin,0.2", "head it 'depth'"),
+        ("group,dent,unit\nthin,0.2,mm", "head it 'depth'"),
+        ("group,depth (%)\nthin,20", "head it 'dent'"),
+        ("group,depth (cm)\nthin,0.2", "cannot be 0.6096 cm wide"),
+        ("No,group,dent\n1,thin,0.2\n2,thin,0.3\n小計,thin,0.5\n3,thick,0.1", "line 4: this looks like a summary"),
         ("group,depth\nthin,120", "same unit"),
         ("group,dent\nthin,0.2\nthin,0.3", "groups.thick: .*empty"),
     ],

@@ -235,4 +235,6 @@ def test_a_mark_merged_across_columns_is_refused(tmp_path):
 
 def test_a_row_of_names_is_no_row_of_units(table):
     assert table("model.loads", "node,fx,fy\nA,N,m") == [{"node": "A", "fx": "N", "fy": "m"}]
+    assert table("model.ground", "x,y\ns,h\n9,h") == [["s", "h"], [9, "h"]]
+    assert table("model.sections", "name,E (MPa),Thickness (t)\ns,2,1") == {"s": {"e": 2, "thickness": 1}}
     assert table("model.layers", "top,c,phi,gamma\n,c,phi,gamma") == [{"c": "c", "phi": "phi", "gamma": "gamma"}]

@@ -76,6 +76,13 @@ def test_a_correlation_matrix_whole_or_half(expand, rows):
     assert found["correlation"] == [["P", "p", 0.5], ["p", "Q", -0.2]]
 
 
+def test_a_matrix_in_another_order_and_of_ranks(expand):
+    found = expand({"correlation": "c.csv"}, {"c.csv": "Spearman,q,P,note\nP,0.5,1,from tests\nQ,1,0.5,"})
+    assert found["correlation"] == [["P", "Q", 0.5, "spearman"]]
+    for text in ("a,b,Kendall\nP,Q,0.5", "a,b,rho,kind\nP,Q,0.5,Kendall"):
+        assert expand({"correlation": "c.csv"}, {"c.csv": text})["correlation"] == [["P", "Q", 0.5, "kendall"]]
+
+
 def test_included_files_merge_and_name_files_from_their_own_folder(expand):
     files = {"lib/a.yaml": "variables: v.csv\nseed: 2", "lib/v.csv": "name,mean\nR,1", "b.json": '{"title": "T"}'}
     found = expand({"variables": {"include": {"mean": 3}}, "include": ["lib/a.yaml", "b.json"]}, files)
@@ -93,6 +100,8 @@ def test_included_files_merge_and_name_files_from_their_own_folder(expand):
         ({"variables": {"file": "v.csv", "shet": 1}}, {}, "variables.shet: unknown key; did you mean 'sheet'"),
         ({"correlation": "c.csv"}, {"c.csv": ",P,Q\nP,1,0.5\nQ,0.4,1"}, "line 3: 'P' with 'Q' is 0.4 here and 0.5"),
         ({"correlation": "c.csv"}, {"c.csv": ",P,Q\nP,4,0.5\nQ,0.5,9"}, "with itself must be 1"),
+        ({"correlation": "c.csv"}, {"c.csv": ",P,Q\nP,1,0\nQ,0,1\nR,0,0"}, "the same names along its top"),
+        ({"correlation": "c.csv"}, {"c.csv": "Kendall's tau\n,P,Q\nP,1,0\nQ,0,1"}, "the title speaks of kendall"),
         ({"model": {"supports": "s.csv"}}, {"s.csv": "node,x,y\nA,1,×"}, "line 2: '×' under 'y' is unclear"),
     ],
 )

@@ -49,8 +49,8 @@ def read_entries(
         tables.append(tabulate(sheet, usable, names))
         if not tables[-1].rows:
             raise tables[-1].refusal(None, "there is no row below the header")
+        refuse_among_entries(sheet, tables[-1])
     table = tables[0]
-    refuse_among_entries(table)
     for other, link in zip(tables[1:], links, strict=True):
         table = _joined(table, other, sorted(link) or ["name"])
     fill = {read_heading(name, spellings).key: value for name, value in source.fill.items()}

@@ -71,7 +71,8 @@ def _continues(
     known = {one.heading.at: one.heading.key for one in columns if one.heading.key in keys}
     gain = len({one.heading.key for one in deeper} & keys) - len(set(known.values()))
     under = {at: str(below[at]) if at < len(below) else "" for at in known}
-    if "name" in known.values() and all(read_heading(under[at], spellings).key == key for at, key in known.items()):
+    translated = "".join(map(str, main)).isascii() != "".join(map(str, below)).isascii() and "name" in known.values()
+    if translated and all(read_heading(under[at], spellings).key == key for at, key in known.items()):
         return True  # the same headings again, in symbols or in another language
     agrees = all(
         text in ("", main[at : at + 1] and main[at])
@@ -112,7 +113,7 @@ def _column(at: int, cells: Sequence[Cell], spellings: Mapping[str, str]) -> Col
     units = [part for part in parts if len(parts) > 1 and _only_unit(part, spellings)]
     named = [part for part in parts if part not in units] or parts
     labels = [named[-1].unit] if _has_own_unit(named[-1]) else [_unit_of(part.text) for part in named[:-1]]
-    unit = next(filter(None, reversed([*labels, *(unit_label(part.text) for part in units)])), "")
+    unit = next(filter(None, [*reversed(labels), *(unit_label(part.text) for part in reversed(units))]), "")
     words = [re.sub(r"\s*[(\[].*[)\]]$", "", part.text) for part in named]
     words = [" ".join(words), *reversed(words)]
     keys = [read_heading(words[0], spellings).key] * (len(named) > 1) + [part.key for part in reversed(named)]
@@ -218,6 +219,8 @@ def take_units(
     filled = [one for one in used if texts[one.at]]
     if not filled or not all(_reads_as_unit(texts[one.at], one.key in names) for one in filled):
         return headings, body
+    if all(re.fullmatch(r"[sthn]\d?|[STH]\d?|[mN]1", texts[one.at]) for one in filled):
+        return headings, body  # These are more often a spacing, a thickness or a height than units.
     if any(cells.get(one.at) == one.text and one.key not in names for one in used) and not any(
         cells.get(one.at) == one.text for one in headings if one.key in names
     ):
@@ -227,7 +230,9 @@ def take_units(
 
 def _reads_as_unit(text: str, under_name: bool) -> bool:
     bracketed = re.fullmatch(r"[(\[](?![-+\d.,%' ]+[)\]])[^()\[\]]*[)\]]", text)
-    return bool(bracketed or not unit_label(text) or (is_unit(text) and not under_name))
+    if under_name:
+        return bool(bracketed) or text.lower() in ("text", "yes/no") or not (unit_label(text) or text.isalpha())
+    return bool(bracketed) or not unit_label(text) or is_unit(text)
 
 
 def _with_unit(heading: Heading, text: str) -> Heading:

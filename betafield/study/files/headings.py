@@ -61,7 +61,9 @@ def read_heading(cell: Cell, spellings: Mapping[str, str]) -> Heading:
     text = " ".join(tidy(str(cell))[:200].split())
     word, unit = _word_and_unit(text, spellings)
     key = re.sub(r"[\s_-]+", "_", word.lower().lstrip("#").strip(" .:")) or word.strip()
-    return Heading(spellings.get(squeezed(key), key), unit_label(unit), text)
+    key, unit = spellings.get(squeezed(key), key), unit_label(unit)
+    # The brackets may hold the symbol: "thickness (t)".
+    return Heading(key, "" if unit == "T" or spellings.get(squeezed(unit)) == key else unit, text)
 
 
 def _word_and_unit(text: str, spellings: Mapping[str, str]) -> tuple[str, str]:

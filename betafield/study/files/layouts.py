@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from betafield.study.files.matrix import kind_named
 from betafield.study.files.supports import AXES, held_axes, with_plain_marks
 from betafield.study.files.table import Row, Table
 from betafield.study.files.variable_rows import LISTS, variable
@@ -60,7 +61,7 @@ def _member(table: Table, row: Row) -> list[Any]:
 def _pair(table: Table, row: Row) -> list[Any]:
     """A coefficient's kind stands in a column of its own, or heads the coefficients."""
     heading = table.columns["correlation"].text.lower() if "correlation" in table.columns else ""
-    headed = next((kind for kind, sign in _KINDS.items() if re.search(sign, heading)), None)
+    headed = kind_named(heading)
     kind = str(row.cells.get("kind", headed or "pearson")).lower()
     if headed not in (None, kind):
         raise table.refusal(row, f"the kind '{kind}' stands beside a coefficient that is headed '{heading}'")
@@ -139,11 +140,10 @@ _MEMBER_COLUMNS = {
 _LOAD_COLUMNS = {
     **_ROW_LABEL,
     "node": ("node no", "node id", "joint", "節点", "節点番号", *_ON_NODES),
-    "member": ("member no", "member id", *_MEMBER[1:]),
+    "member": ("member no", "member id", "frame", *_MEMBER[1:]),
     **{f"f{axis}": (f"p{axis}",) for axis in "xyz"},
     **_keys("mz", "at", "x1", "x2", "q", "qx", "qy", "qn"),
 }
-_KINDS = {"spearman": "spearman|スピアマン", "kendall": "kendall|tau|τ|ケンドール", "normal": r"\bnormal\b"}
 _PAIR_COLUMNS = {
     "first": ("a", "variable 1", "variable a", "var1", "name1", "from", "変数1"),
     "second": ("b", "variable 2", "variable b", "var2", "name2", "to", "変数2"),
@@ -194,6 +194,9 @@ LAYOUTS = {
         },
         ["name", "held", *AXES],
         prepare=with_plain_marks,
+    ),
+    "model.springs": Layout(
+        _record, {**_named(*_NODE), **{axis: (f"k{axis}", *words) for axis, words in _AXIS_COLUMNS.items()}}, ["name"]
     ),
     "model.sections": Layout(
         _record, _SECTION_COLUMNS, ["name", "shape", "interaction", "buckling_curve"], record=True

@@ -1,33 +1,87 @@
 """Correlations kept as a matrix, with the variables' names along its top and down its side."""
 
 import itertools
+import re
+from collections.abc import Sequence
 from typing import Any
 
-from betafield.schema import tidy
-from betafield.study.files.delimited import Cell
+from betafield.errors import StudyError
+from betafield.schema import as_keyword, tidy
+from betafield.study.files.delimited import Cell, Line
 from betafield.study.files.grid import Grid
-from betafield.study.files.headings import MAX_PREAMBLE, Heading
-from betafield.study.files.options import Source
+from betafield.study.files.headings import COMMON, MAX_PREAMBLE, Heading, is_numeric, read_heading, spellings_of
+from betafield.study.files.options import TableFile
 from betafield.study.files.table import Sheet, Table, tabulate
 
+#: The kinds of coefficient other than Pearson's, as a heading may name them.
+_KINDS = {"spearman": "spearman|スピアマン", "kendall": r"kendall|\btau\b|τ|ケンドール"}
 
-def matrix_pairs(grid: Grid, source: Source) -> list[list[Any]] | None:
+
+def kind_named(heading: str) -> str | None:
+    """The kind of coefficient that a heading names, unless it is Pearson's."""
+    kinds = [kind for kind, sign in _KINDS.items() if re.search(sign, heading.lower())]
+    return kinds[0] if len(kinds) == 1 and "pearson" not in heading.lower() else None
+
+
+def matrix_pairs(grid: Grid, source: TableFile) -> list[list[Any]] | None:
     """The ``[first, second, correlation]`` entries that are not zero, or None if ``grid`` is no such matrix."""
+    faults = []
     for at, (line, top) in enumerate(grid.lines[: MAX_PREAMBLE + 1]):
         body = grid.lines[at + 1 :]
-        side = min((next(n for n, cell in enumerate(cells) if cell != "") for _, cells in body[:2]), default=0)
-        names = [_name(cell) for cell in top[side + 1 :] if cell != ""]
-        if len(names) == len(body) > 1 and names == [_name(*cells[side : side + 1]) for _, cells in body]:
-            # Headings match in any letter case and variables do not, so the columns go by position.
-            places = [n for n, cell in enumerate(top) if n > side and cell != ""]
-            headings = [Heading("name", "", "name", side), *(Heading(str(n), "", str(top[n]), n) for n in places)]
-            table = tabulate(Sheet(grid, source, line, (), headings, body), [one.key for one in headings], ["name"])
-            return _pairs(table, names) if len(table.rows) == len(names) else None
+        if len(body) > 2 * len(top) + 2:
+            continue
+        for side in _sides(top, body):
+            names = [_name(*cells[side : side + 1]) for _, cells in body]
+            heads = {n: _name(cell) for n, cell in enumerate(top) if n != side and cell != ""}
+            heads = {n: text for n, text in heads.items() if text in names or not _is_note(text)}
+            places = [_place(name, heads) for name in names]
+            if len(names) > 1 and sorted(places) == sorted(heads):
+                # Headings match in any letter case and variables do not, so the columns go by position.
+                columns = [Heading("name", "", "name", side), *(Heading(str(n), "", heads[n], n) for n in places)]
+                table = tabulate(Sheet(grid, source, line, (), columns, body), [one.key for one in columns], ["name"])
+                if len(table.rows) < len(names):
+                    continue
+                kind = _kind(grid, source, at, _name(*top[side : side + 1]))
+                return [pair + kind for pair in _pairs(table, names)]
+            if len({place for place in places if place >= 0}) > 1 and top[side : side + 1] in ([], [""]):
+                faults.append((line, ", ".join(heads.values()), ", ".join(names)))
+    for line, along, down in faults[:1]:
+        cause = f"a matrix needs the same names along its top ({along:.200}) as down its side ({down:.200})"
+        raise StudyError(grid.place(line), cause, grid.file)
     return None
+
+
+def _sides(top: list[Cell], body: Sequence[Line]) -> list[int]:
+    """Where the names may stand: in the first column that is filled, or in a later one with no heading."""
+    first = min((next(n for n, cell in enumerate(cells) if cell != "") for _, cells in body[:2]), default=0)
+    cells = body[0][1] if body else []
+    later = [n for n, cell in enumerate(cells) if cell != "" and not is_numeric(cell) and top[n : n + 1] in ([], [""])]
+    return list(dict.fromkeys([first, *later[:1]]))
 
 
 def _name(cell: Cell = "") -> str:
     return tidy(str(cell))
+
+
+def _is_note(text: str) -> bool:
+    return read_heading(text, spellings_of(COMMON)).key in COMMON
+
+
+def _place(name: str, heads: dict[int, str]) -> int:
+    """The one column that is headed ``name``, or -1."""
+    places = [n for n, text in heads.items() if text == name]
+    places = places or [n for n, text in heads.items() if text.lower() == name.lower()]
+    return places[0] if len(places) == 1 else -1
+
+
+def _kind(grid: Grid, source: TableFile, at: int, corner: str) -> list[str]:
+    """A kind of coefficient is given under ``fill`` or in the corner. A title that speaks of one is not enough."""
+    kind = next((as_keyword(value) for key, value in source.fill.items() if as_keyword(key) == "kind"), None)
+    kind = kind or kind_named(corner)
+    if kind is None and (titled := kind_named(" ".join(str(cell) for _, cells in grid.lines[:at] for cell in cells))):
+        cause = f"the title speaks of {titled}; say which kind these are, as in {{file: ..., fill: {{kind: {titled}}}}}"
+        raise StudyError("", cause, grid.file)
+    return [] if kind in (None, "pearson") else [kind]
 
 
 def _pairs(table: Table, names: list[str]) -> list[list[Any]]:

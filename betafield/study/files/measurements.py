@@ -11,7 +11,7 @@ from betafield.errors import StudyError
 from betafield.schema import tidy
 from betafield.study.files.delimited import Cell
 from betafield.study.files.grid import Grid, read_grid
-from betafield.study.files.headings import NOTE, UNIT, Heading, is_numeric, spellings_of, squeezed
+from betafield.study.files.headings import NOTE, UNIT, Heading, is_numeric, spellings_of
 from betafield.study.files.limits import MAX_VALUES
 from betafield.study.files.numerals import DATE, HOLDS_DATE, Unreadable
 from betafield.study.files.options import IGNORE, MeasurementFile
@@ -23,16 +23,16 @@ from betafield.study.files.units import PERCENT, parse_unit
 _COUNT = {
     "count": ("counts", "frequency", "freq", "quantity", "qty", "個数", "本数", "度数", "件数", "Anzahl", "Häufigkeit")
 }
-#: Headings of whole numbers that tell rows apart, and count nothing.
-_IDENTIFIER = re.compile(
-    r".*(?:id|no|nr|番号)|#|n°|index|member|element|pipe|bar|row|specimen|sample|core|test|year|age|部材|年度?|材齢"
-)
+#: Headings of columns that tell rows apart: by a number, by what was measured, or by when.
+_NUMBER = re.compile(r"(?:.*[ _.])?(?:id|no|nr)\.?|#|n°|.*番号")
+_SUBJECT = re.compile(r"index|member|element|pipe|bar|row|specimen|sample|core|test|dent|depth|[xyz]|部材|供試体")
+_TIME = re.compile(r"date|time|year|age|datum|jahr|日付|年度?|材齢|.*日")
 
 
 def read_values(path: Path, source: MeasurementFile, name: str, spellings: Sequence[str] = ()) -> list[float]:
     """The measured values of ``name``: the column that ``source`` names, or is so headed, or alone holds any."""
-    table = read_measurements(path, source, {"value": (name, *spellings)}, subject=name)
-    return [float(row.cells["value"]) for row in table.rows]
+    table = read_measurements(path, source, {"measurement": (name, *spellings)}, subject=name)
+    return [float(row.cells["measurement"]) for row in table.rows]
 
 
 def read_measurements(
@@ -107,13 +107,15 @@ def _with_values(sheet: Sheet, keys: Sequence[str]) -> tuple[Sheet, str]:
         one
         for one in sheet.headings
         if one.key not in (NOTE, UNIT) and not (one.mapped or (one.key == "count" and not one.unit))
-        if not re.fullmatch(r".*\b(?:id|no|nr)|#|n°|.*番号", one.text.lower().rstrip("."))
+        if not (_NUMBER.fullmatch(one.text.lower()) or _TIME.fullmatch(one.key))
         if any(map(_is_value, sheet.cells(one.at)))
     ]
+    if not numeric:
+        raise StudyError("", "no column holds measured values")
     if len(numeric) > 1 and numeric[0] is sheet.headings[0] and not numeric[0].unit:
         numeric = numeric[_is_running(sheet.cells(numeric[0].at)) :]
     if len(numeric) != 1 or _is_running(sheet.cells(numeric[0].at), starts=(0, 1)):
-        texts = ", ".join(f"'{one.text}'" for one in numeric or sheet.headings)
+        texts = ", ".join(f"'{one.text}'" for one in numeric)
         raise StudyError("", f"it is unclear which of {texts} holds the values; write {{file: ..., column: HEADING}}")
     headings = [replace(one, key=keys[0]) if one is numeric[0] else one for one in sheet.headings]
     return replace(sheet, headings=headings), keys[0]
@@ -143,8 +145,11 @@ def _count(table: Table, row: Row) -> int:
 def _refuse_mixed_units(table: Table, key: str) -> None:
     """Values in a column share one unit."""
     first = table.columns[key].unit
+    in_percent = first != PERCENT and any(row.units.get(key) == PERCENT for row in table.rows)
     for row in table.rows:
         unit = row.units.get(key, "")
+        if in_percent and not unit and abs(float(row.cells[key])) > 1:
+            raise table.refusal(row, f"{row.cells[key]:g} stands among values in per cent; write it with % too")
         if unit != PERCENT and not parse_unit(unit):
             continue
         ours, theirs = parse_unit(first := first or unit), parse_unit(unit)
@@ -156,30 +161,36 @@ def _refuse_mixed_units(table: Table, key: str) -> None:
 def _refuse_hidden_count(sheet: Sheet, table: Table, key: str) -> None:
     """A tally lists each value once, mostly in order, beside whole numbers or shares, whatever heads these."""
     pairs = [(row.cells.get("group"), float(row.cells[key])) for row in table.rows]
-    if len(set(pairs)) < len(pairs) or len(pairs) < 2:
-        return
-    steps = {b > a for (group, a), (other, b) in itertools.pairwise(pairs) if group == other}
+    once = len(set(pairs)) == len(pairs) > 1
+    ordered = once and len({b > a for (group, a), (other, b) in itertools.pairwise(pairs) if group == other}) == 1
     lines = {row.line for row in table.rows}
     for one in sheet.headings:
         if one.key in (*table.columns, NOTE, UNIT, IGNORE) or parse_unit(one.unit):
             continue
         cells = [cell for cell, (line, _) in zip(sheet.cells(one.at), sheet.body, strict=True) if line in lines]
-        if _may_count(one, cells, ordered=len(steps) == 1, after=one.at == table.columns[key].at + 1):
+        offset = one.at - table.columns[key].at
+        if _may_count(one, cells, once and not table.columns[key].mapped and abs(offset) == 1, ordered, offset > 0):
             cause = f"the column '{one.text}' may say how often each value was found"
             remedy = f"write {{file: ..., columns: {{{one.text}: count}}}}, or ignore in place of count"
             raise table.refusal(None, f"{cause}; {remedy}")
 
 
-def _may_count(heading: Heading, cells: Sequence[Cell], ordered: bool, after: bool) -> bool:
-    if _IDENTIFIER.fullmatch(squeezed(heading.key)):
+def _may_count(heading: Heading, cells: Sequence[Cell], beside: bool, ordered: bool, after: bool) -> bool:
+    """``beside``: the column is next to values that each come once; ``after``: it is to their right."""
+    if _SUBJECT.fullmatch(heading.key) or _TIME.fullmatch(heading.key):
         return False
     numbers = _whole_numbers(cells)
-    if len(numbers) < len(cells):
+    if len(numbers) < sum(cell != "" for cell in cells) or len(numbers) < len(cells) / 2:
         shares = [re.fullmatch(r"(\d*\.?\d+) ?%?", tidy(str(cell)).replace(",", ".")) for cell in cells]
         total = sum(float(share[1]) if share else math.nan for share in shares)
         return ordered and any(math.isclose(total, whole, rel_tol=0.005) for whole in (1, 100))
-    # A number at the far left that only rises tells the rows apart.
-    rising = all(a < b for a, b in itertools.pairwise(numbers))
-    names_rows = rising and (heading.at == 0 or (_is_running(cells) and not (ordered and after)))
-    plain = set(numbers) == {1} or all(1800 <= number < 2200 for number in numbers)
-    return not names_rows and not plain and (ordered or (after and min(numbers) <= 5))
+    serial = len(set(numbers)) == len(numbers) and max(numbers) - min(numbers) < 1.25 * len(numbers)
+    if set(numbers) == {1} or min(numbers) >= 1800 or (serial and not (ordered and after)):
+        return False
+    # Numbers that never fall number the rows, or sort them into groups.
+    falls = any(a > b for a, b in itertools.pairwise(numbers))
+    if re.fullmatch(r"n|num|number|(?:no|number)_of.*|数", heading.key):
+        return falls or ordered or after
+    if _NUMBER.fullmatch(heading.text.lower()):
+        return falls and ordered and after
+    return (ordered and len(set(numbers)) > 1) or (beside and falls and min(numbers) <= 5)

@@ -16,6 +16,7 @@ from betafield.schema import as_keyword, tidy
 from betafield.study.files.delimited import Cell
 from betafield.study.files.headings import NOTE, UNIT, is_numeric, read_heading, squeezed
 from betafield.study.files.numerals import Unreadable
+from betafield.study.files.options import IGNORE
 from betafield.study.files.table import Row, Sheet, Table
 
 #: No table ends in a row of one of these names.
@@ -104,7 +105,9 @@ class _Measurements:
                 summed = (at for at, cell in enumerate(cells) if getattr(cell, "summary", False))
                 self.labelled |= dict.fromkeys(summed, "its formula takes in its own column")
             else:
-                self._read_labels(cells, one.text, one is labels[0], free=one.key in (NOTE, "group"))
+                self._read_labels(
+                    cells, one.text, one is labels[0], free=one.key == NOTE or (one.key == "group" and "" not in cells)
+                )
         gaps = [at for at in range(1, len(self.rows)) if self.rows[at].line > self.rows[at - 1].line + 1]
         if len(gaps) == 1:
             self.noted.update(range(gaps[0]) if 2 * gaps[0] < len(self.rows) else range(gaps[0], len(self.rows)))
@@ -120,14 +123,16 @@ class _Measurements:
         self.numbered |= first and usual in ("number", "code") and len(repeats) > len(cells) / 2
         for at, (cell, kind) in enumerate(zip(cells, kinds, strict=True)):
             wordy = kind in ("word", "letter") or (kind == "code" and re.search(r"%|[^\W\d]{3}|[^ -~]", str(cell)))
-            astray = wordy and (kind != "code" or stems[re.sub(r"\d+", "", str(cell))] == 1)
-            if not free and ((wordy and counts["number"] >= 2) or (astray and series and first)):
+            off_series = series and first and (kind != "code" or stems[re.sub(r"\d+", "", str(cell))] == 1)
+            unlike = kind != usual and {kind, usual} != {"number", "code"}
+            last_word = kind == "word" and at == len(cells) - 1 and not free
+            if wordy and not free and (counts["number"] >= 2 or off_series):
                 self.labelled[at] = f"{cell!r:.40} stands among the numbers under '{heading}'"
             elif _is_summary_word(cell) and not free and (first or repeats[cell] == 1):
                 self.labelled[at] = f"it is labelled {cell!r:.40}"
-            elif _is_summary_word(cell) or (kind != usual and first and usual != "blank"):
+            elif _is_summary_word(cell) or (unlike and first and usual != "blank" and not (free and usual == "word")):
                 self.odd.add(at)
-            elif kind != usual or (kind == "word" and repeats[cell] == 1 and at == len(cells) - 1 and not free):
+            elif (unlike and kind == "blank" and not free) or (repeats[cell] == 1 and (kind != usual or last_word)):
                 self.noted.add(at)
 
     def suspects(self) -> dict[int, str]:
@@ -138,23 +143,33 @@ class _Measurements:
         return dict(sorted(found.items()))
 
     def _marked(self) -> Iterator[tuple[int, str]]:
-        """Rows that stand apart, and are a statistic of the plain rows: of all, of their group, or of those beside."""
-        count, apart = len(self.rows), {*self.labelled, *self.odd, *self.noted}
+        """Rows that stand apart, and are a statistic of the others: of all, of their group, or of those beside them."""
+        count, doubtful = len(self.rows), {*self.labelled, *self.odd}
+        apart = doubtful | self.noted
         blocks = [list(block) for _, block in itertools.groupby(range(count), apart.__contains__)]
-        samples = [_Sample([self.values[at] for at in block]) for block in blocks]
-        by_group: dict[object, list[float]] = {}
-        for at in sorted(set(range(count)) - apart):
-            for group in (None, self.rows[at].cells.get("group", "")):
-                by_group.setdefault(group, []).append(self.values[at])
-        groups = {group: _Sample(values) for group, values in by_group.items()}
+        beside = [_Sample([self.values[at] for at in block]) for block in blocks]
+        # A row with a remark may be a measurement or a summary, so the others are taken with and without such rows.
+        pools = [self._by_group(apart), self._by_group(doubtful)]
         for n, block in enumerate(blocks):
             for at in block if block[0] in apart else ():
-                near = [*samples[max(n - 1, 0) : n], *samples[n + 1 : n + 2]] if at in self.odd else []
-                near += [groups[one] for one in (None, self.rows[at].cells.get("group", "")) if one in groups]
-                # In the midst of a table, a remark beside a value that happens to be the mean is nothing unusual.
-                among = () if at in self.odd else _USUAL if n in (0, len(blocks) - 1) else _USUAL[:1]
-                enough = [one for one in near if at in self.odd or len(one.values) >= _ENOUGH]
-                yield from ((at, name) for one in enough if (name := one.statistic(self.values[at], among)))
+                odd, groups = at in self.odd, (None, self.rows[at].cells.get("group", ""))
+                samples = [pool[group] for pool in pools[: 1 + odd] for group in groups if group in pool]
+                samples += [*beside[max(n - 1, 0) : n], *beside[n + 1 : n + 2]] if odd else []
+                samples += [self._by_group({at})[None]] if at in (0, count - 1) and count > 1 else []
+                for sample in (one for one in samples if odd or len(one.values) >= _ENOUGH):
+                    # In the midst of a table, a remark beside a value that happens to be the mean is nothing unusual.
+                    telling = odd or _digits(self.values[at]) > sample.digits[-1]
+                    among = () if telling else _USUAL[: 2 if n in (0, len(blocks) - 1) else 1]
+                    if name := sample.statistic(self.values[at], among):
+                        yield at, name
+
+    def _by_group(self, without: set[int]) -> dict[object, _Sample]:
+        """The values of each group, and under None those of all."""
+        groups: dict[object, list[float]] = {}
+        for at, row in enumerate(self.rows):
+            for group in (None, row.cells.get("group", "")) if at not in without else ():
+                groups.setdefault(group, []).append(self.values[at])
+        return {group: _Sample(values) for group, values in groups.items()}
 
     def _unmarked(self) -> Iterator[tuple[int, str]]:
         """Where nothing labels the rows: at either end a sum, a mean with more digits, or a mean and a deviation."""
@@ -162,13 +177,13 @@ class _Measurements:
         for size in range(1, min(6, count - _ENOUGH) + 1):
             for ends, rest in ((range(count - size, count), slice(-size)), (range(size), slice(size, None))):
                 sample = _Sample(self.values[rest])
-                names = {at: sample.statistic(self.values[at], _USUAL) for at in ends}
-                inner = ends[0] if ends[0] else ends[-1]
-                summed = names[inner] == "sum" and sum(value > 0 for value in sample.values) >= _ENOUGH
-                finer = names[inner] and _digits(self.values[inner]) > sample.digits[-1]
-                paired = set(_USUAL[1:]) <= set(names.values()) and sample.statistic(self.values[inner])
-                if (summed and min(sample.values) >= 0) or (finer and size == 1) or paired:
-                    yield from ((at, name) for at, name in names.items() if name)
+                names = [sample.statistic(self.values[at]) for at in ends]
+                finer = any(_digits(self.values[at]) > sample.digits[-1] for at in ends)
+                summed = "sum" in names and min(sample.values) >= 0 and sum(map(bool, sample.values)) >= _ENOUGH
+                # Among coarse values, one in ten is the mean of the others by chance; so it takes more than that.
+                paired = _USUAL[1:] in itertools.pairwise(names) and (ends[0] or finer)
+                if all(names) and (summed or paired or (finer and "mean" in names)):
+                    yield from zip(ends, names, strict=True)
 
 
 def refuse_among_measurements(sheet: Sheet, table: Table, key: str) -> None:
@@ -177,17 +192,20 @@ def refuse_among_measurements(sheet: Sheet, table: Table, key: str) -> None:
     _refuse(table, [(table.rows[at], reason) for at, reason in suspects.items()])
 
 
-def refuse_among_entries(table: Table) -> None:
+def refuse_among_entries(sheet: Sheet, table: Table) -> None:
     """Refuse a last row called Total, and a row of sums or means in a list whose rows nothing else names."""
-    suspects = []
-    kinds = [_kind(row.cells.get("label", "")) for row in table.rows]
-    usual = Counter(kinds).most_common(1)[0][0]
+    place = next((one.at for one in sheet.headings if one.key == "label"), None)
+    lines, first = dict(sheet.body), sheet.headings[0]
+    place = first.at if place is None and first.key in (NOTE, IGNORE) else place
+    labels = ["" if place is None else "".join(map(str, lines[row.line][place : place + 1])) for row in table.rows]
+    kinds = list(map(_kind, labels))
+    usual, suspects = Counter(kinds).most_common(1)[0][0], []
     for at, row in enumerate(table.rows):
-        label, last = next(iter(row.cells.values())), at == len(table.rows) - 1
-        if last and at and as_keyword(label) in _TOTALS:
-            suspects.append((row, f"it is labelled '{label}'"))
-        elif not {"name", "node", "member"} & row.cells.keys() and len(table.rows) > 2:
-            apart = _is_summary_word(row.cells.get("label", "")) or (kinds[at] != usual and (last or at == 0))
+        start, last = next(cell for cell in lines[row.line] if cell != ""), at == len(table.rows) - 1
+        if last and at and as_keyword(start) in _TOTALS:
+            suspects.append((row, f"it is labelled '{start}'"))
+        elif not {"name", "node", "member", "first"} & row.cells.keys() and len(table.rows) > 2:
+            apart = _is_summary_word(labels[at]) or (kinds[at] != usual and (last or at == 0))
             if apart and _sums_up(row, [other for other in table.rows if other is not row]):
                 suspects.append((row, "it holds the sums or the means of the other rows"))
     _refuse(table, suspects)

@@ -62,7 +62,8 @@ class Table:
 
     def unit_labels(self) -> dict[str, str]:
         """The units in use, by the words in which a message names them."""
-        labels = {f"'{one.text}'": one.unit for one in self.columns.values() if one.unit}
+        numeric = {key for row in self.rows for key, cell in row.cells.items() if isinstance(cell, float)}
+        labels = {f"'{one.text}'": one.unit for one in self.columns.values() if one.unit and one.key in numeric}
         places: dict[str, str] = {}
         for row in self.rows:
             for unit in row.units.values():
@@ -207,7 +208,7 @@ def _check_headings(headings: Sequence[Heading], names: Collection[str], place: 
         if is_scaled(one.unit) and one.key not in names:
             cause = "is not converted; give plain values, and angles in degrees, or its factor under 'columns'"
             raise StudyError(place, f"'{one.text}' {cause}")
-    check_one_set({f"'{one.text}'": one.unit for one in headings}, place)
+    check_one_set({f"'{one.text}'": one.unit for one in headings if one.key not in names}, place)
 
 
 def _unit_columns(headings: Sequence[Heading], numeric: Sequence[Heading]) -> dict[str, int]:

@@ -33,7 +33,11 @@ def label_and_check(document: dict[str, Any], tables: Mapping[str, list[Table]])
     elif all(isinstance(value, dict) for name, value in document.items() if as_keyword(name) == "units"):
         key = next((name for name in document if as_keyword(name) == "units"), "units")
         document[key] = {name: label for name, label in labels.items() if label} | document.get(key, {})
-    formulas = _Formulas(labels, entry(document, "formulas"))
+    fixed = {
+        name: value for name, value in entry(document, "parameters").items() if name not in entry(document, "sweep")
+    }
+    named = {name: str(value) for name, value in (fixed | entry(document, "formulas")).items() if name not in labels}
+    formulas = _Formulas(labels, named)
     for key in ("formulas", "limits") if labels else ():
         for place, text in _texts(entry(document, key), key):
             formulas.unit(text, place)

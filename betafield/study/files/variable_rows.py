@@ -35,15 +35,21 @@ def _check_units(table: Table, row: Row) -> None:
     level = next((table.unit(row, key) for key in LEVELS if key in row.cells), "")
     for key in ("std", "cov"):
         value, unit = row.cells.get(key), table.unit(row, key)
+        if key == "cov" and not unit and isinstance(value, float) and value >= 5 and _in_percent(table, key):
+            raise table.refusal(row, f"the cov {value:g} stands among others in per cent; write it with % too")
         if value is None or unit in ("", PERCENT, level):
             continue
         ours, theirs = parse_unit(unit), parse_unit(level)
         if key == "std" and ours and theirs and ours.clashes(theirs):
             raise table.refusal(row, f"'{level}' and '{unit}' mix units, and none is converted; use one for a variable")
-        absolute = ours or len(unit) < 3 or unit.lower().startswith("abs")
-        if not absolute if key == "std" else isinstance(value, float) and value >= 1:
+        absolute = ours or len(unit) < 3 or re.match("(?i)abs|same|unit", unit)
+        if not absolute if key == "std" else isinstance(value, float) and value > 2:
             cause = f"the unit of '{table.columns[key].text}' is unclear; write (%) for per cent, or no unit"
             raise table.refusal(row, cause)
+
+
+def _in_percent(table: Table, key: str) -> bool:
+    return any(row.units.get(key) == PERCENT for row in table.rows)
 
 
 def _read_percentages(table: Table, row: Row, record: dict[str, Any], level: str) -> None:

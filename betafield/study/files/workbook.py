@@ -12,7 +12,7 @@ from typing import Any
 from betafield.errors import StudyError, suggest
 from betafield.schema import as_keyword, tidy
 from betafield.study.files.delimited import Cell, Line, Spread, refuse_oversize
-from betafield.study.files.headings import MAX_PREAMBLE, find_header
+from betafield.study.files.headings import MAX_PREAMBLE, find_header, is_numeric
 from betafield.study.files.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES
 from betafield.study.files.numerals import HOLDS_DATE, Stored, Unreadable
 
@@ -48,9 +48,10 @@ class SheetChoice:
             # A hidden sheet is often an old one, so it counts only where no visible sheet could be its successor.
             rivals = [title for title in used if as_keyword(title) not in self.subjects]
             used = [f"{named.title} (hidden)", *rivals] if rivals else [str(named.title)]
+        used = used or [title for title, rows in tops.items() if any(is_numeric(c) for _, row in rows for c in row)]
         used = used or [title for title, rows in tops.items() if rows]
         if len(used) > 1:
-            cause = f"the workbook has the sheets {', '.join(used)}; name one, as in {{file: ..., sheet: {used[-1]}}}"
+            cause = f"the workbook has the sheets {', '.join(used)}; name one, as in {{file: ..., sheet: NAME}}"
             raise StudyError("", cause)
         return used[0] if used else str(pages[0].title)
 
@@ -131,6 +132,8 @@ def _cell(shown: Any, typed: Any, calculated: bool) -> Cell:
         return Unreadable(f"{shown.coordinate} {HOLDS_DATE} {value}; format it as text or a number and retype it")
     if not formula and shown.number_format == "General":
         return value
+    if "‰" in shown.number_format:
+        return Unreadable(f"{shown.coordinate} shows {value} as per mille; type the plain value")
     number = Stored(value)
     number.percent = "%" in tidy(shown.number_format)
     number.fraction = "%" in re.sub(r'"[^"]*"|[\\_*].', "", shown.number_format)

@@ -1,10 +1,12 @@
 """The confirming sample: whether a first-order beta that reaches its target can be believed.
 
 It answers only whether beta is above a threshold, and stops as soon as that is clear. Crude samples come first,
-since they assume nothing and serve all checks at once. ``auto`` takes what is too rare for them.
+since they assume nothing and serve all checks at once. A certified beta lets them skip a ball around the origin.
+``auto`` takes what is still too rare.
 """
 
 import enum
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -24,8 +26,11 @@ from betafield.reliability.sampling.streams import Stream
 
 #: A first-order beta may be this much too high and still decide.
 TOLERANCE = 0.1
-#: Sampling may stop at any of several looks, so each asks for this many standard errors, or this level.
-CLEAR, CLEAR_LEVEL = 3.3, 0.999
+#: Sampling may stop at any of several looks, so each asks for this many standard errors: 99.9%, and a wider interval.
+CLEAR = 3.3
+WIDER = CLEAR / 1.96
+#: Samples outside the ball of a certified beta serve one check only. A wider ball would gain nothing.
+MOST_BEYOND, WIDEST_BALL = 20_000, 9.0
 #: The covs of a first estimate, and of a second where the first is not clear.
 ROUGH, SHARP = 0.1, 0.02
 #: Other blocks than those of ``mc`` and ``auto``.
@@ -68,6 +73,12 @@ class Claim:
         """The P_f of the threshold."""
         return float(special.ndtr(-self.threshold))
 
+    @property
+    def samples_to_clear(self) -> float:
+        """If the claimed p is right, the allowed q is z standard errors above it after z^2 q / (q - p)^2 samples."""
+        gap = self.allowed - float(special.ndtr(-self.beta))
+        return CLEAR**2 * self.allowed / gap**2 if gap > 1e-100 else math.inf
+
 
 @dataclass(frozen=True)
 class Confirmation:
@@ -94,58 +105,84 @@ def confirm(
         return _short_look(problem, pool, seed, claims)
     goal = Goal.within(problem, ROUGH, budget)
     samples = _crude_samples(problem, pool, seed, claims, min(affordable(problem, 4, 2000, 1 << 22), goal.evaluations))
-    for cov in (ROUGH, SHARP):
+
+    def beyond(checks: list[int], left: int) -> dict[int, Estimate]:
+        # Where crude samples speak against the claim, its proof is not to be leaned on.
+        checks = [check for check in checks if _ball_pays(problem, claims[check])]
+        checks = [check for check in checks if samples[check].pf_lower <= claims[check].allowed]
+        items = [(check, claims[check], seed, min(left, 2 * MOST_BEYOND)) for check in checks]
+        return dict(zip(checks, pool.map(_beyond_the_ball, items), strict=True))
+
+    def auto(cov: float, checks: list[int], left: int) -> dict[int, Estimate]:
+        job = Job(problem, pool, seed, replace(goal, cov=cov, evaluations=left), f"confirm-{cov}")
+        return dict(zip(checks, Chooser(job).estimates(checks), strict=True))
+
+    for method in (beyond, functools.partial(auto, ROUGH), functools.partial(auto, SHARP)):
         unclear = [check for check, claim in claims.items() if not _is_clear(claim, samples[check])]
         left = goal.evaluations - max((samples[check].evaluations for check in unclear), default=0)
-        if unclear and left >= 100:
-            job = Job(problem, pool, seed, replace(goal, cov=cov, evaluations=left), f"confirm-{cov}")
-            for check, found in zip(unclear, Chooser(job).estimates(unclear), strict=True):
-                better = found if math.isfinite(found.pf_upper) or found.status != Status.OK else samples[check]
-                samples[check] = replace(better, evaluations=found.evaluations + samples[check].evaluations)
+        for check, found in method(unclear, left).items() if unclear and left >= 100 else ():
+            samples[check] = replace(found, evaluations=found.evaluations + samples[check].evaluations)
     return {check: _judged(claim, samples[check]) for check, claim in claims.items()}
 
 
 def _crude_samples(
     problem: Problem, pool: Pool, seed: int, claims: Mapping[int, Claim], most: int
 ) -> dict[int, Estimate]:
-    """Crude samples, for as long as they are likely to clear some claim within ``most``."""
-
-    def sampled(check: int, tally: Tally, samples: int) -> Estimate:
-        failures, undefined = int(tally["failures"][check]), int(tally["undefined"][check])
-        estimate = crude.from_counts(failures, samples)
-        if undefined:  # they may be failures
-            estimate = replace(estimate, pf_upper=crude.binomial_interval(failures + undefined, samples)[1])
-        bound = special.chdtrc(problem.space.size, claims[check].certified ** 2)
-        if not failures + undefined and bound < min(claims[check].allowed, estimate.pf_upper):
-            return replace(estimate, pf_upper=float(bound), reason="bounded by the certified beta", certified=True)
-        return replace(estimate, reason="crude Monte Carlo")
-
-    hopes = {check: need for check, claim in claims.items() if (need := _samples_to_clear(claim)) <= most}
+    """Crude samples, for as long as they are likely to clear some claim within ``most``, and nothing is cheaper."""
+    needs = {check: claim.samples_to_clear for check, claim in claims.items() if not _ball_pays(problem, claim)}
+    hopes = {check: need for check, need in needs.items() if need <= most}
 
     def needed(tally: Tally, samples: int) -> float:
-        left = [need for check, need in hopes.items() if not _is_clear(claims[check], sampled(check, tally, samples))]
+        left = [need for check, need in hopes.items() if not _is_clear(claims[check], _share(tally, check, samples))]
         return max(min(left) / 2, 1.5 * samples) if left else 0.0
 
     blocks = crude.sampler("confirm", seed, min(problem.block_size, 1 << 14), FIRST_BLOCK)
     tally, samples = blocks.run(pool, min(256, most), most, needed)
-    return {check: sampled(check, tally, samples) for check in claims}
+    return {check: noted(_share(tally, check, samples), "crude Monte Carlo") for check in claims}
 
 
-def _samples_to_clear(claim: Claim) -> float:
-    """If the claimed p is right, the allowed q is z standard errors above it after z^2 q / (q - p)^2 samples."""
-    gap = claim.allowed - float(special.ndtr(-claim.beta))
-    return CLEAR**2 * claim.allowed / gap**2 if gap > 1e-100 else math.inf
+def _share(tally: Tally, check: int, samples: int, of: float = 1.0) -> Estimate:
+    """P_f from counts in a region whose probability is ``of``. Undefined margins may be failures."""
+    failures, undefined = int(tally["failures"][check]), int(tally["undefined"][check])
+    found = crude.from_counts(failures, samples)
+    upper = crude.binomial_interval(failures + undefined, samples)[1] if undefined else found.pf_upper
+    pf, spread = of * found.pf, math.inf if undefined else of * found.pf_std
+    return Estimate(-float(special.ndtri(pf)), pf, spread, of * found.pf_lower, of * upper, samples, failures, samples)
+
+
+def _outside_the_ball(problem: Problem, claim: Claim) -> float:
+    """The probability outside the ball in which a certified beta proves that nothing fails."""
+    if not (claim.certified > 0 and problem.space.size):
+        return 1.0
+    return float(special.chdtrc(problem.space.size, min(claim.certified, WIDEST_BALL) ** 2))
+
+
+def _ball_pays(problem: Problem, claim: Claim) -> bool:
+    outside = _outside_the_ball(problem, claim)
+    return outside < 0.01 and outside * claim.samples_to_clear <= MOST_BEYOND
+
+
+def _beyond_the_ball(problem: Problem, item: tuple[int, Claim, int, int]) -> Estimate:
+    """Harbitz's method: crude samples outside the safe ball, whose squared radius is a chi-squared tail."""
+    check, claim, seed, most = item
+    stream, size, outside = Stream(seed, "confirm", 1), problem.space.size, _outside_the_ball(problem, claim)
+    counts, samples, more = np.zeros((2, 1), np.int64), 0, 64 + int(outside * claim.samples_to_clear / 2)
+    while True:
+        u = stream.normals(size, more := min(more, most - samples))
+        u *= np.sqrt(special.chdtri(size, outside * stream.uniforms(more)) / squared_norms(u))
+        counts += np.count_nonzero(problem.classify(check, problem.space.to_physical(u)), axis=1)[:, None]
+        samples = more = samples + more
+        found = _share({"failures": counts[0], "undefined": counts[1]}, 0, samples, outside)
+        if samples == most or _is_clear(claim, found):
+            return noted(found, "crude samples beyond the certified beta")
 
 
 def _is_clear(claim: Claim, sample: Estimate) -> bool:
     """Whether more samples are of no use."""
-    if sample.certified or sample.status != Status.OK:
+    if sample.status != Status.OK:
         return True
-    if math.isclose(sample.pf * sample.samples, sample.failures) and sample.samples:
-        lower, upper = crude.binomial_interval(sample.failures, sample.samples, CLEAR_LEVEL)
-    else:
-        lower, upper = sample.pf - CLEAR * sample.pf_std, sample.pf + CLEAR * sample.pf_std
-    return max(upper, sample.pf_upper) <= claim.allowed or lower > claim.allowed
+    lower = sample.pf * (sample.pf_lower / sample.pf) ** WIDER if sample.pf else 0.0
+    return sample.pf + WIDER * (sample.pf_upper - sample.pf) <= claim.allowed or lower > claim.allowed
 
 
 def _judged(claim: Claim, sample: Estimate) -> Confirmation:

@@ -15,7 +15,7 @@ from betafield.models.scope import Scope
 from betafield.models.spec import Check, LimitSpec, ModelSpec
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
-from betafield.reliability.results import Field, Fields, Search, Status
+from betafield.reliability.results import Caution, Field, Fields, Search, Status
 from betafield.reliability.variables.space import RandomSpace
 from betafield.schema import Number
 
@@ -47,6 +47,17 @@ def mean_margins(problem: Problem) -> list[Fields]:
     return [{"mean_margin": Field(float(margin), "the margin at the mean values")} for margin in margins]
 
 
+def margin_cautions(margin: Formula) -> list[Caution]:
+    """A comparison is 1 where it holds, so the failure event typed as a margin turns safe and failed round."""
+    from betafield.models.formula_shape import is_comparison
+
+    text = (
+        "the margin is a bare comparison, so it fails where that is false, and holds where it is true; "
+        "write a difference that is zero or less at failure, such as R - S"
+    )
+    return [Caution(text)] if is_comparison(margin) else []
+
+
 class ExpressionProblem(Problem):
     """One formula for each check."""
 
@@ -72,6 +83,9 @@ class ExpressionProblem(Problem):
 
     def mean_fields(self) -> list[Fields]:
         return mean_margins(self)
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        return margin_cautions(self.formulas[check])
 
 
 def _search_formula(problem: ExpressionProblem, check: int, request: SearchRequest) -> Search:

@@ -3,13 +3,13 @@
 import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
-from betafield.formulas.tree import Formula, apply, number
+from betafield.formulas.tree import OPERATIONS, Formula, apply, number
 from betafield.reliability.first_order.corners import find_vertex, nearest_point
 from betafield.reliability.first_order.descent import MarginFunction, find_design_point, length
 from betafield.reliability.first_order.modes import certain_failure, directed, likeliest
@@ -20,7 +20,9 @@ from betafield.reliability.variables.space import RandomSpace
 Range = tuple[float, float]
 
 _MOST_PIECES, _MOST_CORNERS = 64, 16
-_ANYTHING = (-math.inf, math.inf)
+#: Inputs are followed out to the distance at which design points usually lie.
+_USUAL_BETA, _MOST_DIRECTIONS = 4.0, 256
+_ANYTHING, _UNDEFINED = (-math.inf, math.inf), (math.nan, math.nan)
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # These cannot hold a formula at the end of its range with a probability above zero.
 _STRICT = {"number", "name", "+", "neg", "*", "/", "exp", "sqrt", "log"}
@@ -28,7 +30,7 @@ _STRICT = {"number", "name", "+", "neg", "*", "/", "exp", "sqrt", "log"}
 
 def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search | None:
     """The modes of ``formula`` where they follow from algebra: it keeps one sign, or is made of planes."""
-    low, high = value_range(formula, {name: _support(space.marginals[name]) for name in formula.names})
+    low, high = value_range(formula, variable_ranges(space))
     if high <= 0:
         return Search((certain_failure(space.size),), certified=True, reason="the margin is never above zero")
     if low > 0 or (low == 0 and _operations(formula) <= _STRICT):
@@ -135,6 +137,49 @@ def _switches(formula: Formula) -> list[Formula]:
     return own + [switch for arg in formula.args for switch in _switches(arg)]
 
 
+def is_comparison(formula: Formula) -> bool:
+    """Whether ``formula`` is a comparison, or only joins comparisons by "and" and "or"."""
+    return formula.op in _COMPARISONS or (
+        formula.op in ("min", "max", "*", "+") and all(map(is_comparison, formula.args))
+    )
+
+
+def telling_directions(formulas: Iterable[Formula], space: RandomSpace) -> list[Floats]:
+    """Unit vectors along which a smooth piece of one of ``formulas`` rises or falls most, or a condition turns.
+
+    A piece may hide behind another at the origin, as in max(0, x - 3), where no slope of the whole leads to it.
+    """
+    parts = [part for formula in dict.fromkeys(formulas) for part in _hidden_parts(formula)]
+    aside, directions = np.cos(np.arange(1.0, space.size + 1)), np.empty((0, space.size))
+    for part in list(dict.fromkeys(part for part in parts if part.names))[:_MOST_DIRECTIONS]:
+        values, rows = Quantities([part], space.names), [space.names.index(name) for name in sorted(part.names)]
+        steps = 0.01 * np.eye(space.size)[:, rows if space.factor is None else slice(None)]
+        for side, sense in itertools.product((1, -1), repeat=2):
+            u = side * 0.1 * aside
+            for _ in range(3):
+                found = values(space.to_physical(u[:, None] + np.hstack([steps, -steps]))).reshape(2, -1)
+                with np.errstate(all="ignore"):
+                    slope = sense * steps @ (found[0] - found[1])
+                    u = u + _USUAL_BETA * slope / length(slope)
+                    u *= _USUAL_BETA / length(u)
+            if np.isfinite(u).all() and not (directions @ u > 0.98 * _USUAL_BETA).any():
+                directions = np.vstack([directions, u / _USUAL_BETA])
+    return list(directions)
+
+
+def _hidden_parts(formula: Formula) -> list[Formula]:
+    """The pieces and the conditions of each term of ``formula`` that has several."""
+    if formula.op in ("+", "neg"):
+        return [part for term in formula.args for part in _hidden_parts(term)]
+    pieces = _pieces(formula)
+    return [] if pieces == [formula] else [*pieces, *_switches(formula)]
+
+
+def variable_ranges(space: RandomSpace) -> dict[str, Range]:
+    """The least and the greatest value of each variable."""
+    return {name: _support(marginal) for name, marginal in space.marginals.items()}
+
+
 def _support(marginal: Marginal) -> Range:
     if not marginal.std:
         return marginal.mean, marginal.mean
@@ -149,12 +194,14 @@ def _support(marginal: Marginal) -> Range:
 
 def value_range(formula: Formula, ranges: Mapping[str, Range]) -> Range:
     """Bounds on ``formula`` by interval arithmetic; NaN if it may be undefined."""
-    if not formula.args:
-        return ranges[formula.name] if formula.op == "name" else (formula.value, formula.value)
+    if formula.op == "name":
+        return ranges[formula.name]
+    if formula.op == "number":
+        return (formula.value, formula.value) if math.isfinite(formula.value) else _UNDEFINED
     args = [value_range(arg, ranges) for arg in formula.args]
     lows, highs = zip(*args, strict=True)
-    if any(map(math.isnan, lows + highs)):
-        return math.nan, math.nan
+    if any(map(math.isnan, lows + highs)) or _meets_a_pole(formula, args):
+        return _UNDEFINED
     if formula.op in ("+", "min", "max"):
         combine = {"+": sum, "min": min, "max": max}[formula.op]
         return combine(lows), combine(highs)  # type: ignore[operator]
@@ -165,6 +212,15 @@ def value_range(formula: Formula, ranges: Mapping[str, Range]) -> Range:
     return float(np.min(ends)), float(np.max(ends))
 
 
+def _meets_a_pole(formula: Formula, args: list[Range]) -> bool:
+    """Whether a divisor, or the argument of a logarithm or of a negative power, may rest at zero, as max(x, 0) does."""
+    if not (formula.op in ("/", "log") or (formula.op == "**" and args[1][0] < 0)):
+        return False
+    at = int(formula.op == "/")
+    low, high = args[at]
+    return low <= 0 <= high and not (low == 0 < high and _operations(formula.args[at]) <= _STRICT)
+
+
 def _ends(op: str, first: Range, last: Range) -> list[float]:
     """Values among which are the extremes of ``op`` over these ranges."""
     low, high = first
@@ -172,12 +228,13 @@ def _ends(op: str, first: Range, last: Range) -> list[float]:
         return [-low, -high]
     if op == "*":
         return [a * b if a and b else 0.0 for a in first for b in last]
-    if op == "/" and last[0] >= 0 and last[1] > 0:
-        return _ends("*", first, (1 / last[1], 1 / last[0] if last[0] else math.inf))
+    if op == "/":  # as the formula does it: 49 * (1 / 49) falls short of 1. Beside 0/0 or inf/inf lies another end.
+        ratios = np.divide.outer(first, np.add(last, 0.0)).ravel()
+        return list(ratios[~np.isnan(ratios)])
     if op == "abs":
         return [abs(low), abs(high), *([0.0] if low < 0 < high else [])]
     if op == "**" and last[0] == last[1] and (low >= 0 or (last[0] > 0 and last[0] % 1 == 0)):
-        return [*np.power(first, last[0]), *([0.0] if low < 0 < high else [])]
+        return [*OPERATIONS[op](np.array(first), last[0]), *([0.0] if low < 0 < high else [])]
     if op in ("exp", "sqrt", "log"):
         return list(getattr(np, op)(first))
     if op in ("sin", "cos") or op in _COMPARISONS:

@@ -91,7 +91,7 @@ class Mode:
 class Search:
     """The modes of one check, governing mode first. Finding none proves nothing: such a search is never ok.
 
-    ``omitted`` is the sum of Phi(-beta) over the further modes that were seen but are not listed.
+    ``omitted`` is the most that the further modes, which were seen but are not listed, add to the first-order P_f.
     """
 
     modes: tuple[Mode, ...] = ()

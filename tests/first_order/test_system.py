@@ -91,6 +91,17 @@ def test_modes_of_a_model_with_negative_betas_keep_their_digits():
     assert solve(Own(None, 2), "system").beta == pytest.approx(special.ndtri(tail(7) * tail(6)))
 
 
+@pytest.mark.parametrize("shown", ["planes", "pieces", "values"])
+def test_the_bounds_allow_for_many_far_modes(shown):
+    betas = np.array([1.5] + [3.51] * 29)
+    terms = [f"{beta} - x{at}" if shown == "planes" else f"exp({beta}) - exp(x{at})" for at, beta in enumerate(betas)]
+    problem = formula(f"min({', '.join(terms)})", [f"x{at}" for at in range(30)])
+    found = solve(BlackBox(lambda u: (betas[:, None] - u).min(axis=0), 30) if shown == "values" else problem, "system")
+    exact = 1 - special.ndtr(betas).prod()
+    assert found.pf_lower <= exact <= found.pf_upper < 1.02 * exact
+    assert "modes left out" in found.reason
+
+
 def joined(kind, *margins, variables="xyz"):
     limits = {f"g{at}": margin for at, margin in enumerate(margins)}
     return formula({**limits, "all": {"type": kind, "of": list(limits)}}, variables)

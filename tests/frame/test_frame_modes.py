@@ -13,9 +13,8 @@ from betafield.models.frame import enumeration
 from betafield.models.frame.catalogue import Catalogue
 from betafield.models.frame.local_search import local_search
 from betafield.reliability.pool import Pool
-from betafield.reliability.problem import SearchRequest
 from betafield.reliability.results import Status
-from tests.frame.frames import PINNED, ROLLER, beam, build, example, normal, portal, random_frame, search
+from tests.frame.frames import FIXED, PINNED, ROLLER, beam, build, example, normal, portal, random_frame, search
 
 TABLE_2 = {2.47239: 6, 2.50544: 4, 2.5349: 1, 2.56452: 2, 3.53345: 4}
 TABLE_2 |= {3.56466: 1, 3.92525: 8, 4.13602: 5, 4.2911: 2, 4.40883: 2}
@@ -149,8 +148,43 @@ def test_a_plastic_moment_stops_at_zero_in_a_design_point_too(load):
 
 def test_a_load_that_jumps_is_not_taken_for_one_that_cannot_fail():
     problem = build(beam([{"at": 0.5, "fy": "where(v > 1.3, 3, 1)"}]), {"v": normal(1, 0.1)})
-    assert problem.search(SearchRequest(), Pool(problem)) is None
-    assert search(problem, how="exhaustive").status == Status.NOT_CONVERGED
+    for how in ("default", "exhaustive"):
+        assert search(problem, how=how).beta == pytest.approx(3, abs=1e-4)
+
+
+def post(load, variables, Mp=8):
+    """The mechanism's margin is Mp - |load|."""
+    return build(beam([{"node": "B", "fy": load}], Mp=Mp, span=(1, 0)) | {"supports": {"A": FIXED}}, variables)
+
+
+STANDARD = {name: {"dist": "normal", "mean": 0, "std": 1} for name in "abcdefghijkl"}
+
+
+@pytest.mark.parametrize(
+    ("load", "betas"),
+    [
+        ("80 * max(0, a + b + c + d + e + f + g + h + i + j + k + l - 16)", [16.1 / math.sqrt(12)]),
+        ("max(6 + 0.5 * a, b * c)", [4, 4, 4]),
+        ("max(0, 4 * min(a, b))", [math.sqrt(8)]),
+        ("5 + abs(a - 0.2)", [2.8, 3.2]),
+        ("(a + 0.1)**2", [math.sqrt(8) - 0.1, math.sqrt(8) + 0.1]),
+    ],
+)
+def test_one_mechanism_may_have_several_design_points_or_hide_its_only_one(load, betas):
+    found = search(post(load, STANDARD), 1.0)
+    assert [mode.beta for mode in found.modes] == pytest.approx(betas, abs=1e-4)
+    assert not found.certified
+    assert all("hinge at b@A" in mode.label and "node_motion" in mode.fields for mode in found.modes)
+
+
+def test_each_skewed_load_of_a_sum_has_its_own_design_point():
+    found = search(post("a + b + c + d", dict.fromkeys("abcd", lognormal(1, 0.9)), 16), 0.01)
+    assert [mode.beta for mode in found.modes] == pytest.approx([3.769275] * 4, abs=1e-5)
+
+
+def test_a_load_that_is_never_seen_to_act_proves_nothing():
+    assert search(post("max(0, a - 50)", STANDARD)).status == Status.NOT_CONVERGED
+    assert search(post("sqrt(a + 1)", STANDARD)).status == Status.UNDEFINED_MARGIN
 
 
 def test_formulas_that_are_not_linear():
@@ -169,7 +203,7 @@ def test_bounded_variables_can_put_mechanisms_out_of_reach():
     found = search(build(portal(LOADS, Mp="M"), variables), 5.0)
     assert [mode.label.split(":")[0] for mode in found.modes] == ["sway mechanism"]
     found = search(build(portal(LOADS, Mp="M"), variables | {"H": uniform(0, 3)}), 5.0)
-    assert (found.modes, found.status) == ((), Status.NOT_CONVERGED)
+    assert (found.modes, found.status) == ((), Status.OK)
 
 
 def test_the_motion_of_a_mode_balances_its_work():

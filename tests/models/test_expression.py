@@ -48,6 +48,23 @@ def test_a_range_that_ends_on_a_plateau_proves_nothing():
     assert solve(formula("max(0.9 - a, 0)", BOUNDED)).beta == pytest.approx(stats.norm.ppf(0.9), abs=1e-6)
 
 
+def test_a_plateau_at_zero_is_not_rounded_into_a_proof():
+    assert solve(formula("1 - min(46 + x, 49)/49")).beta == pytest.approx(3, abs=1e-4)
+
+
+def test_zero_over_zero_is_undefined_and_one_over_a_lognormal_is_not():
+    assert solve(formula("1 + max(x, 0)/max(x, 0)")).status == Status.UNDEFINED_MARGIN
+    assert solve(formula("1 + a/R", BOUNDED)).beta == math.inf
+
+
+@pytest.mark.parametrize(
+    ("margin", "warned"),
+    [("x - y <= 0", True), ("0 < x < 1", True), ("(x > 1)*(y > 1)", True), ("3 - x - (y > 2)", False)],
+)
+def test_a_bare_comparison_is_cautioned(margin, warned):
+    assert [caution.unsafe for caution in formula(margin).cautions(0, np.zeros(2))] == [True] * warned
+
+
 def test_scatter_that_cancels_under_full_correlation():
     assert solve(formula("1 + x - y", correlation=[["x", "y", 1]])).beta == math.inf
 
@@ -73,7 +90,9 @@ def test_ranges_hold_every_value(text):
     assert -math.inf < low <= found.min() <= found.max() <= high < math.inf
 
 
-@pytest.mark.parametrize("text", ["1 + sqrt(x)", "1 + y/x", "x**0.5"])
+@pytest.mark.parametrize(
+    "text", ["1 + sqrt(x)", "1 + y/x", "x**0.5", "max(x, 0)/max(x, 0)", "log(max(x, 0))", "(x > 0)**-1", "y*(1/0)"]
+)
 def test_a_formula_that_may_be_undefined_has_no_range(text):
     assert np.isnan(value_range(parse(text), {"x": (-2.0, 1.5), "y": (0.5, 3.0)})).all()
 

@@ -31,7 +31,7 @@ class Inputs:
         self.space, self.hinges = space, len(layout.hinges)
         self.mechanisms = np.hstack([statics.rotations, work[:, acting] / sizes[acting]])
         self.formulas = [hinge.capacity for hinge in layout.hinges] + [terms[term] for term in acting]
-        self._scale = np.concatenate([np.ones(self.hinges), sizes[acting]])
+        self.scale = np.concatenate([np.ones(self.hinges), sizes[acting]])
         self._column = {name: at for at, name in enumerate(space.names)}
         self._offset = np.zeros(len(self.formulas))
         self._curved: list[int] = []
@@ -40,9 +40,9 @@ class Inputs:
             if (form := formula.affine()) is None:
                 self._curved.append(row)
             else:
-                self._offset[row] = form[0] * self._scale[row]
+                self._offset[row] = form[0] * self.scale[row]
                 matrix[row, [self._column[name] for name in form[1]]] = list(form[1].values())
-        self._matrix = scipy.sparse.csr_array(matrix * self._scale[:, None])
+        self._matrix = scipy.sparse.csr_array(matrix * self.scale[:, None])
         for row in self._curved:
             matrix[row, [self._column[name] for name in self.formulas[row].names]] = 1.0
         self._uses = scipy.sparse.csr_array(np.abs(matrix.T))
@@ -54,6 +54,8 @@ class Inputs:
                 self._alike[shape].append(row)
         #: Whether every margin is a plane in standard normal space.
         self.normal = not self._curved and not self._alike
+        #: Whether every margin is a plane in the variables themselves.
+        self.affine = not self._curved
 
     def __call__(self, x: Floats) -> Floats:
         """The inputs (entries, samples) for ``x`` (variables, samples)."""
@@ -63,7 +65,7 @@ class Inputs:
         if self._curved:
             rows = dict(zip(self.space.names, x, strict=True))
             for row in self._curved:
-                values[row] = self._scale[row] * self.formulas[row].evaluate(rows)
+                values[row] = self.scale[row] * self.formulas[row].evaluate(rows)
         return values
 
     def at(self, u: Floats) -> Floats:
@@ -101,7 +103,7 @@ class Inputs:
                 step = _STEP * self.space.std[self._column[name]] or _STEP
                 up, down = (formula.evaluate({**named, name: named[name] + side}) for side in (step, -step))
                 change = np.where(used, (up - down) / (2 * step), 0.0)
-                gradient[self._column[name]] += weights[row] * self._scale[row] * change
+                gradient[self._column[name]] += weights[row] * self.scale[row] * change
         margins = np.where(weights != 0, weights * self(x), 0.0).sum(axis=0)
         return margins, self._correlated(np.where(gradient != 0, gradient * slopes, 0.0))
 

@@ -11,14 +11,13 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
-from betafield.formulas.tree import Formula
 from betafield.models.doubts import doubts, refuse_stray_nodes
 from betafield.models.frame.layout import Layout, LineLoad
 from betafield.models.frame.statics import Shape, Statics
 from betafield.models.frame.validity import refuse_invalid
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import CHUNK_VALUES, Problem, SearchRequest
-from betafield.reliability.results import Field, Fields, Search
+from betafield.reliability.results import Caution, Field, Fields, Search
 from betafield.reliability.variables.space import RandomSpace
 
 if TYPE_CHECKING:
@@ -47,7 +46,8 @@ class FrameProblem(Problem):
             shape.at,
             shape.at_hinges(self.points),
         )
-        self.mean_capacities = Quantities([hinge.capacity for hinge in layout.hinges], space.names)(space.mean)
+        self.capacities = Quantities([hinge.capacity for hinge in layout.hinges], space.names)
+        self.mean_capacities = self.capacities(space.mean)
         self.mean_loads = Quantities([load.value for load in layout.loads], space.names)(space.mean)
         refuse_invalid(shape, self.mean_capacities, self.mean_loads)
         refuse_stray_nodes(self.skeleton, self.points)
@@ -109,13 +109,10 @@ class FrameProblem(Problem):
             "collapses_examined": Field(examined, "the number of sampled collapses behind hinge_probability"),
         }
 
-    def search(self, request: SearchRequest, pool: Pool) -> list[Search] | None:
+    def search(self, request: SearchRequest, pool: Pool) -> list[Search]:
         from betafield.models.frame.search import search_modes
 
         self.check_search(request)
-        formulas = [hinge.capacity for hinge in self.layout.hinges] + [load.value for load in self.layout.loads]
-        if self.random_geometry or (request.search == "default" and any(map(_jumps, formulas))):
-            return None
         return [search_modes(self, request, pool)] * self.checks
 
     def check_search(self, request: SearchRequest) -> None:
@@ -138,6 +135,17 @@ class FrameProblem(Problem):
 
     def doubts(self) -> list[str]:
         return doubts(self.skeleton, self.points)
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        from betafield.models.frame.cautions import spent_hinges
+
+        return [*self._lasting_cautions, *spent_hinges(self, x)]
+
+    @cached_property
+    def _lasting_cautions(self) -> list[Caution]:
+        from betafield.models.frame.cautions import lasting_cautions
+
+        return lasting_cautions(self)
 
     def describe(self) -> dict[str, str]:
         sizes = {
@@ -166,8 +174,3 @@ class FrameProblem(Problem):
                 excess[load.member] += abs(size * shape.direction(load) @ shape.across[load.member]) * spacing**2 / 8
         worst = float((excess[shape.owner] / self.mean_capacities).max(initial=0.0))
         return factor * worst if math.isfinite(factor) else 0.0
-
-
-def _jumps(formula: Formula) -> bool:
-    """Whether a formula may jump, which the slopes that lead to a mechanism's design point would not see."""
-    return formula.op in ("where", "<", "<=", ">", ">=", "==", "!=") or any(map(_jumps, formula.args))

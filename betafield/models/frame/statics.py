@@ -21,9 +21,17 @@ ROUND_OFF = 1e-11
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
-def row_reduce(matrix: Floats, tolerance: float) -> tuple[Floats, Ints, Ints]:
-    """Gauss-Jordan elimination with complete pivoting: the reduced independent rows, their indices and pivots."""
-    work, waiting = matrix.copy(), np.abs(matrix)
+def row_reduce(matrix: Floats, tolerance: float, least_sum: float = 0.0) -> tuple[Floats, Ints, Ints]:
+    """Gauss-Jordan elimination with complete pivoting: the reduced independent rows, their indices and pivots.
+
+    What is left of a row is nothing if no entry exceeds ``tolerance``, or their sizes do not add up to ``least_sum``.
+    """
+
+    def sizes(rows: Floats) -> Floats:
+        found = np.abs(rows)
+        return found * (found.sum(axis=1, keepdims=True) >= least_sum) if least_sum else found
+
+    work, waiting = matrix.copy(), sizes(matrix)
     rows: list[int] = []
     columns: list[int] = []
     while waiting.size and waiting.max() > tolerance:
@@ -34,7 +42,7 @@ def row_reduce(matrix: Floats, tolerance: float) -> tuple[Floats, Ints, Ints]:
         work[others] -= np.outer(work[others, column], work[row])
         rows.append(row)
         columns.append(column)
-        waiting[others] = np.abs(work[others])
+        waiting[others] = sizes(work[others])
         waiting[rows] = 0.0
     return cleaned(work[rows]), np.array(rows, np.int64), np.array(columns, np.int64)
 
@@ -94,9 +102,10 @@ class Statics:
     """The independent mechanisms of a shape: ``sways`` of them first, then joint rotations, then kinks in spans.
 
     ``rotations`` is (mechanisms, hinges), ``motions`` is (mechanisms, nodes, 3) and ``work`` is (mechanisms, loads).
+    A line of members that turns by less than ``flat`` radians in all counts as straight.
     """
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, flat: float = 0.0) -> None:
         self.shape, layout = shape, shape.layout
         self._unit = float(shape.lengths.mean())
         self._end = np.array([-1 if hinge.end is None else hinge.end for hinge in layout.hinges], np.int64)
@@ -105,7 +114,7 @@ class Statics:
         self._free = layout.skeleton.moving([load.node for load in layout.loads if isinstance(load, NodeLoad)])
         self._free[:, 2] &= self._turning_joints()
         moves = np.flatnonzero(self._free & [True, True, False])
-        reduced, self._stiff, tied = row_reduce(self._strain[:, moves], STRAIGHT)
+        reduced, self._stiff, tied = row_reduce(self._strain[:, moves], STRAIGHT, flat)
         loose, joints = np.setdiff1d(np.arange(moves.size), tied), np.flatnonzero(self._free & [False, False, True])
         self.sways = loose.size
         motions = np.zeros((loose.size + joints.size + self._inner.size, self._free.size))
@@ -140,6 +149,20 @@ class Statics:
         moved = shape.at_hinges(nodal) - sag[:, :, None] * (shape.lengths[:, None] * shape.across)[shape.owner]
         return cleaned(nodal, self._unit), cleaned(moved, self._unit)
 
+    def elongations(self, motions: Floats) -> Floats:
+        """(motions, members) for ``motions`` (motions, nodes, 3)."""
+        return motions.reshape(len(motions), -1) @ self._strain.T
+
+    def axial_forces(self, loads: Floats, moments: Floats) -> Floats:
+        """The tension at the middle of each member that balances ``loads`` and hinge ``moments``, by least squares."""
+        nodal = np.zeros(self._free.shape)
+        for load, size in zip(self.shape.layout.loads, loads, strict=True):
+            nodal += size * self._nodal(load)
+        moves = np.flatnonzero(self._free & [True, True, False])
+        unbalanced = nodal.ravel() - moments @ self._turn / self._unit
+        forces = np.linalg.lstsq(self._strain[:, moves].T, unbalanced[moves], rcond=STRAIGHT / 20)[0].astype(float)
+        return cleaned(forces, STRAIGHT / ROUND_OFF * np.abs(nodal).max())
+
     def _compatibility(self) -> tuple[Floats, Floats]:
         """Elongations of members and rotations of end hinges for a unit of each (node, axis), free of units."""
         shape, skeleton = self.shape, self.shape.layout.skeleton
@@ -164,25 +187,35 @@ class Statics:
         return turning
 
     def _work(self, load: NodeLoad | PointLoad | LineLoad) -> Floats:
-        shape, skeleton = self.shape, self.shape.layout.skeleton
+        shape, nodal = self.shape, self._nodal(load)
+        nodes, axes = np.nonzero(nodal)
+        work: Floats = self.motions[:, nodes, axes] @ nodal[nodes, axes]
         if isinstance(load, NodeLoad):
-            return self.motions[:, load.node, skeleton.axes.index(load.axis)]
+            return work
         length, across = shape.lengths[load.member], shape.across[load.member]
-        start, end = (self.motions[:, node, :2] for node in skeleton.ends[load.member])
         ours = shape.owner[self._inner] == load.member
         kinks, at = self._kinks[ours], shape.at[self._inner[ours]]
         if isinstance(load, PointLoad) and load.axis == "rz":
-            work = (end - start) @ across / length
             beyond = at - load.at.evaluate(shape.values)
             after = np.array([shape.layout.hinges[hinge].after for hinge in self._inner[ours]])
             work[kinks] = at - np.where(np.abs(beyond) <= SAME_PLACE, after, beyond > 0)
             return cleaned(work)
-        # Row 0 serves the chord's motion, and each further row one kink.
-        where, size = self._point_forces(load, np.concatenate([[0.5], at]))
-        force = shape.direction(load)
-        work = (start @ force) * (size[0] @ (1 - where[0])) + (end @ force) * (size[0] @ where[0])
-        work[kinks] = -length * (force @ across) * (size[1:] * _sag(at[:, None], where[1:])).sum(axis=1)
-        return cleaned(work, self._unit * np.abs(size[0]).sum())
+        where, size = self._point_forces(load, at)
+        work[kinks] = -length * (shape.direction(load) @ across) * (size * _sag(at[:, None], where)).sum(axis=1)
+        return cleaned(work, self._unit * np.abs(nodal).sum())
+
+    def _nodal(self, load: NodeLoad | PointLoad | LineLoad) -> Floats:
+        """What a unit of ``load`` puts on (nodes, axes) when its member is a simple span."""
+        shape, skeleton, nodal = self.shape, self.shape.layout.skeleton, np.zeros(self._free.shape)
+        if isinstance(load, NodeLoad):
+            nodal[load.node, skeleton.axes.index(load.axis)] = 1.0
+        elif load.axis == "rz":
+            couple = shape.across[load.member] / shape.lengths[load.member]
+            nodal[skeleton.ends[load.member], :2] = -couple, couple
+        else:
+            (where,), (size,) = self._point_forces(load, np.array([0.5]))
+            nodal[skeleton.ends[load.member], :2] = np.outer([size @ (1 - where), size @ where], shape.direction(load))
+        return nodal
 
     def _point_forces(self, load: PointLoad | LineLoad, kinks: Floats) -> tuple[Floats, Floats]:
         """Positions and sizes, a row for each kink, of forces that do exactly the work of a unit of ``load``."""

@@ -14,14 +14,27 @@ from betafield.arrays import Floats
 from betafield.reliability.first_order.descent import FINE, FRUGAL, Descent, Resolution, length
 from betafield.reliability.first_order.local import MOST_NOISE, Found, LocalSolver
 from betafield.reliability.first_order.margin import COSTLY_BLOCK, OutOfBudgetError
-from betafield.reliability.first_order.modes import TIE, Corner, OneOfMany, WaysToSafety, certain_failure, directed
+from betafield.reliability.first_order.modes import (
+    TIE,
+    Corner,
+    OneOfMany,
+    WaysToSafety,
+    added_probability,
+    certain_failure,
+    directed,
+    tail,
+)
 from betafield.reliability.first_order.scouts import HORIZON, scout
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import CannotFail, Field, Mode, Search, Status
 
 _MANY_MODES = 20
+#: No sample comes this far out (P = 6e-16), so a margin may be undefined there.
+_NEVER_MET = 8.0
 # Calls of the margin times their cost, which grows with the variables. For a formula this is a few seconds.
 _LISTING_WORK = 1_000_000
+#: A mode that is not listed is still worth counting if it has this share of the governing one's probability.
+_WORTH_COUNTING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,8 @@ class Explorer:
     def __init__(self, solver: LocalSolver, request: SearchRequest, effort: Effort) -> None:
         self.solver, self.margin, self.request, self.effort = solver, solver.margin, request, effort
         self.found: list[Found] = []
+        #: Design points too far out to be examined or listed.
+        self.further: list[Floats] = []
         #: Points where the surface was met but no design point could be settled.
         self.loose_ends: list[Floats] = []
         #: Whether design points were still turning up when the search stopped listing them.
@@ -94,7 +109,7 @@ class Explorer:
     @property
     def _has_listed_enough(self) -> bool:
         """Whether to look only for nearer points from now on: a sum of n kinks has 2^n design points."""
-        if self.request.max_modes or len(self.found) < 3:
+        if self.request.max_modes or len(self.found) + len(self.further) < 3:
             return False
         size = self.margin.size
         return len(self.found) > 2 * size + 128 or self.margin.calls * (size + 40) > _LISTING_WORK
@@ -121,9 +136,9 @@ class Explorer:
             self._complete_the_list()
         if self.cut_short:
             self.found[0] = replace(self.found[0], one_of_many=True)
-        undefined = self.margin.undefined
-        if undefined.point is not None and self._least < undefined.distance:  # it may begin nearer than it was seen
-            self.margin(undefined.point[:, None] * ((self._least - 2 * TIE) / undefined.distance))
+        undefined, harmless = self.margin.undefined, min(self._least, _NEVER_MET)
+        if undefined.point is not None and harmless < undefined.distance:  # it may begin nearer than it was seen
+            self.margin(undefined.point[:, None] * ((harmless - 2 * TIE) / undefined.distance))
 
     def _complete_the_list(self) -> None:
         """Scout along fresh rays until they bring few new design points; if they never do, say so."""
@@ -202,8 +217,12 @@ class Explorer:
         found = self.solver.accept(descent) or self._rescue(descent, start, crossing)
         if insist and (found is None or found.distance > length(start) + 3 * found.accuracy):
             found = self.solver.rescue(start, start)
-        if found is None or found.distance > self._least + self.request.modes_within + 0.5:
+        if found is None:
             return False
+        if found.distance > self._least + self.request.modes_within + 0.5:
+            is_new = all(length(found.point - point) > 0.1 for point in self.further)
+            self.further += [found.point] * is_new
+            return is_new and self._is_worth_counting(found)
         twins = self._near(found.point, max(0.02, 4 * math.sqrt(found.accuracy)))
         if any(other.distance <= found.distance + found.accuracy for other in twins):
             return False
@@ -215,7 +234,12 @@ class Explorer:
             self.cut_short, wanted = True, found.distance < self._least - 3 * found.accuracy
         self.found = [other for other in self.found if not any(other is twin for twin in twins)]
         self.found = sorted([*self.found, found], key=lambda each: each.distance)
-        return wanted and not found.one_of_many
+        return (wanted or (not twins and self._is_worth_counting(found))) and not found.one_of_many
+
+    def _is_worth_counting(self, found: Found) -> bool:
+        """Whether to look on for more modes like this one, which is not asked for: many of them may add up."""
+        likely = tail(found.distance) > _WORTH_COUNTING * tail(self._least)
+        return likely and self.request.modes_within > 0 and self.solver.thorough and not self._has_listed_enough
 
     def _rescue(self, descent: Descent, start: Floats, crossing: bool) -> Found | None:
         """Hand a stalled descent to the slower solvers, if it has met the surface near enough to matter."""
@@ -248,7 +272,7 @@ class Explorer:
 
     def _verdict(self) -> Search:
         margin = self.margin
-        if margin.undefined.distance < min(self._least - TIE, margin.crossed.distance, 8.0):
+        if margin.undefined.distance < min(self._least - TIE, margin.crossed.distance, _NEVER_MET):
             return self._undefined()
         if self.solver.noise > MOST_NOISE and (not self.found or self._is_contradicted()):
             return self._declined(Status.NOT_CONVERGED, "the margin is too noisy or too rough for a design point")
@@ -267,7 +291,10 @@ class Explorer:
         if self.found[0].accuracy > 1e-3:
             notes.append(f"the margin is noisy, so beta is good to about {self.found[0].accuracy:.1g}")
         kind = Search if margin.sign > 0 else WaysToSafety
-        return kind(modes, evaluations=margin.evaluations, reason="; ".join(notes))
+        points = np.array([found.point for found in self.found] + sorted(self.further, key=length))
+        distances = np.linalg.norm(points, axis=1)
+        omitted = added_probability(points / distances[:, None], distances, len(modes))
+        return kind(modes, evaluations=margin.evaluations, reason="; ".join(notes), omitted=omitted)
 
     def _mode(self, found: Found) -> Mode:
         sign = self.margin.sign

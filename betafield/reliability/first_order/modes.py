@@ -48,10 +48,23 @@ def tail(beta: float) -> float:
 
 
 def likeliest(modes: Sequence[Mode], within: float) -> tuple[tuple[Mode, ...], float]:
-    """The modes ``within`` so much of the least beta, nearest first, and the sum of Phi(-beta) over the others."""
+    """The modes ``within`` so much of the least beta, nearest first, and the most that the others add to P_f."""
     modes = sorted(modes, key=lambda mode: mode.beta)
     kept = tuple(mode for mode in modes if mode.beta <= modes[0].beta + within + TIE)
-    return kept, sum(tail(mode.beta) for mode in modes[len(kept) :])
+    return kept, added_probability(*planes(modes), len(kept))
+
+
+def added_probability(alphas: Floats, betas: Floats, listed: int) -> float:
+    """The most that the planes after the first ``listed`` add to the probability of their union.
+
+    Plane j adds no more than its part outside an earlier plane i: Phi(-b_j) Phi((b_i - r b_j) / sqrt(1 - r^2)), r >= 0.
+    """
+    total = 0.0
+    for row in range(listed, len(betas)):
+        cosines = np.clip(alphas[:row] @ alphas[row], 0.0, 1 - 1e-15)
+        gaps = (betas[:row] - cosines * (betas[row] + TIE)) / np.sqrt(1 - cosines**2)
+        total += tail(betas[row]) * tail(-gaps.min(initial=np.inf, where=cosines > 0))
+    return total
 
 
 def directed(beta: float, alpha: Floats, names: Sequence[str]) -> Mode:

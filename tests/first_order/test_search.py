@@ -11,6 +11,7 @@ from betafield.reliability.first_order.search import find_modes
 from betafield.reliability.first_order.sphere import turn_to
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import SearchRequest
+from betafield.reliability.first_order.corners import _tangent_planes
 from betafield.reliability.results import Status
 from tests.first_order.support import CHEAP, COSTLY, MIDDLING, BlackBox, nearest_by_rays, solve, values
 
@@ -154,6 +155,12 @@ def test_a_corner_of_twenty_faces():
     problem = BlackBox(lambda u: (0.5 - u).max(axis=0), 20)
     assert solve(problem).beta == pytest.approx(math.sqrt(5))
     assert solve(problem, "system").pf == pytest.approx((math.erfc(0.5 / math.sqrt(2)) / 2) ** 20, rel=1e-4, abs=0)
+
+
+def test_differences_across_a_kink_give_no_plane():
+    points = np.array([[0.0, 0.0], [3e-7, 1e-3]])
+    normals, offsets, _ = _tangent_planes(lambda u: (0.5 - u).max(axis=0), points, 1e-6)
+    assert (normals.tolist(), offsets.tolist()) == ([[1, 0]], [pytest.approx(0.5)])
 
 
 def test_a_budget_of_modes_is_reported():

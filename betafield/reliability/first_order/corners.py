@@ -12,6 +12,8 @@ from betafield.reliability.first_order.margin import Margin
 _Planes = tuple[Floats, Floats, Floats]
 
 _FINEST = 2e-5
+#: A slope that is wrong by this share moves a plane by less than 1e-6 at the finest radius. Rounding stays below it.
+_SLOPE_MISMATCH = 0.02
 _BISECTIONS = 32
 _ON_GAUGE = Resolution(step=2e-5, tolerance=1e-9, central=False)
 
@@ -104,7 +106,11 @@ def _project(
 
 
 def _tangent_planes(margin: MarginFunction, points: Floats, step: float) -> _Planes:
-    """The half-spaces ``normals @ u >= offsets`` where the linearised margins fail, and the points that gave one."""
+    """The half-spaces ``normals @ u >= offsets`` where the linearised margins fail, and the points that gave one.
+
+    Differences that straddle a kink mix two faces into a plane that is neither, and may cut the corner off. Whether
+    they do is a matter of rounding, so each plane must also foretell one step back along its own normal.
+    """
     size, count = points.shape
     stencil = points[:, :, None] + step * np.eye(size, size + 1, 1)[:, None, :]
     values = margin(stencil.reshape(size, -1)).reshape(count, size + 1)
@@ -114,7 +120,12 @@ def _tangent_planes(margin: MarginFunction, points: Floats, step: float) -> _Pla
     slopes, gaps = slopes[usable] / largest[usable, None], values[usable, 0] / largest[usable]
     steepness = np.linalg.norm(slopes, axis=1)
     normals = -slopes / steepness[:, None]
-    return normals, gaps / steepness + np.einsum("ij,ji->i", normals, points[:, usable]), points[:, usable]
+    points, offsets = points[:, usable], gaps / steepness + np.einsum("ij,ji->i", normals, points[:, usable])
+    if not usable.any():
+        return normals, offsets, points
+    rises = (margin(points - step * normals.T) - values[usable, 0]) / largest[usable]
+    true = np.abs(rises / (step * steepness) - 1) < _SLOPE_MISMATCH
+    return normals[true], offsets[true], points[:, true]
 
 
 def _distinct_faces(point: Floats, normals: Floats, offsets: Floats, multipliers: Floats) -> Vertex:

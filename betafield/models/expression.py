@@ -13,6 +13,7 @@ from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula
 from betafield.models.scope import Scope
 from betafield.models.spec import Check, LimitSpec, ModelSpec
+from betafield.reliability.first_order.budget import after, cap_of
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Caution, Field, Fields, Search, Status
@@ -63,6 +64,8 @@ class ExpressionProblem(Problem):
 
     cautions_move = False
 
+    cautions_move = False
+
     def __init__(self, space: RandomSpace, formulas: Sequence[Formula]) -> None:
         super().__init__(space, len(formulas))
         self.formulas = tuple(formulas)
@@ -97,7 +100,8 @@ def _search_formula(problem: ExpressionProblem, check: int, request: SearchReque
     if whole.status != Status.NOT_CONVERGED or not 1 < len(branches) <= _MOST_BRANCHES:
         return whole
     apart = ExpressionProblem(problem.space, branches)
-    parts = [_search_whole(apart, branch, request) for branch in range(apart.checks)]
+    share = after(request, whole.evaluations, apart.checks)
+    parts = [_search_whole(apart, branch, share) for branch in range(apart.checks)]
     evaluations = whole.evaluations + sum(part.evaluations for part in parts)
     return replace(from_parts(True, parts, request.modes_within) or whole, evaluations=evaluations)
 
@@ -108,6 +112,6 @@ def _search_whole(problem: ExpressionProblem, check: int, request: SearchRequest
 
     if proven := proven_search(problem.formulas[check], problem.space, request.modes_within):
         return proven
-    starts, evaluations = piece_starts(problem.formulas[check], problem.space)
-    (search,) = general_search(problem, Pool(problem), request, {check: starts})
+    starts, evaluations = piece_starts(problem.formulas[check], problem.space, cap_of(request) / 2)
+    (search,) = general_search(problem, Pool(problem), after(request, evaluations), {check: starts})
     return replace(search, evaluations=search.evaluations + evaluations)

@@ -68,7 +68,7 @@ def series_branches(formula: Formula) -> list[Formula]:
     return [branch for arg in formula.args for branch in series_branches(arg)] if formula.op == "min" else [formula]
 
 
-def piece_starts(formula: Formula, space: RandomSpace) -> tuple[list[Floats], int]:
+def piece_starts(formula: Formula, space: RandomSpace, budget: float = math.inf) -> tuple[list[Floats], int]:
     """Design points of the parts of ``formula``, and the evaluations spent. One part may hide behind another."""
     switches = dict.fromkeys(_switches(formula)[:_MOST_PIECES])
     pieces = [piece for piece in dict.fromkeys([*_pieces(formula), *switches]) if piece.names]
@@ -78,6 +78,8 @@ def piece_starts(formula: Formula, space: RandomSpace) -> tuple[list[Floats], in
 
     def margin(values: Quantities, u: Floats) -> Floats:
         nonlocal evaluations
+        if evaluations + u.shape[1] > budget:
+            return np.full(u.shape[1], np.nan)  # which ends each solver at once
         evaluations += u.shape[1]
         row: Floats = values(space.to_physical(u))[0]
         return row

@@ -15,12 +15,12 @@ from betafield.arrays import Floats
 from betafield.errors import ModelError, StudyError, suggest
 from betafield.formulas.parser import parse
 from betafield.formulas.tree import Formula, number, symbol
-from betafield.models.expression import mean_margins
+from betafield.models.expression import margin_cautions, mean_margins
 from betafield.models.fingerprint import fingerprint
 from betafield.models.scope import Scope
 from betafield.models.spec import Check, LimitSpec, ModelSpec
 from betafield.reliability.problem import Problem
-from betafield.reliability.results import Fields
+from betafield.reliability.results import Caution, Fields
 from betafield.reliability.variables.space import RandomSpace
 from betafield.schema import Count, Number
 
@@ -157,6 +157,9 @@ class FunctionProblem(Problem):
 
     def mean_fields(self) -> list[Fields]:
         return mean_margins(self)
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        return margin_cautions(self.formulas[check])
 
     def describe(self) -> dict[str, str]:
         return {"function": getattr(self.spec.function, "__qualname__", type(self.spec.function).__name__)}

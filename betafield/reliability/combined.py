@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from betafield.arrays import Bools, Floats
+from betafield.reliability.first_order.budget import after
 from betafield.reliability.pool import Combine, Item, Pool, Result, Tally, add
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Caution, Fields, Search
@@ -71,6 +72,8 @@ class Combined(Problem):
         from betafield.reliability.first_order.joining import join_searches
         from betafield.reliability.first_order.search import find_modes
 
+        # A system's evaluations are those of its parts and of the search that joins them.
+        request = after(request, 0, 1 + max(len(parts) for _, parts in self.systems))
         own = find_modes(self.model, _ModelPool(pool, self.model), request)
         return [*own, *join_searches(self, pool, request, own, self.systems)]
 

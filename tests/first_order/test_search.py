@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from betafield.errors import ModelError
+from betafield.reliability.first_order.corners import _tangent_planes
 from betafield.reliability.first_order.descent import find_design_point
 from betafield.reliability.first_order.search import find_modes
 from betafield.reliability.first_order.sphere import turn_to
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import SearchRequest
-from betafield.reliability.first_order.corners import _tangent_planes
 from betafield.reliability.results import Status
 from tests.first_order.support import CHEAP, COSTLY, MIDDLING, BlackBox, nearest_by_rays, solve, values
 

@@ -130,6 +130,15 @@ def test_limits_in_series_and_parallel(kind, margins, beta, pf):
     assert found.pf_lower * 0.999 <= pf <= found.pf_upper * 1.001
 
 
+@pytest.mark.parametrize("cap", [0, 5, 400, 3000])
+def test_a_cap_on_evaluations_covers_pieces_parts_and_their_join(cap):
+    problem = joined("parallel", "min(3 - x*y, 4 - abs(z))", "2 - max(x, y**2)")
+    assert (
+        max(found.evaluations for found in problem.search(SearchRequest(2.0, max_evaluations=cap), Pool(problem)))
+        <= cap
+    )
+
+
 def test_curved_parallel_limits_are_linearised_where_they_meet():
     problem = joined("parallel", "1 - x + 0.15*y**2", "3 - y", variables="xy")
     exact = integrate.quad(lambda y: tail(1 + 0.15 * y * y) * math.exp(-y * y / 2), 3, 9)[0] / math.sqrt(2 * math.pi)

@@ -13,6 +13,7 @@ from betafield.models.frame import enumeration
 from betafield.models.frame.catalogue import Catalogue
 from betafield.models.frame.local_search import local_search
 from betafield.reliability.pool import Pool
+from betafield.reliability.problem import SearchRequest
 from betafield.reliability.results import Status
 from tests.frame.frames import FIXED, PINNED, ROLLER, beam, build, example, normal, portal, random_frame, search
 
@@ -175,6 +176,14 @@ def test_one_mechanism_may_have_several_design_points_or_hide_its_only_one(load,
     assert [mode.beta for mode in found.modes] == pytest.approx(betas, abs=1e-4)
     assert not found.certified
     assert all("hinge at b@A" in mode.label and "node_motion" in mode.fields for mode in found.modes)
+
+
+@pytest.mark.parametrize("cap", [0, 20, 400])
+def test_a_cap_on_evaluations_holds(cap):
+    for problem in (example("two_storey_frame"), post("max(6 + 0.5 * a, b * c)", STANDARD)):
+        (found,) = problem.search(SearchRequest(2.0, max_evaluations=cap), Pool(problem))
+        assert found.evaluations <= cap
+        assert cap > 20 or found.status == Status.BUDGET_EXHAUSTED
 
 
 def test_each_skewed_load_of_a_sum_has_its_own_design_point():

@@ -39,15 +39,19 @@ class Findings:
     finished: bool
 
 
-def local_search(mechanics: Mechanics, pool: Pool, within: float, most: int) -> Findings:
-    """The mechanisms ``within`` so much of the least beta, with an effort that is bounded in proportion to ``most``."""
+def local_search(mechanics: Mechanics, pool: Pool, within: float, most: int, cap: float = np.inf) -> Findings:
+    """The mechanisms ``within`` so much of the least beta, with an effort that is bounded in proportion to ``most``.
+
+    No more than ``cap`` are looked at.
+    """
     reach = within + _DETOUR
     fresh, parts = _seeds(mechanics), [mechanics.catalogue(mechanics.elementary[:0], 0.0)]
     seen, done = np.zeros((2, 0), np.int64)
     cutoff, restarts, detours, whole = np.inf, 0, 0, True
     while True:
         keys, first = np.unique(signatures(fresh[:, : mechanics.hinges]), return_index=True)
-        seen = np.union1d(seen, keys)
+        room = int(min(keys.size, cap - seen.size))
+        first, seen = first[:room], np.union1d(seen, keys[:room])
         batches = [fresh[first[at : at + _SOLVES_A_TASK]] for at in range(0, first.size, _SOLVES_A_TASK)]
         merged = Catalogue.merged(parts + pool.map(functools.partial(_solve, cutoff=cutoff), batches), reach)
         known, edge = merged.shortened(4 * most), merged.least + within + TIE
@@ -58,6 +62,8 @@ def local_search(mechanics: Mechanics, pool: Pool, within: float, most: int) -> 
         detours = detours + 1 if finished else 0
         # A list that will be cut short anyway is not worth the whole effort; the best mechanism always is.
         budget = most // 2 if np.count_nonzero(wanted & distinct) > most else 2 * most
+        if room < keys.size:
+            return Findings(known, seen.size, False)
         if not waiting.any() or detours > _IDLE_ROUNDS or (restarts >= budget and not waiting[0]) or edge == -np.inf:
             return Findings(known, seen.size, whole and finished)
         order = np.lexsort((~distinct, ~known.leaders(most // 4), ~wanted, ~waiting))[:_RESTARTS_A_ROUND]

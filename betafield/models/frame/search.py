@@ -14,6 +14,7 @@ from betafield.models.frame.catalogue import Catalogue
 from betafield.models.frame.enumeration import enumerate_all
 from betafield.models.frame.local_search import Findings, local_search
 from betafield.models.frame.screening import SAFE
+from betafield.reliability.first_order.budget import cap_of
 from betafield.reliability.first_order.modes import added_probability, planes
 from betafield.reliability.first_order.second_opinion import is_light_tailed, second_opinion
 from betafield.reliability.pool import Pool
@@ -73,10 +74,10 @@ def _mechanisms(problem: "FrameProblem", request: SearchRequest, pool: Pool) -> 
     mechanics, within = problem.mechanics, request.modes_within
     exhaustive = request.search == "exhaustive"
     most = request.max_modes or (MOST_ENUMERATED if exhaustive else MOST_MODES)
-    found = local_search(mechanics, pool, within, MOST_MODES if exhaustive else max(most, 64))
+    found = local_search(mechanics, pool, within, MOST_MODES if exhaustive else max(most, 64), cap_of(request))
     how = f"a local search looked at {found.evaluations:,} mechanisms"
     seen = found.catalogue[found.catalogue.converged & found.catalogue.distinct()]
-    enumerated = exhaustive or problem.choices <= _QUICK_CHOICES
+    enumerated = exhaustive or problem.choices <= min(_QUICK_CHOICES, cap_of(request))
     if enumerated:
         every = enumerate_all(pool, problem.choices, found.catalogue.least + within, within, most)
         found = Findings(
@@ -87,6 +88,9 @@ def _mechanisms(problem: "FrameProblem", request: SearchRequest, pool: Pool) -> 
     proven = enumerated and mechanics.inputs.normal and bool(listed.converged.all())
     if not len(listed) and proven:
         return CannotFail(evaluations=found.evaluations, reason=how)
+    if not enumerated and found.evaluations >= cap_of(request):
+        modes, cause = _modes(problem, listed[listed.converged]), f"no result within {found.evaluations:,} evaluations"
+        return Search(modes, evaluations=found.evaluations, status=Status.BUDGET_EXHAUSTED, reason=cause)
     if len(listed) and not listed.converged[0]:
         cause = f"the design point of a mechanism did not converge ({_modes(problem, listed[:1])[0].label}); use mc"
         return Search(evaluations=found.evaluations, status=Status.NOT_CONVERGED, reason=cause)

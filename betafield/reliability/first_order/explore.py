@@ -62,6 +62,11 @@ class Effort:
             return cls(Resolution(1e-3, 1e-9), 24 if size == 2 else 2 * size + 32, 3, 4, 50_000 + 2000 * size)
         return cls(FINE, 64 if size == 2 else 2 * size + 256, 10 if size <= 10 else 4, 10, 200_000_000 // (size + 40))
 
+    def within(self, cap: float, size: int) -> "Effort":
+        """This effort, or the frugal one if its rays would take more than a twentieth of ``cap`` evaluations."""
+        effort = self if cap > 20 * self.rays * self.rings else self.frugal(size)
+        return replace(effort, budget=int(min(effort.budget, cap)))
+
 
 class Explorer:
     """The search of one margin."""

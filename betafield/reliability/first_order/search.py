@@ -2,16 +2,16 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 from betafield.arrays import Floats
+from betafield.reliability.first_order.budget import cap_of
 from betafield.reliability.first_order.explore import Effort, Explorer
 from betafield.reliability.first_order.local import LocalSolver
 from betafield.reliability.first_order.margin import COSTLY_BLOCK, Margin
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
-from betafield.reliability.results import Search
+from betafield.reliability.results import Search, Status
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -52,11 +52,8 @@ def search_check(
 ) -> Search:
     """The general search of one (check, starts), at the effort that the model can bear."""
     check, starts = item
-    effort = Effort.suited_to(problem)
-    if request.max_evaluations is not None:
-        effort = (
-            effort if request.max_evaluations > 20 * effort.rays * effort.rings else Effort.frugal(problem.space.size)
-        )
-        effort = replace(effort, budget=min(effort.budget, request.max_evaluations))
+    if not cap_of(request):
+        return Search(status=Status.BUDGET_EXHAUSTED, reason="no evaluations are left for the search")
+    effort = Effort.suited_to(problem).within(cap_of(request), problem.space.size)
     solver = LocalSolver(Margin(problem, check, effort.budget, pool), effort.resolution, effort.rings > 1)
     return Explorer(solver, request, effort).run(starts)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.reliability.first_order.margin import Margin
+from betafield.reliability.first_order.budget import after, cap_of
 from betafield.reliability.first_order.modes import Corner, OneOfMany, WaysToSafety, likeliest
 from betafield.reliability.first_order.scouts import HORIZON
 from betafield.reliability.first_order.search import search_check
@@ -57,15 +57,18 @@ def second_opinion(
     """
     if own.beta <= 0:
         return replace(own, certified=False)
-    within, margin = request.modes_within, Margin(problem, check)
+    within, request = request.modes_within, after(request, own.evaluations)
     starts = [mode.point for mode in own.modes[:_OWN_STARTS] if math.isfinite(mode.beta)]
-    starts += _along(margin, directions, own.beta + within)
+    directions = directions[: int(min(len(directions), cap_of(request) / (2 * _RADII.size)))]
+    starts += [start for ray in directions for start in _along(problem, check, ray, np.fmin(own.beta + within, np.inf))]
+    scanned = len(directions) * _RADII.size
     listing = problem.space.size <= _MOST_VARIABLES_TO_LIST or own.status != Status.OK or len(directions) > 0
-    general = search_check(problem, (check, starts), SearchRequest(within if listing else 0.0))
-    evaluations = own.evaluations + margin.evaluations + general.evaluations
+    plain = SearchRequest(within if listing else 0.0, max_evaluations=after(request, scanned).max_evaluations)
+    general = search_check(problem, (check, starts), plain)
+    evaluations = own.evaluations + scanned + general.evaluations
     undefined = general.status in (Status.UNDEFINED_MARGIN, Status.MODEL_ERROR)
     if own.status != Status.OK or undefined or isinstance(general, WaysToSafety):
-        return replace(general, modes=tuple(map(named, general.modes)), evaluations=evaluations)
+        return replace(general, modes=tuple(map(named, general.modes)) or own.modes, evaluations=evaluations)
     modes = list(own.modes)
     for mode in general.modes:
         twins = [other for other in modes if other.alpha @ mode.alpha > _SAME_DIRECTION]
@@ -75,17 +78,15 @@ def second_opinion(
             modes = [other for other in modes if not any(other is twin for twin in twins)] + [named(mode)]
     kept, omitted = likeliest(modes, within)
     joined = replace(own, modes=kept, certified=False, evaluations=evaluations)
-    if general.status != Status.OK and kept[0].beta < own.beta - _SAME_BETA:
+    cut_short = general.status == Status.BUDGET_EXHAUSTED and request.max_evaluations is not None
+    if cut_short or (general.status != Status.OK and kept[0].beta < own.beta - _SAME_BETA):
         return replace(joined, status=general.status, reason=general.reason, fields=general.fields)
     return replace(joined, omitted=max(own.omitted + omitted, general.omitted))
 
 
-def _along(margin: Margin, directions: Sequence[Floats], reach: float) -> list[Floats]:
-    """On each ray, the first failing point of a scan; or the point at ``reach``, if that is nearer."""
-    starts = []
-    for direction in directions:
-        with np.errstate(all="ignore"):
-            crossed = _RADII[margin.beyond(margin(np.outer(direction, _RADII)))]
-        if math.isfinite(radius := float(np.fmin(crossed.min(initial=math.inf), reach))):
-            starts.append(radius * direction)
-    return starts
+def _along(problem: Problem, check: int, ray: Floats, reach: float) -> list[Floats]:
+    """The first failing point of a scan along ``ray``, or the point at ``reach`` if that is nearer; perhaps neither."""
+    with np.errstate(all="ignore"):
+        fails = problem.classify(check, problem.space.to_physical(np.outer(ray, _RADII)))[0]
+    radius = _RADII[fails].min(initial=reach)
+    return [radius * ray] if radius < math.inf else []

@@ -5,11 +5,14 @@ import hashlib
 import json
 import math
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+import zarr
 
 import betafield
 from betafield.store.place import Place
@@ -54,6 +57,12 @@ def blocks_saved(store):
     except (betafield.StoreError, IndexError):
         return 0
     return sum(done for folds in Totals.from_text(text).stages.values() for done, _ in folds.values())
+
+
+def as_released(store):
+    """Take from a store what format 1 need not have: its seals, its counts of chunks and its probes."""
+    shutil.rmtree(Path(store, "progress", "seal"))
+    zarr.open_group(Path(store, "progress"), mode="r+").attrs.put({})
 
 
 def free_port():

@@ -3,8 +3,8 @@
 import numpy as np
 
 from betafield.analyses.verdict import Evidence, open_evidence
-from betafield.arrays import Bools
-from betafield.reliability.sampling.confirming import Claim, Outcome
+from betafield.arrays import Bools, Floats, Ints
+from betafield.reliability.sampling.confirming import Outcome
 from betafield.store.place import Location
 from betafield.study.study import Study
 
@@ -15,18 +15,23 @@ class Claims:
     def __init__(self, study: Study, store: Location) -> None:
         evidence, grid = Evidence(open_evidence(store)), study.grid
         parts = (evidence.claimed, evidence.outcome, evidence.first_order, evidence.target, evidence.certified)
-        self._claimed, outcome, *self._numbers = (
+        claimed, outcome, *numbers = (
             part.sel(limit=study.check_order).transpose("limit", *study.sweep).values.reshape(-1, grid.cells)
             for part in parts
         )
-        waiting = self._claimed & ((outcome == "") | (outcome == Outcome.FAILED.value))
-        self._grid = grid
+        waiting = claimed & ((outcome == "") | (outcome == Outcome.FAILED.value))
         self.open_groups: Bools = np.zeros(grid.groups, bool)
         self.open_groups[grid.groups_of(np.flatnonzero(waiting.any(axis=0)))] = True
+        groups = grid.groups_of(np.arange(grid.cells))
+        cells = np.argsort(groups, kind="stable")
+        at, limits = np.nonzero(claimed[:, cells].T)
+        self._groups, sizes = groups[cells[at]], np.bincount(groups)
+        # A problem's checks run limit by limit, and within a limit cell by cell.
+        checks = limits * sizes[self._groups] + at - (np.cumsum(sizes) - sizes)[self._groups]
+        self._rows = np.stack([self._groups, checks, *(values[limits, cells[at]] for values in numbers)], axis=1)
 
-    def of(self, group: int) -> dict[int, Claim]:
-        """All claims of a group by check, settled ones too: a resumed run must draw the same samples."""
-        cells = self._grid.cells_of(group)
-        beta, target, certified = (values[:, cells].ravel().tolist() for values in self._numbers)
-        checks = np.flatnonzero(self._claimed[:, cells]).tolist()
-        return {check: Claim(beta[check], target[check], certified[check]) for check in checks}
+    def of(self, groups: Ints) -> Floats:
+        """All claims of these rising groups for a ``Batch``, settled ones too: a resumed run draws the same samples."""
+        span = slice(*np.searchsorted(self._groups, [groups[0], groups[-1] + 1]))
+        rows: Floats = self._rows[span][np.isin(self._groups[span], groups)]
+        return rows

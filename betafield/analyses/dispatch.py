@@ -9,16 +9,15 @@ import functools
 import queue
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent import futures
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from betafield.analyses.claims import Claims
 from betafield.analyses.cluster_pool import ClusterPool
-from betafield.arrays import Bools
+from betafield.arrays import Bools, Ints
 from betafield.cluster.window import Pace, Window, task_seconds
 from betafield.errors import BetafieldError
 from betafield.store.place import Location
@@ -28,7 +27,7 @@ from betafield.tasks.columns import CONFIRM, pack
 from betafield.tasks.job import Job
 from betafield.tasks.stages import keeps_totals, run_stage, stages_of
 from betafield.tasks.totals import Totals
-from betafield.tasks.work import Delivery, Order, run_groups
+from betafield.tasks.work import Batch, Delivery, Order, run_groups
 
 Progress = Callable[[float, float], None]
 
@@ -36,7 +35,11 @@ Progress = Callable[[float, float], None]
 # that a killed worker costs much.
 PATIENCE_IDLE, PATIENCE_BUSY = 0.5, 10.0
 MAX_SPREADERS = 64
-FLUSH_SECONDS, FLUSH_BYTES = 1.0, 1 << 26
+# Tasks and writes each cost the driver milliseconds, so both grow rarer as a run goes on, up to these seconds.
+LONGEST_TASK, LONGEST_PAUSE = 4.0, 15.0
+# The shortest pause between two flushes, and the pause that each object written earns.
+FLUSH_SECONDS, PAUSE_AN_OBJECT = 1.0, 0.5
+FLUSH_BYTES = 1 << 26
 
 
 class Dispatch:
@@ -45,23 +48,14 @@ class Dispatch:
     def __init__(self, study: Study, job: Job, window: Window, writer: Writer, progress: Progress) -> None:
         self._study, self._job, self._window, self._writer, self._progress = study, job, window, writer, progress
         self._done = self._total = self._left = 0
-        self._fresh, self._returned, self._pace = iter(list[Order]()), deque[Order](), Pace()
-        self._batches: dict[futures.Future[Any], int] = {}
+        self._started, self._pace = time.monotonic(), Pace()
+        self._waiting: deque[Ints] = deque()
+        self._batches: dict[futures.Future[Any], Ints] = {}
         self._spreading: set[futures.Future[Any]] = set()
         self._long: deque[Order] = deque()
         self._shares: dict[int, float] = {}
         # Finished futures, and deliveries from the spreading threads: only the main loop touches the writer.
         self._inbox: queue.SimpleQueue[futures.Future[Any] | Delivery] = queue.SimpleQueue()
-
-    def _orders(self, stages: list[str], is_open: Bools, claims: Claims | None) -> Iterator[Order]:
-        groups = self._study.grid.groups
-        for start in range(0, groups, 1024):
-            page = range(start, min(start + 1024, groups))
-            wanted = is_open[:, page.start : page.stop]
-            totals = self._writer.saved_totals(page) if wanted.any() else []
-            for at in np.flatnonzero(wanted.any(axis=0)).tolist():
-                own = tuple(stages[stage] for stage in np.flatnonzero(wanted[:, at]))
-                yield Order(start + at, own, totals[at], claims=claims.of(start + at) if claims else {})
 
     def run(self, store: Location) -> None:
         """Work until nothing is open. Whatever stops that, results that have arrived are stored first."""
@@ -75,12 +69,16 @@ class Dispatch:
         self._progress(self._done, self._total)
 
     def _work(self, stages: list[str], is_open: Bools, claims: Claims | None = None) -> None:
+        def batch_of(groups: Ints) -> Batch:
+            claimed = claims.of(groups) if claims else np.empty(0)
+            return Batch(stages, groups, is_open[:, groups], self._writer.saved_totals(groups), claimed)
+
         self._done += is_open.size - int(is_open.sum())
-        self._left = int(is_open.any(axis=0).sum())
-        self._fresh, self._pace = self._orders(stages, is_open, claims), Pace()
+        self._waiting, self._pace = deque([np.flatnonzero(is_open.any(axis=0))]), Pace()
+        self._left = len(self._waiting[0])
         spreaders = futures.ThreadPoolExecutor(MAX_SPREADERS, "betafield-spread")
         try:
-            self._loop(spreaders)
+            self._loop(functools.partial(self._send, spreaders, batch_of))
         except BetafieldError:
             self._window.stop()
             futures.wait(self._spreading, 2)
@@ -97,38 +95,48 @@ class Dispatch:
             spreaders.shutdown(wait=False)
             self._writer.flush()
 
-    def _loop(self, spreaders: futures.Executor) -> None:
+    def _loop(self, send: Callable[[], None]) -> None:
         due = time.monotonic() + FLUSH_SECONDS
         while self._left or self._batches or self._spreading or self._long:
             self._window.check()
-            self._send(spreaders)
+            send()
             try:
-                self._receive(self._inbox.get(timeout=0.1))
+                self._receive(self._inbox.get(timeout=0.25))
                 for _ in range(self._inbox.qsize()):
                     self._receive(self._inbox.get())
             except queue.Empty:
                 pass
             self._progress(self._done + sum(list(self._shares.values())), self._total)
             if time.monotonic() > due or self._writer.waiting_bytes > FLUSH_BYTES:
-                self._send(spreaders)
-                start = time.monotonic()
-                self._writer.flush()
-                # Slow storage is written less often, so that it takes a small share of the driver's time.
-                due = time.monotonic() + max(FLUSH_SECONDS, min(30.0, 10 * (time.monotonic() - start)))
+                send()
+                due = self._flush()
 
-    def _send(self, spreaders: futures.Executor) -> None:
+    def _flush(self) -> float:
+        """Store what has arrived. Returns when to do so again."""
+        start, objects = time.monotonic(), self._writer.flush()
+        pause = min(PAUSE_AN_OBJECT * objects, (now := time.monotonic()) - self._started, LONGEST_PAUSE)
+        # Slow storage is written less often, so that it takes a small share of the driver's time.
+        return now + max(FLUSH_SECONDS, pause, min(30.0, 10 * (now - start)))
+
+    def _stretch(self) -> float:
+        """How many times the usual length a batch may now take."""
+        seconds = min(time.monotonic() - self._started, LONGEST_TASK)
+        return max(1.0, seconds / task_seconds(self._window.threads))
+
+    def _send(self, spreaders: futures.Executor, batch_of: Callable[[Ints], Batch]) -> None:
         threads = self._window.threads
         while self._long and len(self._spreading) < min(MAX_SPREADERS, 2 + threads // 8):
             self._spreading.add(spreader := spreaders.submit(self._spread, self._long.popleft()))
             spreader.add_done_callback(self._inbox.put)
         while self._left and len(self._batches) < 2 * threads and len(self._long) < 2 * threads:
             patience = PATIENCE_BUSY if self._left + len(self._batches) >= 2 * threads else PATIENCE_IDLE
-            size = self._pace.batch(self._left, threads)
-            orders = [self._returned.popleft() for _ in range(min(size, len(self._returned)))]
-            orders += islice(self._fresh, size - len(orders))
-            self._left -= len(orders)
-            batch = self._window.submit(run_groups, self._job, patience, 4 * task_seconds(threads), orders)
-            self._batches[batch] = len(orders)
+            size, groups = self._pace.batch(self._left, threads), self._waiting.popleft()
+            if len(groups) > size:
+                self._waiting.appendleft(groups[size:])
+            groups, longest = groups[:size], task_seconds(threads) * (3 + self._stretch())
+            self._left -= len(groups)
+            batch = self._window.submit(run_groups, self._job, patience, longest, batch_of(groups))
+            self._batches[batch] = groups
             batch.add_done_callback(self._inbox.put)
 
     def _receive(self, news: "futures.Future[Any] | Delivery") -> None:
@@ -136,15 +144,16 @@ class Dispatch:
             self._writer.add(news.columns, news.totals)
             self._done += news.finished
             self._long += news.to_spread
-            self._returned += news.untouched
-            self._left += len(news.untouched)
         elif news in self._spreading:
             self._spreading.remove(news)
             news.result()
         else:
-            orders = self._batches.pop(news)
+            groups = self._batches.pop(news)
             delivery, seconds = news.result()
-            self._pace.observe(orders - len(delivery.untouched), seconds)
+            self._pace.observe(delivery.touched, seconds / self._stretch())
+            if len(untouched := groups[delivery.touched :]):
+                self._waiting.appendleft(untouched)
+                self._left += len(untouched)
             self._receive(delivery)
 
     def _spread(self, order: Order) -> None:
@@ -157,7 +166,6 @@ class Dispatch:
         for stage in order.stages:
             open_pool = functools.partial(ClusterPool, self._window, self._job, order, stage, totals, save)
             rows = run_stage(self._study, order.group, stage, open_pool, order.claims)
-            if not keeps_totals(self._study, stage):
-                totals.forget(stage)
+            totals.finish(stage, keeps_totals(self._study, stage))
             self._shares.pop(order.group, None)
             self._inbox.put(Delivery(pack(rows), {order.group: totals.to_text()}, finished=1))

@@ -10,6 +10,7 @@ from betafield.errors import StudyError
 from betafield.store.layout import ESTIMATES, KIND
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store, stored_document, stored_study
+from betafield.store.seals import seal_states
 from betafield.store.vault import attributes_of
 from betafield.study.examples import example_studies
 from betafield.study.files.document import read_document
@@ -24,6 +25,7 @@ class Subject:
     name: str
     study: Study | None = None
     stored: xr.Dataset | None = None
+    seals: xr.DataArray | None = None
 
 
 def find_subjects(places: Sequence[Study | Location]) -> list[Subject]:
@@ -69,7 +71,8 @@ def _within(place: Place) -> Iterator[Subject]:
 def _stored(place: Place) -> Subject:
     result = open_store(place.name, only=(*ESTIMATES, "mode_beta"))
     stored_document(result)
+    seals = seal_states(place)
     try:
-        return Subject(place.name, stored_study(result), result)
+        return Subject(place.name, stored_study(result), result, seals)
     except StudyError:
-        return Subject(place.name, None, result)
+        return Subject(place.name, None, result, seals)

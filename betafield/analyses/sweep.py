@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from betafield.analyses.dispatch import Dispatch, Progress
+from betafield.analyses.probing import PROBES, probe
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
 from betafield.cluster.window import Window
@@ -18,7 +19,7 @@ from betafield.store.layout import KIND, lay_out, study_attributes
 from betafield.store.outage import outlasting
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
-from betafield.store.vault import found_in, hold
+from betafield.store.vault import found_in, hold, notes_of
 from betafield.store.writer import Writer
 from betafield.study.extension import difference, judged_alike
 from betafield.study.loading import load
@@ -88,10 +89,12 @@ def sweep(
         def work() -> None:
             extended = _extended_methods(study, vault.attributes, place)
             earlier = vault.attributes and json.loads(vault.attributes["study"])
+            probes = probe(study, job, window, vault)
             if vault.attributes is None:
                 with vault.laying_out(study_attributes(study)) as group:
                     lay_out(group, study, variables)
             writer = Writer(vault, study)
+            writer.note(probes)
             if extended or (earlier and not judged_alike(study, earlier)):
                 writer.forget_confirmations()
             writer.reopen(extended, study_attributes(study))
@@ -105,7 +108,9 @@ def _extended_methods(study: Study, found: Mapping[str, Any] | None, place: Plac
     if found is None:
         return []
     with place.reading():
-        key, extended = difference(study, json.loads(found["study"]))
+        # A store without probes has only the first part of a function's digest.
+        partial = study.model.runs_user_code and PROBES not in notes_of(place)
+        key, extended = difference(study, json.loads(found["study"]), partial)
     if key:
         raise StoreError(
             f"{place}: this store holds another study ({key} differs); choose another --out, or --overwrite"

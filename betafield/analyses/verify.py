@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from betafield.analyses.agreement import (
     FALSE_ALARM,
@@ -20,6 +20,7 @@ from betafield.analyses.agreement import (
     judge,
     weighted_span,
 )
+from betafield.analyses.audit import contradictions, differences, has_number
 from betafield.analyses.dispatch import Progress
 from betafield.analyses.subjects import Subject, find_subjects
 from betafield.analyses.sweep import silent
@@ -29,14 +30,16 @@ from betafield.reliability.results import Status
 from betafield.reliability.sampling.events import affordable
 from betafield.store.layout import ESTIMATES
 from betafield.store.place import Location
+from betafield.store.seals import BROKEN, UNSEALED
 from betafield.study.study import Study
+from betafield.tasks.columns import CONFIRM, MEAN
 
 SAMPLERS = ("mc", "auto", "importance", "directional", "subset")
 # Options for a method that the study does not name, and of ``auto`` for cells that the first sampler leaves open.
 DEFAULTS: dict[str, Any] = {"subset": {"cov": 0.02, "cross_check": False}}
 SETTLING = {"cov": 0.015}
-# A stored FORM result must be found again to this much in beta.
-REPEATABLE = 0.01
+# The samples of a stored ``mc`` that are drawn again, where it has no seal.
+MOST_REPEATED = 4_000_000
 
 Found = dict[str, dict[str, Any]]
 
@@ -67,42 +70,73 @@ def verify(
 ) -> list[Comparison]:
     """Compare every cell at ``places``. ``seed`` replaces the studies' own; ``settle`` samples open cells further."""
     subjects = find_subjects(places)
-    if seed is not None:
-        subjects = [replace(one, study=one.study.replace(seed=seed)) if one.study else one for one in subjects]
     studies = [one.study for one in subjects if one.study]
     cells = sum(one.stored.mean_status.size if one.stored is not None else _checks(one.study) for one in subjects)
     risk = FALSE_ALARM / (2 * cells)  # a cell that is settled has been looked at twice
-    with workbench(f"verify {[one.name for one in subjects]}", studies, cluster, progress) as bench:
-        return [found for one in subjects for found in _verify(one, bench, tolerance, risk, settle)]
+    with workbench(f"verify {[one.name for one in subjects]} {seed}", studies, cluster, progress) as bench:
+        return [found for one in subjects for found in _verify(one, bench, seed, tolerance, risk, settle)]
 
 
 def _checks(study: Study | None) -> int:
     return len(study.limits) * study.grid.cells if study else 0
 
 
-def _verify(subject: Subject, bench: Workbench, tolerance: float, risk: float, settle: bool) -> list[Comparison]:
+def _verify(
+    subject: Subject, bench: Workbench, seed: int | None, tolerance: float, risk: float, settle: bool
+) -> list[Comparison]:
     stored = _by_cell(subject.stored) if subject.stored is not None else {}
     have = set(subject.stored.estimator.values) if subject.stored is not None else set()
     reference = _reference_method(subject.study, have)
     sampler = next((name for name in SAMPLERS if name in have and name != reference), "mc")
-    fresh = {}
-    if subject.study:
-        wanted = [reference, *(have & {"form"}), *({sampler} - have)]
-        methods = {name: _options(subject.study, name) for name in wanted}
-        fresh = _by_cell(bench.run(subject.study.replace(methods=methods)))
+    study = subject.study and subject.study.replace(confirm=False, seed=subject.study.seed if seed is None else seed)
+    fresh, again = {}, {}
+    if study and subject.study:
+        lacking = {name: _options(study, name) for name in (reference, sampler) if name not in have}
+        repeated = _repeated(subject)
+        if study.seed == subject.study.seed:  # one run, so that the methods share their searches
+            fresh = again = _run(bench, study, lacking | repeated)
+        else:
+            fresh, again = _run(bench, study, lacking), _run(bench, study.replace(seed=subject.study.seed), repeated)
     compare = functools.partial(_compare, subject.name, reference, tolerance, risk)
     comparisons = {}
-    for key in stored or fresh:
+    for at, key in enumerate(stored or fresh):
         found = {**fresh.get(key, {}), **stored.get(key, {})}
-        comparisons[key] = compare(sampler, key, found)
-        if fault := _stored_fault(stored.get(key, {}), fresh.get(key, {})):
-            comparisons[key] = replace(comparisons[key], outcome=Outcome.DISAGREES, note=fault)
+        if fault := next(_faults(stored.get(key, {}), again.get(key, {}), _edited(subject, at), risk), ""):
+            comparisons[key] = replace(compare(sampler, key, found), outcome=Outcome.DISAGREES, note=fault)
+        else:
+            comparisons[key] = compare(sampler, key, found)
     unsettled = {key for key, one in comparisons.items() if _can_settle(one)}
-    if settle and unsettled and subject.study:
-        for key, found in _by_cell(bench.run(_narrowed(subject.study, unsettled))).items():
+    if settle and unsettled and study:
+        for key, found in _by_cell(bench.run(_narrowed(study, unsettled))).items():
             if key in unsettled:
-                comparisons[key] = compare("auto", key, {**fresh[key], **stored.get(key, {}), **found})
+                comparisons[key] = compare("auto", key, {**fresh.get(key, {}), **stored.get(key, {}), **found})
     return list(comparisons.values())
+
+
+def _run(bench: Workbench, study: Study, methods: dict[str, Any]) -> dict[tuple[Any, ...], Found]:
+    return _by_cell(bench.run(study.replace(methods=methods))) if methods else {}
+
+
+def _repeated(subject: Subject) -> dict[str, Any]:
+    """The stored methods to run again. Samplers are costly, and are spared wherever their seals vouch for them."""
+    if subject.study is None or subject.stored is None or subject.seals is None:
+        return {}
+    unsealed = {name for name in subject.study.methods if (subject.seals.sel(estimator=name) == UNSEALED).any()}
+    methods: dict[str, Any] = {
+        name: options for name, options in subject.study.methods.items() if name not in SAMPLERS or name in unsealed
+    }
+    if "mc" in methods:
+        most = affordable(subject.study.problem(), 64, 20_000, MOST_REPEATED)
+        methods["mc"] = {"samples": min(max(int(subject.stored.samples.sel(estimator="mc").max()), 1), most)}
+    return methods
+
+
+def _edited(subject: Subject, at: int) -> list[str]:
+    """The stages whose seals are broken in the limit and cell that ``_by_cell`` gives at this place."""
+    if subject.seals is None or BROKEN not in (states := subject.seals.data.reshape(len(subject.seals), -1)[:, at]):
+        return []
+    stages: list[str] = subject.seals.estimator.values[states == BROKEN].tolist()
+    return stages
 
 
 def _options(study: Study, method: str) -> Any:
@@ -156,22 +190,20 @@ def _by_cell(result: xr.Dataset) -> dict[tuple[Any, ...], Found]:
     return cells
 
 
-def _stored_fault(stored: Found, fresh: Found) -> str:
-    """What is wrong with stored numbers in themselves, or beside the same search run again."""
+def _faults(stored: Found, again: Found, edited: Sequence[str], risk: float) -> Iterator[str]:
+    """What is wrong with stored numbers in themselves, beside the same methods run again, or beside their seals."""
     for method, old in stored.items():
-        if old["status"] != Status.OK:
-            continue
-        implied = -ndtri(old["pf"])
-        if not (math.isclose(implied, old["beta"], abs_tol=REPEATABLE) or math.isclose(old["pf"], ndtr(-old["beta"]))):
-            return f"the stored {method} beta {old['beta']:.4f} does not belong to its P_f, whose beta is {implied:.4f}"
-        new = fresh.get(method)
-        if new and new["status"] == Status.OK and not math.isclose(new["beta"], old["beta"], abs_tol=REPEATABLE):
-            return f"the stored {method} beta is {old['beta']:.4f}, but the study gives {new['beta']:.4f}"
-    return ""
+        yield from contradictions(method, old)
+        if (new := again.get(method)) and has_number(old) and has_number(new):
+            spans = (_span(method, old, risk), _span(method, new, risk)) if method in SAMPLERS else None
+            yield from differences(method, old, new, spans)
+    for stage in edited:
+        name = {MEAN: "response at the mean", CONFIRM: "confirming sample"}.get(stage, f"result of {stage}")
+        yield f"the stored {name} has been changed since it was written"
 
 
 def _span(method: str, found: dict[str, Any], risk: float) -> Span:
-    if method == "mc":
+    if method == "mc" and 0 <= found["failures"] <= found["samples"] > 0:
         return counted_span(found["failures"], found["samples"], risk)
     if method in SAMPLERS:
         return weighted_span(found["pf"], found["pf_std"], risk)

@@ -12,6 +12,7 @@ from pathlib import Path
 import xarray as xr
 
 from betafield.analyses.dispatch import Progress
+from betafield.analyses.probing import ModelChanged
 from betafield.analyses.sweep import needs_processes, sweep
 from betafield.analyses.verdict import open_evidence
 from betafield.cluster.choice import Cluster
@@ -31,7 +32,10 @@ class Workbench:
     def run(self, study: Study) -> xr.Dataset:
         """The estimates and cautions of ``study``, resumed if an interrupted analysis has begun them."""
         out = self.folder / f"{study.hash[:24]}.zarr"
-        sweep(study, out, self.window, progress=self.progress)
+        try:
+            sweep(study, out, self.window, progress=self.progress)
+        except ModelChanged:
+            sweep(study, out, self.window, overwrite=True, progress=self.progress)
         return open_evidence(out)
 
 

@@ -62,6 +62,7 @@ class FunctionSpec(ModelSpec):
     limit_types: ClassVar[Mapping[str, builtins.type[LimitSpec]]] = {"margin": ResponseLimit}
     shared_keys: ClassVar[tuple[str, ...]] = ("limits.*.margin",)
     needs_processes: ClassVar[bool] = True
+    runs_user_code: ClassVar[bool] = True
 
     function: Function = pydantic.Field(description="Returns a margin, or a mapping of named responses. Python only.")
     vectorised: bool = pydantic.Field(False, description="Whether it takes and returns arrays, one value a sample.")

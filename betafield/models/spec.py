@@ -49,6 +49,8 @@ class ModelSpec(Spec):
     shared_keys: ClassVar[tuple[str, ...]] = ()
     #: Whether evaluation holds the GIL, so that an embedded cluster should use processes rather than threads.
     needs_processes: ClassVar[bool] = False
+    #: Whether it runs code or programs that no hash can see all of. Its store then keeps probe values.
+    runs_user_code: ClassVar[bool] = False
     #: Why design points are a poor guide to this model's P_f, if they are. First-order results then say so.
     first_order_caveat: ClassVar[str] = ""
     #: Scalar fields that the printed table shows beside beta and P_f.

@@ -54,6 +54,8 @@ def _imports(code: types.CodeType, package: str | None) -> Iterator[str]:
     for part in codes(code):
         if {"import_module", "__import__"} & set(part.co_names):
             yield from (text for text in part.co_consts if isinstance(text, str))
+        if dis.opmap["IMPORT_NAME"] not in part.co_code[::2]:
+            continue
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
         for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME":
@@ -66,7 +68,7 @@ def _specs(module: str) -> Iterator[importlib.machinery.ModuleSpec]:
     """Where a module and each package above it would be loaded from."""
     top, *inner = module.split(".")
     with contextlib.suppress(ImportError, ValueError, KeyError):
-        spec = importlib.util.find_spec(top)
+        spec = None if top == "betafield" else importlib.util.find_spec(top)  # a library, even in a checkout
         while spec is not None:
             yield spec
             if not inner or not spec.submodule_search_locations:

@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from betafield.store.lock import PROGRESS
 from betafield.store.vault import create_array, create_coordinate
 from betafield.study.grid import Grid
 from betafield.study.study import Study
-from betafield.tasks.columns import CAUTION, MEAN
+from betafield.tasks.columns import CAUTION, CONFIRM, MEAN, SEAL
 
 KIND = "sweep"
 TOTALS = f"{PROGRESS}/totals"
+# Large grids get up to four times this, which keeps the objects on S3 few.
 CHUNK_CELLS = 4096
 CHUNK_VALUES = 1 << 18
 
@@ -35,6 +37,7 @@ ESTIMATES: dict[str, tuple[Any, str]] = {
     "certified": (False, "beta is proven to be the global minimum"),
     "reason": ("", "why the status is not ok, or how the result was reached"),
 }
+_LIKE_A_TIME = re.compile(r"since|^(days|hours|minutes|(milli|micro|nano)?seconds)$")
 _FLAGS = {
     "flag_values": [int(status) for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
@@ -49,7 +52,8 @@ def study_attributes(study: Study) -> dict[str, Any]:
 
 def sweep_chunks(grid: Grid, values_a_cell: int) -> list[int]:
     """Chunk sizes along the sweep, such that groups that finish together share chunks."""
-    room = max(1, min(CHUNK_CELLS, CHUNK_VALUES // max(1, values_a_cell)))
+    most = min(max(CHUNK_CELLS, grid.cells // 64), 4 * CHUNK_CELLS)
+    room = max(1, min(most, CHUNK_VALUES // max(1, values_a_cell)))
     chunks = [1] * len(grid.shape)
     for axis in reversed(grid.order):
         chunks[axis] = min(grid.shape[axis], room)
@@ -73,7 +77,7 @@ def lay_out(group: zarr.Group, study: Study, variables: Sequence[str]) -> None:
     create_coordinate(group, "limit", list(study.limits))
     create_coordinate(group, "variable", variables)
     for name, values in study.sweep.items():
-        create_coordinate(group, name, values, {"units": study.units[name]} if name in study.units else {})
+        create_coordinate(group, name, values, unit_attributes(study, name))
     sizes = {"estimator": len(study.methods), "limit": len(study.limits)}
     chunks = [*sizes.values(), *sweep_chunks(study.grid, math.prod(sizes.values()))]
     sizes |= dict(zip(study.sweep, study.grid.shape, strict=True))
@@ -98,7 +102,26 @@ def lay_out(group: zarr.Group, study: Study, variables: Sequence[str]) -> None:
     create_field(
         group, study, "mean_status", {}, pending, {"long_name": "status of the response at the mean", **_FLAGS}
     )
-    create_array(group, TOTALS, {"group": study.grid.groups}, "", [min(study.grid.groups, 256)])
+    groups = study.grid.groups
+    create_array(group, TOTALS, {"group": groups}, "", [min(groups, max(256, groups // 256), CHUNK_CELLS * 4)])
+
+
+def sealed_stages(methods: Iterable[str]) -> list[str]:
+    """The stages along the first dimension of the seals."""
+    return [MEAN, *methods, CONFIRM]
+
+
+def create_seals(group: zarr.Group, study: Study, status: zarr.Array) -> zarr.Array:
+    """An array for the seals, which is cut into chunks as ``status`` is."""
+    stages = len(sealed_stages(study.methods))
+    sizes = dict(zip(dims_of(status), (stages, *status.shape[1:]), strict=True))
+    return create_array(group, SEAL, sizes, 0, [stages, *status.chunks[1:]], dtype=np.uint32)
+
+
+def unit_attributes(study: Study, name: str) -> dict[str, Any]:
+    """A swept parameter's unit. xarray would take some labels under ``units`` for dates or durations."""
+    unit = study.units.get(name)
+    return {} if unit is None else {"unit_label" if _LIKE_A_TIME.search(unit) else "units": unit}
 
 
 def field_name(name: str, swept: Collection[str]) -> str:

@@ -11,9 +11,10 @@ import zarr
 
 from betafield.errors import StoreError, suggest
 from betafield.reliability.results import Status
+from betafield.store.inventory import check_complete
 from betafield.store.layout import ESTIMATES, KIND, MARKERS, dims_of, settled_labels
 from betafield.store.place import Location, Place
-from betafield.store.vault import open_group
+from betafield.store.vault import notes_of, open_group
 from betafield.study.study import Study
 from betafield.tasks.columns import CONFIRMATION, MEAN
 
@@ -37,9 +38,10 @@ def open_store(
             raise place.damaged(f"'{missing[0]}'", "the array is missing")
         # Markers first, then the shapes again: whatever they vouch for was complete before it is read.
         data = {name: _read(place, name, arrays[name], cell) for name in MARKERS}
+        notes = notes_of(place)
         with place.reading():
             arrays = dict(sorted(group.arrays()))
-        check_complete(place, arrays)
+        check_complete(place, arrays, notes)
     for name, array in sorted(arrays.items(), key=lambda item: not item[0].startswith(CONFIRMATION)):  # a marker too
         if name not in data and (only is None or name in only or dims_of(array) == (name,)):
             data[name] = _read(place, name, array, cell)
@@ -86,23 +88,6 @@ def _read(place: Place, name: str, array: zarr.Array, cell: Mapping[str, int]) -
         values = np.asarray(array[tuple(cell.get(dim, slice(None)) for dim in dims)])
     values = values.astype(object) if values.dtype.kind in "TU" else values
     return xr.Variable([dim for dim in dims if dim not in cell], values, dict(array.attrs))
-
-
-def check_complete(place: Place, arrays: Mapping[str, zarr.Array]) -> None:
-    """Refuse a store that has lost a chunk: Zarr would read it as zeros and blanks."""
-
-    def chunks(name: str) -> set[str]:
-        root = place.path(name, "c")
-        return {path.removeprefix(root) for path in place.files.find(root) if not path.endswith(".partial")}
-
-    with place.reading():
-        marked = chunks("status")
-        for name in ESTIMATES if marked else ():
-            if marked - chunks(name):
-                raise place.damaged(f"'{name}'", "a chunk is missing")
-        for name in ("estimator", "limit", *dims_of(arrays["mean_status"])[1:]):
-            if name not in arrays or (arrays[name].size and not chunks(name)):
-                raise place.damaged(f"'{name}'", "its labels are missing")
 
 
 def _blank(values: xr.Variable) -> Any:

@@ -58,6 +58,17 @@ def _attributes_in(metadata: bytes | None) -> dict[str, Any]:
         return {}
 
 
+def notes_of(place: Place) -> dict[str, Any]:
+    """What a store's writer has noted for later runs, out of xarray's sight."""
+    with place.reading(), contextlib.suppress(FileNotFoundError):
+        return _attributes_in(when_free(place.files.cat_file, place.path(PROGRESS, _METADATA)))
+    return {}
+
+
+def _group_metadata(attributes: Mapping[str, Any]) -> bytes:
+    return json.dumps({"attributes": attributes, "zarr_format": 3, "node_type": "group"}).encode()
+
+
 def _check_usable(place: Place, attributes: Mapping[str, Any], kind: str | None) -> None:
     if not isinstance(attributes["format_version"], int) or attributes["format_version"] > FORMAT:
         raise StoreError(f"{place}: the store has format {attributes['format_version']}; upgrade betafield to use it")
@@ -159,16 +170,18 @@ class Vault:
                 self.place.zarr_store(read_only=False), mode="r+", zarr_format=3, use_consolidated=False
             )
 
+    def keep_notes(self, notes: Mapping[str, Any]) -> None:
+        """Replace the store's notes. Call this while ``writing``."""
+        put(self.place.zarr_store(read_only=False), {f"{PROGRESS}/{_METADATA}": _group_metadata(notes)})
+
     @contextlib.contextmanager
     def laying_out(self, attributes: Mapping[str, Any]) -> Iterator[zarr.Group]:
         """An empty root to create arrays in. Until the block ends, the store counts as ours but as holding nothing."""
         mark: dict[str, Any] = {"betafield_store": self.kind, "format_version": FORMAT}
         with self.writing():
-            store = self.place.zarr_store(read_only=False)
             # Written without a look at what is there, which may be damaged.
-            for key, own in ((_METADATA, mark), (f"{PROGRESS}/{_METADATA}", {})):
-                blank = {"attributes": own, "zarr_format": 3, "node_type": "group"}
-                put(store, {key: json.dumps(blank).encode()})
+            put(self.place.zarr_store(read_only=False), {_METADATA: _group_metadata(mark)})
+            self.keep_notes({})
             self._remove_arrays()
             group = self.group()
             yield group

@@ -1,7 +1,8 @@
 """The one writer of a sweep's store. It gathers columns and writes them chunk by chunk: data first, markers last."""
 
+import functools
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,14 @@ from betafield.arrays import Bools, Ints
 from betafield.provenance import fingerprint
 from betafield.reliability.results import Status
 from betafield.reliability.sampling.confirming import is_about_confirming
+from betafield.store import layout
+from betafield.store.chunks import Chunks, Placement, placement
+from betafield.store.folder import when_free
+from betafield.store.inventory import COUNTS, check_complete, counts_of, list_chunks
 from betafield.store.layout import ESTIMATES, MARKERS, TOTALS, create_field, dims_of, field_name, settled_labels
-from betafield.store.reader import check_complete
-from betafield.store.vault import Vault, create_coordinate, writable
+from betafield.store.vault import Vault, create_coordinate, notes_of, writable
 from betafield.study.study import Study
-from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, MEAN, Column, Labels
+from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, MEAN, SEAL, Column, Labels
 
 # The lines of two texts, once each and sorted: the same whichever stage comes first, and however often.
 _all_lines = np.frompyfunc(lambda old, new: "\n".join(sorted({*old.splitlines(), *new.splitlines()})), 2, 1)
@@ -28,8 +32,12 @@ class Writer:
         self._vault, self._study, self._group = vault, study, vault.group()
         self._columns: list[Column] = []
         self._totals: dict[int, str] = {}
+        self.waiting_bytes = 0
+        self._notes = notes_of(vault.place)
         with vault.place.reading():
             self._arrays = {name: writable(array) for name, array in self._group.arrays()}
+            inventory = check_complete(vault.place, self._arrays, self._notes)
+            seals = self._group.get(SEAL)
             self._saved = writable(self._group[TOTALS])
             own_dims = {dim for array in self._arrays.values() for dim in self._own_dims(array)}
             labelled = {name for name, array in self._arrays.items() if dims_of(array) == (name,)}
@@ -40,12 +48,19 @@ class Writer:
             }
         self._sizes = {dim: len(self._labels[dim]) if dim in self._labels else self._longest(dim) for dim in own_dims}
         with vault.writing():
-            for dim, size in self._sizes.items():  # a killed writer may have grown only some arrays
-                self._resize(dim, size)
+            # A killed writer may have grown only some arrays.
+            if [dim for dim, size in self._sizes.items() if self._resize(dim, size)]:
+                inventory = list_chunks(vault.place)
             if self._saved.attrs.get("code") != fingerprint():  # other code may draw other samples
-                self._saved.resize((0,))
-                self._saved.resize((study.grid.groups,))
+                for (chunk,) in inventory.pop(TOTALS, ()):
+                    when_free(vault.place.files.rm_file, vault.place.path(TOTALS, "c", str(chunk)))
                 self._saved.attrs["code"] = fingerprint()
+            self._seals = writable(
+                layout.create_seals(self._group, study, self._arrays["status"]) if seals is None else seals
+            )
+        self._chunks = Chunks(vault, inventory)
+        self._earlier_totals = {chunk for (chunk,) in inventory[TOTALS]}
+        self._totals_in = functools.lru_cache(4)(self._read_totals)
 
     def _own_dims(self, array: zarr.Array) -> tuple[str, ...]:
         return dims_of(array)[1 + len(self._study.sweep) :] if "stage" in array.attrs else ()
@@ -61,7 +76,6 @@ class Writer:
         """Which stages of which groups are still to run, as (stages, groups). A model's error is tried again."""
         grid, limits = self._study.grid, len(self._study.limits)
         mean, estimates = self._read("mean_status", ...), self._read("status", ...)
-        check_complete(self._vault.place, self._arrays)
         status = np.concatenate([mean[None], estimates]).reshape(-1, limits, grid.cells)
         wanted = np.zeros((len(status), grid.groups), bool)
         for stage, codes in enumerate(status):
@@ -69,75 +83,105 @@ class Writer:
             wanted[stage, grid.groups_of(cells)] = True
         return wanted
 
-    def saved_totals(self, groups: range) -> list[str]:
-        """The running totals of consecutive groups."""
-        texts: list[str] = self._read(TOTALS, slice(groups.start, groups.stop)).tolist()
-        return texts
+    def saved_totals(self, groups: Ints) -> dict[int, str]:
+        """The running totals that earlier runs left for any of ``groups``."""
+        chunks = self._earlier_totals.intersection(np.unique(groups // self._saved.chunks[0]).tolist())
+        saved = {group: text for chunk in chunks for group, text in self._totals_in(chunk).items()}
+        return {group: saved[group] for group in groups.tolist() if group in saved} if saved else {}
+
+    def _read_totals(self, chunk: int) -> dict[int, str]:
+        start = chunk * (size := self._saved.chunks[0])
+        texts = self._read(TOTALS, slice(start, start + size)).tolist()
+        return {group: text for group, text in enumerate(texts, start) if text}
+
+    def note(self, notes: Mapping[str, Any]) -> None:
+        """Add to what the store keeps for later runs."""
+        with self._vault.writing():
+            self._note(notes)
+
+    def _note(self, notes: Mapping[str, Any]) -> None:
+        notes = {**self._notes, **notes, COUNTS: counts_of(self._chunks.inventory)}
+        if notes != self._notes:
+            self._vault.keep_notes(notes)
+            self._notes = notes
 
     def reopen(self, methods: Collection[str], attributes: Mapping[str, Any]) -> None:
         """Make the results of ``methods`` pending again, and only then describe the store by ``attributes``."""
         with self._vault.writing():
             for method in methods:
-                at = list(self._study.methods).index(method)
                 for name in ("status", *ESTIMATES):
-                    if self._arrays[name].nchunks_initialized:
-                        self._clear(name, at)
+                    self._blank(name, list(self._study.methods).index(method))
+                for name in [name for name, array in self._arrays.items() if array.attrs.get("stage") == method]:
+                    self._blank(name)
+            for name in self._study.sweep:
+                if dict(self._arrays[name].attrs) != (unit := layout.unit_attributes(self._study, name)):
+                    self._arrays[name].attrs.put(unit)
             if any(self._group.attrs.get(name) != value for name, value in attributes.items()):
                 self._group.attrs.update(attributes)
 
     def forget_confirmations(self) -> None:
         """Blank the confirming samples, marker first, and take their lines out of the cautions."""
+
+        @functools.cache
+        def without_confirming(text: str) -> str:
+            return "\n".join(line for line in text.splitlines() if not is_about_confirming(line))
+
         if self._free(CONFIRMATION) not in self._arrays:
             return
         with self._vault.writing():
-            for array in (self._arrays[name] for name in map(self._free, CONFIRMING) if name in self._arrays):
-                array[...] = array.fill_value
+            for name in [name for name in map(self._free, CONFIRMING) if name in self._arrays]:
+                self._blank(name)
             if (name := self._free(CAUTION)) in self._arrays:
-                texts = self._read(name, ...).astype(object)
-                kept = {
-                    text: "\n".join(line for line in text.splitlines() if not is_about_confirming(line))
-                    for text in set(texts.flat)
-                }
-                self._arrays[name][...] = np.frompyfunc(kept.get, 1, 1)(texts)
+                self._rewrite(name, lambda block: np.frompyfunc(without_confirming, 1, 1)(block, out=block))
 
-    def _clear(self, name: str, estimator: int) -> None:
+    def _blank(self, name: str, estimator: int | None = None) -> None:
         array = self._arrays[name]
-        # Blank chunks are left unwritten here, or the markers would claim chunks that no data has yet.
-        for index in np.ndindex(*array.cdata_shape):
-            if self._vault.place.files.exists(self._vault.place.path(name, "c", *map(str, index))):
-                block = np.array(array.get_block_selection(index))
-                block[estimator] = array.fill_value
-                array.set_block_selection(index, block)
+        parts = (1, 0) if estimator is None else (array.chunks[0], estimator)
+        self._rewrite(name, lambda block: np.split(block, parts[0])[parts[1]].fill(array.fill_value))
 
-    def add(self, columns: Iterable[Column], totals: Mapping[int, str]) -> None:
+    def _rewrite(self, name: str, change: Callable[[np.ndarray], Any]) -> None:
+        """Change the chunks that exist. No others are made, or the markers would claim chunks that no data has."""
+        array = self._arrays[name]
+        first = array.ndim - len(self._own_dims(array))
+        for _, block in self._chunks.changing(array, {index[:first] for index in self._chunks.inventory[name]}):
+            change(block)
+        self._chunks.write()
+
+    def add(self, columns: Sequence[Column], totals: Mapping[int, str]) -> None:
         """Keep results and running totals for the next ``flush``."""
         self._columns += columns
         self._totals.update(totals)
+        self.waiting_bytes += sum(column.values.nbytes for column in columns)
 
-    @property
-    def waiting_bytes(self) -> int:
-        return sum(column.values.nbytes for column in self._columns)
-
-    def flush(self) -> None:
+    def flush(self) -> int:
+        """Store what was added. Returns the number of chunks that this took."""
         if not (self._columns or self._totals):
-            return
-        columns, totals = self._columns, self._totals
-        self._columns, self._totals = [], {}
+            return 0
+        columns, totals, before = self._columns, self._totals, self._chunks.written
+        self._columns, self._totals, self.waiting_bytes = [], {}, 0
         with self._vault.writing():
-            if totals:
-                self._saved.set_coordinate_selection(np.array(list(totals)), np.array(list(totals.values()), object))
             by_array = defaultdict(list)
             for column in columns:
                 by_array[self._make_room(column)].append(column)
-            for name in sorted(by_array, key=(*MARKERS, self._free(CONFIRMATION)).__contains__):
-                self._write(name, by_array[name])
+            markers = by_array.keys() & {*MARKERS, self._free(CONFIRMATION)}
+            placements: dict[Any, Placement] = {}
+            self._change_totals(totals)
+            for name in sorted(by_array.keys() - markers):
+                self._change(name, by_array[name], placements)
+            self._chunks.write()
+            self._note({})
+            for name in sorted(markers):
+                self._change(name, by_array[name], placements)
+            self._chunks.write()
+            self._note({})
+        return self._chunks.written - before
 
     def _free(self, name: str) -> str:
         return field_name(name, self._study.sweep)
 
     def _make_room(self, column: Column) -> str:
         """The name of the array that takes ``column``, created or grown as needed."""
-        if column.name in ESTIMATES or column.name in MARKERS:
+        if column.name in ESTIMATES or column.name in (*MARKERS, SEAL):
             return column.name
         name = self._free(column.name)
         stage = MEAN if column.name == CAUTION else column.stage
@@ -166,47 +210,49 @@ class Writer:
             known.update({label: at for at, label in enumerate(new, len(known))})
             self._resize(dim, len(known))
             self._arrays[dim][:] = np.array(list(known), object if isinstance(new[0], str) else np.float64)
+        else:
+            return
+        self._chunks.inventory[dim].update(np.ndindex(self._arrays[dim].cdata_shape))
 
-    def _resize(self, dim: str, size: int) -> None:
-        self._sizes[dim] = size
+    def _resize(self, dim: str, size: int) -> bool:
+        """Bring all arrays to this size along ``dim``. Returns whether any had another."""
+        self._sizes[dim], changed = size, False
         for array in self._arrays.values():
             shape = tuple(size if name == dim else old for name, old in zip(dims_of(array), array.shape, strict=True))
             if shape != array.shape:
                 array.resize(shape)
+                changed = True
+        return changed
 
     def _positions(self, dim: str, labels: Labels, size: int) -> Ints:
         return np.arange(size) if labels is None else np.array([self._labels[dim][label] for label in labels], int)
 
-    def _write(self, name: str, columns: list[Column]) -> None:
-        """Read, change and write each stretch of the sweep that the columns touch, once."""
-        array, shape = self._arrays[name], self._study.grid.shape
-        lead = 2 if dims_of(array)[0] == "estimator" else 1
-        chunks = np.array(array.chunks[lead : lead + len(shape)], np.int64)
+    def _change_totals(self, totals: Mapping[int, str]) -> None:
+        texts = np.array(list(totals.values()), object)
+        parts = {index: part for index, *part in placement([np.array(list(totals))], self._saved)} if totals else {}
+        for index, block in self._chunks.changing(self._saved, parts):
+            block[parts[index][1]] = texts[parts[index][0]]
+
+    def _change(self, name: str, columns: list[Column], placements: dict[Any, Placement]) -> None:
+        """Put ``columns`` into the chunks of one array. Arrays that are cut alike share their ``placements``."""
+        array, shape = self._seals if name == SEAL else self._arrays[name], self._study.grid.shape
+        stages = layout.sealed_stages(self._study.methods) if name == SEAL else list(self._study.methods)
+        by_stage, dims = dims_of(array)[0] == "estimator", self._own_dims(array)
         touched = defaultdict(list)
         for column in columns:
-            where = (
-                np.stack(np.unravel_index(column.cells, shape), 1) if shape else np.zeros((len(column.cells), 0), int)
-            )
-            corners, which = np.unique(where // chunks * chunks, axis=0, return_inverse=True)
-            for number, corner in enumerate(corners):
-                rows = np.flatnonzero(which.ravel() == number)
-                touched[tuple(corner)].append((column, rows, (where[rows] - corner).T))
-        for corner, parts in touched.items():
-            region = (slice(None),) * lead + tuple(slice(at, at + n) for at, n in zip(corner, chunks, strict=True))
-            block = self._read(name, region)
-            for column, rows, cells in parts:
-                estimator = [list(self._study.methods).index(column.stage)] if lead == 2 else []
-                at, values = (*estimator, column.limits[rows], *cells), self._padded(array, column, rows)
-                block[at] = _all_lines(block[at].astype(object), values) if column.name == CAUTION else values
-            if block.size:
-                array[region] = block
-
-    def _padded(self, array: zarr.Array, column: Column, rows: Ints) -> np.ndarray:
-        """Rows of a column, aligned with the array's own dimensions."""
-        dims = self._own_dims(array)
-        if not dims:
-            return column.values[rows]
-        padded = np.full((len(rows), *array.shape[-len(dims) :]), array.fill_value, column.values.dtype)
-        own = [self._positions(*axis) for axis in zip(dims, column.labels, column.values.shape[1:], strict=True)]
-        padded[np.ix_(np.arange(len(rows)), *own)] = column.values[rows]
-        return padded
+            stage = [stages.index(column.stage)] if by_stage else []
+            key = id(column.cells), id(column.limits), *stage, array.chunks[: array.ndim - len(dims)]
+            if key not in placements:
+                lead = [*(np.full_like(column.limits, at) for at in stage), column.limits]
+                placements[key] = placement([*lead, *(np.unravel_index(column.cells, shape) if shape else ())], array)
+            for index, rows, offsets in placements[key]:
+                touched[index].append((column, rows, offsets))
+        for index, block in self._chunks.changing(array, touched):
+            for column, rows, offsets in touched[index]:
+                values = column.values[rows]
+                if dims:
+                    own = map(self._positions, dims, column.labels, values.shape[1:])
+                    block[offsets] = array.fill_value
+                    block[np.ix_(offsets, *own)] = values
+                else:
+                    block[offsets] = _all_lines(block[offsets], values) if column.name == CAUTION else values

@@ -1,15 +1,23 @@
 """Whether a study may go on in the store of an earlier one."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from betafield.study.study import Study, deciding, targets_in
 
+_DIGEST = re.compile(r"(python:[0-9a-f]{32})\+[0-9a-f]{32}")
 
-def difference(study: Study, earlier: Mapping[str, Any]) -> tuple[str, list[str]]:
-    """The first key in which ``study`` is another study ("" if none), and the methods that it only extends."""
+
+def difference(study: Study, earlier: Mapping[str, Any], partial_digest: bool = False) -> tuple[str, list[str]]:
+    """The first key in which ``study`` is another study ("" if none), and the methods that it only extends.
+
+    With ``partial_digest``, a Python function is compared by the first part of its fingerprint alone.
+    """
     ours, earlier = deciding(study.document), deciding(earlier)
+    if partial_digest:
+        ours, earlier = (json.loads(_DIGEST.sub(r"\1", json.dumps(document))) for document in (ours, earlier))
     for key in {**ours, **earlier}:
         # Compared as text, since the order of variables and members decides the samples.
         if key != "methods" and json.dumps(ours.get(key)) != json.dumps(earlier.get(key)):

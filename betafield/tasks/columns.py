@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from betafield.arrays import Ints
 from betafield.reliability.results import Estimate
+from betafield.tasks.seal import closed, seal_part
 
 # The stage that gives the response at the mean values. It runs like a method, but is no estimator.
 MEAN = "mean"
@@ -19,6 +20,7 @@ CONFIRM_NUMBERS = ("beta", "pf", "pf_lower", "pf_upper", "evaluations")
 CONFIRMING = (CONFIRMATION, "confirm_reason", *(f"confirm_{name}" for name in CONFIRM_NUMBERS))
 # Texts of one line each. Every stage adds to a cell's cautions; a line that starts with UNSAFE withholds "met".
 CAUTION, DOUBT, UNSAFE = "caution", "doubtful_input", "May be unsafe: "
+SEAL = "progress/seal"
 SCALARS = ("beta", "pf", "pf_std", "pf_lower", "pf_upper", "samples", "failures", "evaluations", "certified")
 
 Labels = tuple[str, ...] | tuple[float, ...] | None
@@ -54,7 +56,19 @@ def pack(rows: Iterable[Row]) -> list[Column]:
     by_stage = defaultdict(list)
     for row in rows:
         by_stage[row.stage].append(row)
-    return [column for stage, rows in by_stage.items() for column in (*_scalars(stage, rows), *_fields(stage, rows))]
+    return [column for stage, rows in by_stage.items() for column in _sealed(stage, rows)]
+
+
+def _sealed(stage: str, rows: list[Row]) -> Iterable[Column]:
+    limits, cells = _places(rows)
+    totals = np.zeros(len(rows), np.uint32)
+    for which, name, values, *about in (*_scalars(stage, rows), *_fields(rows)):
+        # Columns of all rows share their places, which are then sent and located once.
+        places = (limits, cells) if len(values) == len(rows) else (limits[which], cells[which])
+        yield Column(name, stage, *places, values, *about)
+        if name != CAUTION:  # all stages add to the one text
+            totals[which] += seal_part(name, stage, values, values.ndim - 1)
+    yield Column(SEAL, stage, limits, cells, closed(totals))
 
 
 def _places(rows: Iterable[Row]) -> tuple[Ints, Ints]:
@@ -62,25 +76,31 @@ def _places(rows: Iterable[Row]) -> tuple[Ints, Ints]:
     return limits, cells
 
 
-def _scalars(stage: str, rows: list[Row]) -> Iterable[Column]:
-    if stage == CONFIRM:
-        return
-    limits, cells = _places(rows)
-    for name in ("status", "reason", *(() if stage == MEAN else SCALARS)):
+def _scalars(stage: str, rows: list[Row]) -> Iterable[tuple[Any, ...]]:
+    """The rows, name and values of each column that every estimate has."""
+    for name in ("status", "reason", *(() if stage == MEAN else SCALARS)) if stage != CONFIRM else ():
         values = np.array([getattr(row.estimate, name) for row in rows], object if name == "reason" else None)
-        yield Column(f"{MEAN}_{name}" if stage == MEAN else name, stage, limits, cells, values)
+        yield slice(None), f"{MEAN}_{name}" if stage == MEAN else name, values
 
 
-def _fields(stage: str, rows: list[Row]) -> Iterable[Column]:
-    alike: dict[tuple[Any, ...], list[tuple[Row, NDArray[Any]]]] = defaultdict(list)
-    for row in rows:
+def _fields(rows: list[Row]) -> Iterable[tuple[Any, ...]]:
+    """The rows, name, values, dimensions, labels and description of each further column."""
+    alike: dict[tuple[Any, ...], dict[int, NDArray[Any]]] = defaultdict(dict)
+    for at, row in enumerate(rows):
         for name, field in row.estimate.fields.items():
             values = np.asarray(field.values)
             labels = tuple(tuple(field.labels[dim]) if dim in field.labels else None for dim in field.dims)
             name = name if name == CAUTION else row.prefix + name
-            alike[name, field.dims, labels, values.shape, field.description].append((row, values))
+            alike[name, field.dims, labels, values.shape, field.description][at] = values
     for (name, dims, labels, _, description), found in alike.items():
-        stacked = np.stack([values for _, values in found])
+        stacked = np.stack(list(found.values()))
         # Numbers are stored as floats, whose NaN can mark what is absent.
-        stacked = stacked.astype(object if stacked.dtype.kind in "OUT" else np.float64)
-        yield Column(name, stage, *_places(row for row, _ in found), stacked, dims, labels, description)
+        stacked = _shared_texts(stacked) if stacked.dtype.kind in "OUT" else stacked.astype(np.float64)
+        yield list(found), name, stacked, dims, labels, description
+
+
+def _shared_texts(texts: NDArray[Any]) -> NDArray[Any]:
+    """Equal texts as one object, which is pickled once."""
+    seen: dict[Any, Any] = {}
+    shared: NDArray[Any] = np.frompyfunc(lambda text: seen.setdefault(text, text), 1, 1)(texts.astype(object))
+    return shared

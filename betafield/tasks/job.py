@@ -3,6 +3,7 @@
 import functools
 import pickle
 import threading
+import uuid
 import zlib
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ class Job:
     """A pickled study. It travels with every task, so a worker that dies takes nothing with it."""
 
     pickled: bytes
+    #: Set where the same study may give other values in the next run, so that no worker remembers those of this one.
+    run: str = ""
 
     @classmethod
     def of(cls, study: Study) -> "Job":
@@ -28,7 +31,7 @@ class Job:
             pickled = zlib.compress(cloudpickle.dumps(study))
         except Exception as error:
             raise ClusterError(f"the study cannot be sent to workers: {error}") from None
-        return cls(pickled)
+        return cls(pickled, uuid.uuid4().hex if study.model.runs_user_code else "")
 
     @property
     def study(self) -> Study:

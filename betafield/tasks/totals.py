@@ -24,8 +24,11 @@ class Totals:
         """Note that the first ``done`` of ``blocks`` add up to ``total``."""
         self.stages.setdefault(stage, {})[_key(name, blocks)] = (done, total)
 
-    def forget(self, stage: str) -> None:
-        self.stages.pop(stage, None)
+    def finish(self, stage: str, extendable: bool) -> None:
+        """Keep what a longer run of a finished stage could use. A single block is as quickly drawn again as stored."""
+        folds = self.stages.pop(stage, {})
+        if extendable and (kept := {key: fold for key, fold in folds.items() if fold[0] > 1}):
+            self.stages[stage] = kept
 
     def to_text(self) -> str:
         """JSON, with arrays as their exact bytes. No pickle: opening a store never runs code."""

@@ -1,13 +1,15 @@
 """The three kinds of task in a sweep: whole groups of cells, some items of a map, some blocks of a fold."""
 
 import functools
+import itertools
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from betafield.arrays import Bools, Floats, Ints
 from betafield.reliability.pool import Combine, Item, Result, Tally, add
 from betafield.reliability.sampling.confirming import Claim
 from betafield.tasks.columns import Column, Row, pack
@@ -30,20 +32,42 @@ class Order:
 
 
 @dataclass(frozen=True)
+class Batch:
+    """Orders in columns, so that the driver does nothing for each. ``wanted`` is (stages, groups).
+
+    A row of ``claims`` holds a group, a check and the numbers of a ``Claim``.
+    """
+
+    stages: Sequence[str]
+    groups: Ints
+    wanted: Bools
+    totals: dict[int, str]
+    claims: Floats
+
+    def __iter__(self) -> Iterator[Order]:
+        claims: dict[int, dict[int, Claim]] = {}
+        for group, check, *numbers in self.claims.tolist():
+            claims.setdefault(int(group), {})[int(check)] = Claim(*numbers)
+        for group, wanted in zip(self.groups.tolist(), self.wanted.T.tolist(), strict=True):
+            stages = tuple(itertools.compress(self.stages, wanted))
+            yield Order(group, stages, self.totals.get(group, ""), claims=claims.get(group, {}))
+
+
+@dataclass(frozen=True)
 class Delivery:
-    """Results, new totals by group, the number of stages finished, and the orders that are still open."""
+    """Results, new totals by group, the number of stages finished, long stages, and the groups that were begun."""
 
     columns: Sequence[Column] = ()
     totals: dict[int, str] = field(default_factory=dict)
     finished: int = 0
     to_spread: Sequence[Order] = ()
-    untouched: Sequence[Order] = ()
+    touched: int = 0
 
 
-def run_groups(job: Job, patience: float, longest: float, orders: Sequence[Order]) -> Delivery:
+def run_groups(job: Job, patience: float, longest: float, orders: Batch) -> Delivery:
     """Run whole groups here. A stage that would take more than ``patience`` seconds is handed back to be spread.
 
-    After ``longest`` seconds the remaining groups are handed back too, so that the results reach the store.
+    After ``longest`` seconds the remaining groups are left for later, so that the results reach the store.
     """
     start = time.perf_counter()
     rows: list[Row] = []
@@ -60,8 +84,7 @@ def run_groups(job: Job, patience: float, longest: float, orders: Sequence[Order
                 long_stages.append(stage)
                 continue
             finished += 1
-            if not keeps_totals(job.study, stage):
-                totals.forget(stage)
+            totals.finish(stage, keeps_totals(job.study, stage))
         text = totals.to_text()
         if text != order.totals:
             saved[order.group] = text
@@ -70,7 +93,7 @@ def run_groups(job: Job, patience: float, longest: float, orders: Sequence[Order
         touched += 1
         if time.perf_counter() - start > longest:
             break
-    return Delivery(pack(rows), saved, finished, to_spread, orders[touched:])
+    return Delivery(pack(rows), saved, finished, to_spread, touched)
 
 
 def _open_pool(job: Job, group: int, stage: str, totals: Totals, memo: dict[str, Any], patience: float) -> PatientPool:

@@ -1,15 +1,21 @@
 import json
+import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import zarr
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
+import betafield
 from betafield.analyses.agreement import FALSE_ALARM, Outcome, Span, counted_span, judge
+from betafield.analyses.audit import contradictions
+from betafield.reliability.sampling.crude import counted
 from betafield.store.history import open_history
-from tests.support import r_minus_s, write_study
+from betafield.store.place import Place
+from betafield.store.seals import BROKEN, seal_states
+from tests.support import as_released, r_minus_s, write_study
 
 # First order gives 3, but the surface bends so much that the true index is about 2.2.
 CURVED = {"g": {"type": "margin", "margin": "3 - (R - 5) + 2*(S - 2)**2"}}
@@ -53,6 +59,62 @@ def test_an_error_seeded_in_a_store_is_found(command, error, estimator, also_pf)
         group["pf"][estimator] = ndtr(-group["beta"][estimator])
     code, table, _ = command("verify", "s.zarr")
     assert (code, "DISAGREES" in table) == (1, True)
+
+
+METHODS = {"form": {}, "sorm": {}, "response_surface": {}, "system": {}, "mc": {"samples": 200_000}}
+METHODS |= {"importance": {}, "subset": {"cov": 0.1}, "directional": {}, "auto": {"cov": 0.05}}
+
+
+@pytest.fixture(scope="module")
+def every_method(client, tmp_path_factory):
+    """A store with a cell for each method."""
+    path = tmp_path_factory.mktemp("methods") / "s.zarr"
+    sweep = {"k": {"start": 0.9, "stop": 1, "num": len(METHODS) + 1}}
+    betafield.run(betafield.Study(**r_minus_s(methods=METHODS, sweep=sweep)), path, client)
+    return path
+
+
+@pytest.mark.parametrize("sealed", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_an_edit_to_any_method_is_found_in_its_cell_alone(command, every_method, sealed):
+    group = zarr.open_group(shutil.copytree(every_method, "s.zarr"), mode="r+")
+    for at, method in enumerate(METHODS):
+        place, factor = (at, 0, at), 0.98 if sealed else 0.5
+        values = {name: group[name][place] * factor for name in ("pf", "pf_std", "pf_lower", "pf_upper")}
+        if method == "mc":
+            failures = np.array([int(group["failures"][place] * factor)])
+            tally = counted({"failures": failures, "undefined": np.zeros(1)}, 0, 200_000)
+            values = {name: getattr(tally, name) for name in (*values, "failures")}
+        for name, value in {**values, "beta": -ndtri(values["pf"])}.items():
+            group[name][place] = value
+    if not sealed:
+        as_released("s.zarr")
+    assert command("verify", "s.zarr", "--json", "v.json", "--seed", 5)[0] == 1
+    *edited, untouched = json.loads(Path("v.json").read_text())["comparisons"]
+    assert [(row["outcome"], method in row["note"]) for row, method in zip(edited, METHODS, strict=True)] == [
+        ("disagrees", True)
+    ] * len(METHODS)
+    assert untouched["outcome"] == "agrees"
+
+
+def test_seals_cover_fields_texts_and_the_confirming_sample(client, tmp_path):
+    study = betafield.Study(**r_minus_s(methods={"form": {}}, sweep={"k": [1, 2, 3, 4]}, target_beta=1))
+    betafield.run(study, tmp_path, client)
+    assert not seal_states(Place.of(tmp_path)).any()
+    group = zarr.open_group(tmp_path, mode="r+")
+    group["alpha"][0, 0, 1] = group["confirm_pf"][0, 2] = group["mean_margin"][0, 3] = 0.5
+    group["reason"][0, 0, 1] = "checked"
+    broken = seal_states(Place.of(tmp_path)).values[:, 0] == BROKEN
+    assert np.argwhere(broken).tolist() == [[0, 3], [1, 0], [1, 1], [2, 2]]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [{"failures": 10}, {"samples": 10**6}, {"samples": 0, "failures": 0}, {"pf_upper": 0.0101}, {"beta": np.nan}],
+)
+def test_counts_must_give_the_stored_numbers(edit):
+    sound = vars(counted({"failures": np.array([100]), "undefined": np.zeros(1)}, 0, 10_000))
+    assert not any(contradictions("mc", sound))
+    assert any(contradictions("mc", sound | edit))
 
 
 def test_a_sound_store_passes(command):

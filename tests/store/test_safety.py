@@ -9,9 +9,10 @@ import zarr.storage
 
 import betafield
 from betafield import StoreError, Study
+from betafield.store import layout
 from betafield.store.place import Place
 from betafield.store.vault import hold
-from tests.support import contents, r_minus_s
+from tests.support import as_released, contents, r_minus_s
 
 STUDY = Study(**r_minus_s(sweep={"k": [0.8, 1]}))
 
@@ -88,6 +89,49 @@ def test_a_lost_chunk_is_an_error_and_overwrite_mends_it(client, store, finished
         with pytest.raises(StoreError, match=f"damaged in '{name}'"):
             attempt(store)
     xr.testing.assert_identical(betafield.run(STUDY, store, client, overwrite=True), betafield.open(finished))
+
+
+@pytest.mark.parametrize("counted", [True, False])
+def test_a_lost_chunk_of_any_field_is_an_error(store, counted):
+    if not counted:
+        as_released(store)
+        assert (betafield.open(store).status == 0).all()
+    names = {path.parent.name for path in store.glob("*/c")} - {"status", "mean_status"}
+    assert names > {"alpha", "mode_label", "mean_margin", "variable"}
+    for name in sorted(names):
+        (store / name / "c").rename(store.parent / "aside")
+        with pytest.raises(StoreError, match=f"damaged in '{name}'"):
+            betafield.open(store, only=["beta"])
+        (store.parent / "aside").rename(store / name / "c")
+
+
+@pytest.mark.parametrize("counted", [True, False])
+def test_one_lost_chunk_among_several_is_an_error_and_a_lost_marker_is_pending(client, tmp_path, monkeypatch, counted):
+    monkeypatch.setattr(layout, "CHUNK_CELLS", 1)
+    whole = betafield.run(STUDY, tmp_path, client)
+    if not counted:
+        as_released(tmp_path)
+    (tmp_path / "status/c/0/0/1").unlink()
+    xr.testing.assert_identical(betafield.run(STUDY, tmp_path, client), whole)
+    if not counted:
+        as_released(tmp_path)
+    (tmp_path / "alpha/c/0/1/0").unlink()
+    with pytest.raises(StoreError, match="damaged in 'alpha'"):
+        betafield.run(STUDY, tmp_path, client)
+
+
+def test_a_lost_field_is_an_error(store):
+    shutil.rmtree(store / "partial_factor")
+    with pytest.raises(StoreError, match="damaged in 'partial_factor'"):
+        betafield.open(store)
+
+
+@pytest.mark.parametrize("unit", ["years since construction", "days since 2020-01-01", "days", "kN"])
+def test_xarray_takes_no_unit_for_a_calendar(client, store, command, unit):
+    betafield.run(STUDY.replace(units={"k": unit}), store, client)
+    k = xr.open_zarr(store, consolidated=False, decode_timedelta=True).k
+    assert (k.values.tolist(), k.attrs) == ([0.8, 1], {"units" if unit == "kN" else "unit_label": unit})
+    assert f"k [{unit}]" in command("show", store)[1]
 
 
 @pytest.mark.parametrize("room", [1, 12, 52])

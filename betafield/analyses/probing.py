@@ -1,0 +1,100 @@
+"""Whether a model that runs the user's code still gives what it gave when its store was begun."""
+
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.cluster.window import Window
+from betafield.errors import StoreError
+from betafield.store.layout import field_name
+from betafield.store.reader import open_store
+from betafield.store.vault import Vault, notes_of
+from betafield.study.study import Study
+from betafield.tasks.job import Job
+from betafield.tasks.probes import Probe, plan_probes, take_probes
+
+PROBES = "probes"
+# The share of a check's largest margin that may be the rounding of a solver on another processor.
+ROUNDING = 1e-7
+# A model that does not repeat itself has changed only if it has moved this many times its own scatter.
+SCATTERS = 10
+
+
+class ModelChanged(StoreError):
+    """The store holds results of a model that now gives other values."""
+
+
+def probe(study: Study, job: Job, window: Window, vault: Vault) -> dict[str, str]:
+    """Refuse a store whose probes the model no longer gives. Returns the notes that the store is to keep."""
+    if not study.model.runs_user_code:
+        return {}
+
+    def take(probes: Sequence[Probe]) -> list[Probe]:
+        return [one for _, taken in window.batches(take_probes, (job,), probes) for one in taken]
+
+    kept = None if vault.attributes is None else notes_of(vault.place).get(PROBES)
+    old = [Probe(**one) for one in json.loads(kept)] if kept else _stored_means(study, vault)
+    new = take(old)
+    if _moved(old, new).max(initial=0) > ROUNDING:
+        scatter = _moved(new, take(old)).max(initial=0)
+        moved = _moved(old, new)
+        if moved.max() > ROUNDING + SCATTERS * scatter or np.isinf(scatter):
+            raise _changed(study, vault, old[moved.argmax()], new[moved.argmax()])
+        text = "the model gives other values each time that it is run, so a small change to it would go unnoticed"
+        logging.getLogger("betafield").warning("warning: %s", text)
+    known = [(then, now) for then, now in zip(old, new, strict=True) if then.margins]
+    if known and not any(now.margins for _, now in known):
+        raise _changed(study, vault, *known[0])
+    # A point at which the model raised, for want of a licence say, takes its first value.
+    probes = [then if then.margins else now for then, now in zip(old, new, strict=True)]
+    return {
+        PROBES: json.dumps([asdict(replace(one, error="")) for one in (probes if kept else take(plan_probes(study)))])
+    }
+
+
+def _stored_means(study: Study, vault: Vault) -> list[Probe]:
+    """A store without probes still has each margin at the mean values."""
+    name = field_name("mean_margin", study.sweep)
+    if vault.attributes is None or name not in (stored := open_store(vault.place.name, only=[name])):
+        return []
+    margins = stored[name].sel(limit=study.check_order).values.reshape(len(study.limits), -1)
+    probes = []
+    for group in dict.fromkeys(one.group for one in plan_probes(study)):
+        values = margins[:, study.grid.cells_of(group)].ravel()
+        checks = np.flatnonzero(np.isfinite(values)).tolist()
+        probes.append(Probe(group, checks, study.problem(group).space.mean.tolist(), values[checks].tolist()))
+    return probes
+
+
+def _moved(old: Sequence[Probe], new: Sequence[Probe]) -> Floats:
+    """For each probe, the largest change of a margin, as a share of that check's largest in the group."""
+    sizes: dict[int, Floats] = {}
+    for one in old:
+        if one.margins:
+            sizes[one.group] = np.maximum(
+                sizes.get(one.group, 0.0), np.abs(np.nan_to_num(one.margins, posinf=0, neginf=0))
+            )
+    moved = np.zeros(len(old))
+    for at, (then, now) in enumerate(zip(old, new, strict=True)):
+        if then.margins and now.margins:
+            before, after = np.array(then.margins), np.array(now.margins)
+            with np.errstate(all="ignore"):
+                shares = np.nan_to_num(np.abs(after - before) / sizes[then.group], nan=np.inf, posinf=np.inf)
+            moved[at] = shares[(before != after) & ~(np.isnan(before) & np.isnan(after))].max(initial=0)
+    return moved
+
+
+def _changed(study: Study, vault: Vault, then: Probe, now: Probe) -> ModelChanged:
+    cause = f"where it gave a margin, {now.error}"
+    if then.margins and now.margins:
+        at = int(np.nan_to_num(np.abs(np.subtract(then.margins, now.margins)), nan=np.finfo(float).tiny).argmax())
+        limit = study.check_order[then.checks[at] // len(study.grid.cells_of(then.group))]
+        cause = f"a margin of '{limit}' was {then.margins[at]:.9g} and is now {now.margins[at]:.9g}"
+    return ModelChanged(
+        f"{vault.place}: this store holds another study (the model has changed, or something that it reads: {cause}); "
+        "choose another --out, or --overwrite"
+    )

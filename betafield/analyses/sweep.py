@@ -66,7 +66,7 @@ def kept_or_scratch(out: Location | None) -> Iterator[Location]:
     if out is not None:
         yield out
         return
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         yield Path(scratch) / "results.zarr"
 
 

@@ -72,7 +72,8 @@ def main() -> None:
     log.setLevel(logging.DEBUG if os.environ.get("BETAFIELD_DEBUG") else logging.INFO)
     log.addHandler(logging.StreamHandler())
     log.propagate = False
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    # Windows sends SIGBREAK for Ctrl-Break, which is also how another program stops this one there.
+    for stop in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGBREAK", signal.SIGINT)):
         signal.signal(stop, signal.default_int_handler)
     try:
         code = execute(sys.argv[1:])

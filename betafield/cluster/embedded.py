@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 import dask
 from distributed import LocalCluster
@@ -19,6 +20,11 @@ _SETTINGS = {
     "distributed.worker.http.routes": [],
     # A user's function may hold the GIL for long, and a dead child is noticed by its closed socket anyway.
     "distributed.scheduler.worker-ttl": None,
+    # These timers serve dashboards and large clusters, and would cost the driver more than its cells do.
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "60s",
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 
 
@@ -49,6 +55,13 @@ def embedded_cluster(workers: int, threads: int, processes: bool) -> Iterator[st
             cluster.close(timeout=5)
 
 
+def _deaf_to_ctrl_c() -> dict[str, Any]:
+    """How to start a child that the terminal's Ctrl-C does not reach: the driver ends it once results are stored."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
 @contextlib.contextmanager
 def _children(address: str, count: int, threads: int) -> Iterator[None]:
     level = logging.getLogger("betafield").getEffectiveLevel()
@@ -57,7 +70,7 @@ def _children(address: str, count: int, threads: int) -> Iterator[None]:
     environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
 
     def start() -> subprocess.Popen[bytes]:
-        return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True)
+        return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, **_deaf_to_ctrl_c())
 
     def end(child: subprocess.Popen[bytes]) -> None:
         child.kill()

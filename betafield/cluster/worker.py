@@ -21,6 +21,8 @@ def _exit_with_driver(pipe: int) -> None:
 async def _serve(address: str, threads: int) -> None:
     options = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
     async with Worker(address, nthreads=threads, **options) as worker:  # type: ignore[arg-type]
+        # The scheduler is in the driver's process, and learns of a death from the closed socket.
+        worker.periodic_callbacks["heartbeat"].stop()
         await worker.finished()
 
 
@@ -28,6 +30,8 @@ if __name__ == "__main__":
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     logging.getLogger("betafield").setLevel(int(sys.argv[3]))
     logging.getLogger("betafield").addHandler(logging.StreamHandler())
-    threading.Thread(target=_exit_with_driver, args=(os.dup(0),), daemon=True).start()
+    # In this order, since on Windows whatever touches standard input waits for a read that is under way.
+    from_driver = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_exit_with_driver, args=(from_driver,), daemon=True).start()
     asyncio.run(_serve(sys.argv[1], int(sys.argv[2])))

@@ -37,7 +37,8 @@ class ProgressBar:
         bar = f"[{'#' * filled}{'-' * (24 - filled)}] {int(100 * self._share):3}%"
         line = f"{bar}  {_clock(self._drawn - self._start)} gone, {ending}  {self._label}".rstrip()
         if self._terminal:
-            line = f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K"
+            width = shutil.get_terminal_size().columns - 1
+            line = f"\r{line[:width]:{width}}"  # blanks, since older Windows consoles print escape codes
         print(line, end="" if self._terminal else "\n", file=sys.stderr, flush=True)
 
     def __enter__(self) -> "ProgressBar":

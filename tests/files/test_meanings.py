@@ -61,6 +61,8 @@ def test_a_deviation_in_per_cent_of_a_ratio_stays_a_deviation(table, cells, mean
         ("Variable,Distribution,μ,σ,Unit\nR,Gaussian,250,25,kN", R_STD),
         ("name,dist,mean,std,\nR,正規分布,250,25,kN", R_STD),
         ("name,dist,mean,std\nUnit,-,kN,kN\nR,N,250,25", R_STD),
+        ("Symbol,Type,mean,std\nJednotka,,kPa,kPa\nR,N,250,25", R_STD),
+        ("name,dist,mean,std\n,,blows,blows\nR,N,250,25", R_STD),
         ("name,dist,Moments (kN),\n,,mean,std\nR,normal,250,25", R_STD),
         ("変数,分布,平均,標準偏差\nname,dist,mean,std\nR,normal,250,25", R_STD),
     ],
@@ -76,6 +78,9 @@ def test_ordinary_tables_of_variables(table, text, found):
         ("variables", "name,mean,std\nw,0.3,10%", "may be 0.1, or that share of 0.3"),
         ("variables", "name,mean,std (százalék)\nR,250,10", "unit of .* is unclear"),
         ("variables", "name,mean,cov (yüzde)\nR,250,10", "unit of .* is unclear"),
+        ("variables", "name,mean (kN),std (-)\nR,250,0.1", "head it 'cov'"),
+        ("variables", "name,mean,std (比)\nR,250,0.1", "unit of .* is unclear"),
+        ("model.sections", "name,E (GN/m2),A (sq. cm)\ns,205,20", "mix units"),
         ("variables", "name,mean,std,unit\nR,250,10,%", "may or may not be in the row's per cent"),
         ("variables", "name,mean,std,lower\nR,250,10,80%", "'lower' is in per cent and 'mean' is not"),
         ("variables", "name,mean,unit,std,unit\nR,250,kN,10,N", "mix units"),
@@ -224,6 +229,23 @@ def test_per_cent_over_several_columns(tmp_path):
     book = workbook(Data=text)
     book["Data"].merge_cells("B1:C1")
     assert read(tmp_path, "variables", book) == {"R": {"cov": 0.1, "sigma_log": 0.2}}
+
+
+def test_units_under_headings_that_are_merged_downwards(tmp_path):
+    book = workbook(Data="name,dist,mean,std,note\n,,kN,%,\nR,normal,250,10,tested")
+    for area in ("A1:A2", "B1:B2", "E1:E2"):
+        book["Data"].merge_cells(area)
+    assert read(tmp_path, "variables", book) == R
+    book = workbook(Data="c,phi,gamma\nkPa,°,\n5,30,18")
+    book["Data"].merge_cells("C1:C2")
+    assert read(tmp_path, "model.layers", book) == [{"c": 5, "phi": 30, "gamma": 18}]
+
+
+def test_headings_merged_over_a_value_and_its_unit(tmp_path):
+    book = workbook(Data="name,dist,Mean,,Std,\n,,value,unit,value,unit\nR,normal,250,kN,10,%")
+    for area in ("A1:A2", "B1:B2", "C1:D1", "E1:F1"):
+        book["Data"].merge_cells(area)
+    assert read(tmp_path, "variables", book) == R
 
 
 def test_a_mark_merged_across_columns_is_refused(tmp_path):

@@ -27,6 +27,11 @@ class Spread(str):
         return cell
 
 
+def shown(cell: Cell) -> str:
+    """The text that stands in a cell, or is merged over it."""
+    return cell.text if isinstance(cell, Spread) else str(cell)
+
+
 def delimiters(text: str) -> str:
     """The separators that ``text`` may use; Excel's ``sep=;`` line settles it."""
     declared = re.match(r'\s*"?sep=([^\w"\n])"?\n', text, re.IGNORECASE)

@@ -50,6 +50,9 @@ def spellings_of(columns: Mapping[str, Sequence[str]]) -> dict[str, str]:
     return {squeezed(word): key for key, words in columns.items() for word in (key, *words)}
 
 
+COMMON_SPELLINGS = spellings_of(COMMON)
+
+
 def with_mapped(spellings: Mapping[str, str], source: Source) -> dict[str, str]:
     """``spellings`` and the headings that the study names, which help to find the header as well."""
     named = [read_heading(text, {}).key for text in (*source.columns, *source.where) if text != OTHERS]

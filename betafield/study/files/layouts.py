@@ -108,14 +108,24 @@ _POLYLINE = Layout(
     ["label"],
 )
 _AXIS_COLUMNS: dict[str, tuple[str, ...]] = {
-    **{axis: (f"u{axis}", f"d{axis}", f"t{axis}", f"{axis}方向") for axis in "xyz"},
+    **{axis: (f"u{axis}", f"d{axis}", f"t{axis}", f"restraint {axis}", f"fix {axis}", f"{axis}方向") for axis in "xyz"},
     **{f"r{axis}": (f"θ{axis}", f"φ{axis}", f"rot {axis}", f"ur{axis}") for axis in "xyz"},
 }
 _AXIS_COLUMNS["rz"] += ("θ", "rotation", "回転")
 
 _VARIABLE_COLUMNS = {
-    **_named("variable", "変数", "確率変数"),
-    "dist": ("distribution", "distribution type", "dist type", "family", "分布", "分布形", "分布型", "確率分布"),
+    **_named("variable", "symbol", "変数", "確率変数", "記号"),
+    "dist": (
+        "distribution",
+        "type",
+        "distribution type",
+        "dist type",
+        "family",
+        "分布",
+        "分布形",
+        "分布型",
+        "確率分布",
+    ),
     "mean": ("μ", "mu", "mean value", "average", "平均", "平均値"),
     "std": ("σ", "sigma", "sd", "stdev", "stddev", "std deviation", "standard deviation", "標準偏差"),
     "cov": ("δ", "v", "cv", "coefficient of variation", "coeff of variation", "変動係数"),
@@ -141,7 +151,7 @@ _LOAD_COLUMNS = {
     **_ROW_LABEL,
     "node": ("node no", "node id", "joint", "節点", "節点番号", *_ON_NODES),
     "member": ("member no", "member id", "frame", *_MEMBER[1:]),
-    **{f"f{axis}": (f"p{axis}",) for axis in "xyz"},
+    **{f"f{axis}": (f"p{axis}", f"force {axis}") for axis in "xyz"},
     **_keys("mz", "at", "x1", "x2", "q", "qx", "qy", "qn"),
 }
 _PAIR_COLUMNS = {

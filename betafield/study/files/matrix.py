@@ -9,7 +9,14 @@ from betafield.errors import StudyError
 from betafield.schema import as_keyword, tidy
 from betafield.study.files.delimited import Cell, Line
 from betafield.study.files.grid import Grid
-from betafield.study.files.headings import COMMON, MAX_PREAMBLE, Heading, is_numeric, read_heading, spellings_of
+from betafield.study.files.headings import (
+    COMMON,
+    COMMON_SPELLINGS,
+    MAX_PREAMBLE,
+    Heading,
+    is_numeric,
+    read_heading,
+)
 from betafield.study.files.options import TableFile
 from betafield.study.files.table import Sheet, Table, tabulate
 
@@ -64,7 +71,7 @@ def _name(cell: Cell = "") -> str:
 
 
 def _is_note(text: str) -> bool:
-    return read_heading(text, spellings_of(COMMON)).key in COMMON
+    return read_heading(text, COMMON_SPELLINGS).key in COMMON
 
 
 def _place(name: str, heads: dict[int, str]) -> int:

@@ -169,14 +169,14 @@ def _refuse_hidden_count(sheet: Sheet, table: Table, key: str) -> None:
             continue
         cells = [cell for cell, (line, _) in zip(sheet.cells(one.at), sheet.body, strict=True) if line in lines]
         offset = one.at - table.columns[key].at
-        if _may_count(one, cells, once and not table.columns[key].mapped and abs(offset) == 1, ordered, offset > 0):
+        if _may_count(one, cells, once and not table.columns[key].mapped and offset >= -1, ordered, offset > 0):
             cause = f"the column '{one.text}' may say how often each value was found"
             remedy = f"write {{file: ..., columns: {{{one.text}: count}}}}, or ignore in place of count"
             raise table.refusal(None, f"{cause}; {remedy}")
 
 
 def _may_count(heading: Heading, cells: Sequence[Cell], beside: bool, ordered: bool, after: bool) -> bool:
-    """``beside``: the column is next to values that each come once; ``after``: it is to their right."""
+    """``beside``: the column follows values that each come once, or just precedes them; ``after``: it follows."""
     if _SUBJECT.fullmatch(heading.key) or _TIME.fullmatch(heading.key):
         return False
     numbers = _whole_numbers(cells)
@@ -193,4 +193,5 @@ def _may_count(heading: Heading, cells: Sequence[Cell], beside: bool, ordered: b
         return falls or ordered or after
     if _NUMBER.fullmatch(heading.text.lower()):
         return falls and ordered and after
-    return (ordered and len(set(numbers)) > 1) or (beside and falls and min(numbers) <= 5)
+    few = min(numbers) <= (10 if after else 5)
+    return (ordered and (len(set(numbers)) > 1 or (after and few))) or (beside and falls and few)

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from betafield.schema import Count, Name, Named, Number, Spec
 
-#: Under ``columns``: what a column is not needed for anything, and the name of all unknown columns.
+#: Under ``columns``: the key of a column that is not read, and the heading that stands for all unknown ones.
 IGNORE, OTHERS = "ignore", "*"
 
 

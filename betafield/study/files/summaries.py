@@ -35,10 +35,12 @@ Figures = list[tuple[str, float]]
 
 
 def _kind(cell: Cell) -> str:
-    """blank, number (also 3a), code (C12), letter, or word."""
+    """blank, number (also 3a), code (C12, 1-4), letter, or word."""
     text = tidy(str(cell))
     if not text or text.lower() in _MISSING:
         return "blank"
+    if re.fullmatch(r"\d+ ?[-–~] ?\d+", text):
+        return "code"
     if isinstance(cell, Unreadable) or (is_numeric(text) and "%" not in text):
         return "number"
     if re.fullmatch(r"[<>~]? ?\d[-\d.,/: ]*(?:[a-zA-Z'*)]|bis)?", text):
@@ -105,14 +107,14 @@ class _Measurements:
                 summed = (at for at, cell in enumerate(cells) if getattr(cell, "summary", False))
                 self.labelled |= dict.fromkeys(summed, "its formula takes in its own column")
             else:
-                self._read_labels(
-                    cells, one.text, one is labels[0], free=one.key == NOTE or (one.key == "group" and "" not in cells)
-                )
+                free = one.key == NOTE or (one.key == "group" and "" not in cells)
+                self._read_labels(cells, one.text, one is labels[0], free)
         gaps = [at for at in range(1, len(self.rows)) if self.rows[at].line > self.rows[at - 1].line + 1]
         if len(gaps) == 1:
             self.noted.update(range(gaps[0]) if 2 * gaps[0] < len(self.rows) else range(gaps[0], len(self.rows)))
 
     def _read_labels(self, cells: list[Cell], heading: str, first: bool, free: bool) -> None:
+        """The ``first`` column that is not read identifies the rows, and a ``free`` one may hold any text."""
         kinds = [_kind(cell) for cell in cells]
         counts, repeats = Counter(kinds), Counter(cells)
         usual = counts.most_common(1)[0][0]
@@ -120,17 +122,20 @@ class _Measurements:
             re.sub(r"\d+", "", str(cell)) for cell, kind in zip(cells, kinds, strict=True) if kind == "code"
         )
         series = max(stems.values(), default=0) >= max(_ENOUGH, counts["code"] - 2)
-        self.numbered |= first and usual in ("number", "code") and len(repeats) > len(cells) / 2
+        whole = usual == "number" and not any(re.fullmatch(r"\d*[.,]\d*[1-9]0*", str(cell)) for cell in repeats)
+        self.numbered |= first and (whole or usual == "code") and len(repeats) > len(cells) / 2
         for at, (cell, kind) in enumerate(zip(cells, kinds, strict=True)):
             wordy = kind in ("word", "letter") or (kind == "code" and re.search(r"%|[^\W\d]{3}|[^ -~]", str(cell)))
             off_series = series and first and (kind != "code" or stems[re.sub(r"\d+", "", str(cell))] == 1)
             unlike = kind != usual and {kind, usual} != {"number", "code"}
             last_word = kind == "word" and at == len(cells) - 1 and not free
-            if wordy and not free and (counts["number"] >= 2 or off_series):
+            lone = kind == "code" and counts["code"] == 1 and counts["number"] >= _ENOUGH and str(cell)[0].isalpha()
+            usual_word = kind not in ("number", "blank") and _is_summary_word(cell)
+            if not free and (lone or (wordy and (counts["number"] >= 2 or off_series))):
                 self.labelled[at] = f"{cell!r:.40} stands among the numbers under '{heading}'"
-            elif _is_summary_word(cell) and not free and (first or repeats[cell] == 1):
+            elif usual_word and not free and (first or repeats[cell] == 1):
                 self.labelled[at] = f"it is labelled {cell!r:.40}"
-            elif _is_summary_word(cell) or (unlike and first and usual != "blank" and not (free and usual == "word")):
+            elif usual_word or (unlike and first and usual != "blank" and not (free and usual == "word")):
                 self.odd.add(at)
             elif (unlike and kind == "blank" and not free) or (repeats[cell] == 1 and (kind != usual or last_word)):
                 self.noted.add(at)
@@ -172,8 +177,14 @@ class _Measurements:
         return {group: _Sample(values) for group, values in groups.items()}
 
     def _unmarked(self) -> Iterator[tuple[int, str]]:
-        """Where nothing labels the rows: at either end a sum, a mean with more digits, or a mean and a deviation."""
-        count = len(self.values)
+        """Where nothing numbers the rows: a mean with more digits; at either end a sum, or a mean and a deviation."""
+        count, digits = len(self.values), list(map(_digits, self.values))
+        most = max(digits)
+        if digits.count(most) <= 2 and count - digits.count(most) >= _ENOUGH:
+            sample = _Sample([value for value, shown in zip(self.values, digits, strict=True) if shown < most])
+            found = ((at, sample.statistic(self.values[at], _USUAL[1:])) for at in range(count) if digits[at] == most)
+            # With two figures, 0.15 among tenths is an ordinary value.
+            yield from ((at, name) for at, name in found if name and abs(self.values[at]) >= 10.0 ** (2 - most))
         for size in range(1, min(6, count - _ENOUGH) + 1):
             for ends, rest in ((range(count - size, count), slice(-size)), (range(size), slice(size, None))):
                 sample = _Sample(self.values[rest])

@@ -7,14 +7,16 @@ from pathlib import Path
 
 from betafield.errors import StudyError, suggest
 from betafield.schema import as_keyword, as_name, tidy
+from betafield.study.files.columns import find_column, mapped_headings
 from betafield.study.files.delimited import Cell, Line, Spread
 from betafield.study.files.grid import Grid
-from betafield.study.files.header import Column, find_column, mapped_headings, read_header, take_units
+from betafield.study.files.header import Column, read_header
 from betafield.study.files.headings import NOTE, UNIT, Heading, find_header, with_mapped
 from betafield.study.files.numerals import Notation, Unreadable, multiplied, shows_percent
 from betafield.study.files.options import IGNORE, Source
 from betafield.study.files.scalars import number_or_text
 from betafield.study.files.text import naming
+from betafield.study.files.unit_row import take_units
 from betafield.study.files.units import PERCENT, check_one_set, is_scaled, is_unit, unit_label
 
 BLANKS = ("", "-", "–", "—", "―", "－", "ー")

@@ -63,6 +63,7 @@ _WORDS = {
     **_FORCES,
     **_LENGTHS,
     **_STRESSES,
+    **_spelled({"gn": 1e9}, force=1),
     **_spelled({"pcf": _LBF / _FOOT**3}, force=1, length=-3),
     **_spelled({"km": 1e3, "dm": 0.1, "μm": 1e-6}, length=1),
     **_spelled({"s sec second 秒": 1, "h hour": 3600, "day 日": 86400, "year yr 年": 31557600}, time=1),
@@ -71,7 +72,8 @@ _WORDS = {
 }
 _SETS = list(itertools.product({unit.size for unit in _FORCES.values()}, {unit.size for unit in _LENGTHS.values()}))
 _PERCENT = (
-    r"%|٪|\b(?:per ?cent(?:age)?|pct|pc|proc?zent|procent|pour ?cent|por ?ci?ento|v\. ?h)\b|パーセント|百分[率比]"
+    r"%|٪|(?<![a-z])(?:per ?cent(?:age)?|pct|pc|pro[cz]ent|pour ?cent|por ?ci?ento|v\. ?h)(?![a-z])"
+    r"|パーセント|百分[率比]"
 )
 #: What a row of units says of a column that has none.
 _NO_UNIT = r"[-–—―ー/]*|text|unitless|dimensionless|none|yes/no|ratio|無次元|なし"
@@ -81,7 +83,10 @@ _SCALED = r"^[x×*]? ?1(?:0|e|[.,]0)|[x×*·] ?10|\b10\^|‰|per ?mil|thousand|m
 @functools.lru_cache(maxsize=1000)
 def parse_unit(text: str) -> Unit | None:
     """``kN/m²``, ``N mm-2`` or ``KN-m`` as a unit; None if it is none that we know."""
-    unit, parts = Unit(), tidy(text).lower().replace("**", "^").split("/")
+    plain = tidy(text).lower().replace("**", "^").replace(" per ", "/")
+    for power, prefix in ((2, r"square |sq[. ]*|平方"), (3, r"cubic |cu[. ]+|立方")):
+        plain = re.sub(rf"(?:{prefix})([^\W\d]+)", rf"\g<1>{power}", plain)
+    unit, parts = Unit(), plain.split("/")
     for at, part in enumerate(parts if len(text) < 40 else [""]):
         terms = re.split(r"[\s*·⋅∙・.×]+|-(?!\d)", part.strip("() ").rstrip("."))
         for term in terms if at or part != "1" or len(parts) == 1 else ():
@@ -115,7 +120,7 @@ def is_unit(text: str) -> bool:
 
 def without_percent(text: str) -> str | None:
     """``10`` of ``10 %``, ``%10`` or ``10 pct``; None if ``text`` does not say per cent."""
-    found = re.fullmatch(rf"(?i)(.*[\d.,]) ?(?:{_PERCENT.replace(chr(92) + 'b', '')})\.?|% ?(\d.*)", text[:120])
+    found = re.fullmatch(rf"(?i)(.*[\d.,]) ?(?:{_PERCENT})\.?|% ?(\d.*)", text[:120])
     return found and (found[1] or found[2])
 
 

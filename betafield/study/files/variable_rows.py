@@ -16,7 +16,7 @@ LEVELS = ("mean", "characteristic", "median", "value", "mode", "location", "scal
 def variable(table: Table, row: Row, record: dict[str, Any]) -> dict[str, Any]:
     """The keys of a variable, from the ``record`` of its row."""
     _check_units(table, row)
-    level = next((key for key in LEVELS[:2] if key in record), "")
+    level = next((key for key in LEVELS[:3] if key in record), "")
     if level and table.unit(row, level) != PERCENT:
         _read_percentages(table, row, record, level)
     if "std" in record and "cov" in record:
@@ -37,15 +37,25 @@ def _check_units(table: Table, row: Row) -> None:
         value, unit = row.cells.get(key), table.unit(row, key)
         if key == "cov" and not unit and isinstance(value, float) and value >= 5 and _in_percent(table, key):
             raise table.refusal(row, f"the cov {value:g} stands among others in per cent; write it with % too")
+        if key == "std" and value is not None and not unit and _is_ratio(table, level):
+            raise table.refusal(row, f"'{table.columns[key].text}' has no unit; if it is std / mean, head it 'cov'")
         if value is None or unit in ("", PERCENT, level):
             continue
         ours, theirs = parse_unit(unit), parse_unit(level)
         if key == "std" and ours and theirs and ours.clashes(theirs):
             raise table.refusal(row, f"'{level}' and '{unit}' mix units, and none is converted; use one for a variable")
-        absolute = ours or len(unit) < 3 or re.match("(?i)abs|same|unit", unit)
+        absolute = ours or re.match("(?i)abs|same|unit|[a-zσ]{1,2}$", unit)
         if not absolute if key == "std" else isinstance(value, float) and value > 2:
             cause = f"the unit of '{table.columns[key].text}' is unclear; write (%) for per cent, or no unit"
             raise table.refusal(row, cause)
+
+
+def _is_ratio(table: Table, level: str) -> bool:
+    """Whether the deviation is headed as a pure number, and the mean, whose unit is ``level``, is not."""
+    std, mean = (table.columns[key].text.lower() if key in table.columns else "" for key in ("std", "mean"))
+    return bool(parse_unit(level) and re.search(r"[(\[](?:\W+|\w{4,})[)\]]$", std)) or (
+        "ratio" in std and "ratio" not in mean
+    )
 
 
 def _in_percent(table: Table, key: str) -> bool:

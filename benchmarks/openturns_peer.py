@@ -41,7 +41,7 @@ class Peer:
         marginals = [self._marginal(marginal) for marginal in space.marginals.values()]
         copula = ot.IndependentCopula(space.size)
         if space.factor is not None:
-            matrix = space.factor @ space.factor
+            matrix = space.factor @ space.factor.toarray()
             np.fill_diagonal(matrix, 1)
             copula = ot.NormalCopula(ot.CorrelationMatrix(((matrix + matrix.T) / 2).tolist()))
         self.law = ot.JointDistribution(marginals, copula)

@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+from collections.abc import Callable
 
 from betafield.errors import suggest
 from betafield.formulas.tree import Formula, apply, number, symbol
@@ -15,7 +16,20 @@ _MAX_HEIGHT = 2 * MAX_DEPTH + 10
 NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=!]=|\S")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_ARGUMENTS = {**dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "abs"), 1), "min": 0, "max": 0, "where": 3}
+#: Functions that are written in terms of others, so that searches and proofs see their jumps and ranges.
+_SHORTHANDS: dict[str, Callable[..., Formula]] = {
+    "ln": lambda x: apply("log", x),
+    "sign": lambda x: apply("+", apply(">", x, number(0)), apply("neg", apply("<", x, number(0)))),
+    "radians": lambda x: apply("*", x, number(math.pi / 180)),
+    "degrees": lambda x: apply("*", x, number(180 / math.pi)),
+    "hypot": lambda *sides: apply("sqrt", apply("+", *(apply("**", side, number(2)) for side in sides))),
+}
+#: How many arguments each function takes; 0 is any number.
+_ARGUMENTS = {
+    **dict.fromkeys(("sqrt", "exp", "log", "ln", "log10", "abs", "sign", "floor", "ceil", "erf"), 1),
+    **dict.fromkeys(("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "radians", "degrees"), 1),
+    **{"atan2": 2, "hypot": 0, "min": 0, "max": 0, "where": 3},
+}
 
 
 @functools.lru_cache(maxsize=8192)
@@ -26,11 +40,11 @@ def parse(text: str) -> Formula:
     parser = _Parser(_TOKEN.findall(text))
     formula = parser.comparison(0)
     parser.expect("")
-    _refuse_unwieldy(formula)
+    refuse_unwieldy(formula)
     return formula
 
 
-def _refuse_unwieldy(formula: Formula) -> None:
+def refuse_unwieldy(formula: Formula) -> None:
     """``a < b < c`` holds ``b`` twice, so a short text can make a huge tree."""
     level, size = [formula], 0
     for _ in range(_MAX_HEIGHT):
@@ -118,7 +132,7 @@ class _Parser:
         self.expect(")")
         if _ARGUMENTS[function] not in (0, len(args)):
             raise ValueError(f"{function} takes {_ARGUMENTS[function]} argument(s), not {len(args)}")
-        return apply(function, *args)
+        return _SHORTHANDS[function](*args) if function in _SHORTHANDS else apply(function, *args)
 
 
 def _balanced(factors: list[Formula], ops: list[str]) -> Formula:

@@ -14,7 +14,6 @@ from betafield.reliability.first_order.corners import find_vertex, nearest_point
 from betafield.reliability.first_order.descent import MarginFunction, find_design_point, length
 from betafield.reliability.first_order.modes import certain_failure, directed, likeliest
 from betafield.reliability.results import CannotFail, Search
-from betafield.reliability.variables.marginals import Marginal, Truncated
 from betafield.reliability.variables.space import RandomSpace
 
 Range = tuple[float, float]
@@ -22,10 +21,12 @@ Range = tuple[float, float]
 _MOST_PIECES, _MOST_CORNERS = 64, 16
 #: Inputs are followed out to the distance at which design points usually lie.
 _USUAL_BETA, _MOST_DIRECTIONS = 4.0, 256
-_ANYTHING, _UNDEFINED = (-math.inf, math.inf), (math.nan, math.nan)
+_UNDEFINED = (math.nan, math.nan)
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # These cannot hold a formula at the end of its range with a probability above zero.
 _STRICT = {"number", "name", "+", "neg", "*", "/", "exp", "sqrt", "log"}
+# These only rise or only fall.
+_MONOTONE = ("exp", "sqrt", "log", "log10", "asin", "acos", "atan", "sinh", "tanh", "erf", "floor", "ceil")
 
 
 def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search | None:
@@ -36,7 +37,7 @@ def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search
     if low > 0 or (low == 0 and _operations(formula) <= _STRICT):
         return CannotFail(reason="the margin is always above zero")
     branches = series_branches(formula)
-    if any(space.marginals[name].name != "normal" for name in formula.names):
+    if not space.nataf or any(space.marginals[name].name != "normal" for name in formula.names):
         return None
     form = Quantities(branches, space.names).affine()
     if form is None:
@@ -155,7 +156,7 @@ def telling_directions(formulas: Iterable[Formula], space: RandomSpace) -> list[
     aside, directions = np.cos(np.arange(1.0, space.size + 1)), np.empty((0, space.size))
     for part in list(dict.fromkeys(part for part in parts if part.names))[:_MOST_DIRECTIONS]:
         values, rows = Quantities([part], space.names), [space.names.index(name) for name in sorted(part.names)]
-        steps = 0.01 * np.eye(space.size)[:, rows if space.factor is None else slice(None)]
+        steps = 0.01 * np.eye(space.size)[:, rows if space.nataf and space.factor is None else slice(None)]
         for side, sense in itertools.product((1, -1), repeat=2):
             u = side * 0.1 * aside
             for _ in range(3):
@@ -179,19 +180,7 @@ def _hidden_parts(formula: Formula) -> list[Formula]:
 
 def variable_ranges(space: RandomSpace) -> dict[str, Range]:
     """The least and the greatest value of each variable."""
-    return {name: _support(marginal) for name, marginal in space.marginals.items()}
-
-
-def _support(marginal: Marginal) -> Range:
-    if not marginal.std:
-        return marginal.mean, marginal.mean
-    if isinstance(marginal, Truncated):
-        low, high = _support(marginal.parent)
-        return max(low, marginal.lower), min(high, marginal.upper)
-    _, location, scale = marginal.standard()
-    if marginal.name in ("uniform", "beta"):
-        return location, location + scale
-    return (location, math.inf) if marginal.name in ("lognormal", "weibull", "gamma", "exponential") else _ANYTHING
+    return {name: marginal.support for name, marginal in space.marginals.items()}
 
 
 def value_range(formula: Formula, ranges: Mapping[str, Range]) -> Range:
@@ -216,7 +205,7 @@ def value_range(formula: Formula, ranges: Mapping[str, Range]) -> Range:
 
 def _meets_a_pole(formula: Formula, args: list[Range]) -> bool:
     """Whether a divisor, or the argument of a logarithm or of a negative power, may rest at zero, as max(x, 0) does."""
-    if not (formula.op in ("/", "log") or (formula.op == "**" and args[1][0] < 0)):
+    if not (formula.op in ("/", "log", "log10") or (formula.op == "**" and args[1][0] < 0)):
         return False
     at = int(formula.op == "/")
     low, high = args[at]
@@ -237,8 +226,12 @@ def _ends(op: str, first: Range, last: Range) -> list[float]:
         return [abs(low), abs(high), *([0.0] if low < 0 < high else [])]
     if op == "**" and last[0] == last[1] and (low >= 0 or (last[0] > 0 and last[0] % 1 == 0)):
         return [*OPERATIONS[op](np.array(first), last[0]), *([0.0] if low < 0 < high else [])]
-    if op in ("exp", "sqrt", "log"):
-        return list(getattr(np, op)(first))
+    if op in _MONOTONE:
+        return list(OPERATIONS[op](np.array(first)))
+    if op == "cosh":
+        return list(np.cosh(_ends("abs", first, first)))
+    if op == "atan2":
+        return [-math.pi, math.pi]
     if op in ("sin", "cos") or op in _COMPARISONS:
         return [0.0 if op in _COMPARISONS else -1.0, 1.0]
     return [math.nan]

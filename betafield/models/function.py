@@ -14,6 +14,7 @@ import pydantic
 from betafield.arrays import Floats
 from betafield.errors import ModelError, StudyError, suggest
 from betafield.formulas.parser import parse
+from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number, symbol
 from betafield.models.expression import margin_cautions, mean_margins
 from betafield.models.fingerprint import fingerprint
@@ -80,22 +81,22 @@ class FunctionSpec(ModelSpec):
         for argument in _arguments(self.function):
             name, required = argument.name, argument.default is argument.empty
             if argument.kind == argument.VAR_KEYWORD:
-                variables = list(scope.variables)
+                variables += scope.variables
             elif argument.kind == argument.POSITIONAL_ONLY:
                 raise StudyError("model.function", f"its argument '{name}' must be one that can be given by keyword")
-            elif name in scope.variables:
+            elif name in scope.variables or name in scope.formulas.trees:
                 variables.append(name)
             elif name in scope.parameters:
                 constants[name] = scope.parameters[name]
             elif required:
                 cause = f"its argument '{name}' is neither a variable nor a parameter"
-                raise StudyError("model.function", cause + suggest(name, [*scope.variables, *scope.parameters]))
-        for name in variables:
-            scope.quantity(name, "model.function")  # refuses a variable that has copies
+                raise StudyError("model.function", cause + suggest(name, scope.names))
+        quantities = {name: scope.quantity(name, "model.function") for name in variables}
+        constants |= {name: formula.value for name, formula in quantities.items() if not formula.names}
+        random = {name: formula for name, formula in quantities.items() if formula.names}
         formulas = [_margin_formula(check) for check in checks]
-        named = {name for check in checks for name in _names_in(check) if name in check.scope.parameters}
-        named |= {name for formula in formulas for name in formula.names if not name.startswith(_RESPONSE)}
-        return FunctionProblem(scope.space(), self, variables, constants, formulas, named)
+        named = {name for check in checks for name in scope.formulas.reached(_names_in(check)) if name in check.scope}
+        return FunctionProblem(scope.space(), self, random, constants, formulas, named)
 
 
 def _arguments(function: Callable[..., Any]) -> list[inspect.Parameter]:
@@ -112,17 +113,12 @@ def _names_in(check: Check) -> frozenset[str]:
 
 
 def _margin_formula(check: Check) -> Formula:
-    """The check's margin. A name that is neither variable nor parameter is one of the function's responses."""
+    """The check's margin. A name that the study does not define is one of the function's responses."""
     assert isinstance(check.limit, ResponseLimit)
     text, scope, key = check.limit.margin, check.scope, f"{check.key}.margin"
     if not isinstance(text, str):
         return symbol(_RESPONSE + "margin") if text is None else number(text)
-    try:
-        tree = parse(text)
-    except ValueError as error:
-        raise StudyError(key, str(error)) from None
-    known = {*scope.variables, *scope.parameters}
-    return tree.bind(lambda name: scope.quantity(name, key) if name in known else symbol(_RESPONSE + name))
+    return scope.with_responses(text, key, lambda name: symbol(_RESPONSE + name))
 
 
 class FunctionProblem(Problem):
@@ -132,7 +128,7 @@ class FunctionProblem(Problem):
         self,
         space: RandomSpace,
         spec: FunctionSpec,
-        variables: Sequence[str],
+        arguments: Mapping[str, Formula],
         constants: Mapping[str, float | str],
         formulas: Sequence[Formula],
         named: Collection[str],
@@ -141,7 +137,8 @@ class FunctionProblem(Problem):
         self.spec, self.constants, self.formulas, self.named = spec, constants, formulas, named
         self.block_size = spec.block_size or (1 << 14 if spec.vectorised else 32)
         self.costly, self.cautions_move = self.block_size <= 32, False
-        self.rows = {name: space.names.index(name) for name in variables}
+        self.rows = {name: row for row, name in enumerate(arguments)}
+        self._arguments = Quantities(list(arguments.values()), space.names)
         used = {name for formula in formulas for name in formula.names}
         self.responses = sorted(name.removeprefix(_RESPONSE) for name in used if name.startswith(_RESPONSE))
         # The searches of several checks, and of several methods, pass through the same points.
@@ -167,7 +164,7 @@ class FunctionProblem(Problem):
 
     def _run_each(self, x: Floats) -> Floats:
         """The responses at ``x``, of shape (responses, samples)."""
-        responses = np.empty((len(self.responses), x.shape[1]))
+        responses, x = np.empty((len(self.responses), x.shape[1])), self._arguments(x)
         if self.spec.vectorised and x.shape[1]:
             responses[:] = np.reshape(self._run_together(x), responses.shape)
             return responses

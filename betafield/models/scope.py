@@ -1,23 +1,29 @@
 """Names to values: how a model reads its numbers in one cell of a study."""
 
+import functools
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from betafield.errors import StudyError, suggest
-from betafield.formulas.parser import parse
+from betafield.formulas.named import NamedFormulas, in_order, parsed
+from betafield.formulas.parser import refuse_unwieldy
 from betafield.formulas.tree import Formula, number, symbol
+from betafield.reliability.variables import copulas, nataf
+from betafield.reliability.variables.conditional import Conditional
 from betafield.reliability.variables.marginals import Marginal
-from betafield.reliability.variables.space import RandomSpace
-from betafield.reliability.variables.spec import VariableSpec
+from betafield.reliability.variables.space import Joint, RandomSpace, refuse_too_many
+from betafield.reliability.variables.spec import CopulaSpec, VariableSpec, below
 from betafield.schema import as_keyword
 
-Correlation = tuple[str, str, float | str]
+#: Two variables, a coefficient, and perhaps its kind.
+Correlation = tuple[str, str, float | str] | tuple[str, str, float | str, str]
+Lookup = Callable[[str], Formula]
 
 
 @dataclass(frozen=True)
 class Scope:
-    """The parameters of one cell and the study's variables. ``key`` arguments are dotted paths, for messages.
+    """The parameters of one cell, and the study's variables and formulas. ``key`` arguments are dotted paths.
 
     Reading a quantity creates the copies of ``per`` variables that it needs, so ``space`` is called last.
     """
@@ -25,8 +31,22 @@ class Scope:
     parameters: Mapping[str, float | str] = field(default_factory=dict)
     variables: Mapping[str, VariableSpec] = field(default_factory=dict)
     correlation: Sequence[Correlation] = ()
+    copulas: Sequence[CopulaSpec] = ()
+    formulas: NamedFormulas = field(default_factory=NamedFormulas)
     _places: dict[str, dict[str, None]] = field(default_factory=dict)
     _added: dict[str, Marginal] = field(default_factory=dict)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.parameters or name in self.variables or name in self.formulas.trees
+
+    @property
+    def names(self) -> list[str]:
+        """All that a formula may use."""
+        return [*self.parameters, *self.variables, *self.formulas.trees]
+
+    def trial(self) -> "Scope":
+        """A scope in which reading a quantity leaves no copy of a variable behind in this one."""
+        return replace(self, _places={}, _added={})
 
     def with_parameters(self, values: Mapping[str, float | str]) -> "Scope":
         """A scope with more parameters and the same variables, copies included."""
@@ -36,11 +56,10 @@ class Scope:
         """A formula of parameters."""
         if not isinstance(value, str):
             return value
-
-        def refuse(name: str) -> Formula:
-            raise StudyError(key, f"'{name}' is a random variable, and only parameters may be used here")
-
-        return self._bind(value, key, refuse).value
+        formula = self._bind(value, key, symbol)
+        if formula.names:
+            raise StudyError(key, f"'{min(formula.names)}' is a random variable, and only parameters may be used here")
+        return formula.value
 
     def whole(self, value: float | str, key: str, least: int = 0) -> int:
         """A formula of parameters that gives a whole number."""
@@ -58,21 +77,60 @@ class Scope:
 
     def quantity(self, value: float | str, key: str, **places: str) -> Formula:
         """A formula of parameters and variables. ``places``, such as ``member="m3"``, select ``per`` copies."""
+        return self._bind(value, key, functools.partial(self._copy_at, places, key))
 
-        def variable(name: str) -> Formula:
-            per = self.variables[name].per
-            if per is None:
-                return symbol(name)
-            if per not in places:
-                raise StudyError(key, f"'{name}' has one copy per {per}, and this value belongs to no {per}")
-            self._places.setdefault(name, {})[places[per]] = None
-            return symbol(f"{name}[{places[per]}]")
+    def with_responses(self, text: str, key: str, response: Lookup) -> Formula:
+        """A quantity in which each name that the study does not define is ``response(name)``."""
+        return self._bind(text, key, functools.partial(self._copy_at, {}, key), response)
 
-        return self._bind(value, key, variable) if isinstance(value, str) else number(value)
+    def _copy_at(self, places: Mapping[str, str], key: str, name: str) -> Formula:
+        per = self.variables[name].per
+        if per is None:
+            return symbol(name)
+        if per not in places:
+            raise StudyError(key, f"'{name}' has one copy per {per}, and this value belongs to no {per}")
+        self._places.setdefault(name, {})[places[per]] = None
+        return symbol(f"{name}[{places[per]}]")
 
     def marginal(self, variable: VariableSpec, key: str) -> Marginal:
         """The distribution of ``variable`` in this cell."""
-        return variable.marginal(self.number, key, self.parameters)
+        parents = self._parents(variable, key)
+        if not parents:
+            return variable.marginal(self.number, key, self.parameters)
+        for parent in parents:
+            if (per := self.variables[parent].per) not in (None, variable.per):
+                raise StudyError(
+                    key, f"'{parent}' has one copy per {per}, so a variable that is given it needs one too"
+                )
+        keys = {name: self._bind(value, f"{key}.{at}", symbol) for name, (value, at) in variable.numbers().items()}
+        # A choice among parameters may have left some of the variables out, or all.
+        used = {name: self._law(name) for name in parents if any(name in formula.names for formula in keys.values())}
+        if not used:
+            return variable.marginal(self.number, key, self.parameters)
+        return variable.given_others(keys, used, key, self.parameters)
+
+    def _parents(self, variable: VariableSpec, key: str) -> list[str]:
+        """The variables that the numbers of ``variable`` name."""
+        texts = [(value, place) for value, place in variable.numbers().values() if isinstance(value, str)]
+        names = self.formulas.reached(name for text, place in texts for name in parsed(text, f"{key}.{place}").names)
+        return sorted(name for name in names if name in self.variables)
+
+    @functools.cached_property
+    def _order(self) -> list[str]:
+        """The study's variables, each after those that it is given."""
+        parents = {name: self._parents(variable, f"variables.{name}") for name, variable in self.variables.items()}
+        return in_order(parents, "variables") if any(parents.values()) else list(parents)
+
+    @functools.cached_property
+    def _laws(self) -> dict[str, Marginal]:
+        return {}
+
+    def _law(self, name: str) -> Marginal:
+        """The distribution of one of the study's variables. Going through them in order keeps the stack shallow."""
+        if name not in self._laws:
+            for each in self._order[len(self._laws) : self._order.index(name, len(self._laws)) + 1]:
+                self._laws[each] = self.marginal(self.variables[each], f"variables.{each}")
+        return self._laws[name]
 
     def add_variable(self, name: str, marginal: Marginal) -> Formula:
         """A further independent variable that the model brings, such as ``resistance[3]``."""
@@ -83,49 +141,84 @@ class Scope:
 
     def space(self) -> RandomSpace:
         """All variables: the study's in their order, each ``per`` one as its copies, and then the model's own."""
+        refuse_too_many(len(self._added) + sum(len(self._copies(name)) for name in self.variables))
+        laws = {name: self._law(name) for name in self._order}
+        for name in reversed(self._order):
+            for parent in self._parents_with_copies(laws[name]):
+                self._places.setdefault(parent, {}).update(self._places.get(name, {}))
         marginals: dict[str, Marginal] = {}
-        for name, variable in self.variables.items():
-            marginal = self.marginal(variable, f"variables.{name}")
-            marginals.update(dict.fromkeys(self._copies(name).values(), marginal))
-        pairs = []
-        for at, (first, second, value) in enumerate(self.correlation):
-            rho = self.number(value, f"correlation.{at}")
-            pairs += [(a, b, rho) for a, b in self._correlated_copies(first, second)]
-        return RandomSpace({**marginals, **self._added}, pairs)
+        for name in self.variables:
+            law, local = laws[name], self._parents_with_copies(laws[name])
+            for place, copy in self._copies(name).items():
+                here = {parent: f"{parent}[{place}]" for parent in local}
+                marginals[copy] = law.renamed(here) if isinstance(law, Conditional) and here else law
+        pairs = [pair for at, row in enumerate(self.correlation) for pair in self._pairs(f"correlation.{at}", *row)]
+        joints = [joint for at, spec in enumerate(self.copulas) for joint in self._joints(f"copulas.{at}", spec)]
+        return RandomSpace({**marginals, **self._added}, pairs, joints)
+
+    def _parents_with_copies(self, law: Marginal) -> list[str]:
+        return [name for name in law.parents if self.variables[name].per] if isinstance(law, Conditional) else []
 
     def _copies(self, name: str) -> dict[str, str]:
         if self.variables[name].per is None:
             return {"": name}
         return {place: f"{name}[{place}]" for place in self._places.get(name, ())}
 
-    def _correlated_copies(self, first: str, second: str) -> list[tuple[str, str]]:
+    def _pairs(self, key: str, first: str, second: str, value: float | str, kind: str = "pearson") -> list[nataf.Pair]:
         """A variable with itself joins its copies; two ``per`` variables pair up where they meet; else all pairs."""
+        stated = self.number(value, key), self.word(kind, key, nataf.KINDS) if kind not in nataf.KINDS else kind
         ours, theirs = self._copies(first), self._copies(second)
-        if first == second:
-            names = list(ours.values())
-            return [(a, b) for at, a in enumerate(names) for b in names[:at]]
-        if self.variables[first].per is None or self.variables[second].per is None:
-            return [(a, b) for a in ours.values() for b in theirs.values()]
-        pairs = [(name, theirs[place]) for place, name in ours.items() if place in theirs]
+        if first == second or self.variables[first].per is None or self.variables[second].per is None:
+            exist = ours and theirs and (first != second or len(ours) > 1)
+            return [nataf.Pair(tuple(ours.values()), tuple(theirs.values()), *stated)] if exist else []
+        pairs = [nataf.Pair((name,), (theirs[place],), *stated) for place, name in ours.items() if place in theirs]
         if not pairs:
             raise StudyError("correlation", f"'{first}' and '{second}' have no copies at the same place to correlate")
         return pairs
 
-    def _bind(self, text: str, key: str, variable: Callable[[str], Formula]) -> Formula:
+    def _joints(self, key: str, spec: CopulaSpec) -> list[Joint]:
+        """The copula at each place where copies of its variables meet."""
+        kind, tau = self.word(spec.type, f"{key}.type", copulas.KINDS), self.number(spec.tau, f"{key}.tau")
+        dof = None if spec.dof is None else self.number(spec.dof, f"{key}.dof")
+        with below(key):
+            copula = copulas.copula(kind, len(spec.of), tau, dof, spec.survival)
+        meeting: dict[str, list[str]] = {}
+        for name in spec.of:
+            for place, copy in self._copies(name).items():
+                meeting.setdefault(place, []).append(copy)
+        joined = [tuple(names) for names in meeting.values() if len(names) > 1]
+        if not joined:
+            raise StudyError(f"{key}.of", "these variables have no copies at the same place to join")
+        return [Joint(names, copula) for names in joined] if copula else []
+
+    def _bind(self, text: float | str, key: str, variable: Lookup, unknown: Lookup | None = None) -> Formula:
+        if not isinstance(text, str):
+            return number(text)
+        bound: dict[str, Formula] = {}
+
         def lookup(name: str) -> Formula:
+            if name in bound:
+                return bound[name]
             if name in self.variables:
                 return variable(name)
             if name not in self.parameters:
-                raise StudyError(key, f"unknown name '{name}'" + suggest(name, [*self.parameters, *self.variables]))
+                if unknown:
+                    return unknown(name)
+                raise StudyError(key, f"unknown name '{name}'" + suggest(name, self.names))
             value = self.parameters[name]
             if isinstance(value, str):
-                raise StudyError(key, f"the parameter '{name}' is the text '{value}', and a number is needed here")
+                cause = f"the parameter '{name}' is the text '{value}', and a number is needed here"
+                raise StudyError(key, f"{cause}; a value that is worked out from others belongs under formulas")
             return number(value)
 
-        try:
-            tree = parse(text)
-        except ValueError as error:
-            raise StudyError(key, str(error)) from None
+        tree = parsed(text, key)
+        for name in self.formulas.needed(tree.names):
+            try:
+                bound[name] = self.formulas.trees[name].bind(lookup)
+                refuse_unwieldy(bound[name])
+            except ValueError as error:
+                cause = error.cause if isinstance(error, StudyError) else str(error)
+                raise StudyError(key, f"in the formula '{name}': {cause}") from None
         formula = tree.bind(lookup)
         if formula.op == "number" and not math.isfinite(formula.value):
             raise StudyError(key, f"'{text}' has no finite value")

@@ -109,6 +109,10 @@ class Problem(ABC):
         """Input that is allowed but probably not meant, each in one line that names it and gives the remedy."""
         return []
 
+    def all_doubts(self) -> list[str]:
+        """Those about the variables, and then the model's own."""
+        return [*self.space.doubts(), *self.doubts()]
+
     def describe(self) -> dict[str, str]:
         """Sizes and the like, in words: ``{"members": "28", "redundancy": "3"}``."""
         return {}

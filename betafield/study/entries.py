@@ -6,12 +6,14 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from betafield.errors import StudyError, suggest
+from betafield.models.scope import Correlation
 from betafield.models.spec import LimitSpec, ModelSpec
 from betafield.models.table import MODELS, model_spec
 from betafield.reliability.method import Method
 from betafield.reliability.table import METHODS, method_spec
-from betafield.reliability.variables.spec import VariableSpec
-from betafield.schema import Count, Name, Named, Number, Spec, as_keyword, as_number, validate
+from betafield.reliability.variables.nataf import KINDS
+from betafield.reliability.variables.spec import CopulaSpec, VariableSpec
+from betafield.schema import Count, Name, Named, Number, Spec, as_keyword, as_name, as_number, validate
 
 
 def _as_text(value: Any) -> Any:
@@ -34,6 +36,20 @@ def _as_confirm(value: Any) -> bool | int:
     return int(number)
 
 
+def _as_correlation(row: Any) -> Correlation:
+    """The default kind is left out, so that stating it changes no hash."""
+    row = row.tolist() if hasattr(row, "tolist") else row
+    if not isinstance(row, list | tuple) or len(row) not in (3, 4):
+        raise ValueError(f"expected [a, b, coefficient], perhaps followed by one of {', '.join(KINDS)}")
+    stated = as_name(row[0]), as_name(row[1]), as_number(row[2])
+    kind = as_name(row[3]) if len(row) == 4 and row[3] is not None else "pearson"
+    kind = as_keyword(kind) if as_keyword(kind) in KINDS else kind
+    return stated if kind == "pearson" else (*stated, kind)
+
+
+_NAME, _NUMBER = {"type": ["string", "number"]}, {"type": ["number", "string"]}
+_ROW = {"type": "array", "minItems": 3, "maxItems": 4, "prefixItems": [_NAME, _NAME, _NUMBER, {"type": "string"}]}
+CorrelationRow = Annotated[Any, PlainValidator(_as_correlation), WithJsonSchema(_ROW)]
 Confirm = Annotated[bool | int, PlainValidator(_as_confirm), WithJsonSchema({"type": ["boolean", "number"]})]
 Text = Annotated[str, BeforeValidator(_as_text)]
 
@@ -53,7 +69,12 @@ class Entries(Spec):
     title: Text = Field("", description="Heads tables and reports.")
     parameters: Named[Number] = Field({}, description="Named constants: numbers, or words such as a design.")
     variables: Named[VariableSpec] = Field({}, description="Random variables.")
-    correlation: tuple[tuple[Name, Name, Number], ...] = Field((), description="[a, b, Pearson's coefficient] rows.")
+    formulas: Named[Number] = Field({}, description="Named formulas of parameters, variables and each other.")
+    correlation: tuple[CorrelationRow, ...] = Field(
+        (),
+        description="[a, b, coefficient, kind] rows. The kind is pearson (the default), spearman, kendall or normal.",
+    )
+    copulas: tuple[CopulaSpec, ...] = Field((), description="Variables that are joined otherwise than by correlation.")
     model: Any = Field(description="The structure.")
     limits: Named[Any] = Field(min_length=1, description="What counts as failure.")
     sweep: Named[Any] = Field({}, description="Values of parameters: a list or {start, stop, num}.")

@@ -8,9 +8,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from betafield.errors import StudyError, suggest
+from betafield.formulas.named import NamedFormulas
 from betafield.formulas.parser import NAME
 from betafield.models.scope import Scope
 from betafield.models.spec import Check
+from betafield.reliability.variables.space import refuse_too_many
 from betafield.schema import Spec, as_name, validate
 from betafield.study.display import as_html
 from betafield.study.entries import Entries, SystemLimit, read_limits, read_methods, read_model
@@ -69,16 +71,21 @@ class Study:
     def _read(self, document: Mapping[str, Any], file: str) -> None:
         self.file = file
         with self._naming_file():
+            if isinstance(document.get("variables"), Mapping):
+                refuse_too_many(len(document["variables"]))
             entries = validate(Entries, {key: value for key, value in document.items() if value is not None})
             self.title, self.target_beta, self.units = entries.title, entries.target_beta, entries.units
             self.parameters, self.variables, self.seed = entries.parameters, entries.variables, entries.seed
-            self.correlation, self.confirm = entries.correlation, entries.confirm
+            self.confirm = entries.confirm
+            self.formulas, self.correlation, self.copulas = entries.formulas, entries.correlation, entries.copulas
+            self._named = NamedFormulas(self.formulas)
             self.model = read_model(entries.model)
             self.limits = read_limits(entries.limits, self.model)
             self.methods = read_methods(entries.methods)
             self.sweep = {name: read_axis(entry, f"sweep.{name}") for name, entry in entries.sweep.items()}
             self._check_names()
             self._check_correlation()
+            self._check_copulas()
             self.grid = self._make_grid()
 
     @contextlib.contextmanager
@@ -91,20 +98,22 @@ class Study:
             raise StudyError(path, error.cause + cell, error.file or self.file) from None
 
     def _check_names(self) -> None:
-        for entry, names in (("parameters", self.parameters), ("sweep", self.sweep), ("variables", self.variables)):
-            for name in names:
+        for entry in ("parameters", "sweep", "variables", "formulas"):
+            for name in getattr(self, entry):
                 if not NAME.fullmatch(name) or name == "pi":
                     cause = "a name starts with a letter, holds only letters, digits and _, and is not pi"
                     raise StudyError(f"{entry}.{name}", cause)
                 if entry != "variables" and name in self.variables:
                     raise StudyError(f"{entry}.{name}", "a variable has this name too; rename one of them")
+                if entry == "formulas" and (name in self.parameters or name in self.sweep):
+                    raise StudyError(f"{entry}.{name}", "a parameter has this name too; rename one of them")
         for name in self.sweep:
             if name in RESERVED or name.startswith("__"):
                 raise StudyError(f"sweep.{name}", f"the results use the name '{name}'; rename the parameter")
 
     def _check_correlation(self) -> None:
         seen = set()
-        for at, (first, second, _) in enumerate(self.correlation):
+        for at, (first, second, *_) in enumerate(self.correlation):
             key = f"correlation.{at}"
             for name in (first, second):
                 if name not in self.variables:
@@ -115,10 +124,22 @@ class Study:
                 raise StudyError(key, f"the pair '{first}', '{second}' is given twice")
             seen.add(frozenset((first, second)))
 
+    def _check_copulas(self) -> None:
+        for at, copula in enumerate(self.copulas):
+            key = f"copulas.{at}.of"
+            for name in copula.of:
+                if name not in self.variables:
+                    raise StudyError(key, f"unknown variable '{name}'" + suggest(name, self.variables))
+                if copula.of.count(name) > 1:
+                    raise StudyError(key, f"'{name}' is listed twice")
+            if len({self.variables[name].per for name in copula.of}) > 1:
+                raise StudyError(key, "a copula joins copies at the same place, so all or none need the same 'per'")
+
     def _make_grid(self) -> Grid:
-        users = {key: self.document.get(key) for key in ("variables", "correlation", "model", "limits")}
+        users = {key: self.document.get(key) for key in ("variables", "correlation", "copulas", "model", "limits")}
         inside, outside = names_used(users, self.model.shared_keys)
         outside.update(self.model.parameters_read())
+        inside, outside = self._named.reached(inside), self._named.reached(outside)
         self._used = inside | outside
         for name in self.sweep:
             if name not in self.parameters and not self.uses(name):
@@ -186,7 +207,7 @@ class Study:
         common = {name: value for name, value in cells[0].items() if name not in self.grid.shared}
         # Shared parameters are absent here, so a model that read one for the whole group would fail loudly.
         fixed = {name: value for name, value in self.parameters.items() if name not in self.sweep}
-        scope = Scope({**fixed, **common}, self.variables, self.correlation)
+        scope = Scope({**fixed, **common}, self.variables, self.correlation, self.copulas, self._named)
         scopes = [scope.with_parameters(cell) for cell in cells]
         checks, systems = [], []
         for name in self.check_order:

@@ -28,14 +28,18 @@ def with_cautions(study: Study, stage: str, problem: Problem, estimates: Sequenc
     """``estimates`` with the cautions at the mean, or for a method at the likely point of failure of each check."""
     if stage == MEAN:
         found = zip(estimates, mean_cautions(problem), strict=True)
-        doubts = _text(DOUBT, problem.doubts(), "input that is allowed but probably not meant, one line each")
+        doubts = _text(DOUBT, problem.all_doubts(), "input that is allowed but probably not meant, one line each")
         return [replace(one, fields={**one.fields, **doubts, **caution_field(cautions)}) for one, cautions in found]
     frugal = [FRUGAL] if problem.costly and not any(method.converges for method in study.methods.values()) else []
-    locate = not study.methods.keys() & {"form", "response_surface"}
+    space = problem.space
+    locate = bool(space.discrete) or not study.methods.keys() & {"form", "response_surface"}
     cautioned = []
     for check, estimate in enumerate(estimates):
-        u = _failure_point(problem, check, estimate, locate) if problem.cautions_move else None
-        cautions = frugal + ([] if u is None else _cautions(problem, check, problem.space.to_physical(u)))
+        u = _failure_point(problem, check, estimate, locate) if problem.cautions_move or space.fits else None
+        cautions = list(frugal)
+        if u is not None:
+            x = space.to_physical(u)
+            cautions += space.cautions(x) + (_cautions(problem, check, x) if problem.cautions_move else [])
         fields = caution_field(cautions)
         cautioned.append(replace(estimate, fields={**estimate.fields, **fields}) if fields else estimate)
     return cautioned

@@ -125,7 +125,7 @@ def test_a_velocity_among_the_variables_is_drawn_anew_with_what_is_correlated_to
     changes = {"variables.v": lognormal(7.5, 4), "model.damage.velocity": "v", "correlation": [["v", "P", 0.5]]}
     space = problem(POST, changes | {"parameters.n": 2}).space
     assert {"v", "v[flow 2]", "P", "P[flow 2]", "P[flow 3]"} < set(space.names)
-    assert space.pairs == (("v", "P", 0.5), ("v[flow 2]", "P[flow 2]", 0.5))
+    assert [(*a, *b, rho) for a, b, rho, _ in space.pairs] == [("v", "P", 0.5), ("v[flow 2]", "P[flow 2]", 0.5)]
 
 
 def test_the_flow_that_loads_is_the_one_that_dents_afterwards():

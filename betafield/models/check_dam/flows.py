@@ -92,22 +92,19 @@ def repeat(study: RandomSpace, own: Mapping[str, Marginal], draws: Mapping[str, 
             return name.replace("[flow 1", f"[flow {flow + 1}", 1)
         return f"{name}[flow {flow + 1}]" if flow else name
 
-    first = {**study.marginals, **own}
-    marginals, pairs = dict(study.marginals), list(study.pairs)
-    for flow in range(max(draws.values(), default=0)):
-        drawn = {name: copy(name, flow) for name in first if flow < draws.get(name, 0)}
-        marginals.update({new: first[name] for name, new in drawn.items()})
-        pairs += [(drawn[a], drawn[b], rho) for a, b, rho in study.pairs if flow and a in drawn and b in drawn]
-    row = {name: at for at, name in enumerate(marginals)}
-    renewed = {name: [row[copy(name, flow)] for flow in range(count)] for name, count in draws.items()}
-    return History(RandomSpace(marginals, pairs), renewed)
+    first = [*study.names, *own]
+    flows = range(max(draws.values(), default=0))
+    space = study.with_repeats(
+        own, [{name: copy(name, at) for name in first if at < draws.get(name, 0)} for at in flows]
+    )
+    renewed = {name: [space.row[copy(name, flow)] for flow in range(count)] for name, count in draws.items()}
+    return History(space, renewed)
 
 
 def refuse_mixed_correlation(study: RandomSpace, fresh: set[str], kept: set[str]) -> None:
     """A variable cannot be both independent from flow to flow and tied to one that stays."""
-    for first, second, rho in study.pairs:
-        for new, old in ((first, second), (second, first)):
-            if rho and new in fresh and old in kept:
-                cause = f"'{new}' is drawn anew for each flow and '{old}' is not, so they cannot be correlated"
-                remedy = f"if '{new.partition('[')[0]}' keeps its value in all flows, list it under {_KEY}.persistent"
-                raise StudyError("correlation", f"{cause}; {remedy}")
+    if joined := study.joined_across(fresh, kept):
+        new, old = joined
+        cause = f"'{new}' is drawn anew for each flow and '{old}' is not, so they cannot be correlated"
+        remedy = f"if '{new.partition('[')[0]}' keeps its value in all flows, list it under {_KEY}.persistent"
+        raise StudyError("correlation", f"{cause}; {remedy}")

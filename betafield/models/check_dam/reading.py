@@ -19,6 +19,7 @@ from betafield.models.check_dam.units import check_units
 from betafield.models.scope import Scope
 from betafield.models.skeleton import Skeleton, refuse_mechanism, require
 from betafield.models.spec import Check
+from betafield.reliability.variables.conditional import with_parents
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,11 @@ def _history(
     study = scope.space()
     kept = names_in(part for member in members for part in member.formulas) | names_in(each.gain for each in growth)
     kept |= boulders.dynamic_factor.names | {name for name in study.names if name.partition("[")[0] in persistent}
-    loading, striking = names_in(loads.formulas) - kept, names_in(each.blows for each in growth) - kept
+    # What a variable is given stays with it, or else is drawn anew with it.
+    laws = {**study.marginals, **boulders.own}
+    kept = with_parents(kept, laws)
+    loading = with_parents(names_in(loads.formulas), laws) - kept
+    striking = with_parents(names_in(each.blows for each in growth), laws) - kept
     if flows and (cumulative or striking - boulders.own.keys()):
         refuse_mixed_correlation(study, loading | striking, kept)
     else:

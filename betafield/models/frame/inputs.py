@@ -49,11 +49,11 @@ class Inputs:
         self._alike = defaultdict(list)
         self._shift, self._spread = space.mean[:, None].copy(), space.std[:, None].copy()
         for row, marginal in enumerate(space.marginals.values()):
-            if marginal.name != "normal" and marginal.std and matrix[:, row].any():
+            if space.nataf and marginal.name != "normal" and marginal.std and matrix[:, row].any():
                 shape, self._shift[row], self._spread[row] = marginal.standard()
                 self._alike[shape].append(row)
         #: Whether every margin is a plane in standard normal space.
-        self.normal = not self._curved and not self._alike
+        self.normal = space.nataf and not self._curved and not self._alike
         #: Whether every margin is a plane in the variables themselves.
         self.affine = not self._curved
 
@@ -70,6 +70,8 @@ class Inputs:
 
     def at(self, u: Floats) -> Floats:
         """The inputs (entries, points) at points (variables, points) of standard normal space."""
+        if not self.space.nataf:
+            return self(self.space.to_physical(u))
         standard = np.array(self._correlated(u))
         for shape, rows in self._alike.items():
             standard[rows] = shape.from_normal(standard[rows])
@@ -87,6 +89,9 @@ class Inputs:
 
     def margins(self, weights: Floats, u: Floats) -> tuple[Floats, Floats]:
         """Each column's weighted sum of the inputs at its own point, and the gradient of that in ``u``."""
+        if not self.space.nataf:
+            margins, gradient = self._margins_at(weights, self.space.to_physical(u))
+            return margins, self.space.gradient(u, gradient)
         z = self._correlated(u)
         # A mechanism involves few of the variables, and the others are left at their means.
         needed, x, slopes = self._uses @ np.abs(weights) > 0, z.copy(), np.ones(z.shape)
@@ -95,6 +100,11 @@ class Inputs:
             place = np.array(rows)[among], column
             x[place], slopes[place] = shape.from_normal(z[place]), shape.slope(z[place])
         x, slopes = np.where(needed, self._shift + self._spread * x, self.space.mean[:, None]), slopes * self._spread
+        margins, gradient = self._margins_at(weights, x)
+        return margins, self._correlated(np.where(gradient != 0, gradient * slopes, 0.0))
+
+    def _margins_at(self, weights: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """The same in the variables' own units."""
         gradient = self._matrix.T @ weights
         named = dict(zip(self.space.names, x, strict=True))
         for row in self._curved:
@@ -104,8 +114,7 @@ class Inputs:
                 up, down = (formula.evaluate({**named, name: named[name] + side}) for side in (step, -step))
                 change = np.where(used, (up - down) / (2 * step), 0.0)
                 gradient[self._column[name]] += weights[row] * self.scale[row] * change
-        margins = np.where(weights != 0, weights * self(x), 0.0).sum(axis=0)
-        return margins, self._correlated(np.where(gradient != 0, gradient * slopes, 0.0))
+        return np.where(weights != 0, weights * self(x), 0.0).sum(axis=0), gradient
 
     def _correlated(self, u: Floats) -> Floats:
         return u if self.space.factor is None else self.space.factor @ u

@@ -90,7 +90,7 @@ def _rigid_ends(spec: "FrameSpec", skeleton: Skeleton, scope: Scope, loads: Sequ
                 cause = f"'{pin}' is not an end of this member; choose from {nodes[0]}, {nodes[1]}, start, end"
                 raise StudyError(f"model.pinned.{name}", cause)
             rigid.discard((member, nodes.index(pin) if pin in nodes else int(as_keyword(pin) == "end")))
-    trial = Scope(scope.parameters, scope.variables)  # a pin must not leave a copy of a variable behind
+    trial = scope.trial()  # a pin must not leave a copy of a variable behind
     for member, end in sorted(rigid):
         if _capacity(spec, trial, skeleton.members[member], number(end), "").constant == 0:
             rigid.discard((member, end))

@@ -47,7 +47,7 @@ class Inputs:
         #: Whether stiffness, geometry and gauges are the same in every sample, so that modes are polyhedra.
         self.fixed = not self.random[self.moduli.start : self.directions.stop].any()
         #: Whether the features are ``space.factor @ u``.
-        self.normal = not curved and space.affine() is not None
+        self.normal = not curved and space.normal
 
     def features(self, x: Floats) -> Floats:
         """Shape (features, samples) for ``x`` of shape (variables, samples)."""

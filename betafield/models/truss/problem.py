@@ -36,7 +36,7 @@ class TrussProblem(Problem):
         shape += [part for gauge in truss.gauges for part in gauge.direction]
         others = [*truss.loads, *(side[2] for side in truss.sides), *(c.allowable for c in truss.criteria)]
         fixed = not any(formula.names for formula in shape)
-        self._linear = fixed and self.space.affine() is not None and all(f.affine() is not None for f in others)
+        self._linear = fixed and self.space.normal and all(f.affine() is not None for f in others)
         members = len(truss.skeleton.members)
         cost = members * (self.space.size + 8) if fixed else 400 * members
         self.block_size = 1 << min(20, max(8, round(math.log2(4e8 / cost))))

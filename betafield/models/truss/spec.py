@@ -132,7 +132,7 @@ def _direction(check: Check, limit: Displacement, axes: tuple[str, ...]) -> tupl
     key, scope, given = f"{check.key}.direction", check.scope, limit.direction
     if isinstance(given, str):
         name = given.lstrip("+-")
-        if name.lower() in axes and name not in scope.parameters and name not in scope.variables:
+        if name.lower() in axes and name not in scope:
             return tuple(number((axis == name.lower()) * (-1 if given[0] == "-" else 1)) for axis in axes)
     if not isinstance(given, tuple):
         angle = apply("*", scope.quantity(given, key), number(math.pi / 180))

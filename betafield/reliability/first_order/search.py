@@ -24,9 +24,17 @@ def find_modes(problem: Problem, pool: Pool, request: SearchRequest) -> list[Sea
         own = problem.search(request, pool)
         return general_search(problem, pool, request) if own is None else own
 
-    return pool.once(
+    return declined(problem) or pool.once(
         f"modes {float(request.modes_within)} {request.search} {request.max_modes} {request.max_evaluations}", search
     )
+
+
+def declined(problem: Problem) -> list[Search]:
+    """Searches that say why design points cannot describe ``problem``; none if they can."""
+    if not problem.space.discrete:
+        return []
+    reason = f"'{problem.space.discrete[0]}' is discrete, and no design point can stand for its jumps; use auto or mc"
+    return [Search(status=Status.NOT_APPLICABLE, reason=reason)] * problem.checks
 
 
 def general_search(

@@ -33,7 +33,7 @@ def is_light_tailed(space: RandomSpace, reach: float) -> bool:
 
     That holds if they are independent and none grows faster than u^2, as the sum is then concave in the squares u^2.
     """
-    if space.factor is not None or not math.isfinite(reach):
+    if not space.nataf or space.factor is not None or not math.isfinite(reach):
         return False
     radii = np.linspace(1.0, max(reach, 2.0), 8)
     for side in (radii, -radii):

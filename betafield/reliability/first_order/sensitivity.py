@@ -2,7 +2,8 @@
 
 The failure set stays put in the user's units, so with z the correlated normals of the design point and R their
 correlation, beta^2 = z' R^-1 z. Then d beta = a' dz - beta a' dR a / 2, where a = R^(-1/2) alpha. The last term is
-there because Nataf's R must move to keep the Pearson correlation when a distribution changes shape.
+there because Nataf's R must move to keep the Pearson correlation when a distribution changes shape. A rank
+correlation or a copula stays as it is, and then d beta = a' dz with a = (du/dz)' alpha.
 """
 
 import functools
@@ -13,6 +14,7 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.reliability.results import Mode
+from betafield.reliability.variables.extremes import Maximum
 from betafield.reliability.variables.fitting import with_moments
 from betafield.reliability.variables.marginals import Marginal, Truncated
 from betafield.reliability.variables.nataf import normal_correlation
@@ -20,23 +22,23 @@ from betafield.reliability.variables.space import RandomSpace
 
 _STEP = 1e-5
 # These only shift and stretch with their moments.
-_ONE_SHAPE = ("normal", "uniform", "gumbel", "exponential")
+_ONE_SHAPE = ("normal", "uniform", "gumbel", "gumbel_min", "exponential")
 _SIGNS = ((1, 0), (-1, 0), (0, 1), (0, -1))
 
 
 @functools.lru_cache(maxsize=2048)
 def _nudged(marginal: Marginal) -> tuple[tuple[Marginal, ...], float] | None:
     """``marginal`` with its mean, then its deviation, a little up and down, and the width of that step."""
-    stated = marginal.parent if isinstance(marginal, Truncated) else marginal
-    step = _STEP * stated.std
-    if not step or not stated.has_moments:
+    if isinstance(marginal, Truncated | Maximum):  # the stated moments are the parent's
+        inner = _nudged(marginal.parent)
+        return inner and (tuple(replace(marginal, parent=parent) for parent in inner[0]), inner[1])
+    step = _STEP * marginal.std
+    if not step or not marginal.has_moments or marginal.name == "conditional":
         return None
     try:
-        moved = [with_moments(stated, stated.mean + up * step, stated.std + wider * step) for up, wider in _SIGNS]
+        moved = [with_moments(marginal, marginal.mean + up * step, marginal.std + wider * step) for up, wider in _SIGNS]
     except StudyError:  # the step leaves the range of the family
         return None
-    if isinstance(marginal, Truncated):
-        return tuple(replace(marginal, parent=parent) for parent in moved), 2 * step
     return tuple(moved), 2 * step
 
 
@@ -50,35 +52,31 @@ class Sensitivity:
             self._rows.setdefault(marginal, []).append(row)
 
     def __call__(self, mode: Mode) -> Floats:
-        """d beta / d mean and d beta / d std as two rows, each with the other moment held. NaN for a constant."""
-        factor = self.space.factor
-        z = mode.point if factor is None else factor @ mode.point
-        weights = mode.alpha if factor is None else self._inverse @ mode.alpha
+        """d beta / d mean and d beta / d std as two rows, each with the other moment held.
+
+        NaN for a constant, and for a variable that has no moments of its own.
+        """
+        z, weights = self.space.scores(mode.point), self.space.per_score(mode.point, mode.alpha)
         slopes = np.full((2, self.space.size), np.nan)
         with np.errstate(all="ignore"):
             for marginal, rows in self._rows.items():
                 slopes[:, rows] = _normal_shifts(marginal, z[rows])
             slopes *= weights
-        if factor is not None:
-            slopes -= mode.beta * weights * (self._correlation_shifts @ weights)
+        for ours, theirs, shift in self._correlation_shifts:
+            others = weights[theirs].sum() - (weights[ours] if ours == theirs else 0.0)
+            slopes[:, ours] -= mode.beta * np.outer(shift, weights[ours] * others)
         return slopes.astype(float)
 
     @functools.cached_property
-    def _inverse(self) -> Floats:
-        assert self.space.factor is not None
-        return np.asarray(np.linalg.pinv(self.space.factor, 1e-7, hermitian=True), float)
-
-    @functools.cached_property
-    def _correlation_shifts(self) -> Floats:
-        """dR_ij / d (mean, std) of variable i, of shape (2, i, j)."""
-        kinds = list(self._rows)
-        place = {self.space.names[row]: (row, kind) for kind, rows in enumerate(self._rows.values()) for row in rows}
-        shift = functools.cache(lambda ours, theirs, pearson: _correlation_shift(kinds[ours], kinds[theirs], pearson))
-        shifts = np.zeros((self.space.size, self.space.size, 2))
-        for first, second, pearson in self.space.pairs:
-            (i, ours), (j, theirs) = place[first], place[second]
-            shifts[i, j], shifts[j, i] = shift(ours, theirs, pearson), shift(theirs, ours, pearson)
-        return shifts.transpose(2, 0, 1)
+    def _correlation_shifts(self) -> list[tuple[list[int], list[int], tuple[float, float]]]:
+        """Rows i, rows j, and dR_ij / d (mean, std) of variable i, wherever that is not zero."""
+        marginals, row, shift_of = self.space.marginals, self.space.row, functools.cache(_correlation_shift)
+        found = []
+        for first, second, value, kind in self.space.pairs:
+            for ours, theirs in dict.fromkeys([(first, second), (second, first)] if kind == "pearson" else []):
+                if any(shift := shift_of(marginals[ours[0]], marginals[theirs[0]], value)):
+                    found.append(([row[name] for name in ours], [row[name] for name in theirs], shift))
+        return found
 
 
 def _normal_shifts(marginal: Marginal, z: Floats) -> Floats | float:

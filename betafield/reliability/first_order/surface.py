@@ -15,7 +15,7 @@ from betafield.reliability.first_order.descent import Descent, MarginFunction, f
 from betafield.reliability.first_order.explore import Effort, Explorer
 from betafield.reliability.first_order.local import LocalSolver
 from betafield.reliability.first_order.margin import COSTLY_BLOCK, Margin
-from betafield.reliability.first_order.search import search_check, spread
+from betafield.reliability.first_order.search import declined, search_check, spread
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Search, Status
@@ -26,7 +26,7 @@ _MOST_FITS = 8
 def surface_searches(problem: Problem, pool: Pool, quadratic: bool, spacing: float) -> list[Search]:
     """The design points of every check, with each model run counted."""
     task = functools.partial(_fit_check, quadratic=quadratic, spacing=spacing)
-    return spread(problem, pool, task, range(problem.checks))
+    return declined(problem) or spread(problem, pool, task, range(problem.checks))
 
 
 def _fit_check(problem: Problem, check: int, quadratic: bool, spacing: float, pool: Pool | None = None) -> Search:
@@ -47,7 +47,8 @@ class _FittingSolver(LocalSolver):
         self.space, self.quadratic, self.spacing = margin.problem.space, quadratic, spacing
         self.final_fit: MarginFunction | None = None
         # Steps that move one variable each, whatever the correlation.
-        axes = np.eye(margin.size) if self.space.factor is None else np.linalg.pinv(self.space.factor, 1e-7)
+        factor = self.space.factor if self.space.nataf else None
+        axes = np.eye(margin.size) if factor is None else factor.inverse.toarray()
         axes = axes / np.maximum(np.linalg.norm(axes, axis=0), 1e-300)
         self.axes = np.hstack([axes, -axes]) if quadratic else axes
 

@@ -1,16 +1,28 @@
-"""The named distributions. Each is x = location + scale * y, with y in the standard form that it states."""
+"""The named distributions, extremes aside. Each is x = location + scale * y, and states the standard form of y."""
 
-import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from betafield.arrays import Floats
-from betafield.reliability.variables.marginals import LOG_ROOT_TWO_PI, Scaled, normal_from_tails, special
+from betafield.reliability.variables.marginals import (
+    GRID,
+    LOG_LARGEST,
+    LOG_ROOT_TWO_PI,
+    Marginal,
+    Range,
+    Scaled,
+    either,
+    log_gamma,
+    moments_on_grid,
+    normal_from_tails,
+    special,
+)
 
-GUMBEL_STD = math.pi / math.sqrt(6)
 # Above this shape, SciPy's incomplete gamma function goes wrong beyond 4.5 deviations below the mean.
 _NARROW_GAMMA = 3e5
 
@@ -27,7 +39,7 @@ class Normal(Scaled):
         return z
 
     def _unit_to_normal(self, y: Floats) -> Floats:
-        return y if self.scale else np.where(np.isnan(y), 0.0, y)
+        return y if np.all(self.scale) else np.where(np.isnan(y) & (self.scale == 0), 0.0, y)
 
     def _unit_log_pdf(self, y: Floats) -> Floats:
         return -0.5 * y * y - LOG_ROOT_TWO_PI
@@ -56,6 +68,7 @@ class Lognormal(Scaled):
     location: float
     scale: float
     sigma: float
+    _unit_support = (0.0, math.inf)
 
     def _unit_from_normal(self, z: Floats) -> Floats:
         return np.exp(self.sigma * z)
@@ -67,8 +80,8 @@ class Lognormal(Scaled):
         return np.where(y <= 0, -np.inf, -0.5 * self._unit_to_normal(y) ** 2 - LOG_ROOT_TWO_PI - np.log(self.sigma * y))
 
     def _unit_moments(self) -> tuple[float, float]:
-        mean = math.exp(self.sigma**2 / 2)
-        return mean, mean * math.sqrt(math.expm1(self.sigma**2))
+        mean = np.exp(self.sigma**2 / 2)
+        return mean, mean * np.sqrt(np.expm1(self.sigma**2))
 
 
 @dataclass(frozen=True)
@@ -78,6 +91,7 @@ class Uniform(Scaled):
     name = "uniform"
     location: float
     scale: float
+    _unit_support = (0.0, 1.0)
 
     def _unit_from_normal(self, z: Floats) -> Floats:
         return special().ndtr(z)
@@ -92,83 +106,61 @@ class Uniform(Scaled):
         return 0.5, math.sqrt(1 / 12)
 
 
-def _log_hazard(z: Floats) -> Floats:
-    """log(-log(1 - Phi(z))). Far below zero the inner logarithm is -Phi(z) to rounding, and would underflow."""
-    return np.where(z < -9, special().log_ndtr(z), np.log(-special().log_ndtr(-z)))
-
-
-def _from_log_hazard(value: Floats) -> Floats:
-    return np.where(value < -40, special().ndtri_exp(value), -special().ndtri_exp(-np.exp(value)))
-
-
 @dataclass(frozen=True)
-class Gumbel(Scaled):
-    """Largest values: F = exp(-exp(-y))."""
+class Triangular(Scaled):
+    """F = y^2 / peak up to the peak, and 1 - (1 - y)^2 / (1 - peak) beyond it."""
 
-    name = "gumbel"
+    name = "triangular"
     location: float
     scale: float
+    peak: float
+    _unit_support = (0.0, 1.0)
 
     def _unit_from_normal(self, z: Floats) -> Floats:
-        return -_log_hazard(-z)
+        below, above = special().ndtr(z), special().ndtr(-z)
+        falling = (self.peak + below * (1 - self.peak)) / (
+            1 + np.sqrt(above * (1 - self.peak))
+        )  # 1 - root, uncancelled
+        return np.where(below <= self.peak, np.sqrt(below * self.peak), np.minimum(falling, 1))
 
     def _unit_to_normal(self, y: Floats) -> Floats:
-        return -_from_log_hazard(-y)
+        y, peak = np.clip(y, 0, 1), self.peak
+        rising = (y <= peak) & (peak > 0)
+        below = np.where(rising, y * y / peak, (y * (2 - y) - peak) / (1 - peak))
+        return normal_from_tails(below, np.where(rising, (peak - y * y) / peak, (1 - y) ** 2 / (1 - peak)))
 
     def _unit_log_pdf(self, y: Floats) -> Floats:
-        return np.where(np.isinf(y), -np.inf, -y - np.exp(-y))
+        height = np.fmin(y / self.peak, (1 - y) / (1 - self.peak))
+        return np.where((y < 0) | (y > 1), -np.inf, np.log(2 * height))
 
     def _unit_moments(self) -> tuple[float, float]:
-        return np.euler_gamma, GUMBEL_STD
+        return (1 + self.peak) / 3, np.sqrt((1 - self.peak + self.peak**2) / 18)
 
 
-@dataclass(frozen=True)
-class Weibull(Scaled):
-    """Smallest values: F = 1 - exp(-y^shape)."""
-
-    name = "weibull"
-    location: float
-    scale: float
-    shape: float
-
-    def _unit_from_normal(self, z: Floats) -> Floats:
-        return np.exp(_log_hazard(z) / self.shape)
-
-    def _unit_to_normal(self, y: Floats) -> Floats:
-        return _from_log_hazard(self.shape * np.log(np.maximum(y, 0)))
-
-    def _unit_log_pdf(self, y: Floats) -> Floats:
-        inside = math.log(self.shape) + special().xlogy(self.shape - 1, y) - y**self.shape
-        return np.where((y < 0) | np.isinf(y), -np.inf, inside)
-
-    def _unit_moments(self) -> tuple[float, float]:
-        mean = math.gamma(1 + 1 / self.shape)
-        return mean, mean * _weibull_cov(self.shape)
+def _by_tails(z: Floats, lower: Callable[..., Any], upper: Callable[..., Any], *shapes: float) -> Floats:
+    """The inverse ``lower`` of Phi(z) below the median, and ``upper`` of 1 - Phi(z) above it."""
+    z, *spread = np.broadcast_arrays(z, *shapes)
+    tail, y = special().ndtr(-np.minimum(np.abs(z), 37)), np.empty(z.shape)
+    for side, inverse in ((z < 0, lower), (~(z < 0), upper)):
+        y[side] = inverse(*(shape[side] for shape in spread), tail[side])
+    return y
 
 
-def _weibull_cov(shape: float) -> float:
-    t = 1 / shape
-    if t < 3e-4:  # the two log-gammas cancel, so take their series
-        return math.sqrt(math.expm1(t * t * (GUMBEL_STD**2 - t * (2.4041138063191885 - t * 3.788131317988984))))
-    return math.sqrt(math.expm1(math.lgamma(1 + 2 * t) - 2 * math.lgamma(1 + t)))
+def _skewed(z: Floats, skew: float) -> Floats:
+    """The standardised quantile of a slightly skewed gamma, by Cornish and Fisher's series."""
+    s, near = skew / 2, np.clip(z, -40, 40)
+    square = near * near
+    third, fourth = (16 - square * (7 + 3 * square)) / 810, near * (square * (256 + 9 * square) - 433) / 38880
+    return z + s * ((square - 1) / 3 + s * (near * (square - 7) / 36 + s * (third + s * fourth)))
 
 
-@functools.lru_cache(maxsize=1024)
-def weibull_shape(cov: float) -> float:
-    """The shape with this coefficient of variation, by bisection of its logarithm."""
-    low, high = -4.0, 50.0
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (middle, high) if _weibull_cov(math.exp(middle)) > cov else (low, middle)
-    return math.exp(low)
-
-
-@dataclass(frozen=True)
-class Exponential(Weibull):
-    """F = 1 - exp(-y)."""
-
-    name = "exponential"
-    shape: float = 1.0
+def _unskewed(y: Floats, skew: float) -> Floats:
+    """The inverse of ``_skewed``."""
+    z = y
+    for _ in range(10):
+        near = np.clip(z, -40, 40)
+        z = y - (_skewed(near, skew) - near)
+    return z
 
 
 @dataclass(frozen=True)
@@ -179,37 +171,104 @@ class Gamma(Scaled):
     location: float
     scale: float
     shape: float
+    _unit_support = (0.0, math.inf)
 
     def _unit_from_normal(self, z: Floats) -> Floats:
-        if self.shape > _NARROW_GAMMA:
-            z = np.clip(z, -37, 37)
-            return self.shape + math.sqrt(self.shape) * (z + self._skew(z))
-        tail, y = special().ndtr(-np.minimum(np.abs(z), 37)), np.empty(z.shape)
-        y[z < 0] = special().gammaincinv(self.shape, tail[z < 0])
-        y[~(z < 0)] = special().gammainccinv(self.shape, tail[~(z < 0)])
-        return y
+        root = np.sqrt(self.shape)
+        return either(
+            self.shape > _NARROW_GAMMA,
+            lambda: self.shape + root * _skewed(np.clip(z, -37, 37), 2 / root),
+            lambda: _by_tails(z, special().gammaincinv, special().gammainccinv, self.shape),
+        )
 
     def _unit_to_normal(self, y: Floats) -> Floats:
-        y = np.maximum(y, 0)
-        if self.shape > _NARROW_GAMMA:
-            z = standard = (y - self.shape) / math.sqrt(self.shape)
-            for _ in range(10):
-                z = standard - self._skew(np.clip(z, -40, 40))
-            return np.where(y == 0, -np.inf, z)
-        return normal_from_tails(special().gammainc(self.shape, y), special().gammaincc(self.shape, y))
-
-    def _skew(self, z: Floats) -> Floats:
-        """The standardised quantile less z, by Cornish and Fisher's series in 1 / sqrt(shape)."""
-        s, square = self.shape**-0.5, z * z
-        third, fourth = (16 - square * (7 + 3 * square)) / 810, z * (square * (256 + 9 * square) - 433) / 38880
-        return s * ((square - 1) / 3 + s * (z * (square - 7) / 36 + s * (third + s * fourth)))
+        y, root = np.maximum(y, 0), np.sqrt(self.shape)
+        return either(
+            self.shape > _NARROW_GAMMA,
+            lambda: np.where(y == 0, -np.inf, _unskewed((y - self.shape) / root, 2 / root)),
+            lambda: normal_from_tails(special().gammainc(self.shape, y), special().gammaincc(self.shape, y)),
+        )
 
     def _unit_log_pdf(self, y: Floats) -> Floats:
-        inside = special().xlogy(self.shape - 1, y) - y - math.lgamma(self.shape)
+        inside = special().xlogy(self.shape - 1, y) - y - log_gamma(self.shape)
         return np.where((y < 0) | np.isinf(y), -np.inf, inside)
 
     def _unit_moments(self) -> tuple[float, float]:
-        return self.shape, math.sqrt(self.shape)
+        return self.shape, np.sqrt(self.shape)
+
+
+@dataclass(frozen=True)
+class Pearson3(Scaled):
+    """A gamma with a mean of 0, a deviation of 1 and this ``skew``; mirrored if that is negative."""
+
+    name = "pearson3"
+    location: float
+    scale: float
+    skew: float
+
+    @property
+    def _unit_support(self) -> Range:
+        end = -2 / self.skew if self.skew else math.inf
+        return (end, math.inf) if self.skew > 0 else (-math.inf, end)
+
+    def _by_skew(self, slight: Callable[[], Floats], marked: Callable[[Gamma, Floats], Floats]) -> Floats:
+        """``slight()`` for a nearly normal variable; else ``marked`` of the unmirrored gamma and the skew's sign."""
+        is_slight = self.skew**2 < 4 / _NARROW_GAMMA
+        size = np.where(is_slight, 1.0, np.abs(self.skew))[()]
+        gamma: Any = (-2 / size, size / 2, 4 / size**2)
+        return either(is_slight, slight, lambda: marked(Gamma(*gamma), np.where(self.skew < 0, -1.0, 1.0)))
+
+    def _unit_from_normal(self, z: Floats) -> Floats:
+        return self._by_skew(lambda: _skewed(z, self.skew), lambda gamma, sign: sign * gamma._from_normal(sign * z))
+
+    def _unit_to_normal(self, y: Floats) -> Floats:
+        return self._by_skew(lambda: _unskewed(y, self.skew), lambda gamma, sign: sign * gamma._to_normal(sign * y))
+
+    def _unit_log_pdf(self, y: Floats) -> Floats:
+        def slight() -> Floats:
+            z, s = _unskewed(y, self.skew), self.skew / 2
+            near = np.clip(z, -40, 40)
+            return -0.5 * z * z - LOG_ROOT_TWO_PI - np.log1p(s * (2 * near / 3 + s * (3 * near * near - 7) / 36))
+
+        return self._by_skew(slight, lambda gamma, sign: gamma._log_pdf(sign * y))
+
+    def _unit_moments(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+
+@dataclass(frozen=True)
+class Student(Scaled):
+    """f is proportional to (1 + y^2 / dof)^(-(dof + 1) / 2)."""
+
+    name = "student"
+    location: float
+    scale: float
+    dof: float
+
+    def _unit_from_normal(self, z: Floats) -> Floats:
+        # dof / (dof + y^2) is beta distributed. It and its complement each come from an inverse of their own.
+        both_tails = 2 * special().ndtr(-np.minimum(np.abs(z), 37))
+        share, rest = _small_beta(self.dof / 2, 0.5, both_tails), special().betainccinv(0.5, self.dof / 2, both_tails)
+        rest = np.where(share < 0.5, 1 - share, rest)
+        return np.sign(z) * np.minimum(np.sqrt(self.dof * rest / share), math.exp(LOG_LARGEST))
+
+    def _unit_to_normal(self, y: Floats) -> Floats:
+        return -np.sign(y) * special().ndtri(special().stdtr(self.dof, -np.abs(y)))
+
+    def _unit_log_pdf(self, y: Floats) -> Floats:
+        area = special().betaln(self.dof / 2, 0.5) + np.log(self.dof) / 2
+        return -(self.dof + 1) / 2 * np.log1p(y * y / self.dof) - area
+
+    def _unit_moments(self) -> tuple[float, float]:
+        std = either(self.dof > 2, lambda: np.sqrt(self.dof / (self.dof - 2)), lambda: np.inf)
+        return 0.0, std
+
+
+def _small_beta(a: Any, b: Any, tail: Floats) -> Floats:
+    """A beta's quantile at ``tail``. The library's inverse gives up near 0, where one term of the series is exact."""
+    first_term = np.exp((np.log(tail * a) + special().betaln(a, b)) / a)
+    found = special().betaincinv(a, b, tail)
+    return np.where(np.isnan(found) | (first_term * np.maximum(b, 1) < 1e-17), first_term, found)
 
 
 @dataclass(frozen=True)
@@ -221,15 +280,14 @@ class Beta(Scaled):
     scale: float
     a: float
     b: float
+    _unit_support = (0.0, 1.0)
 
     def _unit_from_normal(self, z: Floats) -> Floats:
-        tail, y = special().ndtr(-np.minimum(np.abs(z), 37)), np.empty(z.shape)
-        y[z < 0] = special().betaincinv(self.a, self.b, tail[z < 0])
-        y[~(z < 0)] = special().betainccinv(self.a, self.b, tail[~(z < 0)])
-        # The library's inverse gives up within about 1e-20 of an end, where the series' first term is exact.
-        power = np.where(z < 0, self.a, self.b)
-        gap = np.exp((np.log(tail * power) + special().betaln(self.a, self.b)) / power)
-        return np.where(np.isnan(y), np.where(z < 0, gap, 1 - gap), y)
+        def upper(a: Floats, b: Floats, tail: Floats) -> Floats:
+            y = special().betainccinv(a, b, tail)
+            return either(np.isnan(y), lambda: 1 - _small_beta(b, a, tail), lambda: y)
+
+        return _by_tails(z, _small_beta, upper, self.a, self.b)
 
     def _unit_to_normal(self, y: Floats) -> Floats:
         y = np.clip(y, 0, 1)
@@ -241,4 +299,28 @@ class Beta(Scaled):
 
     def _unit_moments(self) -> tuple[float, float]:
         total = self.a + self.b
-        return self.a / total, math.sqrt(self.a * self.b / (total + 1)) / total
+        return self.a / total, np.sqrt(self.a * self.b / (total + 1)) / total
+
+
+@dataclass(frozen=True)
+class Exponentiated(Scaled):
+    """y = exp(sigma t), where t follows ``logarithm``: the log-Pearson III and the log-Student."""
+
+    name = "exponentiated"
+    location: float
+    scale: float
+    sigma: float
+    logarithm: Marginal
+    _unit_support = (0.0, math.inf)
+
+    def _unit_from_normal(self, z: Floats) -> Floats:
+        return np.exp(np.clip(self.sigma * self.logarithm._from_normal(z), -LOG_LARGEST, LOG_LARGEST))
+
+    def _unit_to_normal(self, y: Floats) -> Floats:
+        return self.logarithm._to_normal(np.log(np.maximum(y, 0)) / self.sigma)
+
+    def _unit_log_pdf(self, y: Floats) -> Floats:
+        return np.where(y <= 0, -np.inf, self.logarithm._log_pdf(np.log(y) / self.sigma) - np.log(self.sigma * y))
+
+    def _unit_moments(self) -> tuple[float, float]:
+        return moments_on_grid(self._unit_from_normal(GRID))

@@ -1,4 +1,4 @@
-"""A frozen SciPy distribution as a variable."""
+"""A SciPy distribution as a variable: a frozen one, or one of the newer objects such as ``scipy.stats.Normal()``."""
 
 import functools
 import hashlib
@@ -10,12 +10,21 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.errors import suggest
-from betafield.reliability.variables.marginals import Marginal, normal_from_tails, special
+from betafield.reliability.variables.marginals import Marginal, Range, normal_from_tails, special
 
 
 def is_frozen(value: Any) -> bool:
     """Whether ``value`` looks like ``scipy.stats.gamma(2)``; asking does not import SciPy."""
-    return hasattr(value, "ppf") and hasattr(value, "cdf")
+    return hasattr(value, "cdf") and (hasattr(value, "ppf") or hasattr(value, "icdf"))
+
+
+class _Newer:
+    """One of SciPy's newer objects, under the method names of a frozen distribution."""
+
+    def __init__(self, law: Any) -> None:
+        self.cdf, self.sf, self.ppf, self.isf, self.logpdf = law.cdf, law.ccdf, law.icdf, law.iccdf, law.logpdf
+        self.mean, self.std, self.support = law.mean, law.standard_deviation, law.support
+        self.name = type(law).__name__
 
 
 class Frozen(Marginal):
@@ -24,10 +33,16 @@ class Frozen(Marginal):
     name = "scipy"
 
     def __init__(self, distribution: Any) -> None:
-        if not hasattr(distribution, "pdf"):
-            raise ValueError("a variable must be continuous; build a discrete one from a uniform with where(...)")
+        kinds = [kind.__name__ for kind in type(distribution).__mro__]
+        if not hasattr(distribution, "pdf") or "DiscreteDistribution" in kinds:
+            raise ValueError(
+                "a SciPy distribution must be continuous; give dist: discrete its values and probabilities"
+            )
         try:
-            self.distribution = distribution if hasattr(distribution, "dist") else distribution.freeze()
+            if hasattr(distribution, "icdf") and not isinstance(distribution, type):
+                self.distribution = _Newer(distribution)
+            else:
+                self.distribution = distribution if hasattr(distribution, "dist") else distribution.freeze()
         except (TypeError, AttributeError):
             raise ValueError("give the distribution its parameters, as in scipy.stats.gamma(2.0)") from None
         median = self.distribution.ppf(0.5)
@@ -63,18 +78,13 @@ class Frozen(Marginal):
         return f"Frozen({self._key})"
 
     @functools.cached_property
-    def _stated_moments(self) -> tuple[float, float]:
+    def _true_moments(self) -> tuple[float, float]:
         return float(self.distribution.mean()), float(self.distribution.std())
 
     @property
-    def has_moments(self) -> bool:
-        return math.isfinite(sum(self._stated_moments))
-
-    @functools.cached_property
-    def _moments(self) -> tuple[float, float]:
-        mean, std = self._stated_moments
-        low, median, high = self.from_normal([-1, 0, 1]).tolist()
-        return mean if math.isfinite(mean) else median, std if math.isfinite(std) else (high - low) / 2
+    def support(self) -> Range:
+        low, high = self.distribution.support()
+        return float(low), float(high)
 
     def _from_normal(self, z: Floats) -> Floats:
         tail, x, law = special().ndtr(-np.minimum(np.abs(z), 37)), np.empty(z.shape), self.distribution
@@ -119,13 +129,19 @@ def _parameter_names(family: Any) -> list[str]:
 
 
 def _describe(frozen: Any) -> dict[str, Any]:
-    """The family and its parameters by name. A family of the user's own is known by its quantiles too."""
+    """The family and its parameters. A newer object, or a family of the user's own, is known by its quantiles."""
     import scipy.stats
 
+    if isinstance(frozen, _Newer):
+        return {"scipy": frozen.name, "quantiles": _digest(frozen)}
     family = frozen.dist
     given = {"loc": 0, "scale": 1, **dict(zip(_parameter_names(family), frozen.args, strict=False)), **frozen.kwds}
     description = {"scipy": str(family.name), **{name: float(given[name]) for name in sorted(given)}}
     if type(getattr(scipy.stats, str(family.name), None)) is not type(family):
-        quantiles = frozen.ppf(special().ndtr(np.linspace(-5, 5, 101)))
-        description["quantiles"] = hashlib.sha256(" ".join(f"{x:.9g}" for x in quantiles).encode()).hexdigest()[:16]
+        description["quantiles"] = _digest(frozen)
     return description
+
+
+def _digest(frozen: Any) -> str:
+    quantiles = frozen.ppf(special().ndtr(np.linspace(-5, 5, 101)))
+    return hashlib.sha256(" ".join(f"{x:.9g}" for x in quantiles).encode()).hexdigest()[:16]

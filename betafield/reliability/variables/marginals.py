@@ -1,8 +1,13 @@
-"""One random variable, as an increasing function of a standard normal: x = F^-1(Phi(z))."""
+"""One random variable, as an increasing function of a standard normal: x = F^-1(Phi(z)).
+
+A distribution's parameters may be arrays, which broadcast against z or x: one object then stands for many. That is how
+a variable given other variables, and a fit to data, are computed. Such an object cannot be hashed.
+"""
 
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -15,6 +20,12 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # The trapezoid rule in z converges geometrically for smooth transforms, and still well for kinked ones.
 GRID = np.arange(-448, 449) / 32
 WEIGHTS = np.exp(-0.5 * GRID**2 - LOG_ROOT_TWO_PI) / 32
+# Batches below either size use the distributions' own equations: a search or a check then compiles nothing.
+COMPILED_SAMPLES, COMPILED_VALUES = 256, 4096
+#: A heavy tail is cut off here, so that sums and products of variables stay finite.
+LOG_LARGEST = math.log(1e100)
+
+Range = tuple[float, float]
 
 
 @functools.cache
@@ -23,6 +34,37 @@ def special() -> Any:
     import scipy.special
 
     return scipy.special
+
+
+def log_gamma(x: Any) -> Any:
+    """log Gamma(x), which for one number needs no SciPy."""
+    return special().gammaln(x) if np.ndim(x) else math.lgamma(x)
+
+
+def either(test: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
+    """``np.where`` that computes only what it needs."""
+    if np.all(test):
+        return yes()
+    return np.where(test, yes(), no()) if np.any(test) else no()
+
+
+def bisect(above: Callable[[Any], Any], low: Any, high: Any) -> Any:
+    """Where ``above`` turns from false at ``low`` to true at ``high``, to rounding; for numbers or arrays."""
+    for _ in range(60):
+        middle = (low + high) / 2
+        turned = above(middle)
+        low, high = np.where(turned, low, middle), np.where(turned, middle, high)
+    return low[()]
+
+
+def moments_on_grid(values: Floats) -> tuple[float, float]:
+    """The mean and deviation from quantiles on ``GRID``; infinite if the far tails hold much of the variance."""
+    with np.errstate(all="ignore"):
+        mean = float(WEIGHTS @ values)
+        squares = WEIGHTS * (values - mean) ** 2
+    cut_off = not np.abs(values).max() < math.exp(LOG_LARGEST - 1)
+    settled = not cut_off and squares[np.abs(GRID) > 8].sum() <= 0.1 * squares.sum()
+    return (mean, math.sqrt(squares.sum())) if settled else (math.inf, math.inf)
 
 
 class Marginal(ABC):
@@ -40,10 +82,17 @@ class Marginal(ABC):
     def _log_pdf(self, x: Floats) -> Floats: ...
 
     @functools.cached_property
+    def _true_moments(self) -> tuple[float, float]:
+        """The mean and the deviation, which may be infinite."""
+        return moments_on_grid(self.from_normal(GRID))
+
+    @functools.cached_property
     def _moments(self) -> tuple[float, float]:
-        values = self.from_normal(GRID)
-        mean = float(WEIGHTS @ values)
-        return mean, math.sqrt(WEIGHTS @ (values - mean) ** 2)
+        mean, std = self._true_moments
+        if self.has_moments:
+            return float(mean), float(std)
+        low, median, high = self.from_normal([-1, 0, 1]).tolist()
+        return float(mean) if math.isfinite(mean) else median, (high - low) / 2
 
     @property
     def mean(self) -> float:
@@ -58,7 +107,16 @@ class Marginal(ABC):
     @property
     def has_moments(self) -> bool:
         """False if the variance is infinite: ``mean`` and ``std`` are then only a centre and a scale."""
-        return True
+        return math.isfinite(sum(self._true_moments))
+
+    @property
+    def support(self) -> Range:
+        """Bounds that no value passes."""
+        return -math.inf, math.inf
+
+    def doubts(self) -> list[str]:
+        """What looks wrong about the way that the variable was given."""
+        return []
 
     def standard(self) -> "tuple[Marginal, float, float]":
         """``(shape, shift, scale)`` with x = shift + scale * shape: variables of one shape share tables."""
@@ -68,6 +126,14 @@ class Marginal(ABC):
         """x = F^-1(Phi(z))."""
         with np.errstate(all="ignore"):
             return self._from_normal(np.asarray(z, float))
+
+    def from_many_normals(self, z: Floats) -> Floats:
+        """The same, by compiled tables if there are enough values to pay for them."""
+        if z.size < COMPILED_VALUES:
+            return self.from_normal(z)
+        from betafield.reliability.variables.tables import Tables
+
+        return Tables(np.zeros(1), np.ones(1), {self: np.zeros(1, int)}).from_normal(z.reshape(1, -1)).reshape(z.shape)
 
     def to_normal(self, x: ArrayLike) -> Floats:
         """z = Phi^-1(F(x)), infinite outside the support."""
@@ -82,10 +148,14 @@ class Marginal(ABC):
         """P(X > x)."""
         return special().ndtr(-self.to_normal(x))
 
+    def log_pdf(self, x: ArrayLike) -> Floats:
+        """The logarithm of the density."""
+        with np.errstate(all="ignore"):
+            return self._log_pdf(np.asarray(x, float))
+
     def pdf(self, x: ArrayLike) -> Floats:
         """The density."""
-        with np.errstate(all="ignore"):
-            return np.exp(self._log_pdf(np.asarray(x, float)))
+        return np.exp(self.log_pdf(x))
 
     def slope(self, z: ArrayLike) -> Floats:
         """dx/dz = phi(z) / f(x); zero where x has reached the end of its support to rounding."""
@@ -101,6 +171,10 @@ class Scaled(Marginal):
     location: float
     scale: float
 
+    @property
+    def _unit_support(self) -> Range:
+        return -math.inf, math.inf
+
     @abstractmethod
     def _unit_from_normal(self, z: Floats) -> Floats: ...
 
@@ -114,9 +188,15 @@ class Scaled(Marginal):
     def _unit_moments(self) -> tuple[float, float]: ...
 
     @functools.cached_property
-    def _moments(self) -> tuple[float, float]:
-        mean, std = self._unit_moments()
-        return self.location + self.scale * mean, self.scale * std
+    def _true_moments(self) -> tuple[float, float]:
+        with np.errstate(all="ignore"):
+            mean, std = self._unit_moments()
+            return self.location + self.scale * mean, self.scale * std
+
+    @property
+    def support(self) -> Range:
+        low, high = self._unit_support if self.scale else (0.0, 0.0)
+        return self.location + self.scale * low, self.location + self.scale * high
 
     def standard(self) -> tuple[Marginal, float, float]:
         shapes = (getattr(self, name) for name in self.__match_args__[2:])  # type: ignore[attr-defined]
@@ -151,7 +231,24 @@ class Stretched(Scaled):
         return self.unit._log_pdf(y)
 
     def _unit_moments(self) -> tuple[float, float]:
-        return self.unit._moments
+        return self.unit._true_moments
+
+    @property
+    def _unit_support(self) -> Range:
+        return self.unit.support
+
+
+class Derived(Marginal):
+    """A distribution that is made from another."""
+
+    parent: Marginal
+
+    @property
+    def support(self) -> Range:
+        return self.parent.support
+
+    def doubts(self) -> list[str]:
+        return self.parent.doubts()
 
 
 def normal_from_tails(below: Floats, above: Floats) -> Floats:
@@ -160,7 +257,7 @@ def normal_from_tails(below: Floats, above: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Truncated(Marginal):
+class Truncated(Derived):
     """``parent`` given that it lies between ``lower`` and ``upper``."""
 
     name = "truncated"
@@ -169,18 +266,18 @@ class Truncated(Marginal):
     upper: float = math.inf
 
     @functools.cached_property
-    def _ends(self) -> tuple[float, float]:
-        low, high = self.parent.to_normal([self.lower, self.upper])
-        return float(low), float(high)
+    def _ends(self) -> tuple[Floats, Floats]:
+        return self.parent.to_normal(self.lower), self.parent.to_normal(self.upper)
 
     @functools.cached_property
-    def mass(self) -> float:
+    def mass(self) -> Floats:
         """The parent's probability between the bounds."""
-        return float(_between(*self._ends))
+        return between(*self._ends)
 
     @property
-    def has_moments(self) -> bool:
-        return self.parent.has_moments or math.isfinite(self.upper - self.lower)
+    def support(self) -> Range:
+        low, high = self.parent.support
+        return max(low, self.lower), min(high, self.upper)
 
     def _from_normal(self, z: Floats) -> Floats:
         (low, high), ndtr = self._ends, special().ndtr
@@ -191,12 +288,13 @@ class Truncated(Marginal):
     def _to_normal(self, x: Floats) -> Floats:
         low, high = self._ends
         inner = np.clip(self.parent.to_normal(x), low, high)
-        return normal_from_tails(_between(low, inner) / self.mass, _between(inner, high) / self.mass)
+        return normal_from_tails(between(low, inner) / self.mass, between(inner, high) / self.mass)
 
     def _log_pdf(self, x: Floats) -> Floats:
-        return np.where((x < self.lower) | (x > self.upper), -np.inf, self.parent._log_pdf(x) - math.log(self.mass))
+        return np.where((x < self.lower) | (x > self.upper), -np.inf, self.parent._log_pdf(x) - np.log(self.mass))
 
 
-def _between(low: Floats | float, high: Floats | float) -> Floats:
+def between(low: Floats | float, high: Floats | float) -> Floats:
+    """Phi(high) - Phi(low), from the nearer tail."""
     ndtr = special().ndtr
     return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))

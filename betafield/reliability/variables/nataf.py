@@ -1,28 +1,28 @@
-"""Nataf's model: the correlation of normals that gives variables their stated Pearson correlation."""
+"""Nataf's model: the correlation of normals that gives variables their stated correlation."""
 
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from betafield.arrays import Floats, Ints
+from betafield.arrays import Floats
 from betafield.errors import StudyError, suggest
 from betafield.reliability.variables.marginals import GRID, WEIGHTS, Marginal
+from betafield.reliability.variables.root import ROUNDING, Link, Root, symmetric_root
 
-Pair = tuple[str, str, float]
 TERMS = 160
-ROUNDING = 1e-9
+KINDS = ("pearson", "spearman", "kendall", "normal")
 
 
-@dataclass(frozen=True)
-class Group:
-    """Variables joined by correlation: z[rows] = root @ u[rows], and u[rows] = inverse @ z[rows]."""
+class Pair(NamedTuple):
+    """Each of ``first`` has this correlation with each other variable of ``second``. Copies on one side are alike."""
 
-    rows: Ints
-    root: Floats
-    inverse: Floats
+    first: tuple[str, ...]
+    second: tuple[str, ...]
+    value: float
+    kind: str = "pearson"
 
 
 @functools.cache
@@ -67,78 +67,46 @@ def normal_correlation(first: Marginal, second: Marginal, pearson: float) -> flo
     return float(r)
 
 
-def correlate(marginals: Mapping[str, Marginal], pairs: Sequence[Pair]) -> list[Group]:
-    """The groups of correlated variables. A constant is correlated with nothing."""
+def correlate(marginals: Mapping[str, Marginal], pairs: Sequence[Pair]) -> Root | None:
+    """The root of the normals' correlation matrix; None if nothing is correlated. A constant never is."""
     if not pairs:
-        return []
-    names = list(marginals)
-    stated = _stated(marginals, pairs)
-    shapes = {row: marginals[names[row]].standard()[0] for row in {row for pair in stated for row in pair}}
-    pearsons, normals = np.eye(len(names)), np.eye(len(names))
-    for (i, j), pearson in stated.items():
-        try:
-            if not (shapes[i].has_moments and shapes[j].has_moments):
-                raise ValueError("one of them has no finite variance")
-            normals[i, j] = normals[j, i] = normal_correlation(shapes[i], shapes[j], pearson)
-        except ValueError as error:
-            raise StudyError("correlation", f"'{names[i]}' and '{names[j]}' cannot have {pearson:g}: {error}") from None
-        pearsons[i, j] = pearsons[j, i] = pearson
-    groups = []
-    for rows in _connected(normals != 0, set(shapes)):
-        values, vectors = np.linalg.eigh(normals[np.ix_(rows, rows)])
-        if values[0] < -ROUNDING:
-            raise _inconsistent(names, rows[np.argsort(np.abs(vectors[:, 0]))], normals, pearsons)
-        kept = values > 1e-13 * values[-1]
-        roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
-        groups.append(Group(rows, (vectors * roots) @ vectors.T, (vectors / roots) @ vectors.T))
-    return groups
-
-
-def _stated(marginals: Mapping[str, Marginal], pairs: Sequence[Pair]) -> dict[tuple[int, int], float]:
+        return None
     row = {name: at for at, name in enumerate(marginals)}
-    varies = [marginal.std > 0 for marginal in marginals.values()]
-    stated: dict[tuple[int, int], float] = {}
-    for first, second, pearson in pairs:
-        for name in (first, second):
+    shape_of = functools.cache(lambda name: marginals[name].standard()[0])
+    stated: dict[frozenset[tuple[str, ...]], tuple[float, str]] = {}
+    links = []
+    for first, second, value, kind in pairs:
+        for name in (*first, *second):
             if name not in row:
                 raise StudyError("correlation", f"unknown variable '{name}'" + suggest(name, row))
-        if first == second:
-            raise StudyError("correlation", f"'{first}' is paired with itself")
-        if not abs(pearson) <= 1:
-            raise StudyError("correlation", f"'{first}' and '{second}' have {pearson:g}, outside the range -1 to 1")
-        i, j = sorted((row[first], row[second]))
-        if stated.setdefault((i, j), pearson) != pearson:
-            raise StudyError("correlation", f"'{first}' and '{second}' are given two different correlations")
-    return {(i, j): pearson for (i, j), pearson in stated.items() if pearson and varies[i] and varies[j]}
+        both = f"'{first[0]}' and '{second[-1]}'"
+        if first == second and len(first) == 1:
+            raise StudyError("correlation", f"'{first[0]}' is paired with itself")
+        if not abs(value) <= 1:
+            raise StudyError("correlation", f"{both} have {value:g}, outside the range -1 to 1")
+        repeated = frozenset((first, second)) in stated
+        if stated.setdefault(frozenset((first, second)), (value, kind)) != (value, kind):
+            raise StudyError("correlation", f"{both} are given two different correlations")
+        if repeated or not (value and marginals[first[0]].std and marginals[second[0]].std):
+            continue
+        try:
+            normal = _of_normals(shape_of(first[0]), shape_of(second[0]), value, kind)
+        except ValueError as error:
+            raise StudyError("correlation", f"{both} cannot have {value:g}: {error}") from None
+        links.append(Link(tuple(row[name] for name in first), tuple(row[name] for name in second), normal, value))
+    return symmetric_root(list(marginals), links) if links else None
 
 
-def _connected(linked: np.ndarray, waiting: set[int]) -> list[Ints]:
-    groups = []
-    while waiting:
-        reached = newest = linked[min(waiting)]
-        while newest.any():
-            newest = linked[newest].any(axis=0) & ~reached
-            reached = reached | newest
-        groups.append(np.flatnonzero(reached))
-        waiting = waiting.difference(groups[-1].tolist())
-    return groups
-
-
-def _inconsistent(names: Sequence[str], rows: Ints, normals: Floats, pearsons: Floats) -> StudyError:
-    """Name few variables that already contradict each other; ``rows`` has the least involved first."""
-
-    def broken(matrix: Floats, among: Sequence[int]) -> bool:
-        return bool(np.linalg.eigvalsh(matrix[np.ix_(among, among)])[0] < -ROUNDING)
-
-    guilty = rows.tolist()
-    while len(guilty) > 30 and broken(normals, guilty[len(guilty) // 4 :]):
-        guilty = guilty[len(guilty) // 4 :]
-    for row in guilty[:60]:
-        if broken(normals, rest := [other for other in guilty if other != row]):
-            guilty = rest
-    listed = ", ".join(f"'{names[row]}'" for row in sorted(guilty)[:12]) + (", ..." if len(guilty) > 12 else "")
-    why = "contradict each other" if broken(pearsons, guilty) else "cannot all be reached with these distributions"
-    return StudyError(
-        "correlation",
-        f"the correlations of {listed} {why}: the matrix is not positive semidefinite (a pair left out is 0)",
-    )
+def _of_normals(first: Marginal, second: Marginal, value: float, kind: str) -> float:
+    """The correlation of the underlying normals."""
+    if "conditional" in (first.name, second.name):
+        raise ValueError("one of them is given other variables; state all its dependence through its parameters")
+    if kind == "normal":
+        return value
+    if "discrete" in (first.name, second.name):
+        raise ValueError("a discrete variable takes only the correlation of the underlying normals, of kind normal")
+    if kind != "pearson":
+        return math.sin(math.pi * value / 2) if kind == "kendall" else 2 * math.sin(math.pi * value / 6)
+    if not (first.has_moments and second.has_moments):
+        raise ValueError("one of them has no finite variance, so only a rank correlation has a meaning")
+    return normal_correlation(first, second, value)

@@ -1,16 +1,25 @@
-"""What a study's ``variables`` entry is."""
+"""What a study's ``variables`` and ``copulas`` entries are."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Literal
 
 import pydantic
-from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from betafield.errors import StudyError, suggest
-from betafield.reliability.variables.fitting import NATIVE, fit, truncate
+from betafield.formulas.tree import Formula
+from betafield.reliability.variables.conditional import conditional
+from betafield.reliability.variables.copulas import MOST_JOINED
+from betafield.reliability.variables.data import from_data
+from betafield.reliability.variables.discrete import discrete
+from betafield.reliability.variables.fitting import NATIVE, check_keys, fit, in_range, repeated, truncate
 from betafield.reliability.variables.frozen import Frozen, is_frozen
 from betafield.reliability.variables.marginals import Marginal
-from betafield.schema import Keyword, Number, Spec, as_keyword, tidy
+from betafield.schema import Keyword, Name, Number, Spec, as_keyword, as_number, tidy
+
+# These names always mean the family. A parameter of the user's wins over the name of any other.
+_BEFORE_PARAMETERS = ("normal", "lognormal", "uniform", "gumbel", "weibull", "gamma", "exponential", "beta")
 
 
 def _as_distribution(value: Any) -> str | Frozen:
@@ -22,13 +31,35 @@ def _as_distribution(value: Any) -> str | Frozen:
         return Frozen.described(value)
     if not isinstance(value, str):
         raise ValueError("expected the name of a distribution" + suggest("", NATIVE))
-    return as_keyword(value) if as_keyword(value) in NATIVE else tidy(value)
+    return as_keyword(value) if as_keyword(value) in _BEFORE_PARAMETERS else tidy(value)
 
 
 def _dumped(value: str | Frozen, info: pydantic.SerializationInfo) -> Any:
     return value.description if isinstance(value, Frozen) and info.mode_is_json() else value
 
 
+def _as_measured(value: Any) -> float:
+    number = as_number(value)
+    if isinstance(number, str):
+        raise ValueError(f"expected a measured number, got {value!r:.60}")
+    return number
+
+
+def _as_list(value: Any) -> Any:
+    """An array or a table's column is a list too."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _as_fractile(value: Any) -> Any:
+    if value is not None and not (isinstance(value, list | tuple) and len(value) == 2):
+        raise ValueError("expected [probability, value], such as [0.05, 355]")
+    return value
+
+
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Measured = Annotated[
+    tuple[Annotated[float, BeforeValidator(_as_measured)], ...], BeforeValidator(_as_list), Field(min_length=1)
+]
 Distribution = Annotated[
     Any,
     PlainValidator(_as_distribution),
@@ -38,53 +69,122 @@ Distribution = Annotated[
 
 
 class VariableSpec(Spec):
-    """A random variable, by its moments or by its native parameters."""
+    """A random variable, by its moments, its native parameters or data."""
 
     dist: Distribution = Field(description="The family, a parameter that names it, or a SciPy distribution.")
     mean: Number | None = Field(None, description="Mean of the variable itself, before any truncation.")
     std: Number | None = Field(None, description="Standard deviation, before any truncation; 0 makes a constant.")
     cov: Number | None = Field(None, description="Coefficient of variation: std / |mean|.")
-    lower: Number | None = Field(None, description="Lower end of a uniform or beta; truncates any other family.")
-    upper: Number | None = Field(None, description="Upper end of a uniform or beta; truncates any other family.")
-    location: Number | None = Field(None, description="Mode of a gumbel; lower end of a family that starts at 0.")
-    scale: Number | None = Field(None, description="Scale of a gumbel, weibull, gamma or exponential.")
-    shape: Number | None = Field(None, description="Shape of a weibull or gamma.")
+    lower: Number | None = Field(None, description="Lower end of a uniform, triangular or beta; else it truncates.")
+    upper: Number | None = Field(None, description="Upper end of a uniform, triangular or beta; else it truncates.")
+    location: Number | None = Field(None, description="Of a gumbel, gev or student; lower end of one that starts at 0.")
+    scale: Number | None = Field(None, description="Scale of an extreme-value family, a gamma or a student.")
+    shape: Number | None = Field(None, description="Of a weibull, frechet, gamma or gev; a positive gev is heavy.")
     rate: Number | None = Field(None, description="1 / scale, for a gamma or exponential.")
-    mu_log: Number | None = Field(None, description="Mean of a lognormal's natural logarithm.")
-    sigma_log: Number | None = Field(None, description="Standard deviation of a lognormal's natural logarithm.")
+    mu_log: Number | None = Field(None, description="Mean of the natural logarithm, for a lognormal or log_pearson3.")
+    sigma_log: Number | None = Field(None, description="Standard deviation of that logarithm.")
     median: Number | None = Field(None, description="exp(mu_log), for a lognormal.")
     a: Number | None = Field(None, description="First shape of a beta.")
     b: Number | None = Field(None, description="Second shape of a beta.")
     per: Keyword[Literal["member", "hinge"] | None] = Field(None, description="An independent copy at each of these.")
+    mode: Number | None = Field(None, description="Peak of a triangular.")
+    skew: Number | None = Field(None, description="Skewness of a pearson3 or log_pearson3 variable itself.")
+    skew_log: Number | None = Field(None, description="Skewness of a log_pearson3's logarithm.")
+    dof: Number | None = Field(None, description="Degrees of freedom of a student.")
+    value: Number | None = Field(None, description="The value of a constant.")
+    values: Numbers | None = Field(None, description="The values of a discrete variable.")
+    probabilities: Numbers | None = Field(None, description="The probability of each of those values.")
+    fractile: Annotated[tuple[Number, Number] | None, BeforeValidator(_as_fractile)] = Field(
+        None, description="[probability of a smaller value, value], in place of the mean."
+    )
+    maximum_of: Number | None = Field(None, description="The largest of this many repeats; other keys describe one.")
+    data: Measured | None = Field(None, description="Measured values, to which the family is fitted.")
+    fit: Keyword[Literal["predictive", "likelihood"] | None] = Field(
+        None, description="predictive (the default) includes the uncertainty of a small sample; likelihood does not."
+    )
 
     @pydantic.model_validator(mode="before")
     @classmethod
     def _accept_frozen(cls, data: Any) -> Any:
         return {"dist": data} if is_frozen(data) else data
 
+    def numbers(self) -> dict[str, tuple[float | str, str]]:
+        """Each key that holds one number or formula, with its place in the file. A fractile makes two."""
+        found = {name: (value, name) for name, value in vars(self).items() if isinstance(value, float | int | str)}
+        if self.fractile:
+            found |= {"probability": (self.fractile[0], "fractile.0"), "fractile": (self.fractile[1], "fractile.1")}
+        return {name: entry for name, entry in found.items() if name not in ("dist", "per", "fit")}
+
+    def family(self, parameters: Mapping[str, Any]) -> str:
+        """The family that ``dist`` names, itself or through one of ``parameters``."""
+        through = self.dist not in _BEFORE_PARAMETERS and isinstance(parameters.get(self.dist), str)
+        family = str(as_keyword(parameters[self.dist] if through else self.dist))
+        if family not in NATIVE:
+            raise StudyError("dist", f"unknown distribution '{family}'" + suggest(family, NATIVE))
+        return family
+
     def marginal(
         self, number: Callable[[float | str, str], float], key: str, parameters: Mapping[str, Any] | None = None
     ) -> Marginal:
         """The distribution. ``number(value, key)`` evaluates a formula, and ``dist`` may name one of ``parameters``."""
-        given = {
-            name: float(number(value, f"{key}.{name}"))
-            for name, value in vars(self).items()
-            if value is not None and name not in ("dist", "per")
+        given = {name: float(number(value, f"{key}.{place}")) for name, (value, place) in self.numbers().items()}
+        lists = {
+            name: tuple(number(value, f"{key}.{name}.{at}") for at, value in enumerate(values))
+            for name in ("values", "probabilities")
+            if (values := getattr(self, name))
         }
-        try:
-            return self._fit(given, parameters or {})
-        except StudyError as error:
-            raise StudyError(f"{key}.{error.key}".strip("."), error.cause) from None
+        with below(key):
+            return self._fit(given, lists, parameters or {})
 
-    def _fit(self, given: Mapping[str, float], parameters: Mapping[str, Any]) -> Marginal:
+    def given_others(
+        self, keys: Mapping[str, Formula], parents: Mapping[str, Marginal], key: str, parameters: Mapping[str, Any]
+    ) -> Marginal:
+        """The distribution whose ``numbers`` are ``keys``: formulas of the variables ``parents``."""
+        with below(key):
+            if isinstance(self.dist, Frozen) or self.data or self.fit or self.values or self.probabilities:
+                cause = "only a continuous family that is given by its numbers can depend on other variables"
+                raise StudyError("", f"{cause}, and this uses '{next(iter(parents))}'")
+            self._check_spread(self.cov or 0.0)
+            return conditional(self.family(parameters), keys, parents)
+
+    def _fit(
+        self, given: Mapping[str, float], lists: Mapping[str, tuple[float, ...]], parameters: Mapping[str, Any]
+    ) -> Marginal:
+        if self.fit and not self.data:
+            raise StudyError("fit", "this says how to fit data, and there are none")
         if isinstance(self.dist, Frozen):
-            if extra := sorted(given.keys() - {"lower", "upper"}):
-                raise StudyError(extra[0], "a SciPy distribution brings its own parameters")
-            return truncate(self.dist, given)
-        family = self.dist if self.dist in NATIVE else str(as_keyword(parameters.get(self.dist, self.dist)))
-        if family not in NATIVE:
-            raise StudyError("dist", f"unknown distribution '{family}'" + suggest(family, NATIVE))
-        # A mean that is a formula may pass through zero in a sweep; a written zero is a slip.
-        if self.mean == 0 and given.get("cov", 0) > 0 and "std" not in given:
-            raise StudyError("cov", "a mean of zero has no coefficient of variation; give std")
+            if extra := sorted({*given, *lists, *(["data"] if self.data else [])} - {"lower", "upper", "maximum_of"}):
+                raise StudyError(extra[-1], "a SciPy distribution brings its own parameters")
+            return repeated(truncate(self.dist, given), in_range("", given))
+        family = self.family(parameters)
+        if self.data:
+            return from_data(family, self.data, {**given, **lists}, self.fit != "likelihood")
+        if lists or family == "discrete":
+            check_keys(family, {name: None for name in (*given, *lists) if name != "maximum_of"})
+            return discrete(lists["values"], lists["probabilities"], in_range(family, given).get("maximum_of", 1.0))
+        self._check_spread(given.get("cov", 0.0))
         return fit(family, given)
+
+    def _check_spread(self, cov: float | str) -> None:
+        # A mean that is a formula may pass through zero in a sweep; a written zero is a slip.
+        if self.mean == 0 and (isinstance(cov, str) or cov > 0) and self.std is None:
+            raise StudyError("cov", "a mean of zero has no coefficient of variation; give std")
+
+
+class CopulaSpec(Spec):
+    """The dependence of some variables, whatever their distributions."""
+
+    type: Name = Field(description="clayton, gumbel, frank or student; or a parameter that names one.")
+    of: tuple[Name, ...] = Field(min_length=2, max_length=MOST_JOINED, description="The variables that it joins.")
+    tau: Number = Field(description="Kendall's tau of any two of them.")
+    dof: Number | None = Field(None, description="Degrees of freedom of a student copula.")
+    survival: bool = Field(False, description="Whether the upper and lower tails change places.")
+
+
+@contextlib.contextmanager
+def below(key: str) -> Iterator[None]:
+    """Put the keys of refusals below ``key``."""
+    try:
+        yield
+    except StudyError as error:
+        raise StudyError(f"{key}.{error.key}".strip("."), error.cause) from None

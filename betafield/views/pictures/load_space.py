@@ -35,7 +35,8 @@ def draw_load_space(sheet: Sheet, subject: Subject, region: Callable[[Subject], 
     point = subject.values("design_point", variable=space.names) if found else None
     beta = 0.0 if point is None else float(np.hypot(*space.to_standard(point)))
     reach = min(max(beta + 1.5, 4.5), 37.0)
-    low, high = np.transpose([marginal.from_normal(np.array([-reach, reach])) for marginal in space.marginals.values()])
+    rim = _circle(space, reach)
+    low, high = np.nanmin(rim, axis=1), np.nanmax(rim, axis=1)
     (axes,) = sheet.panels(4.4)
     axes.set(
         xlim=(low[0], high[0]),

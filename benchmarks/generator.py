@@ -23,6 +23,10 @@ FAMILIES = {
     "gamma": ("gamma", {"shape": 4, "scale": 1}, stats.gamma(4)),
     "beta": ("beta", {"a": 2, "b": 5}, stats.beta(2, 5)),
     "uniform": ("uniform", {"lower": 0, "upper": 1}, stats.uniform()),
+    "gev": ("gev", {"location": 0, "scale": 1, "shape": 0.1}, stats.genextreme(-0.1)),
+    "student": ("student", {"location": 0, "scale": 1, "dof": 4}, stats.t(4)),
+    "pearson3": ("pearson3", {"mean": 0, "std": 1, "skew": 0.5}, stats.pearson3(0.5)),
+    "triangular": ("triangular", {"lower": 0, "mode": 0.3, "upper": 1}, stats.triang(0.3)),
     "truncated normal": ("normal", {"mean": 1, "std": 1, "lower": 0}, stats.truncnorm(-1, np.inf, 1)),
 }
 

@@ -44,7 +44,9 @@ def as_html(document: Mapping[str, Any], cells: int) -> str:
         "parameters": {name: value for name, value in document.get("parameters", {}).items() if name not in swept},
         "sweep": swept,
         "variables": document.get("variables"),
-        "correlation": {f"{first}, {second}": value for first, second, value in document.get("correlation", ())},
+        "formulas": document.get("formulas"),
+        "correlation": {f"{first}, {second}": value for first, second, *value in document.get("correlation", ())},
+        "copulas": dict(enumerate(document.get("copulas", ()), 1)),
         "limits": document["limits"],
         "methods": document.get("methods"),
         "run": {"cells": f"{cells:,}"}

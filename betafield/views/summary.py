@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from betafield.reliability.problem import Problem
 from betafield.study.study import Study
+from betafield.views.fits import fit_summary
 from betafield.views.text import aligned, printable, shown, shown_cell
 
 MOST_CELLS = 20
@@ -22,11 +24,11 @@ def study_sizes(study: Study) -> dict[str, str]:
     }
 
 
-def _mean_response(study: Study) -> str:
+def _mean_response(study: Study, problem: Problem) -> str:
     cells = study.grid.cells_of(0)
     scalars = [
         {name: shown(np.asarray(field.values).item()) for name, field in fields.items() if not field.dims}
-        for fields in study.problem().mean_fields()
+        for fields in problem.mean_fields()
     ]
     names = list(dict.fromkeys(name for found in scalars for name in found))
     rows = [
@@ -43,4 +45,6 @@ def study_summary(study: Study) -> str:
     listed = "\n".join(printable(f"{name:<{width}}  {value}") for name, value in sizes.items())
     tried, groups = len(study.grid.probes()), study.grid.groups
     ending = "The study is valid" + (f" in {tried} of its {groups:,} groups of cells." if tried < groups else ".")
-    return "\n\n".join(filter(None, (printable(study.title), listed, _mean_response(study), ending)))
+    problem = study.problem()
+    parts = printable(study.title), listed, fit_summary(problem.space), _mean_response(study, problem), ending
+    return "\n\n".join(filter(None, parts))

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal
 
 from betafield.views.pictures import beam, calibration, check_dam, curves, design_point, frame, heat_map, slope, truss
+from betafield.views.pictures.fits import draw_fits, has_data
 from betafield.views.pictures.load_space import Region, draw_load_space, has_two_variables
 from betafield.views.pictures.sheet import Sheet
 from betafield.views.pictures.structure import Portrait, Skeletal, draw_overview, draw_structure
@@ -57,6 +58,7 @@ GENERAL = {
     "alpha": Kind("Sensitivities at the design point", design_point.draw_alpha, _searched),
     "modes": Kind("Likely modes", design_point.draw_modes, _searched),
 }
+OF_INPUT = {"fits": Kind("Probability plots of the fits to data", draw_fits, has_data, "model")}
 # A Python function has no entry: it has no geometry, and may be too slow to map.
 BY_MODEL: dict[str, dict[str, Kind]] = {
     "truss": {
@@ -99,4 +101,4 @@ BY_MODEL: dict[str, dict[str, Kind]] = {
 def offered(source: Source) -> dict[str, Kind]:
     """The pictures that ``source`` has, the default one first. A model's own need a study that can be rebuilt."""
     own = BY_MODEL.get(source.model, {}) if source.study or not source.document else {}
-    return {name: kind for name, kind in {**GENERAL, **own}.items() if kind.offered(source)}
+    return {name: kind for name, kind in {**GENERAL, **own, **OF_INPUT}.items() if kind.offered(source)}

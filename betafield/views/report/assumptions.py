@@ -64,7 +64,8 @@ METHODS = {
 }
 
 VARIABLES = (
-    "Variables are independent unless a correlation is listed. Correlated ones are joined by Nataf's model.",
+    "Variables are independent unless a correlation or a copula is listed, or one is given another. Correlated ones "
+    "are joined by Nataf's model.",
     "Probabilities hold for the stated model and distributions; they include no error of the model unless a variable "
     "stands for it.",
 )

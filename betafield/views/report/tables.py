@@ -1,9 +1,13 @@
 """The blocks of a report, and a study's input as such blocks."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from betafield.errors import StudyError
+from betafield.views import fits
+from betafield.views.pictures.fits import has_data
 from betafield.views.pictures.subject import Source
 from betafield.views.text import shown
 
@@ -83,10 +87,19 @@ def study_tables(source: Source) -> Iterator[Table]:
     document = source.document
     values = {name: {"value": value} for name, value in document.get("parameters", {}).items()}
     values |= {name: {"swept over": _swept(swept)} for name, swept in document.get("sweep", {}).items()}
-    for caption, entries in ("Parameters", values), ("Random variables", document.get("variables", {})):
+    formulas = {name: {"formula": text} for name, text in document.get("formulas", {}).items()}
+    variables = {
+        name: entry | ({"data": _swept(entry["data"])} if "data" in entry else {})
+        for name, entry in document.get("variables", {}).items()
+    }
+    for caption, entries in ("Parameters", values), ("Formulas", formulas), ("Random variables", variables):
         yield records(caption, "name", {name: {"unit": source.unit(name), **entry} for name, entry in entries.items()})
-    pairs = [list(map(inline, pair)) for pair in document.get("correlation", ())]
-    yield Table("Correlation", ["variable", "variable", "Pearson's coefficient"], pairs)
+    if has_data(source) and source.study:
+        with contextlib.suppress(StudyError):
+            yield Table("Fits to data", fits.HEADER, fits.fit_rows(source.study.problem().space), fits.NOTE)
+    pairs = [[*map(inline, pair), "pearson"][:4] for pair in document.get("correlation", ())]
+    yield Table("Correlation", ["variable", "variable", "coefficient", "kind"], pairs)
+    yield records("Copulas", "no.", dict(enumerate(document.get("copulas", ()), 1)))
     yield records("Limits", "name", document["limits"])
     methods = [[name, inline(options) or "defaults"] for name, options in document.get("methods", {}).items()]
     yield Table("Methods", ["name", "options"], methods)

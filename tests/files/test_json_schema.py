@@ -8,9 +8,10 @@ from betafield.study.json_schema import SHIPPED, study_schema
 
 EXAMPLES = {path.name: read_document(path) for path in sorted((SHIPPED.parent / "examples").glob("*.yaml"))}
 STUDY = """
-variables: {P: {dist: normal, mean: 1, cov: 0.1}}
+variables: {P: {dist: normal, mean: 1, cov: 0.1}, R: {dist: normal, data: {file: d.csv, column: R}}}
 model: {type: truss, nodes: nodes.csv, supports: {file: s.xlsx, sheet: 1}, members: {include: m.yaml},
-        sections: {bar: {include: steel.yaml}}, loads: [{node: 1, fx: P}]}
+        sections: {bar: {include: steel.yaml}},
+        loads: [{node: 1, fx: P}, {file: l.csv, columns: {F3: -fy, "*": ignore}}]}
 limits: {c: {type: collapse}, include: more.yaml}
 sweep: {a: [1, 2], b: {start: 0, stop: 1, num: 3}}
 methods: {form: , mc: {samples: 2e6}}

@@ -1,11 +1,13 @@
 """Per cent, units, marks, names and sheets mean what their writer meant, or are refused."""
 
 import itertools
+import json
 import random
 
 import pytest
 from openpyxl.styles import PatternFill
 
+import betafield
 from betafield.errors import StudyError
 from betafield.study.files.families import family_called
 from betafield.study.files.references import expand_references
@@ -260,3 +262,33 @@ def test_a_row_of_names_is_no_row_of_units(table):
     assert table("model.ground", "x,y\ns,h\n9,h") == [["s", "h"], [9, "h"]]
     assert table("model.sections", "name,E (MPa),Thickness (t)\ns,2,1") == {"s": {"e": 2, "thickness": 1}}
     assert table("model.layers", "top,c,phi,gamma\n,c,phi,gamma") == [{"c": "c", "phi": "phi", "gamma": "gamma"}]
+
+
+def test_a_table_holds_every_kind_of_variable(tmp_path):
+    save(tmp_path / "cores.csv", "No,fc\n1,31.2\n2,28.4\n3,35.1\n4,30.6")
+    save(
+        tmp_path / "v.csv",
+        """name,dist,mean,cov,fractile,characteristic,maximum of,values,probabilities,data,fit
+        Q,Type I largest,,0.3,98%,200,50,,,,
+        fc,対数正規分布,,,,,,,,cores.csv,likelihood
+        ft,Gaussian,,,,,,,,2.1; 2.5; 2.2; 2.9,
+        n,discrete,,,,,,"1, 2",25%; 75%,,
+        k,deterministic,1.5,0,,,,,,,""",
+    )
+    save(tmp_path / "f.csv", 'name,formula,note\nuse,"Q / max(fc, ft) / n",utilisation')
+    save(tmp_path / "c.csv", "a,b,Spearman\nfc,ft,0.5")
+    rest = {"model": {"type": "expression"}, "limits": {"g": {"type": "margin", "margin": "40 * k - use"}}}
+    save(tmp_path / "s.json", json.dumps({"variables": "v.csv", "formulas": "f.csv", "correlation": "c.csv", **rest}))
+    typed = betafield.Study(
+        variables={
+            "Q": {"dist": "gumbel", "cov": 0.3, "fractile": [0.98, 200], "maximum_of": 50},
+            "fc": {"dist": "lognormal", "data": [31.2, 28.4, 35.1, 30.6], "fit": "likelihood"},
+            "ft": {"dist": "normal", "data": [2.1, 2.5, 2.2, 2.9]},
+            "n": {"dist": "discrete", "values": [1, 2], "probabilities": [0.25, 0.75]},
+            "k": {"dist": "constant", "value": 1.5},
+        },
+        formulas={"use": "Q / max(fc, ft) / n"},
+        correlation=[["fc", "ft", 0.5, "spearman"]],
+        **rest,
+    )
+    assert betafield.load(tmp_path / "s.json").document == typed.document

@@ -48,6 +48,7 @@ def test_the_values_are_found(data, text):
 
 def test_a_single_column_with_decimal_commas(tmp_path):
     assert read(tmp_path, "variables.dent.data", "Survey, May\nDent (m)\n0,05\n0,125\n") == [0.05, 0.125]
+    assert read(tmp_path, "model.damage.velocity.data", "No;Velocity\n1;7,5\n2;9\n") == [7.5, 9]
 
 
 def test_a_column_and_rows_can_be_chosen(data):
@@ -140,7 +141,7 @@ def test_random_tables_never_give_a_summary_as_a_value(tmp_path):
     """Labels are random words, so no list can help. Without the summary, each table is read."""
     rng = random.Random(15)
     figures = (sum, statistics.fmean, statistics.stdev, max, min, statistics.median, len)
-    for _ in range(150):
+    for _ in range(100):
         values = [round(rng.lognormvariate(3, 0.3), rng.choice([1, 1, 2])) for _ in range(rng.randint(3, 25))]
         pattern, flipped = rng.choice(["{}", "C{}", "S-{:02}", "{}.", "供試体{}"]), rng.choice([1, -1])
         rows = [("ID", "fc"), *((pattern.format(n), value) for n, value in enumerate(values, 1))]

@@ -64,9 +64,9 @@ class _Expansion:
             return [self.value(item, folder, (*path, at)) for at, item in enumerate(value)]
         if _names_file(value) and _pattern(path) in LAYOUTS:
             return self.table(value, folder, path)
-        if _names_file(value) and re.fullmatch(r"variables\.[^.]+\.data", _pattern(path)):
+        if _names_file(value) and re.fullmatch(r"(?:variables|model\.damage)\..+\.data", _pattern(path)):
             source = validate(MeasurementFile, options_of(value), _dotted(path))
-            return read_values(self.find(source.file, folder, _dotted(path)), source, str(path[1]))
+            return read_values(self.find(source.file, folder, _dotted(path)), source, str(path[-2]))
         if not isinstance(value, Mapping):
             return value
         if _pattern(path) == "model":

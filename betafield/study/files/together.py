@@ -39,7 +39,8 @@ def _name_families(document: dict[str, Any], table: Table) -> None:
             scatter = [record.get(key, 0) for key in ("std", "cov")]
             if record["dist"] == "constant" and "mean" in record and "value" not in record and scatter == [0, 0]:
                 record["value"] = record.pop("mean")
-                record.pop("std", record.pop("cov", 0))
+                record.pop("std", None)
+                record.pop("cov", None)
 
 
 def _spread_over_nodes(model: dict[str, Any], tables: Mapping[str, list[Table]]) -> None:

@@ -40,7 +40,7 @@ def margin(text):
         ({"parameters": {"k": 1, "a b": 1}}, "parameters.a b", "a name starts with"),
         ({"correlation": [["R", "T", 0.5]]}, "correlation.0", "unknown variable 'T'"),
         ({"correlation": [["R", "S", 0.5], ["S", "R", 0.4]]}, "correlation.1", "twice"),
-        ({"variables": {"R": NORMAL, "S": {**NORMAL, "mean": "R"}}}, "variables.S.mean", "only parameters"),
+        ({"correlation": [["R", "S", "R / 9"]]}, "correlation.0", "only parameters"),
         (
             {"variables": {"R": NORMAL, "S": {**NORMAL, "std": "k"}}, "sweep": {"k": [1, -1]}},
             "variables.S.std",

@@ -205,9 +205,6 @@ LAYOUTS = {
         ["name", "held", *AXES],
         prepare=with_plain_marks,
     ),
-    "model.springs": Layout(
-        _record, {**_named(*_NODE), **{axis: (f"k{axis}", *words) for axis, words in _AXIS_COLUMNS.items()}}, ["name"]
-    ),
     "model.sections": Layout(
         _record, _SECTION_COLUMNS, ["name", "shape", "interaction", "buckling_curve"], record=True
     ),

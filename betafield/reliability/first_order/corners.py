@@ -5,15 +5,38 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.reliability.first_order.descent import MarginFunction, Resolution, find_design_point, length
+from betafield.reliability.first_order.descent import (
+    MANY_VARIABLES,
+    MarginFunction,
+    Resolution,
+    find_design_point,
+    length,
+    on_axes,
+)
 from betafield.reliability.first_order.margin import Margin
 
 # Normals, offsets, and the points where they were taken.
 _Planes = tuple[Floats, Floats, Floats]
 
-_FINEST = 2e-5
+#: The radius of the scatter shrinks to the first, where curvature no longer shows, and grows to the second at most.
+_FINEST, _WIDEST = 2e-5, 0.3
+#: Differences take this share of the radius, so that few straddle a kink.
+_STEP_SHARE = 1e-3
+#: The pull halves when a step turns back by this cosine, grows when one goes on by that, and keeps this much at least.
+_TURNS_BACK, _GOES_ON, _LEAST_PULL = -0.3, 0.5, 1e-3
+#: A step under this share of the pull is no progress.
+_AT_REST = 2e-3
+#: Planes are searched for missed faces once so many are independent, judged by this least singular value.
+_MANY_FACES, _INDEPENDENT = 4, 0.3
+#: Normals with these cosines are one face: while planes are gathered, and in the result.
+_KNOWN_FACE, _SAME_FACE = 0.99, 1 - 1e-4
+#: A least-distance programme with a smaller residual has its point beyond 1e5 times its farthest plane, or none.
+_INFEASIBLE = 1e-5
+#: The scatter of the clouds that look for an anchor: for a wide region of failure, and then for a narrow one.
+_CLOUDS = (0.6, 0.15)
 #: A slope that is wrong by this share moves a plane by less than 1e-6 at the finest radius. Rounding stays below it.
 _SLOPE_MISMATCH = 0.02
+#: These take a bracket of 0.02 down to 5e-12, which differences of 2e-5 need.
 _BISECTIONS = 32
 _ON_GAUGE = Resolution(step=2e-5, tolerance=1e-9, central=False)
 
@@ -43,7 +66,7 @@ def nearest_point(normals: Floats, offsets: Floats) -> tuple[Floats, Floats] | N
         weights, residual = nnls(np.vstack([normals.T, offsets / scale]), target, maxiter=50 * len(offsets))
     except RuntimeError:
         return None
-    if residual < 1e-5:
+    if residual < _INFEASIBLE:
         return None
     multipliers = weights * scale / (1 - offsets @ weights / scale)
     return normals.T @ multipliers, multipliers
@@ -63,11 +86,13 @@ def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05, ite
         scatter = random.standard_normal((size, min(size + 1, 8) if size <= 24 else 4))
         scatter *= radius / np.sqrt(size) if size < 8 else radius / 3
         points = u[:, None] + np.hstack([scatter, -scatter, kept * radius, scatter[:, :1] - last[:, None]])
-        planes = _tangent_planes(margin, points, radius * 1e-3)
+        planes = _tangent_planes(margin, points, radius * _STEP_SHARE)
         if not len(planes[1]):
             return None
         pulled = (1 - pull) * u
-        (normals, offsets, points), solved = _project(margin, planes, pulled, 0.02 * scatter[:, 0], radius * 1e-4)
+        (normals, offsets, points), solved = _project(
+            margin, planes, pulled, 0.02 * scatter[:, 0], radius * _STEP_SHARE / 10
+        )
         if solved is None:
             if radius <= _FINEST:
                 return None
@@ -77,15 +102,17 @@ def find_vertex(margin: MarginFunction, start: Floats, radius: float = 0.05, ite
         kept = (points[:, active] - u[:, None]) / radius  # the same offsets will meet the same faces again
         kept /= np.maximum(np.abs(kept).max(axis=0) / 3, 1)
         moved = length(step)
-        calm = calm + 1 if radius <= _FINEST and moved <= min(4 * _FINEST, 2e-3 * pull) and active.any() else 0
+        calm = calm + 1 if radius <= _FINEST and moved <= min(4 * _FINEST, _AT_REST * pull) and active.any() else 0
         if calm == 2:
             return _distinct_faces(u + step, normals[active], offsets[active], solved[1][active])
         turn = float(step @ last) / (moved * length(last) or 1.0)
-        if moved > 4 * _FINEST or turn > 0.5:
-            pull = max(pull / 2, 1e-3) if turn < -0.3 else min(1.0, 1.5 * pull) if turn > 0.5 else pull
+        if moved > 4 * _FINEST or turn > _GOES_ON:
+            pull = (
+                max(pull / 2, _LEAST_PULL) if turn < _TURNS_BACK else min(1.0, 1.5 * pull) if turn > _GOES_ON else pull
+            )
         last = step / max(moved, 1.0)
         u = u + last
-        radius = float(np.clip(moved / 2, max(radius / 8, _FINEST), min(2 * radius, 0.3)))
+        radius = float(np.clip(moved / 2, max(radius / 8, _FINEST), min(2 * radius, _WIDEST)))
     return None
 
 
@@ -96,10 +123,10 @@ def _project(
     for _ in range(2 * len(point) + 1):
         normals, offsets, points = planes
         solved = nearest_point(normals, offsets - normals @ point)
-        if solved is None or np.linalg.matrix_rank(normals, 0.3) < 4:
+        if solved is None or np.linalg.matrix_rank(normals, _INDEPENDENT) < _MANY_FACES:
             break
         normal, offset, at = _tangent_planes(margin, (point + solved[0] + jitter)[:, None], step)
-        if not len(offset) or (normals @ normal[0]).max() > 0.99 or normal[0] @ (point + solved[0]) >= offset[0]:
+        if not len(offset) or (normals @ normal[0]).max() > _KNOWN_FACE or normal[0] @ (point + solved[0]) >= offset[0]:
             break
         planes = np.vstack([normals, normal]), np.concatenate([offsets, offset]), np.hstack([points, at])
     return (normals, offsets, points), solved
@@ -112,8 +139,11 @@ def _tangent_planes(margin: MarginFunction, points: Floats, step: float) -> _Pla
     they do is a matter of rounding, so each plane must also foretell one step back along its own normal.
     """
     size, count = points.shape
-    stencil = points[:, :, None] + step * np.eye(size, size + 1, 1)[:, None, :]
-    values = margin(stencil.reshape(size, -1)).reshape(count, size + 1)
+    if size > MANY_VARIABLES:
+        values = np.column_stack([margin(points), [on_axes(margin, point, [step]) for point in points.T]])
+    else:
+        stencil = points[:, :, None] + step * np.eye(size, size + 1, 1)[:, None, :]
+        values = margin(stencil.reshape(size, -1)).reshape(count, size + 1)
     slopes = (values[:, 1:] - values[:, :1]) / step
     largest = np.abs(slopes).max(axis=1)
     usable = np.isfinite(largest) & (largest > 0)
@@ -131,7 +161,7 @@ def _tangent_planes(margin: MarginFunction, points: Floats, step: float) -> _Pla
 def _distinct_faces(point: Floats, normals: Floats, offsets: Floats, multipliers: Floats) -> Vertex:
     kept: list[int] = []
     for row in np.argsort(-multipliers):
-        if all(normals[row] @ normals[other] < 1 - 1e-4 for other in kept):
+        if all(normals[row] @ normals[other] < _SAME_FACE for other in kept):
             kept.append(int(row))
     return Vertex(point, normals[kept], offsets[kept])
 
@@ -143,7 +173,7 @@ def find_vertex_by_sign(margin: Margin, start: Floats) -> Vertex | None:
     margin with the same zeros, and it is linear wherever the surface is a plane.
     """
     random = np.random.default_rng(2)
-    for spread in (0.6, 0.15):
+    for spread in _CLOUDS:
         cloud = start[:, None] + spread * random.standard_normal((margin.size, 64 + 16 * margin.size))
         cloud = cloud[:, margin.beyond(margin(cloud))]
         if not cloud.size:

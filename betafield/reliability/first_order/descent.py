@@ -6,18 +6,34 @@ Every tolerance is a distance in standard normal space, so the margin's scale do
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from betafield.arrays import Floats
+from betafield.arrays import Floats, Ints
 
 #: Margins of shape (samples,) at standard normal points of shape (variables, samples).
 MarginFunction = Callable[[Floats], Floats]
 
 # Up to this many variables a trial point's differences go in the same call, since calls cost more than points.
 _FEW_VARIABLES = 24
+#: Above this many variables, no array may grow with their square, and a gradient costs too much to take many.
+MANY_VARIABLES = 512
+#: Points are made and read in batches of so many numbers, 16 MB.
+VALUES_AT_ONCE = 1 << 21
+#: A smooth margin's forward and backward differences agree better than this share at the fine step.
+_KINK = 0.01
+#: Rounding leaves a point about this far off the surface, and the merit this uncertain.
+_ON_SURFACE, _MERIT_ROUNDING = 1e-7, 1e-10
+#: A descent whose steps are shortened more than this often an iteration is zigzagging across a kink.
+_MOST_SHORTENINGS = 0.4
+#: Armijo's share of the promised fall in merit that a step must deliver, within so many tries.
+_SUFFICIENT_FALL, _MOST_TRIES = 1e-2, 10
+#: This near to the surface, a refused step is first projected back on to it.
+_NEAR_SURFACE = 0.1
+#: Powell's least share of the expected curvature, which keeps the learnt one positive.
+_DAMPING = 0.2
 
 
 @dataclass(frozen=True)
@@ -64,6 +80,22 @@ def length(vector: Floats) -> float:
     return math.hypot(*vector.tolist())
 
 
+def batches(count: int, values_each: int) -> Iterator[Ints]:
+    """The numbers up to ``count``, in batches that fit ``VALUES_AT_ONCE``."""
+    width = max(1, VALUES_AT_ONCE // max(values_each, 1))
+    return (np.arange(at, min(at + width, count)) for at in range(0, count, width))
+
+
+def on_axes(margin: MarginFunction, u: Floats, steps: Sequence[float]) -> Floats:
+    """The margins at each of ``steps`` from ``u`` along each axis, step by step."""
+    values = []
+    for batch in batches(len(steps) * len(u), len(u)):
+        points = np.repeat(u[:, None], batch.size, axis=1)
+        points[batch % len(u), batch - batch[0]] += np.take(steps, batch // len(u))
+        values.append(margin(points))
+    return np.concatenate(values)
+
+
 class _Reader:
     """Values and gradients of a margin, counted."""
 
@@ -74,9 +106,9 @@ class _Reader:
         self.eager = at.eager and gradient is None and size <= _FEW_VARIABLES
         self.evaluations, self.kinked = 0, False
         self._around = np.empty(0)
-        if gradient is None:
-            steps = at.step * np.eye(size)
-            self._stencil = np.concatenate([np.zeros((size, 1)), steps, *([-steps] if at.central else [])], axis=1)
+        self._steps = [at.step, -at.step] if at.central else [at.step]
+        if self.eager:
+            self._stencil = np.hstack([np.zeros((size, 1)), *(step * np.eye(size) for step in self._steps)])
 
     def _read(self, points: Floats) -> Floats:
         self.evaluations += points.shape[1]
@@ -91,11 +123,11 @@ class _Reader:
         """The gradient at ``u``, which was the last point given to ``value``."""
         if self.exact is not None:
             return self.exact(u)
-        rises = (self._around if self.eager else self._read(u[:, None] + self._stencil[:, 1:])) - value
+        rises = (self._around if self.eager else on_axes(self._read, u, self._steps)) - value
         if not self.at.central:
             return rises / self.at.step
         ahead, behind = rises[: self.size], rises[self.size :]
-        self.kinked = self.at.step <= FINE.step and length(ahead + behind) > 0.01 * length(ahead - behind)
+        self.kinked = self.at.step <= FINE.step and length(ahead + behind) > _KINK * length(ahead - behind)
         return (ahead - behind) / (2 * self.at.step)
 
 
@@ -129,7 +161,7 @@ def find_design_point(
         inverse, shortenings = None, 0
         for _ in range(iterations):
             steepness = length(slope)
-            if not 0 < steepness < math.inf or shortenings > 0.4 * iterations:
+            if not 0 < steepness < math.inf or shortenings > _MOST_SHORTENINGS * iterations:
                 break
             normal, gap = slope / steepness, value / steepness
             if is_stationary(u, normal, gap, resolution.tolerance):
@@ -155,7 +187,7 @@ def find_design_point(
 
 def is_stationary(u: Floats, normal: Floats, gap: float, tolerance: float) -> bool:
     """Whether ``u`` is on the surface, and sliding along the tangent plane would gain less than ``tolerance``."""
-    if abs(gap) > max(tolerance, 1e-7):
+    if abs(gap) > max(tolerance, _ON_SURFACE):
         return False
     aside = length(u - (u @ normal) * normal)
     return aside * aside <= 2 * tolerance * max(length(u), tolerance)
@@ -163,7 +195,7 @@ def is_stationary(u: Floats, normal: Floats, gap: float, tolerance: float) -> bo
 
 def _quadratic_step(u: Floats, normal: Floats, gap: float, inverse: Floats | None) -> tuple[Floats, float]:
     """The step to the tangent plane that is best under the learnt curvature, and its Lagrange multiplier."""
-    bent_u, bent_normal = (u, normal) if inverse is None else (inverse @ u, inverse @ normal)
+    bent_u, bent_normal = _times(inverse, u), _times(inverse, normal)
     multiplier = float((gap - normal @ bent_u) / (normal @ bent_normal))
     return -bent_u - multiplier * bent_normal, multiplier
 
@@ -180,20 +212,20 @@ def _line_search(
 ) -> tuple[Floats, float, float, int]:
     """A point with less merit ``|u|^2 / 2 + c |g|``, its margin, the share of the step taken, and the failed tries."""
     penalty = 2 * max(abs(multiplier), length(u))
-    allowed = u @ u / 2 + penalty * (abs(gap) + max(reader.at.tolerance, 1e-10) / 4)
-    fall = 1e-2 * min(float(u @ step) - penalty * abs(gap), 0.0)
-    for tries in range(10):
+    allowed = u @ u / 2 + penalty * (abs(gap) + max(reader.at.tolerance, _MERIT_ROUNDING) / 4)
+    fall = _SUFFICIENT_FALL * min(float(u @ step) - penalty * abs(gap), 0.0)
+    for tries in range(_MOST_TRIES):
         trial = u + share * step
         value = reader.value(trial)
         if trial @ trial / 2 + penalty * abs(value / steepness) <= allowed + share * fall:
             return trial, value, share, tries
-        if not tries and abs(gap) < 0.1 and abs(value / steepness) < 0.5 * share * length(step):
+        if not tries and abs(gap) < _NEAR_SURFACE and abs(value / steepness) < 0.5 * share * length(step):
             trial = trial - value / steepness * normal  # a good step along a curved surface also leaves it
             value = reader.value(trial)
             if trial @ trial / 2 + penalty * abs(value / steepness) <= allowed + share * fall:
                 return trial, value, share, tries
         share *= 0.5 if tries < 2 else 0.25
-    return u, math.nan, 0.0, 10
+    return u, math.nan, 0.0, _MOST_TRIES
 
 
 def _learn(inverse: Floats | None, step: Floats, change: Floats, expected: Floats) -> Floats | None:
@@ -201,10 +233,15 @@ def _learn(inverse: Floats | None, step: Floats, change: Floats, expected: Float
     found, wanted = float(step @ change), float(step @ expected)
     if not (wanted > 0 and math.isfinite(found)):
         return inverse
-    if found < 0.2 * wanted:
-        weight = 0.8 * wanted / (wanted - found)
-        change, found = weight * change + (1 - weight) * expected, 0.2 * wanted
-    inverse = np.eye(len(step)) if inverse is None else inverse
-    bent = inverse @ change
-    half = step[:, None] * ((1 + change @ bent / found) / (2 * found) * step - bent / found)
-    return inverse + half + half.T
+    if found < _DAMPING * wanted:
+        weight = (1 - _DAMPING) * wanted / (wanted - found)
+        change, found = weight * change + (1 - weight) * expected, _DAMPING * wanted
+    bent = _times(inverse, change)
+    half = (1 + change @ bent / found) / (2 * found) * step - bent / found
+    update = np.array([[step, half], [half, step]])
+    return update if inverse is None else np.concatenate([inverse, update], axis=1)
+
+
+def _times(inverse: Floats | None, vector: Floats) -> Floats:
+    """The inverse Hessian times ``vector``. It is I + A' B, kept as (A, B) so as not to grow with variables squared."""
+    return vector if inverse is None else vector + (inverse[1] @ vector) @ inverse[0]

@@ -1,19 +1,20 @@
 """The general search: every design point of a margin that is known only through its values.
 
-A descent from the origin gives a first point. Rays then scout for others, and each lead is followed down. Each point
+A descent from the origin gives a first point. Rays then give starts for others, and each is followed down. Each point
 is tested against saddles. Above all, no beta is reported while any evaluated point contradicts it.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.reliability.first_order.descent import FINE, FRUGAL, Descent, Resolution, length
+from betafield.reliability.first_order.budget import Effort
+from betafield.reliability.first_order.descent import Descent, length, on_axes
 from betafield.reliability.first_order.local import MOST_NOISE, Found, LocalSolver
-from betafield.reliability.first_order.margin import COSTLY_BLOCK, OutOfBudgetError
+from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.first_order.modes import (
     TIE,
     Corner,
@@ -24,48 +25,56 @@ from betafield.reliability.first_order.modes import (
     directed,
     tail,
 )
-from betafield.reliability.first_order.scouts import HORIZON, scout
-from betafield.reliability.problem import Problem, SearchRequest
+from betafield.reliability.first_order.rays import HORIZON, cast_rays
+from betafield.reliability.problem import SearchRequest
 from betafield.reliability.results import CannotFail, Field, Mode, Search, Status
 
-_MANY_MODES = 20
-#: No sample comes this far out (P = 6e-16), so a margin may be undefined there.
-_NEVER_MET = 8.0
-# Calls of the margin times their cost, which grows with the variables. For a formula this is a few seconds.
-_LISTING_WORK = 1_000_000
+# All lengths are distances in standard normal space. The *reach* is the least beta so far plus ``modes_within``.
+#: A start or a design point this far beyond the reach is still followed up, as it may slide to within it.
+_BEYOND_REACH = 0.5
+#: For the same reason, a given start may lie at this multiple of the reach, and a stalled descent at that one.
+_FARTHEST_START, _FARTHEST_STALL = 1.5, 1.3
+#: Rays run this much past the reach, so that a mode just at the reach is crossed.
+_OVERSHOOT = 0.05
+#: This multiple of a point of the surface lies beyond it, whatever the rounding.
+_JUST_PAST = 1.0001
+#: Rays are laid out anew if beta falls under this share of the one that they were laid out for, up to so many times.
+_MUCH_NEARER, _MOST_LAYOUTS = 0.7, 4
+#: A frugal search that meets an intricate surface gets so many more rays.
+_EXTRA_RAYS = 28
+#: With so many modes, others are likely to lie between the rays. Fresh rays are then cast, up to so many times, until
+#: the list grows by less than this factor.
+_MANY_MODES, _MOST_FRESH_CASTS, _LIST_SETTLED = 20, 3, 1.05
+#: The list ends at one mode for each end of each axis and so many more; or when the calls of the margin times
+#: (variables + 40), which is their cost, pass this figure. For a formula that is a few seconds.
+_SPARE_MODES, _LISTING_WORK = 128, 1_000_000
 #: A mode that is not listed is still worth counting if it has this share of the governing one's probability.
 _WORTH_COUNTING = 1e-4
 
+#: How near to a known design point another point must be to count as that one. In turn: a given start, which is exact;
+#: a converged descent; the end that a fit foresees; a descent under way, by fine and by frugal steps; and a place
+#: where the solvers gave up.
+_SAME_START, _SAME_POINT, _SAME_FORESEEN = 1e-3, 0.02, 0.05
+_HEADING_THERE, _HEADING_THERE_FRUGAL, _SAME_REGION = 0.1, 0.4, 1.0
+#: A crossing is a known point's own if it is within 2.6 degrees of it and not much nearer, or on its tangent plane
+#: within this share of beta, which is what the halvings along a ray resolve.
+_ON_ITS_RAY, _NOT_MUCH_NEARER, _ON_ITS_PLANE = 0.999, 0.9, 2e-3
+#: One distance is less than another only by so many times its accuracy, which is itself an estimate.
+_CLEARLY = 3
 
-@dataclass(frozen=True)
-class Effort:
-    """What a search may spend: ``rays`` read at ``rings`` radii, ``patience`` fruitless starts, ``budget`` in all."""
-
-    resolution: Resolution
-    rays: int
-    rings: int
-    patience: int
-    budget: int
-
-    @classmethod
-    def frugal(cls, size: int) -> "Effort":
-        """For a model whose every run counts."""
-        return cls(FRUGAL, 12 if size == 2 else 2 * size + 4, 1, 2, 2000 + 500 * size)
-
-    @classmethod
-    def suited_to(cls, problem: Problem) -> "Effort":
-        """By the cost of a run, which ``block_size`` tells."""
-        size = problem.space.size
-        if problem.block_size <= COSTLY_BLOCK:
-            return cls.frugal(size)
-        if problem.block_size < 1 << 12:
-            return cls(Resolution(1e-3, 1e-9), 24 if size == 2 else 2 * size + 32, 3, 4, 50_000 + 2000 * size)
-        return cls(FINE, 64 if size == 2 else 2 * size + 256, 10 if size <= 10 else 4, 10, 200_000_000 // (size + 40))
-
-    def within(self, cap: float, size: int) -> "Effort":
-        """This effort, or the frugal one if its rays would take more than a twentieth of ``cap`` evaluations."""
-        effort = self if cap > 20 * self.rays * self.rings else self.frugal(size)
-        return replace(effort, budget=int(min(effort.budget, cap)))
+#: The longest step from the origin. From another start it is this share of its distance, but at least so much, which
+#: keeps the descent on that start's own branch.
+_FIRST_STRIDE, _STRIDE_SHARE, _LEAST_STRIDE = 6.0, 0.3, 0.5
+#: A descent that stalls this near to the surface has met it.
+_AT_SURFACE = 0.3
+#: Saddles left in a row, and descents from contradicting points, before the search gives up on them.
+_MOST_SADDLES, _MOST_CONTRADICTIONS = 4, 6
+#: An unsettled place within this multiple of beta may hide a nearer design point, so no beta is given.
+_MAY_HIDE = 1.1
+#: An accuracy worse than this shows in the printed beta, and is mentioned.
+_PRINTED = 1e-3
+#: No sample comes this far out (P = 6e-16), so a margin may be undefined there.
+_NEVER_MET = 8.0
 
 
 class Explorer:
@@ -117,25 +126,27 @@ class Explorer:
         if self.request.max_modes or len(self.found) + len(self.further) < 3:
             return False
         size = self.margin.size
-        return len(self.found) > 2 * size + 128 or self.margin.calls * (size + 40) > _LISTING_WORK
+        return len(self.found) > 2 * size + _SPARE_MODES or self.margin.calls * (size + 40) > _LISTING_WORK
 
     def _explore(self, starts: Sequence[Floats]) -> None:
         self._follow(np.zeros(self.margin.size))
         for start in sorted(starts, key=length):
-            if length(start) <= 1.5 * self._reach + 0.5 and not self._is_known(start, 1e-3):
-                past = 1.0001 * start
+            if length(start) <= _FARTHEST_START * self._reach + _BEYOND_REACH and not self._is_known(
+                start, _SAME_START
+            ):
+                past = _JUST_PAST * start
                 crossing = bool(self.margin.beyond(self.margin(past[:, None]))[0])
                 self._follow(past if crossing else start, crossing)
-        for _ in range(4):
+        for _ in range(_MOST_LAYOUTS):
             laid_out_for = self._least
-            self._scout()
+            self._follow_rays()
             self._settle_contradictions()
             # Rays laid out for a much farther surface may have stepped over a part of this one.
-            if not self._least < 0.7 * laid_out_for:
+            if not self._least < _MUCH_NEARER * laid_out_for:
                 break
         if self.is_intricate and not self.solver.thorough:  # a few rays can vouch only for a plain surface
-            self.effort = replace(self.effort, rays=self.effort.rays + 28, patience=2 * self.effort.patience)
-            self._scout()
+            self.effort = replace(self.effort, rays=self.effort.rays + _EXTRA_RAYS, patience=2 * self.effort.patience)
+            self._follow_rays()
             self._settle_contradictions()
         if len(self.found) >= _MANY_MODES and self.request.modes_within and not self.found[0].one_of_many:
             self._complete_the_list()
@@ -146,28 +157,30 @@ class Explorer:
             self.margin(undefined.point[:, None] * ((harmless - 2 * TIE) / undefined.distance))
 
     def _complete_the_list(self) -> None:
-        """Scout along fresh rays until they bring few new design points; if they never do, say so."""
-        for turn in range(1, 4):
+        """Cast fresh rays until they bring few new design points; if they never do, say so."""
+        for turn in range(1, _MOST_FRESH_CASTS + 1):
             if self.cut_short:
                 return
             known = len(self.found)
             aside = np.random.default_rng(turn).standard_normal(self.margin.size)
-            self._scout(aside / length(aside))
+            self._follow_rays(aside / length(aside))
             self._settle_contradictions()
-            if len(self.found) <= 1.05 * known:
+            if len(self.found) <= _LIST_SETTLED * known:
                 return
         self.cut_short = True
 
-    def _scout(self, toward: Floats | None = None) -> None:
+    def _follow_rays(self, toward: Floats | None = None) -> None:
         toward = self.found[0].point / self._least if self.found and toward is None else toward
-        lists = scout(self.margin, toward, self._reach + 0.05, self.effort.rays, self.effort.rings)
-        for rank, leads in enumerate(lists):
+        lists = cast_rays(self.margin, toward, self._reach + _OVERSHOOT, self.effort.rays, self.effort.rings)
+        for rank, starts in enumerate(lists):
             patience = self.effort.patience // 2 if rank and self.found else self.effort.patience
-            for lead in leads:
-                if patience > 0 and not self._is_explained(lead.crossing):
-                    rescues = self.solver.rescues
-                    if not self._follow(lead.start, lead.crossing is not None):
-                        patience -= 1 + 2 * (self.solver.rescues - rescues)
+            for start in starts:
+                if patience <= 0:
+                    break
+                if not self._is_explained(start.crossing):
+                    stalls = self.solver.stalls
+                    if not self._follow(start.point, start.crossing is not None):
+                        patience -= 1 + 2 * (self.solver.stalls - stalls)  # the slower solvers cost more
 
     def _is_explained(self, crossing: Floats | None) -> bool:
         """Whether ``crossing`` is on the ray, the tangent plane or the fitted surface of a known design point."""
@@ -175,16 +188,16 @@ class Explorer:
             return False
         for found in self.found:
             along = float(crossing @ found.point) / found.distance
-            if along > 0.999 * length(crossing) and along > 0.9 * found.distance:
+            if along > _ON_ITS_RAY * length(crossing) and along > _NOT_MUCH_NEARER * found.distance:
                 return True
-            if found.vertex is None and abs(along - found.distance) < 2e-3 * found.distance:
+            if found.vertex is None and abs(along - found.distance) < _ON_ITS_PLANE * found.distance:
                 return True
         foreseen = self.solver.foresee(crossing)
-        return foreseen is not None and self._is_known(foreseen, 0.05)
+        return foreseen is not None and self._is_known(foreseen, _SAME_FORESEEN)
 
     def _settle_contradictions(self) -> None:
         """Descend from the nearest point seen beyond the surface, for as long as it is nearer than every result."""
-        for _ in range(6):
+        for _ in range(_MOST_CONTRADICTIONS):
             crossed = self.margin.crossed
             if crossed.point is None or not self._is_contradicted():
                 return
@@ -193,7 +206,7 @@ class Explorer:
                 return
 
     def _is_contradicted(self) -> bool:
-        slack = 3 * self.found[0].accuracy if self.found else 0.0
+        slack = _CLEARLY * self.found[0].accuracy if self.found else 0.0
         return self.margin.crossed.distance < self._least - slack
 
     def _is_known(self, point: Floats, within: float) -> bool:
@@ -213,30 +226,34 @@ class Explorer:
 
         def abandon(point: Floats) -> bool:
             nonlocal abandoned
-            abandoned = not insist and self._is_known(point, 0.1 if self.solver.thorough else 0.4)
+            abandoned = not insist and self._is_known(
+                point, _HEADING_THERE if self.solver.thorough else _HEADING_THERE_FRUGAL
+            )
             return abandoned
 
-        descent = self.solver.descend(start, abandon, max(0.5, 0.3 * length(start)) if start.any() else 6.0)
+        stride = max(_LEAST_STRIDE, _STRIDE_SHARE * length(start)) if start.any() else _FIRST_STRIDE
+        descent = self.solver.descend(start, abandon, stride)
         if abandoned:
             return False
-        found = self.solver.accept(descent) or self._rescue(descent, start, crossing)
-        if insist and (found is None or found.distance > length(start) + 3 * found.accuracy):
-            found = self.solver.rescue(start, start)
+        found = self.solver.accept(descent) or self._after_stall(descent, start, crossing)
+        if insist and (found is None or found.distance > length(start) + _CLEARLY * found.accuracy):
+            found = self.solver.on_rough_surface(start, start)
         if found is None:
             return False
-        if found.distance > self._least + self.request.modes_within + 0.5:
-            is_new = all(length(found.point - point) > 0.1 for point in self.further)
+        if found.distance > self._least + self.request.modes_within + _BEYOND_REACH:
+            is_new = all(length(found.point - point) > _HEADING_THERE for point in self.further)
             self.further += [found.point] * is_new
             return is_new and self._is_worth_counting(found)
-        twins = self._near(found.point, max(0.02, 4 * math.sqrt(found.accuracy)))
+        # An error e in beta allows one of about sqrt(e) along the surface.
+        twins = self._near(found.point, max(_SAME_POINT, 4 * math.sqrt(found.accuracy)))
         if any(other.distance <= found.distance + found.accuracy for other in twins):
             return False
         found, nearer = self.solver.examine(found)
         if nearer:
-            return depth < 4 and any([self._follow(point, True, depth=depth + 1) for point in nearer])  # noqa: C419
+            return depth < _MOST_SADDLES and any([self._follow(point, True, depth=depth + 1) for point in nearer])  # noqa: C419
         wanted = found.distance <= self._reach + found.accuracy
         if wanted and self._has_listed_enough:
-            self.cut_short, wanted = True, found.distance < self._least - 3 * found.accuracy
+            self.cut_short, wanted = True, found.distance < self._least - _CLEARLY * found.accuracy
         self.found = [other for other in self.found if not any(other is twin for twin in twins)]
         self.found = sorted([*self.found, found], key=lambda each: each.distance)
         return (wanted or (not twins and self._is_worth_counting(found))) and not found.one_of_many
@@ -246,19 +263,21 @@ class Explorer:
         likely = tail(found.distance) > _WORTH_COUNTING * tail(self._least)
         return likely and self.request.modes_within > 0 and self.solver.thorough and not self._has_listed_enough
 
-    def _rescue(self, descent: Descent, start: Floats, crossing: bool) -> Found | None:
+    def _after_stall(self, descent: Descent, start: Floats, crossing: bool) -> Found | None:
         """Hand a stalled descent to the slower solvers, if it has met the surface near enough to matter."""
         beyond = [start] * crossing + [descent.point] * (descent.value <= 0 and bool(descent.point.any()))
         nearest = min(beyond, key=length, default=None)
-        farthest = math.inf if nearest is None else length(nearest) + 0.3
-        at_surface = descent.value <= 0 or descent.value < 0.3 * length(descent.gradient) < math.inf
+        farthest = math.inf if nearest is None else length(nearest) + _AT_SURFACE
+        at_surface = descent.value <= 0 or descent.value < _AT_SURFACE * length(descent.gradient) < math.inf
         stalled = descent.point if at_surface and length(descent.point) <= farthest else nearest
         if stalled is None and self.solver.thorough and not start.any():
             # Limits in parallel stall a descent far from their corner, and may fail in too narrow a cone for any ray.
             return self.solver.on_kink(descent.point)
-        if stalled is None or not 0 < length(stalled) <= 1.3 * self._reach + 0.5 or self._is_known(stalled, 0.1):
+        if stalled is None or not 0 < length(stalled) <= _FARTHEST_STALL * self._reach + _BEYOND_REACH:
             return None
-        found = self.solver.rescue(stalled, nearest)
+        if self._is_known(stalled, _HEADING_THERE):
+            return None
+        found = self.solver.on_rough_surface(stalled, nearest)
         if found is None and nearest is not None:
             self.loose_ends.append(nearest)
         return found
@@ -267,12 +286,12 @@ class Explorer:
         """The mode of a margin that is zero at the origin, if there are safe points arbitrarily near."""
         size = self.margin.size
         diagonals = np.random.default_rng(5).standard_normal((size, 8)) / math.sqrt(size)
-        rays = np.hstack([np.eye(size), -np.eye(size), diagonals])
-        values = self.margin(1e-6 * rays)
+        values = np.append(on_axes(self.margin, np.zeros(size), [TIE, -TIE]), self.margin(TIE * diagonals))
         if not self.margin.beyond(values).any():
             return None
         alpha = values[:size] - values[size : 2 * size]
-        alpha = alpha if 0 < length(alpha) < math.inf else -rays[:, np.nanargmin(values)]
+        if not 0 < length(alpha) < math.inf:
+            alpha = np.hstack([-np.eye(size), np.eye(size), -diagonals])[:, np.nanargmin(values)]
         return directed(0.0, alpha / length(alpha), self.margin.problem.space.names)
 
     def _verdict(self) -> Search:
@@ -284,7 +303,11 @@ class Explorer:
         if not self.found and margin.crossed.point is None:
             wanted = "failing" if margin.sign > 0 else "safe"
             return self._declined(Status.NOT_CONVERGED, f"no {wanted} point was found within a distance of {HORIZON:g}")
-        loose = [end for end in self.loose_ends if length(end) < 1.1 * self._least and not self._is_known(end, 1.0)]
+        loose = [
+            end
+            for end in self.loose_ends
+            if length(end) < _MAY_HIDE * self._least and not self._is_known(end, _SAME_REGION)
+        ]
         if self._is_contradicted() or loose:
             seen = f"the margin changes sign within a distance of {margin.crossed.distance:.4g}"
             return self._declined(Status.NOT_CONVERGED, f"{seen}, but the search found no design point there")
@@ -293,7 +316,7 @@ class Explorer:
         notes = ["on a corner of the limit surface"] if self.found[0].vertex else []
         if self.found[0].one_of_many:
             notes.append("the design points form a ring, or are too many to list, so P_f may be far from Phi(-beta)")
-        if self.found[0].accuracy > 1e-3:
+        if self.found[0].accuracy > _PRINTED:
             notes.append(f"the margin is noisy, so beta is good to about {self.found[0].accuracy:.1g}")
         kind = Search if margin.sign > 0 else WaysToSafety
         points = np.array([found.point for found in self.found] + sorted(self.further, key=length))

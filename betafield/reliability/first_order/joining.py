@@ -16,6 +16,8 @@ from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Search, Status
 
 _MOST_STARTS = 16
+#: Betas agree within the first, which is looser than any search. Design points within the second are one.
+_SAME_BETA, _SAME_POINT = 1e-3, 0.1
 
 
 def join_searches(
@@ -84,10 +86,10 @@ def _with_cuts(search: Search, series: bool, parts: Sequence[Search]) -> Search:
         return search
     if search.modes[0].beta > 0 and not series:
         points = _design_points(cuts)
-        if not points or abs(length(points[0]) - search.modes[0].beta) > 1e-3:
+        if not points or abs(length(points[0]) - search.modes[0].beta) > _SAME_BETA:
             cuts, points = [], []
         for mode in search.modes:
-            if all(length(mode.point - point) > 0.1 for point in points):
+            if all(length(mode.point - point) > _SAME_POINT for point in points):
                 slack = [_cut_around(mode.point, failure_cuts(part) or ()) for part in parts]
                 cuts.append((*faces(mode), *(plane for cut in slack for plane in cut)))
     omitted = max(search.omitted, sum(part.omitted for part in parts) if series else 0.0)
@@ -96,4 +98,4 @@ def _with_cuts(search: Search, series: bool, parts: Sequence[Search]) -> Search:
 
 def _cut_around(point: Floats, cuts: Sequence[Cut]) -> Cut:
     """The likeliest of ``cuts`` that has ``point`` well inside it, or no planes."""
-    return next((cut for cut in cuts if all(np.dot(mode.alpha, point) > mode.beta + 1e-3 for mode in cut)), ())
+    return next((cut for cut in cuts if all(np.dot(mode.alpha, point) > mode.beta + _SAME_BETA for mode in cut)), ())

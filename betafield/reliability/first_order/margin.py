@@ -8,13 +8,13 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.errors import ModelError
+from betafield.reliability.first_order.descent import VALUES_AT_ONCE
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
 from betafield.reliability.variables.space import COMPILED_SAMPLES, COMPILED_VALUES, RandomSpace
 
 #: A model with at most this ``block_size`` takes about a millisecond a run, or more.
 COSTLY_BLOCK = 32
-_VALUES_AT_ONCE = 1 << 21
 
 
 class OutOfBudgetError(Exception):
@@ -77,7 +77,7 @@ class Margin:
         if self.pool is not None and count > 1:
             parts = self.pool.map(functools.partial(_run, check=self.check), np.hsplit(u, count))
         else:
-            width = 1 if self.problem.block_size <= COSTLY_BLOCK else _VALUES_AT_ONCE // max(self.size, 1)
+            width = 1 if self.problem.block_size <= COSTLY_BLOCK else VALUES_AT_ONCE // max(self.size, 1)
             parts = [_run(self.problem, u[:, at : at + width], self.check) for at in range(0, count, width)]
         values = parts[0][0] if len(parts) == 1 else np.concatenate([part[0] for part in parts])
         if np.isnan(values).any():

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 from betafield.arrays import Floats
-from betafield.reliability.first_order.budget import cap_of
-from betafield.reliability.first_order.explore import Effort, Explorer
+from betafield.reliability.first_order.budget import Effort, cap_of
+from betafield.reliability.first_order.explore import Explorer
 from betafield.reliability.first_order.local import LocalSolver
 from betafield.reliability.first_order.margin import COSTLY_BLOCK, Margin
 from betafield.reliability.pool import Pool

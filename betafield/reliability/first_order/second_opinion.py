@@ -13,7 +13,7 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.reliability.first_order.budget import after, cap_of
 from betafield.reliability.first_order.modes import Corner, OneOfMany, WaysToSafety, likeliest
-from betafield.reliability.first_order.scouts import HORIZON
+from betafield.reliability.first_order.rays import HORIZON
 from betafield.reliability.first_order.search import search_check
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Mode, Search, Status

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from betafield.arrays import Floats
+from betafield.reliability.first_order.budget import CHEAP_BLOCK, Effort
 from betafield.reliability.first_order.descent import length
-from betafield.reliability.first_order.explore import Effort
 from betafield.reliability.first_order.form import unanswered
 from betafield.reliability.first_order.margin import Margin, OutOfBudgetError
 from betafield.reliability.first_order.modes import Corner, KnownCuts, WaysToSafety, planes, tail
@@ -21,6 +21,18 @@ from betafield.reliability.results import Estimate, Field, Mode, Search, Status
 
 # How far, in beta, the true surface may seem to move the result before the paraboloid is rejected.
 _MOST_MISFIT = 0.1
+#: The step of the Hessian's differences: for a cheap margin, and for one that may be noisy.
+_FINE_STEP, _COARSE_STEP = 0.02, 0.2
+#: A mode that adds this share of the governing one's probability, or less, may stay a plane.
+_MINOR = 0.05
+#: A design point is on the surface within the first distance. A plane is flat within the second.
+_ON_SURFACE, _FLAT = 0.02, 1e-6
+#: A point this near to another mode's plane may belong to that mode.
+_NEARLY_COVERED = 0.3
+#: Doubling the step may change 1 + beta k by this share.
+_STEADY = 0.1
+#: With 1 + beta k under this, the surface all but follows the sphere about the origin.
+_LEAST_OPENING = 0.05
 
 
 class _NoParaboloidError(Exception):
@@ -70,8 +82,7 @@ def _second_order(margin: Margin, modes: Sequence[Mode], side: float) -> tuple[F
         try:
             bends = surface.curvatures(may_be_hidden=at > 0)
         except _NoParaboloidError:
-            # A mode that adds a twentieth of the governing one's probability, or less, may stay a plane.
-            if not at or tail(side * mode.beta) > 0.05 * tail(side * modes[0].beta):
+            if not at or tail(side * mode.beta) > _MINOR * tail(side * modes[0].beta):
                 raise
             bends = np.zeros(margin.size - 1)
         curvatures.append(bends)
@@ -84,7 +95,7 @@ class _Surface:
 
     def __init__(self, margin: Margin, mode: Mode, side: float, alphas: Floats, betas: Floats) -> None:
         self.margin, self.mode, self.side, self.alphas, self.betas = margin, mode, side, alphas, betas
-        self.step = 0.02 if margin.problem.block_size >= 1 << 12 else 0.2
+        self.step = _FINE_STEP if margin.problem.block_size >= CHEAP_BLOCK else _COARSE_STEP
         self.steepness = 1.0
 
     def heights(self, offsets: Floats) -> Floats:
@@ -100,13 +111,16 @@ class _Surface:
         behind, centre, ahead = self.heights(mode.alpha[:, None] * self.step / 2 * np.array([-1.0, 0.0, 1.0]))
         self.steepness = (behind - ahead) / self.step
         if not (
-            abs(centre) < 0.02 * self.steepness < math.inf and abs(behind + ahead - 2 * centre) < (behind - ahead) / 4
+            abs(centre) < _ON_SURFACE * self.steepness < math.inf
+            and abs(behind + ahead - 2 * centre) < (behind - ahead) / 4
         ):
             if may_be_hidden and self._covered(np.zeros((len(mode.alpha), 1)))[0]:
                 return np.zeros(axes.shape[1])
             raise _NoParaboloidError("the margin is not smooth at the design point")
         if not axes.size or self._is_flat(axes):
             return np.zeros(axes.shape[1])
+        if axes.size > self.margin.budget - self.margin.evaluations:
+            raise OutOfBudgetError(f"the curvatures of {len(axes):,} variables take {axes.size:,} evaluations")
         for _ in range(2):
             matrix = hessian(self.heights, axes, self.step, central=True)
             if np.isfinite(matrix).all():
@@ -120,14 +134,14 @@ class _Surface:
     def _covered(self, offsets: Floats) -> np.ndarray:
         """Which points belong to another mode, or nearly."""
         excess = self.alphas @ (self.mode.point[:, None] + offsets) - self.betas[:, None]
-        return np.any(self.side * excess > -0.3, axis=0)
+        return np.any(self.side * excess > -_NEARLY_COVERED, axis=0)
 
     def _is_flat(self, axes: Floats) -> bool:
         """Whether the surface is a plane, as for most modes of a structure, which spares the Hessian."""
         offsets = axes @ np.random.default_rng(6).standard_normal((axes.shape[1], 8))
         offsets *= np.geomspace(0.02, 1.5, 8) / np.linalg.norm(offsets, axis=0)
         heights = self.heights(np.hstack([offsets, -offsets]))
-        level = np.abs(heights) < 1e-6
+        level = np.abs(heights) < _FLAT
         others = (self.side * heights < 0) & self._covered(np.hstack([offsets, -offsets]))
         return bool((level | others).all() and level.sum() >= 8)
 
@@ -136,12 +150,12 @@ class _Surface:
         values = self.heights(np.hstack([np.zeros((len(axes), 1)), offsets, -offsets]))
         again = (values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / (2 * self.step) ** 2
         weight = max(abs(self.mode.beta), 1.0)
-        return length((again - bends) * weight / np.maximum(1 + weight * np.abs(bends), 1.0)) < 0.1
+        return length((again - bends) * weight / np.maximum(1 + weight * np.abs(bends), 1.0)) < _STEADY
 
     def _check_fit(self, bends: Floats, axes: Floats) -> None:
         """Compare the paraboloid with the surface where the probability lies: a three-point rule on each axis."""
         beta = self.mode.beta
-        if (1 + beta * bends).min() < 0.05:
+        if (1 + beta * bends).min() < _LEAST_OPENING:
             raise _NoParaboloidError("the limit surface curves round the origin, so that no one design point rules")
         rate = math.exp(-beta * beta / 2 - log_ndtr(-abs(beta))) / math.sqrt(2 * math.pi)
         toward = math.copysign(1.0, beta)

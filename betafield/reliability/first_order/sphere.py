@@ -20,9 +20,13 @@ def turn_to(direction: Floats, vectors: Floats) -> Floats:
     return turned - mirror[:, None] * (mirror @ turned / abs(mirror[pivot]))
 
 
-def tangents(direction: Floats) -> Floats:
-    """Orthonormal columns that span the plane normal to the unit ``direction``."""
-    return turn_to(direction, np.eye(len(direction))[:, 1:])
+def tangents(direction: Floats, most: int | None = None) -> Floats:
+    """Orthonormal columns that span the plane normal to the unit ``direction``, or ``most`` random ones in it."""
+    size = len(direction)
+    if most is None or most >= size:
+        return turn_to(direction, np.eye(size)[:, 1:])
+    some = np.linalg.qr(np.random.default_rng(7).standard_normal((size - 1, most)))[0]
+    return turn_to(direction, np.vstack([np.zeros(most), some]))
 
 
 @functools.lru_cache(maxsize=16)

@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from betafield.arrays import Floats
+from betafield.reliability.first_order.budget import Effort
 from betafield.reliability.first_order.descent import Descent, MarginFunction, find_design_point, is_stationary, length
-from betafield.reliability.first_order.explore import Effort, Explorer
+from betafield.reliability.first_order.explore import Explorer
 from betafield.reliability.first_order.local import LocalSolver
 from betafield.reliability.first_order.margin import COSTLY_BLOCK, Margin
 from betafield.reliability.first_order.search import declined, search_check, spread
@@ -21,6 +22,8 @@ from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Search, Status
 
 _MOST_FITS = 8
+#: A fit stands in for the model at a crossing that it places within this share of its distance.
+_FITS_THERE = 0.02
 
 
 def surface_searches(problem: Problem, pool: Pool, quadratic: bool, spacing: float) -> list[Search]:
@@ -90,7 +93,7 @@ class _FittingSolver(LocalSolver):
         if self.final_fit is None:
             return None
         here = find_design_point(self.final_fit, crossing, iterations=0)
-        if not abs(here.value) < 0.02 * length(crossing) * length(here.gradient):
+        if not abs(here.value) < _FITS_THERE * length(crossing) * length(here.gradient):
             return None
         return find_design_point(self.final_fit, crossing, stride=0.3 * length(crossing)).point
 

@@ -4,11 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 from betafield.reliability.first_order.descent import FINE, FRUGAL, MANY_VARIABLES, Resolution
-from betafield.reliability.first_order.margin import COSTLY_BLOCK
+from betafield.reliability.first_order.margin import CHEAP_BLOCK, COSTLY_BLOCK
 from betafield.reliability.problem import Problem, SearchRequest
 
-#: A model with at least this ``block_size`` takes microseconds a run.
-CHEAP_BLOCK = 1 << 12
 #: Evaluations times (variables + 40) that a cheap model gets: seconds of work. Each variable still gets so many
 #: evaluations, which pay for the rays and about a hundred gradients.
 _CHEAP_WORK, _PER_VARIABLE = 200_000_000, 250

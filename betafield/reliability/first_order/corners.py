@@ -13,7 +13,7 @@ from betafield.reliability.first_order.descent import (
     length,
     on_axes,
 )
-from betafield.reliability.first_order.margin import Margin
+from betafield.reliability.first_order.margin import CHEAP_BLOCK, Margin
 
 # Normals, offsets, and the points where they were taken.
 _Planes = tuple[Floats, Floats, Floats]
@@ -34,10 +34,12 @@ _KNOWN_FACE, _SAME_FACE = 0.99, 1 - 1e-4
 _INFEASIBLE = 1e-5
 #: The scatter of the clouds that look for an anchor: for a wide region of failure, and then for a narrow one.
 _CLOUDS = (0.6, 0.15)
+#: A ray that has run this far from the anchor meets no surface.
+_NO_SURFACE = 100.0
 #: A slope that is wrong by this share moves a plane by less than 1e-6 at the finest radius. Rounding stays below it.
 _SLOPE_MISMATCH = 0.02
 #: These take a bracket of 0.02 down to 5e-12, which differences of 2e-5 need.
-_BISECTIONS = 32
+_BISECTIONS, _VALUES_A_CALL = 32, 1024
 _ON_GAUGE = Resolution(step=2e-5, tolerance=1e-9, central=False)
 
 
@@ -206,22 +208,27 @@ class _Gauge:
         result: Floats = np.where(np.isnan(exits), 0.0, distances / exits) - 1
         return result
 
-    def exits(self, rays: Floats, guesses: Floats, width: float) -> Floats:
+    def exits(self, rays: Floats, guesses: Floats, step: float) -> Floats:
         """How far each unit ray from the anchor runs to the surface, sought from ``guesses``; NaN if there is none."""
         inside = self._beyond(guesses * rays)
         same, other = guesses.copy(), np.full(len(guesses), np.nan)
-        while width < 100 and (open_ := np.flatnonzero(np.isnan(other))).size:
-            tried = np.maximum(guesses[open_] + np.where(inside[open_], width, -width), 0)
+        while step < _NO_SURFACE and (open_ := np.flatnonzero(np.isnan(other))).size:
+            tried = np.maximum(guesses[open_] + np.where(inside[open_], step, -step), 0)
             changed = self._beyond(tried * rays[:, open_]) != inside[open_]
             same[open_[~changed]], other[open_[changed]] = tried[~changed], tried[changed]
-            width *= 2
+            step *= 2
         closed = ~np.isnan(other)
         rays, low, high = rays[:, closed], np.minimum(same, other)[closed], np.maximum(same, other)[closed]
-        for _ in range(_BISECTIONS if closed.any() else 0):
-            middle = (low + high) / 2
-            beyond = self._beyond(middle * rays)
-            low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
-        other[closed] = high
+        # A call of a cheap margin costs more than hundreds of points do, so it makes several halvings at once.
+        is_cheap = self.margin.problem.block_size >= CHEAP_BLOCK
+        bits = int(np.clip(np.log2(_VALUES_A_CALL / max(rays.size, 1)), 1, 8)) if is_cheap else 1
+        width = high - low
+        for _ in range(-(-_BISECTIONS // bits) if closed.any() else 0):
+            width = width / 2**bits
+            tried = low + width * np.arange(1, 2**bits)[:, None]
+            beyond = self._beyond((rays[:, None] * tried).reshape(len(rays), -1)).reshape(tried.shape)
+            low = low + width * np.logical_and.accumulate(beyond).sum(axis=0)
+        other[closed] = low + width
         return other
 
     def _beyond(self, offsets: Floats) -> np.ndarray:

@@ -59,6 +59,8 @@ _HEADING_THERE, _HEADING_THERE_FRUGAL, _SAME_REGION = 0.1, 0.4, 1.0
 #: A crossing is a known point's own if it is within 2.6 degrees of it and not much nearer, or on its tangent plane
 #: within this share of beta, which is what the halvings along a ray resolve.
 _ON_ITS_RAY, _NOT_MUCH_NEARER, _ON_ITS_PLANE = 0.999, 0.9, 2e-3
+#: The same for the planes of a kink or a jump, across which a ray's readings cannot be interpolated.
+_ON_A_ROUGH_PLANE = 0.015
 #: One distance is less than another only by so many times its accuracy, which is itself an estimate.
 _CLEARLY = 3
 
@@ -183,14 +185,17 @@ class Explorer:
                         patience -= 1 + 2 * (self.solver.stalls - stalls)  # the slower solvers cost more
 
     def _is_explained(self, crossing: Floats | None) -> bool:
-        """Whether ``crossing`` is on the ray, the tangent plane or the fitted surface of a known design point."""
+        """Whether ``crossing`` is on the ray, the tangent planes or the fitted surface of a known design point."""
         if crossing is None:
             return False
         for found in self.found:
             along = float(crossing @ found.point) / found.distance
             if along > _ON_ITS_RAY * length(crossing) and along > _NOT_MUCH_NEARER * found.distance:
                 return True
-            if found.vertex is None and abs(along - found.distance) < _ON_ITS_PLANE * found.distance:
+            depth = along - found.distance
+            if found.vertex is not None:
+                depth = float((found.vertex.normals @ crossing - found.vertex.offsets).min())
+            if abs(depth) < (_ON_ITS_PLANE if found.steepness else _ON_A_ROUGH_PLANE) * found.distance:
                 return True
         foreseen = self.solver.foresee(crossing)
         return foreseen is not None and self._is_known(foreseen, _SAME_FORESEEN)

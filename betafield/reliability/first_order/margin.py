@@ -15,6 +15,8 @@ from betafield.reliability.variables.space import COMPILED_SAMPLES, COMPILED_VAL
 
 #: A model with at most this ``block_size`` takes about a millisecond a run, or more.
 COSTLY_BLOCK = 32
+#: One with at least this takes microseconds.
+CHEAP_BLOCK = 1 << 12
 
 
 class OutOfBudgetError(Exception):

@@ -126,7 +126,9 @@ def _read(margin: Margin, rays: Floats, radii: Floats, rings: int) -> tuple[Floa
     """The margins (radii, rays), and the rays' first crossings."""
     values = margin((rays[:, None, :] * radii[1:, None]).reshape(margin.size, -1)).reshape(len(radii) - 1, -1)
     values = np.concatenate([np.full((1, rays.shape[1]), margin.origin), values])
-    return values, _first_crossings(margin, rays, radii, values, 4 if rings > 1 else 3)
+    return values, _first_crossings(
+        margin, rays, radii, values, 1 if margin.size > MANY_VARIABLES else 4 if rings > 1 else 3
+    )
 
 
 def _first_crossings(margin: Margin, fan: Floats, radii: Floats, values: Floats, halvings: int) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from betafield.arrays import Floats
-from betafield.reliability.first_order.budget import CHEAP_BLOCK, Effort
+from betafield.reliability.first_order.budget import Effort
 from betafield.reliability.first_order.descent import length
 from betafield.reliability.first_order.form import unanswered
-from betafield.reliability.first_order.margin import Margin, OutOfBudgetError
+from betafield.reliability.first_order.margin import CHEAP_BLOCK, Margin, OutOfBudgetError
 from betafield.reliability.first_order.modes import Corner, KnownCuts, WaysToSafety, planes, tail
 from betafield.reliability.first_order.search import find_modes, spread
 from betafield.reliability.first_order.sphere import hessian, tangents

@@ -13,7 +13,7 @@ from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula
 from betafield.models.scope import Scope
 from betafield.models.spec import Check, LimitSpec, ModelSpec
-from betafield.reliability.first_order.budget import after, cap_of
+from betafield.reliability.first_order.budget import Effort, after, cap_of
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Caution, Field, Fields, Search, Status
@@ -80,6 +80,11 @@ class ExpressionProblem(Problem):
         margin: Floats = self._each[check](x)[0]
         return margin
 
+    def slopes(self, check: int, x: Floats) -> Floats:
+        from betafield.models.formula_shape import formula_slopes
+
+        return formula_slopes(self.formulas[check], self.space, x)
+
     def search(self, request: SearchRequest, pool: Pool) -> list[Search] | None:
         """Algebra where it proves the answer; otherwise the general search, started on each smooth piece too."""
         return pool.map(functools.partial(_search_formula, request=request), range(self.checks))
@@ -112,6 +117,7 @@ def _search_whole(problem: ExpressionProblem, check: int, request: SearchRequest
 
     if proven := proven_search(problem.formulas[check], problem.space, request.modes_within):
         return proven
-    starts, evaluations = piece_starts(problem.formulas[check], problem.space, cap_of(request) / 2)
+    budget = min(cap_of(request), Effort.suited_to(problem).budget) / 2
+    starts, evaluations = piece_starts(problem.formulas[check], problem.space, budget)
     (search,) = general_search(problem, Pool(problem), after(request, evaluations), {check: starts})
     return replace(search, evaluations=search.evaluations + evaluations)

@@ -21,6 +21,10 @@ Range = tuple[float, float]
 _MOST_PIECES, _MOST_CORNERS = 64, 16
 #: Inputs are followed out to the distance at which design points usually lie.
 _USUAL_BETA, _MOST_DIRECTIONS = 4.0, 256
+#: Central differences at this step lose about as much to rounding as to curvature, 1e-10.
+_RELATIVE_STEP = 1e-5
+#: Directions within 11 degrees lead to the same design point.
+_SAME_DIRECTION = 0.98
 _UNDEFINED = (math.nan, math.nan)
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # These cannot hold a formula at the end of its range with a probability above zero.
@@ -88,7 +92,7 @@ def piece_starts(formula: Formula, space: RandomSpace, budget: float = math.inf)
     def margin_of(part: Formula) -> MarginFunction:
         return functools.partial(margin, Quantities([part], space.names))
 
-    aside = 0.1 * np.cos(np.arange(1.0, space.size + 1))  # at the origin a symmetric piece has no slope
+    aside = _aside(space)
     descents = {piece: find_design_point(margin_of(piece), aside, iterations=25) for piece in pieces}
     points = {piece: descent.point for piece, descent in descents.items() if descent.converged}
     cornered = [part for part in _alternatives(formula) if part != formula and _operations(part) & {"min", "max"}]
@@ -96,6 +100,11 @@ def piece_starts(formula: Formula, space: RandomSpace, budget: float = math.inf)
         vertices = [find_vertex(margin_of(part), aside, iterations=40) for part in cornered[:_MOST_CORNERS]]
     joint = _beyond_all([point for piece, point in points.items() if piece in switches and point.any()])
     return [*points.values(), *(vertex.point for vertex in vertices if vertex), *joint], evaluations
+
+
+def _aside(space: RandomSpace) -> Floats:
+    """A point near the origin, where a symmetric piece has no slope."""
+    return 0.1 * np.cos(np.arange(1.0, space.size + 1))
 
 
 def _beyond_all(points: list[Floats]) -> list[Floats]:
@@ -153,21 +162,46 @@ def telling_directions(formulas: Iterable[Formula], space: RandomSpace) -> list[
     A piece may hide behind another at the origin, as in max(0, x - 3), where no slope of the whole leads to it.
     """
     parts = [part for formula in dict.fromkeys(formulas) for part in _hidden_parts(formula)]
-    aside, directions = np.cos(np.arange(1.0, space.size + 1)), np.empty((0, space.size))
+    aside, directions = _aside(space), np.empty((0, space.size))
     for part in list(dict.fromkeys(part for part in parts if part.names))[:_MOST_DIRECTIONS]:
-        values, rows = Quantities([part], space.names), [space.names.index(name) for name in sorted(part.names)]
-        steps = 0.01 * np.eye(space.size)[:, rows if space.nataf and space.factor is None else slice(None)]
         for side, sense in itertools.product((1, -1), repeat=2):
-            u = side * 0.1 * aside
+            u = side * aside
             for _ in range(3):
-                found = values(space.to_physical(u[:, None] + np.hstack([steps, -steps]))).reshape(2, -1)
                 with np.errstate(all="ignore"):
-                    slope = sense * steps @ (found[0] - found[1])
+                    slope = sense * space.gradient(u, formula_slopes(part, space, space.to_physical(u)))
                     u = u + _USUAL_BETA * slope / length(slope)
                     u *= _USUAL_BETA / length(u)
-            if np.isfinite(u).all() and not (directions @ u > 0.98 * _USUAL_BETA).any():
+            if np.isfinite(u).all() and not (directions @ u > _SAME_DIRECTION * _USUAL_BETA).any():
                 directions = np.vstack([directions, u / _USUAL_BETA])
     return list(directions)
+
+
+def formula_slopes(formula: Formula, space: RandomSpace, x: Floats) -> Floats:
+    """d formula / dx at the vector ``x`` by the chain rule, with differences taken of single operations only."""
+    values, slopes = dict(zip(space.names, x, strict=True)), np.zeros(space.size)
+
+    def descend(node: Formula, weight: float) -> None:
+        if node.op == "name":
+            slopes[space.row[node.name]] += weight
+        elif node.op in ("+", "neg"):
+            for arg in node.args:
+                descend(arg, weight if node.op == "+" else -weight)
+        elif node.args and weight:
+            args = np.array([arg.evaluate(values) for arg in node.args], float)
+            steps, rises = _RELATIVE_STEP * np.where(args, np.abs(args), 1.0), np.zeros(args.size)
+            if node.op in ("min", "max"):
+                rises[getattr(args, f"arg{node.op}")()] = 1.0
+            elif node.op == "where":
+                rises[1 if args[0] else 2] = 1.0
+            else:
+                up, down = (OPERATIONS[node.op](*(args[:, None] + side * np.diag(steps))) for side in (1, -1))
+                rises = (up - down) / (2 * steps)
+            for arg, rise in zip(node.args, rises, strict=True):
+                descend(arg, weight * rise)
+
+    with np.errstate(all="ignore"):
+        descend(formula, 1.0)
+    return slopes
 
 
 def _hidden_parts(formula: Formula) -> list[Formula]:

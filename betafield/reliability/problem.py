@@ -54,6 +54,10 @@ class Problem(ABC):
         """One row of ``margins``."""
         return self.margins(x)[check]
 
+    def slopes(self, check: int, x: Floats) -> Floats | None:
+        """d margin / dx at the vector ``x``, if that costs less than a run for each of many variables."""
+        return None
+
     def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
         """Which samples fail and which are undefined; a sign is often cheaper than a margin."""
         margin = self.margin(check, x)

@@ -163,6 +163,11 @@ def test_differences_across_a_kink_give_no_plane():
     assert (normals.tolist(), offsets.tolist()) == ([[1, 0]], [pytest.approx(0.5)])
 
 
+def test_one_heavy_tail_among_many_variables_known_only_by_values():
+    found = solve(BlackBox(lambda u: np.minimum(4 - u.sum(axis=0) / math.sqrt(520), 20 - np.exp(u[77])), 520))
+    assert found.beta == pytest.approx(math.log(20), abs=1e-6)
+
+
 def test_a_budget_of_modes_is_reported():
     assert solve(BlackBox(lambda u: 3 - abs(u).max(axis=0), 3), max_modes=2).status == Status.BUDGET_EXHAUSTED
 

@@ -65,6 +65,23 @@ def test_a_bare_comparison_is_cautioned(margin, warned):
     assert [caution.unsafe for caution in formula(margin).cautions(0, np.zeros(2))] == [True] * warned
 
 
+def test_slopes_follow_the_chain_rule():
+    problem = formula("max(x*y, 0.1) - sqrt(z)/(1 + x**2) + where(x > 0, exp(-y), 9) - abs(x - 3*z)", "xyz")
+    x, steps = np.array([0.7, 1.3, 2.0]), 1e-6 * np.eye(3)
+    differences = (problem.margin(0, x[:, None] + steps) - problem.margin(0, x[:, None] - steps)) / 2e-6
+    assert problem.slopes(0, x) == pytest.approx(differences, rel=1e-7)
+
+
+@pytest.mark.parametrize("count", [600, pytest.param(3000, marks=pytest.mark.slow)])
+def test_a_sum_of_very_many_lognormals(count):
+    """All are equal at the design point, where each is exp(s u - s^2 / 2) with u = beta / sqrt(count)."""
+    spread, names = math.sqrt(math.log1p(0.2**2)), [f"x{at}" for at in range(count)]
+    total = count * math.exp(spread * 4 / math.sqrt(count) - spread**2 / 2)
+    found = solve(formula(f"{total} - ({' + '.join(names)})", dict.fromkeys(names, variable("lognormal", 1, 0.2))))
+    assert found.beta == pytest.approx(4, abs=1e-6)
+    assert found.evaluations < 20 * count
+
+
 def test_scatter_that_cancels_under_full_correlation():
     assert solve(formula("1 + x - y", correlation=[["x", "y", 1]])).beta == math.inf
 

@@ -100,7 +100,7 @@ class _Reader:
     """Values and gradients of a margin, counted."""
 
     def __init__(
-        self, margin: MarginFunction, gradient: Callable[[Floats], Floats] | None, size: int, at: Resolution
+        self, margin: MarginFunction, gradient: Callable[[Floats], Floats | None] | None, size: int, at: Resolution
     ) -> None:
         self.margin, self.exact, self.at, self.size = margin, gradient, at, size
         self.eager = at.eager and gradient is None and size <= _FEW_VARIABLES
@@ -121,8 +121,8 @@ class _Reader:
 
     def gradient(self, u: Floats, value: float) -> Floats:
         """The gradient at ``u``, which was the last point given to ``value``."""
-        if self.exact is not None:
-            return self.exact(u)
+        if self.exact is not None and (exact := self.exact(u)) is not None:
+            return exact
         rises = (self._around if self.eager else on_axes(self._read, u, self._steps)) - value
         if not self.at.central:
             return rises / self.at.step
@@ -134,7 +134,7 @@ class _Reader:
 def find_design_point(
     margin: MarginFunction,
     start: Floats,
-    gradient: Callable[[Floats], Floats] | None = None,
+    gradient: Callable[[Floats], Floats | None] | None = None,
     *,
     resolution: Resolution = FINE,
     iterations: int = 80,

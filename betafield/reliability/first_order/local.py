@@ -86,6 +86,7 @@ class LocalSolver:
         return find_design_point(
             self.margin,
             start,
+            self.margin.gradient if self.margin.size > MANY_VARIABLES else None,
             resolution=self.resolution,
             iterations=iterations,
             stride=stride,

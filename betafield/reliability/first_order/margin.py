@@ -66,6 +66,11 @@ class Margin:
                 self.crossed = Sighting(math.sqrt(squares[at]), u[:, at].copy())
         return values
 
+    def gradient(self, u: Floats) -> Floats | None:
+        """The gradient at the vector ``u``, if the model gives one."""
+        slopes = self.problem.slopes(self.check, self.problem.space.to_physical(u))
+        return None if slopes is None else self.sign * self.problem.space.gradient(u, slopes)
+
     def beyond(self, values: Floats) -> Bools:
         """Which ``values`` are across the surface. A margin of exactly zero fails."""
         return values <= 0 if self.sign > 0 else values < 0

@@ -7,6 +7,8 @@ import pytest
 from scipy import integrate, special, stats
 
 from betafield.errors import StudyError
+from betafield.models.scope import Scope
+from betafield.reliability.variables.spec import VariableSpec
 from tests.first_order.support import formula
 
 FIVE = np.array([365.0, 347, 354, 362, 348])
@@ -151,6 +153,17 @@ def test_a_poor_fit_is_doubted():
     assert ours == pytest.approx(
         stats.goodness_of_fit(stats.norm, two_batches, known_params=known, n_mc_samples=9).statistic
     )
+
+
+def test_copies_are_told_that_they_share_no_uncertainty():
+    def doubts(*correlation):
+        scope = Scope({}, {"fy": VariableSpec(dist="normal", data=FIVE, per="member")}, correlation)
+        for member in "ab":
+            scope.quantity("fy", "key", member=member)
+        return scope.space().doubts()
+
+    assert "correlation of 1 / 6" in doubts()[0]
+    assert doubts(("fy", "fy", "1 / 6", "normal")) == []
 
 
 def test_a_design_point_far_outside_the_data_gets_a_caution():

@@ -89,6 +89,7 @@ def test_the_sparse_root_is_the_root_of_the_whole_matrix():
     np.testing.assert_allclose(whole[:2] @ variables.factor, whole[:2] @ root, atol=1e-13)
 
 
+@pytest.mark.slow
 def test_memory_grows_only_with_the_number_of_variables():
     tracemalloc.start()
     variables = with_copies({"f": range(3000), "A": range(3000)}, [("f", "f", 0.5), ("f", "A", 0.3)])

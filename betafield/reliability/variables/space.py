@@ -189,7 +189,17 @@ class RandomSpace:
         """What looks wrong about the way that variables were given."""
         distinct = {(name.partition("[")[0], id(marginal)): marginal for name, marginal in self.marginals.items()}
         lines = (f"variable '{name}': {line}" for (name, _), marginal in distinct.items() for line in marginal.doubts())
-        return list(dict.fromkeys(lines))
+        tied = {name for pair in self.pairs if pair.first == pair.second for name in pair.first}
+        unshared = (
+            f"variable '{name}': its copies are independent, although they share the uncertainty of its {n} data; "
+            f"where they carry a load together, give them a correlation of 1 / {n + 1} with each other, of kind normal"
+            for name, (fit, rows) in self.fits.items()
+            if fit.predictive
+            and len(rows) > 1
+            and self.names[rows[0]] not in tied
+            and (n := fit.sample.array.size) < 30
+        )
+        return list(dict.fromkeys([*lines, *unshared]))
 
     def cautions(self, x: Floats) -> list[Caution]:
         """One for each variable that is far outside its data at ``x``, a likely point of failure."""

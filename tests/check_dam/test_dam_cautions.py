@@ -58,6 +58,10 @@ def test_pressure_or_blows_that_miss_the_listed_members():
     assert "'high'" in problem(FRAME, loaded | {"model.damage.rows.front.exposure": 0}).doubts()[0]
 
 
+def test_a_member_listed_twice():
+    assert "'post' and 'twin'" in problem(POST, {"model.members.twin": ["B", "A", "pipe"]}).doubts()[0]
+
+
 def test_the_example_has_no_caution():
     dam = betafield.load(files("betafield") / "examples" / "dented_dam.yaml").problem()
     assert dam.doubts() == []

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.models.check_dam.frame import buckling_factor
+from betafield.mechanics.buckling import is_stable
 from betafield.models.check_dam.reading import Dam
-from betafield.models.check_dam.samples.response import FRAME, Response, Stage
+from betafield.models.check_dam.samples.frames import PROPERTIES
+from betafield.models.check_dam.samples.response import Response, Stage
 from betafield.reliability.results import Caution
 
 # EN 1993-1-1 lets second-order effects be left out at this buckling factor, and a tube reach its yield stress if
@@ -56,7 +57,7 @@ def cautions(response: Response, stage: Stage, known: Mapping[str, float]) -> It
     def each(text: str) -> Floats:
         return np.array([member.derive(text).evaluate(known) for member in dam.members], float)
 
-    if buckling_factor(dam.skeleton, np.array([each(text) for text in FRAME]), stage.forces[::3, 0]) < _STIFF:
+    if not is_stable(dam.frame, each(PROPERTIES[2]), each(PROPERTIES[3]), _STIFF * stage.forces[::3, 0]):
         yield Caution(_BUCKLES)
     # A thin ring's greatest shear stress is 2 V / A, and steel yields in shear at fy / sqrt(3).
     shear = response.peak_shears(stage) * each("2 * sqrt(3) / (A * fy)")

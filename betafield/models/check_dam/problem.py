@@ -11,6 +11,7 @@ from betafield.models.check_dam.reading import Dam
 from betafield.models.check_dam.samples.dents import BINS, QUANTILES, distribution, tally_dents
 from betafield.models.check_dam.samples.response import Response, Stage
 from betafield.models.check_dam.samples.stress import tally_failures
+from betafield.models.doubts import doubts as skeleton_doubts
 from betafield.reliability.pool import Tally
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Caution, Field, Fields
@@ -146,7 +147,7 @@ class CheckDam(Problem):
         return list(cautions(self._response, stage, dict(zip(self.space.names, x, strict=True))))
 
     def doubts(self) -> list[str]:
-        return list(doubts(self.dam))
+        return [*skeleton_doubts(self.skeleton, self.positions), *doubts(self.dam)]
 
     def describe(self) -> dict[str, str]:
         """Sizes of the frame and of the history."""
@@ -154,7 +155,7 @@ class CheckDam(Problem):
         return {
             "nodes": str(len(self.skeleton.nodes)),
             "members": str(members),
-            "redundancy": str(3 * members - np.count_nonzero(~self.skeleton.held)),
+            "redundancy": str(3 * members - len(self.dam.frame.free)),
             "exposed members": str(sum(member.exposure.constant != 0 for member in self.dam.members)),
             "flows simulated": str(max(self.flows, default=0) + 1),
         }

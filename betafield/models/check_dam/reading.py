@@ -8,18 +8,22 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula, number
+from betafield.mechanics.members import Members
 from betafield.models.check_dam import denting
 from betafield.models.check_dam.flows import MAX_FLOWS, Boulders, History, refuse_mixed_correlation, repeat
-from betafield.models.check_dam.frame import equilibrium
 from betafield.models.check_dam.loads import Loads, read_loads
 from betafield.models.check_dam.members import Member, read_members
 from betafield.models.check_dam.numbers import Reader, formula, names_in
 from betafield.models.check_dam.spec import CheckDamSpec, Damage
 from betafield.models.check_dam.units import check_units
+from betafield.models.doubts import refuse_stray_nodes
 from betafield.models.scope import Scope
 from betafield.models.skeleton import Skeleton, refuse_mechanism, require
 from betafield.models.spec import Check
 from betafield.reliability.variables.conditional import with_parents
+
+# The forces for a unit of each load are held in full, and each member may bring loads of its own.
+MOST_MEMBERS = 2000
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Dam:
 
     skeleton: Skeleton
     positions: Floats
+    frame: Members  # at the mean values
     members: Sequence[Member]
     loads: Loads
     growth: Sequence[Growth]
@@ -54,6 +59,10 @@ def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
     cumulative, flows = tuple(dict(check.limit)["cumulative"] for check in checks), max(counts, default=0)
     if flows > MAX_FLOWS:
         raise StudyError("model.damage.flows", f"at most {MAX_FLOWS:,} flows can be simulated, not {flows:,}")
+    if len(spec.members) > MOST_MEMBERS:
+        raise StudyError(
+            "model.members", f"a dam may have {MOST_MEMBERS:,} members, and this has {len(spec.members):,}"
+        )
     reader = Reader(scope, spec.skeleton(scope, spec.sections, bending=True))
     for name, parts in spec.rows.items():
         reader.add_row(name, parts)
@@ -72,14 +81,22 @@ def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
     mean = dict(zip(space.names, space.mean, strict=True))
     reader.check(mean)
     positions = reader.skeleton.positions(space.names, space.mean)
-    refuse_mechanism(*equilibrium(reader.skeleton, positions))
+    frame = _frame(reader.skeleton, positions, loads)
     _check_pipes(reader.skeleton, members, mean)
     if spec.damage.check_units:
         struck = {at for at, each in enumerate(growth) if each.gain.constant != 0}
         check_units(spec, boulders, loads, struck, mean)
     power = 1.0 if boulders.linear else denting.EXPONENT
     section = _section(spec.damage, scope)
-    return Dam(reader.skeleton, positions, members, loads, growth, power, *section, history, counts, cumulative)
+    return Dam(reader.skeleton, positions, frame, members, loads, growth, power, *section, history, counts, cumulative)
+
+
+def _frame(skeleton: Skeleton, positions: Floats, loads: Loads) -> Members:
+    frame = Members.between(positions, skeleton.ends, skeleton.moving([load.freedom // 3 for load in loads.at_nodes]))
+    refuse_stray_nodes(skeleton, positions)
+    freedoms = [(skeleton.nodes[node], skeleton.axes[axis]) for node, axis in np.argwhere(frame.moving)]
+    refuse_mechanism(frame.without_units().equilibrium, freedoms)
+    return frame
 
 
 def _growth(member: Member, name: str, boulders: Boulders, flows: int) -> Growth:

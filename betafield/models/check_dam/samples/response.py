@@ -1,23 +1,22 @@
 """Dents, member forces and stresses of a batch of samples, flow after flow."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from betafield.arrays import Floats, Ints
 from betafield.formulas.tree import Formula
-from betafield.models.check_dam.frame import end_loads, influence
 from betafield.models.check_dam.numbers import names_in
 from betafield.models.check_dam.reading import Dam
 from betafield.models.check_dam.samples.dents import grow
+from betafield.models.check_dam.samples.frames import PROPERTIES, Frames, span_causes
 from betafield.models.check_dam.samples.section import ceilings
 from betafield.models.check_dam.samples.stress import peak_shears, stress_ratios
 
 SCREEN_BINS = 512
-#: What the frame's analysis needs of a member: its chord, EA and EI.
-FRAME = ("dx", "dy", "E * A", "E * A * (r**2 / 2 + t**2 / 8)")
 
 
 @dataclass(frozen=True)
@@ -42,23 +41,23 @@ class Response:
         self.dam = dam
         self._formulas: dict[Formula, int] = {}
         self._spans = sorted(dam.loads.on_spans, key=lambda load: load.member)
-        self.histories = list(dict.fromkeys(dam.growth))
-        self.history_of = np.array([self.histories.index(each) for each in dam.growth])
-        self._blows = list(dict.fromkeys(each.blows for each in self.histories))
-        growth = [[*self._rows([each.start, each.gain]), self._blows.index(each.blows)] for each in self.histories]
+        histories = list(dict.fromkeys(dam.growth))
+        self.history_of = np.array([histories.index(each) for each in dam.growth])
+        self._blows = list(dict.fromkeys(each.blows for each in histories))
+        growth = [[*self._rows([each.start, each.gain]), self._blows.index(each.blows)] for each in histories]
         self._growth = np.array(growth, np.int64)
         rows = [self._rows(map(member.derive, ("L", "A * fy", "A * r / 2 * fy"))) for member in dam.members]
         first = np.searchsorted([load.member for load in self._spans], np.arange(len(rows) + 1))
         self._members = np.column_stack([rows, self.history_of, first[:-1], first[1:]])
         self._loads = np.array([self._rows([load.size, *load.shape]) for load in self._spans], np.int64).reshape(-1, 7)
         self._node_sizes = self._rows(load.size for load in dam.loads.at_nodes)
-        self._loaded = np.unique(np.array([load.member for load in self._spans], np.int64))
+        self._sizes = np.union1d(self._node_sizes, self._loads[:, 0])
         # One modulus throughout cancels from the forces, even if it is random.
         modulus = "1" if len({member.modulus for member in dam.members}) == 1 else "where(E > 0, E, nan)"
-        frame = [[member.derive(text.replace("E", modulus)) for member in dam.members] for text in FRAME]
+        frame = [[member.derive(text.replace("E", modulus)) for member in dam.members] for text in PROPERTIES]
         self.random_frame = bool(names_in(part for row in frame for part in row))
         self._frame = np.array([self._rows(row) for row in frame])
-        self._moving = [at for at, load in enumerate(self._spans) if self.random_frame or names_in(load.shape)]
+        self._moving = [at for at, load in enumerate(self._spans) if names_in(load.shape)]
         self._constants = np.array([each.value for each in self._formulas])
         renewed = dam.history.renewed.keys()
         self._steady = [(row, each) for each, row in self._formulas.items() if each.names and not each.names & renewed]
@@ -79,16 +78,18 @@ class Response:
         history, samples = self.dam.history, x.shape[1]
         known = dict(zip(history.space.names, x, strict=True))
         values = np.repeat(self._constants[:, None], samples, axis=1)
-        self._evaluate(self._steady, known, values)
-        matrix = self._influence(values) if self.random_frame else self._fixed_influence[0]
+        for row, each in self._steady:
+            values[row] = each.evaluate(known)
+        frames = self._frames(values) if self.random_frame else None
         blows, forces = np.zeros((len(self._blows), samples)), None
         dents, ratios = np.empty((len(self._growth), samples)), np.empty((len(self._members), samples))
         for flows in range(max(wanted) + 1):
             known.update({name: x[rows[flows]] for name, rows in history.renewed.items() if flows < len(rows)})
             if flows in wanted:
                 if forces is None or self._renewed:
-                    self._evaluate(self._renewed, known, values)
-                    forces = self._forces(matrix, values)
+                    for row, each in self._renewed:
+                        values[row] = each.evaluate(known)
+                    forces = self._forces(frames, values)
                 grow(values, self._growth, blows, self.dam.power, dents)
                 section = self.dam.section
                 stress_ratios(forces, values, dents, self._members, self._loads, section, self._ceilings, floor, ratios)
@@ -101,55 +102,41 @@ class Response:
         """The greatest shear force along each member, in the stage's first sample."""
         return peak_shears(stage.forces, stage.values, self._members, self._loads)
 
-    @staticmethod
-    def _evaluate(formulas: Iterable[tuple[int, Formula]], known: Mapping[str, Floats], values: Floats) -> None:
-        for row, each in formulas:
-            values[row] = each.evaluate(known)
-
     @cached_property
     def _ceilings(self) -> Floats:
         return ceilings(self.dam.section, SCREEN_BINS)
 
-    def _influence(self, values: Floats) -> Floats:
-        """(samples, forces, causes); NaN for a sample whose pipes make no frame."""
-        properties = values[self._frame].transpose(0, 2, 1)
-        valid = np.isfinite(properties).all(axis=(0, 2)) & (np.hypot(*properties[:2]) > 0).all(axis=1)
-        nodal = np.array([load.freedom for load in self.dam.loads.at_nodes], np.int64)
-        matrix = np.full((len(valid), 3 * len(self._members), len(nodal) + 6 * len(self._loaded)), np.nan)
-        if valid.any() and matrix.size:
-            matrix[valid] = influence(self.dam.skeleton, properties[:, valid], nodal, self._loaded)
-        return matrix
-
-    def _columns(self, load: int) -> slice:
-        first = len(self._node_sizes) + 6 * int(np.searchsorted(self._loaded, self._spans[load].member))
-        return slice(first, first + 6)
-
-    def _end_loads(self, load: int, values: Floats) -> Floats:
-        return end_loads(values[self._loads[load, 1:]], values[self._members[self._spans[load].member, 0]])
+    def _frames(self, values: Floats) -> Frames:
+        return Frames(self.dam.frame, values[self._frame].transpose(0, 2, 1))
 
     @cached_property
-    def _fixed_influence(self) -> tuple[Floats, Floats, Ints]:
-        """The influence matrix; the forces for a unit of each size whose load has a fixed shape; those sizes' rows."""
-        matrix = self._influence(self._constants[:, None])[0]
-        patterns: dict[int, Floats] = {}
-        for column, row in enumerate(self._node_sizes):
-            patterns[row] = patterns.get(row, 0) + matrix[:, column]
-        for load in sorted(set(range(len(self._spans))) - set(self._moving)):
-            row = self._loads[load, 0]
-            patterns[row] = patterns.get(row, 0) + matrix[:, self._columns(load)] @ self._end_loads(
-                load, self._constants
-            )
-        return matrix, np.array(list(patterns.values())).reshape(-1, len(matrix)).T, np.array(list(patterns), np.int64)
+    def _causes(self) -> csr_array:
+        """The causes for a unit of each of ``_sizes``; and then six columns for each load whose shape is random."""
+        nodal, sizes = self.dam.frame.moving.size, {size: at for at, size in enumerate(self._sizes)}
+        moving = {load: len(sizes) + 6 * at for at, load in enumerate(self._moving)}
+        loads = zip(self.dam.loads.at_nodes, self._node_sizes, strict=True)
+        entries = [(1.0, load.freedom, sizes[size]) for load, size in loads]
+        for at, causes in enumerate(span_causes(self._constants[self._loads[:, 1:].T]).T):
+            first = nodal + 6 * self._spans[at].member
+            for k in range(6):
+                entries.append(
+                    (1.0, first + k, moving[at] + k)
+                    if at in moving
+                    else (causes[k], first + k, sizes[self._loads[at, 0]])
+                )
+        values, *places = np.reshape(entries, (-1, 3)).T
+        shape = nodal + 6 * len(self._members), len(sizes) + 6 * len(moving)
+        return csr_array((values, tuple(np.array(places, int))), shape)
 
-    def _forces(self, matrix: Floats, values: Floats) -> Floats:
+    @cached_property
+    def _influence(self) -> Floats:
+        """The forces for each column of ``_causes``, if all samples have one frame."""
+        return self._frames(self._constants[:, None]).forces(self._causes.toarray()[None])[0]
+
+    def _forces(self, frames: Frames | None, values: Floats) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
-            if self.random_frame or self._moving:
-                causes = np.zeros((matrix.shape[-1], values.shape[1]))
-                for load in self._moving:
-                    causes[self._columns(load)] += values[self._loads[load, 0]] * self._end_loads(load, values)
-            if self.random_frame:
-                causes[: len(self._node_sizes)] = values[self._node_sizes]
-                return np.ascontiguousarray(np.einsum("sfc,cs->fs", matrix, causes))
-            _, patterns, sizes = self._fixed_influence
-            forces = np.dot(patterns, values[sizes])
-            return forces + matrix @ causes if self._moving else forces
+            moving = [values[size] * span_causes(values[shape]) for size, *shape in self._loads[self._moving]]
+            sizes = np.vstack([values[self._sizes], *moving]) if moving else values[self._sizes]
+            if frames is None:
+                return np.dot(self._influence, sizes)
+            return np.ascontiguousarray(frames.forces((self._causes @ sizes).T[..., None])[..., 0].T)

@@ -4,6 +4,8 @@ Speed: the slope is ACADS problem 1a (Giam and Donald, 1989): 10 m high at 1 in 
 and gamma = 20 kN/m3. pyslope gets the fewest circles, of a rising list, that bring it within 0.5% of our factor. Our
 time is the mean over random samples of the soil, each searched in full. Both are CPU seconds on one thread.
 
+Survey: a slope of four points, and the same through 2,000 points with 2 cm of scatter.
+
 Accuracy: random layered sections, each searched by us and by the plain NumPy solver of the tests on a grid of about
 3,000 arcs with finer grids around its best three. A positive excess means that brute force found a weaker circle.
 
@@ -20,6 +22,7 @@ from pyslope import Material, Slope
 import betafield
 from benchmarks.harness import cost, table
 from betafield.reliability.pool import Pool
+from betafield.reliability.table import method_spec
 from tests.slope.plain import brute_force
 from tests.slope.sections import factor_of, problem_of, random_slope, soil
 
@@ -64,6 +67,21 @@ def speed() -> None:
     table("A search at ten times the size", ["section", "ms", "over ACADS 1a"], rows)
 
 
+def surveyed(points: int = 2000) -> None:
+    x = np.linspace(-30, 50, points)
+    rough = np.clip(x / 2, 0, 10) + np.random.default_rng(2).normal(0, 0.02, points)
+    variables = {
+        "c": {"dist": "lognormal", "mean": 10, "cov": 0.25},
+        "phi": {"dist": "lognormal", "mean": 25, "cov": 0.1},
+    }
+    rows = []
+    for ground in ([[-30, 0], [0, 0], [20, 10], [50, 10]], np.column_stack([x, rough]).tolist()):
+        problem, found = problem_of({"ground": ground, "base": -8, "layers": [soil("c", "phi", 19)]}, variables), []
+        seconds = cost(lambda p=problem, to=found: to.extend(method_spec("form")().estimate(p, Pool(p), 1)), 1, False)
+        rows.append([len(ground), f"{found[0].beta:.3f}", found[0].evaluations, seconds])
+    table("FORM on a surveyed ground line", ["points", "beta", "searches", "CPU seconds"], rows)
+
+
 def accuracy(sections: int = 100) -> None:
     pairs = np.array([(factor_of(model), brute_force(model)) for model in map(random_slope, range(sections))])
     excess = 100 * (pairs[:, 0] / pairs[:, 1] - 1)
@@ -90,5 +108,6 @@ def response_surface() -> None:
 
 if __name__ == "__main__":
     speed()
+    surveyed()
     accuracy()
     response_surface()

@@ -16,7 +16,7 @@ from betafield.mechanics.slices.section import ALONG, FEATURE, Section, lean, pa
 from betafield.mechanics.slices.simplex import follow_crease
 
 # A start is followed if its factor is within this ratio of the least so far; at most this many are.
-_PROMISING, STARTS = 1.35, 24
+_PROMISING, _STARTS = 1.35, 24
 # Minima also lie side by side, so a finer grid is laid around the best, and again if that finds a better one.
 _NEAR, _ZOOMS = 1.08, 3
 # The grid needs two digits, and tries no more sags where the middle one is this many times the least so far.
@@ -31,6 +31,8 @@ _LEVELLED, _LEFT, _LEFT_IF_ROUGH = 0.003, 1.02, 1.15
 _MOST_ROUNDS, _MOST_CREASES, _CREASE_GAIN = 40, 4, 1 - 1e-9
 # A finer grid is worth another only if it gained this ratio.
 _ZOOM_GAIN = 1 - 1e-4
+# A section's factor is seldom 1% over its outline's. Beyond this ratio, the outline has misled the search.
+_MISLED = 1.03
 
 
 @pasted
@@ -171,11 +173,8 @@ def _knotted(section: Section, limits: Ends) -> Ends:
 
 
 @pasted
-def critical_arc(section: Section, limits: Ends, minima: Floats) -> Arc:
-    """The arc of least factor whose left end has its x in ``limits[:2]``, and its right end in ``limits[2:]``.
-
-    ``minima``, of shape (STARTS, 4), receives the arcs at which the descents from the first grid ended.
-    """
+def _grid_search(section: Section, limits: Ends, minima: Floats) -> Arc:
+    """The least arc. ``minima`` receives the arcs at which the descents from the first grid ended."""
     ends = window = _knotted(section, limits)
     stations, work = np.empty((30 * section.site.knots, 2)), np.empty((8, 4))
     count, best = place_stations(section, stations), Arc(math.nan, math.nan, math.nan, math.inf)
@@ -207,7 +206,7 @@ def _same_place(section: Section, outline: Section, along: float) -> float:
 
 
 @pasted
-def refined_arc(section: Section, outline: Section, limits: Ends, best: Arc, minima: Floats) -> Arc:
+def _refined(section: Section, outline: Section, limits: Ends, best: Arc, minima: Floats) -> Arc:
     """The critical arc of ``section``: from the ``best`` arc and other ``minima`` of its outline, or a small slip."""
     free, starts = Bounds(_knotted(section, limits), np.int64(0), np.int64(0)), np.full_like(minima, math.inf)
     for row in range(len(minima)):
@@ -220,3 +219,18 @@ def refined_arc(section: Section, outline: Section, limits: Ends, best: Arc, min
     return _descend_all(
         section, free.ends, starts, Arc(math.nan, math.nan, math.nan, math.inf), np.empty((8, 4)), _NEAR
     )
+
+
+@pasted
+def critical_arc(section: Section, outline: Section, limits: Ends) -> Arc:
+    """The arc of least factor whose left end has its x in ``limits[:2]``, and its right end in ``limits[2:]``.
+
+    An ``outline`` that has any strips is searched first, and mostly alone.
+    """
+    minima = np.empty((_STARTS, 4))
+    for on_outline in range(min(outline.site.strips, 1), -1, -1):
+        best = _grid_search(outline if on_outline else section, limits, minima)
+        arc = _refined(section, outline, limits, best, minima) if on_outline else best
+        if arc.factor <= _MISLED * best.factor:
+            break
+    return arc

@@ -76,10 +76,12 @@ def level(section: Section, strip: int, line: int, x: float) -> float:
 @merged
 def row_at(table: Floats, column: int, first: int, last: int, value: float) -> int:
     """The last row from ``first`` to ``last`` whose rising ``column`` is at most ``value``; or else the first."""
-    while first < last:
+    while last - first > 8:  # a scan of so few rows is quicker
         middle = (first + last + 1) >> 1
         first, last = (middle, last) if table[middle, column] <= value else (first, middle - 1)
-    return first
+    while first < last and table[first + 1, column] <= value:
+        first += 1
+    return max(first, 0)  # which spares the callers Numba's test for a negative index
 
 
 @merged

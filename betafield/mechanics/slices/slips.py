@@ -11,7 +11,7 @@ from betafield.mechanics.slices.bishop import TOLERANCE, Circle, bishop
 from betafield.mechanics.slices.given import weakest_mass
 from betafield.mechanics.slices.ground import trace_ground
 from betafield.mechanics.slices.outline import SURVEYED, draw_outline
-from betafield.mechanics.slices.search import STARTS, critical_arc, refined_arc
+from betafield.mechanics.slices.search import critical_arc
 from betafield.mechanics.slices.section import ALONG, Section, blank_section, cut_strips, lean, spread_loads
 from betafield.mechanics.slices.slopes import AT_EDGE, FAR, FINE, ILL_CONDITIONED, Slopes
 
@@ -72,7 +72,7 @@ def _on_given_circles(section: Section, slopes: Slopes, slips: Floats) -> None:
 
 @kernel
 def _on_critical_circles(section: Section, outline: Section, slopes: Slopes, slips: Floats) -> None:
-    shape_flags, minima = np.int64(-1), np.empty((STARTS, 4))
+    shape_flags = np.int64(-1)
     for at in range(len(slips)):
         if slopes.flags[at] < 0:
             continue
@@ -80,8 +80,8 @@ def _on_critical_circles(section: Section, outline: Section, slopes: Slopes, sli
         if section.site.strips == 0:
             continue
         trace_ground(section)
-        surveyed = section.site.strips > SURVEYED
-        if surveyed:
+        outline.site.strips = 0
+        if section.site.strips > SURVEYED:
             _load(outline, slopes, at, np.int64(-1))
             draw_outline(section, outline)
             trace_ground(outline)
@@ -92,10 +92,7 @@ def _on_critical_circles(section: Section, outline: Section, slopes: Slopes, sli
         for entry_is_left in range(2 if limited else 1):
             section.site.direction = outline.site.direction = (1.0 - 2 * entry_is_left) * limited
             left, right = spans[1 - entry_is_left], spans[entry_is_left]
-            limits = left[0], left[1], right[0], right[1]
-            arc = critical_arc(outline if surveyed else section, limits, minima)
-            if surveyed:
-                arc = refined_arc(section, outline, limits, arc, minima)
+            arc = critical_arc(section, outline, (left[0], left[1], right[0], right[1]))
             if arc.factor < slips[at, FACTOR]:
                 chord = chord_between(section, arc.a, arc.b)
                 flags = _record(section, circle_on(chord, arc.sag), chord[0], chord[2], slips[at])

@@ -20,7 +20,7 @@ from betafield.reliability.pool import Pool
         ({"elements": 1e6}, "model.elements", "2000"),
         ({"spans": [1], "supports": ["fixed", "fixed"], "elements": 2}, "model.elements", "at least 3"),
         ({"spans": [1], "supports": ["pin", "fixed"], "elements": 1}, "model.elements", "at least 2"),
-        ({"design": "plastik"}, "model.design", "'plastic'"),
+        ({"design": "plastci"}, "model.design", "'plastic'"),
         ({"load": 0}, "model.load", "zero"),
         ({"load": "log(-w)"}, "model.load", "no finite value"),
         ({"design_load": 0}, "model.design_load", "zero"),

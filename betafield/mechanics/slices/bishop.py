@@ -158,6 +158,8 @@ def bishop(section: Section, circle: Circle, left: float, right: float, toleranc
     start = _half_tangent((left - xc) / r)
     count, stop, gravity, inertia, gross = np.int64(0), 0, 0.0, 0.0, 0.0
     for strip in strips_between(section, left, right):
+        if strips[strip + 1, LEFT] <= left or strips[strip, LEFT] >= right:
+            continue
         pieces = _cut(section, strip, circle, max(left, strips[strip, LEFT]), min(right, strips[strip + 1, LEFT]))
         for piece in range(pieces):
             end = min(_half_tangent((section.cuts[piece] - xc) / r), 1.0)

@@ -33,6 +33,8 @@ _MOST_ROUNDS, _MOST_CREASES, _CREASE_GAIN = 40, 4, 1 - 1e-9
 _ZOOM_GAIN = 1 - 1e-4
 # A section's factor is seldom 1% over its outline's. Beyond this ratio, the outline has misled the search.
 _MISLED = 1.03
+# Any bump of rough ground may hold a minimum, so each end is tried at this many places, within this share of the arc.
+_BUMPS, _BUMP_REACH = 24, 0.1
 
 
 @pasted
@@ -209,12 +211,19 @@ def _same_place(section: Section, outline: Section, along: float) -> float:
 def _refined(section: Section, outline: Section, limits: Ends, best: Arc, minima: Floats) -> Arc:
     """The critical arc of ``section``: from the ``best`` arc and other ``minima`` of its outline, or a small slip."""
     free, starts = Bounds(_knotted(section, limits), np.int64(0), np.int64(0)), np.full_like(minima, math.inf)
+    bumps = np.full((3, 4), math.inf)
     for row in range(len(minima)):
         arc = Arc(minima[row, 0], minima[row, 1], minima[row, 2], minima[row, 3])
         arc = arc if row + 1 < len(minima) else best
         if arc.factor <= _PROMISING * best.factor < math.inf:
             a, b = _same_place(section, outline, arc.a), _same_place(section, outline, arc.b)
             _offer(starts, trial(section, free, a, b, arc.sag))
+    a, b, sag, factor = starts[0]
+    for shift in np.linspace(-_BUMP_REACH, _BUMP_REACH, _BUMPS if factor < math.inf else 0):
+        _offer(bumps, trial(section, free, a + shift * (b - a), b, sag))
+        _offer(bumps, trial(section, free, a, b + shift * (b - a), sag))
+    for a, b, sag, factor in bumps:
+        _offer(starts, Arc(a, b, sag, factor))
     _small_starts(section, free, starts)
     return _descend_all(
         section, free.ends, starts, Arc(math.nan, math.nan, math.nan, math.inf), np.empty((8, 4)), _NEAR

@@ -30,6 +30,9 @@ ALONG, X, Y, FEATURE = 0, 1, 2, 3
 # Lengths under this share of the section's size are rounding; a level section counts as this share of its width high.
 _HAIR, _LEAST_HEIGHT = 1e-11, 0.01
 
+# So many rows are scanned quicker than they are bisected.
+_FEW = 8
+
 _COUNTS = ("strips", "points", "knots", "layers", "wet", "ill_conditioned")
 _NUMBERS = ("height", "hair", "gamma_water", "ru", "kh", "direction", "min_depth", "max_depth")
 _SITE = np.dtype([(name, np.int64) for name in _COUNTS] + [(name, np.float64) for name in _NUMBERS])
@@ -76,7 +79,7 @@ def level(section: Section, strip: int, line: int, x: float) -> float:
 @merged
 def row_at(table: Floats, column: int, first: int, last: int, value: float) -> int:
     """The last row from ``first`` to ``last`` whose rising ``column`` is at most ``value``; or else the first."""
-    while last - first > 8:  # a scan of so few rows is quicker
+    while last - first > _FEW:
         middle = (first + last + 1) >> 1
         first, last = (middle, last) if table[middle, column] <= value else (first, middle - 1)
     while first < last and table[first + 1, column] <= value:
@@ -95,7 +98,9 @@ def sink(table: Floats, row: int, column: int) -> None:
 
 @merged
 def strips_between(section: Section, left: float, right: float) -> range:
-    """The strips that hold some of the range of x."""
+    """The strips that hold some of the range of x; or all, if they are so few that looking for those costs more."""
+    if section.site.strips <= _FEW:
+        return range(section.site.strips)
     first = row_at(section.strips, LEFT, 0, section.site.strips - 1, left)
     return range(first, row_at(section.strips, LEFT, first, section.site.strips - 1, right) + 1)
 

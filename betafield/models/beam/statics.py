@@ -1,4 +1,4 @@
-"""A continuous beam under a unit uniform load, by the force method. Sagging moments are positive.
+"""A continuous beam under a unit uniform load. Each span is one member. Sagging moments are positive.
 
 The load's *position* runs from 0 to 2 as a long load passes over the beam from left to right. Up to 1 it covers that
 fraction of the beam from the left end; beyond 1 it covers the fraction 2 - position from the right end. So a uniform
@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.arrays import Floats, Ints
+from betafield.mechanics.members import Members
+from betafield.mechanics.restraint import restraint
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,12 @@ class Beam:
     def midpoints(self) -> Floats:
         """Distances of the elements' midpoints from the left end."""
         return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @functools.cached_property
+    def members(self) -> Members:
+        """The spans. Nothing acts along them, so the supports only turn."""
+        turning, first = np.outer(np.logical_not(self.fixed), [False, False, True]), np.arange(len(self.spans))
+        return Members(np.outer(self.spans, [1.0, 0.0]), np.column_stack([first, first + 1]), turning)
 
     @functools.cached_property
     def ends(self) -> Ints:
@@ -106,31 +114,24 @@ class ElasticBeam:
     def __init__(self, beam: Beam, stiffness: Floats) -> None:
         self.beam = beam
         self._compliance = (stiffness.mean() / stiffness).reshape(-1, beam.elements)
-        edges = np.linspace(0, 1, beam.elements + 1)
-        steps = self._compliance[..., None] * np.diff(_antiderivatives(edges), axis=0)
+        steps = self._compliance[..., None] * _element_integrals(beam.elements)
         self._before = np.cumsum(steps, axis=1) - steps
         self._whole = steps.sum(axis=1)
+        # A span's flexibility for its end moments is the integral of (1 - t, t) times itself, over EI.
+        i0, i1, i2, _ = self._whole.T * beam.spans
+        flexibility = np.tile(np.eye(3), (len(i0), 1, 1))
+        flexibility[:, 1:, 1:] = np.array([[i0 - 2 * i1 + i2, i1 - i2], [i1 - i2, i2]]).T
+        self._response = restraint(beam.members, np.linalg.inv(flexibility))[:, 1:, :, 1:].reshape(2 * len(i0), -1)
 
     def moments(self, positions: Floats) -> Floats:
         """Midpoint moments (positions, elements)."""
         return self.beam.free_moments(positions) + self.beam.restraint_moments(self.end_moments(positions))
 
     def end_moments(self, positions: Floats) -> Floats:
-        """Moments at the spans' ends (positions, spans, 2), from compatibility: sum of int(M b / EI) = 0."""
+        """Moments at the spans' ends (positions, spans, 2): the load turns the ends, and the neighbours resist."""
         start, stop = self.beam.covered(positions)
         rotations = self._rotations(stop) - self._rotations(start)
         return (rotations.reshape(len(positions), -1) @ self._response).reshape(rotations.shape)
-
-    @functools.cached_property
-    def _response(self) -> Floats:
-        """End moments per unit end rotation of the simply supported spans."""
-        beam = self.beam
-        i0, i1, i2, _ = self._whole.T * beam.spans
-        blocks = np.array([[i0 - 2 * i1 + i2, i1 - i2], [i1 - i2, i2]]).transpose(2, 0, 1)
-        acts = np.eye(beam.redundancy + 1)[beam.ends][..., 1:]
-        flat = acts.reshape(2 * len(beam.spans), beam.redundancy)
-        flexibility = flat.T @ (blocks @ acts).reshape(flat.shape)
-        return -flat @ np.linalg.solve(flexibility, flat.T)
 
     def _rotations(self, a: Floats) -> Floats:
         """End rotations (positions, spans, 2) of simply supported spans loaded over the fractions 0 to ``a``.
@@ -156,6 +157,11 @@ class ElasticBeam:
         edges = np.concatenate([[0.0], beam.whole_element_positions, [2.0]])
         values = np.stack([self.end_moments(edges[:-1] + node * np.diff(edges)) for node in nodes], axis=-1)
         return values @ np.linalg.inv(np.vander(nodes)).T
+
+
+@functools.lru_cache(maxsize=4)
+def _element_integrals(elements: int) -> Floats:
+    return np.diff(_antiderivatives(np.linspace(0, 1, elements + 1)), axis=0)
 
 
 def _antiderivatives(t: Floats) -> Floats:

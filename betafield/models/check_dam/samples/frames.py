@@ -15,15 +15,13 @@ PROPERTIES = ("dx", "dy", "E * A", "E * A * (r**2 / 2 + t**2 / 8)")
 
 
 def span_causes(shape: Floats) -> Floats:
-    """(6, ...): at a member's start and at its end, the force along it, that across it, and the turn times EI / L^2."""
-    start, end, along_start, along_end, across_start, across_end = shape[..., None]
-    shares, rising = point_forces(np.zeros(()), np.ones(()), np.array([1.0, 0.0]), np.array([0.0, 1.0]))
-    at = start + shares * (end - start)
-    along, across = along_start * rising[0] + along_end * rising[1], across_start * rising[0] + across_end * rising[1]
-    ends = zip((1 - at, at), end_rotations(at), strict=True)
-    return np.array(
-        [(part.sum(axis=-1)) for lever, turn in ends for part in (along * lever, across * lever, -across * turn)]
-    )
+    """(6, loads): at a member's start and then its end, the forces along and across it and the turn times EI / L^2."""
+    start, end, *forces = shape
+    shares, weights = point_forces(np.zeros(()), np.ones(()), np.array([1.0, 0.0]), np.array([0.0, 1.0]))
+    at, along, across = start + shares[:, None] * (end - start), weights.T @ forces[:2], weights.T @ forces[2:]
+    turns = -across * end_rotations(at)
+    causes = along * (1 - at), across * (1 - at), turns[0], along * at, across * at, turns[1]
+    return np.sum(causes, axis=1)
 
 
 class Frames:

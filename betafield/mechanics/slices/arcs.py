@@ -37,7 +37,7 @@ def ground_point(section: Section, along: float) -> tuple[float, float]:
     return path[at, X] + share * (path[at + 1, X] - path[at, X]), path[at, Y] + share * (path[at + 1, Y] - path[at, Y])
 
 
-@lean
+@merged
 def chord_between(section: Section, a: float, b: float) -> Chord:
     """The chord from distance ``a`` along the ground to ``b``."""
     xa, ya = ground_point(section, a)
@@ -95,7 +95,7 @@ def touching_sag(section: Section, chord: Chord, line: int, drop: float) -> floa
     return _sag(most)
 
 
-@lean
+@merged
 def sag_range(section: Section, chord: Chord) -> tuple[float, float]:
     """The sags that keep the arc under the ground, over the base, within the depth limits and free of overhang."""
     site, path = section.site, section.path

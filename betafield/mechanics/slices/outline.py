@@ -34,7 +34,7 @@ def _most_prominent(section: Section, kept: Bools, lines: int) -> tuple[float, i
                 for strip in (edge - 1, edge):
                     off = abs(level(section, strip, line, x) - y - gradient * (x - strips[first, LEFT]))
                     farthest, where = (off, edge) if off > farthest else (farthest, where)
-        first = end if kept[end] else first
+        first = np.int64(end) if kept[end] else first
     return farthest, where
 
 
@@ -48,7 +48,7 @@ def draw_outline(section: Section, outline: Section) -> None:
         if edge == count or surface_layer(section, edge) != surface_layer(section, first):
             if strips[edge, LEFT] - strips[first, LEFT] > _OUTCROP * (strips[count, LEFT] - strips[0, LEFT]):
                 kept[first] = kept[edge] = True
-            first = edge
+            first = np.int64(edge)
     for _ in range(_CORNERS):
         off, edge = _most_prominent(section, kept, lines)
         kept[edge] |= off > _PROMINENCE * section.site.height
@@ -59,5 +59,5 @@ def draw_outline(section: Section, outline: Section) -> None:
             row[LEFT], row[SURCHARGE] = strips[first, LEFT], strips[first, SURCHARGE]
             for line in range(lines):
                 row[LEVEL + 2 * line], row[GRADIENT + 2 * line] = _chord(section, first, end, line)
-            outline.site.strips, first = outline.site.strips + 1, end
+            outline.site.strips, first = outline.site.strips + 1, np.int64(end)
     outline.strips[outline.site.strips, LEFT] = strips[count, LEFT]

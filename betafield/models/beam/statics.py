@@ -121,7 +121,8 @@ class ElasticBeam:
         i0, i1, i2, _ = self._whole.T * beam.spans
         flexibility = np.tile(np.eye(3), (len(i0), 1, 1))
         flexibility[:, 1:, 1:] = np.array([[i0 - 2 * i1 + i2, i1 - i2], [i1 - i2, i2]]).T
-        self._response = restraint(beam.members, np.linalg.inv(flexibility))[:, 1:, :, 1:].reshape(2 * len(i0), -1)
+        forces = restraint(beam.members, np.asarray(np.linalg.inv(flexibility), float))
+        self._response = forces[:, 1:, :, 1:].reshape(2 * len(i0), -1)
 
     def moments(self, positions: Floats) -> Floats:
         """Midpoint moments (positions, elements)."""

@@ -44,7 +44,7 @@ def doubts(dam: Dam) -> Iterator[str]:
                 break
     struck = {load.member for load in dam.loads.on_spans if load.source == "boulder"}
     spared = [dam.skeleton.members[at] for at in sorted(struck) if dam.members[at].exposure.constant == 0]
-    if spared and max(dam.flows):
+    if any(dam.flows) and spared:
         yield f"model.damage: boulders strike '{spared[0]}', but earlier flows leave it undented; check its exposure"
 
 

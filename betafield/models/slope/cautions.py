@@ -47,7 +47,7 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
     """The cautions at the vector ``x``, for a check that fails where the factor is at most ``required``."""
     space, ground = sampler.slope.space, sampler.slope.drawing.ground
     at_mean = np.array_equal(x, space.mean)
-    reach = _REACH if at_mean else min(np.linalg.norm(space.to_standard(x)), 2 * _REACH)
+    reach = _REACH if at_mean else min(float(np.linalg.norm(space.to_standard(x))), 2 * _REACH)
     moves = reach * np.eye(space.size, min(space.size, _PROBED))
     points = np.column_stack([x, space.to_physical(np.hstack([moves, -moves]))])
     slips, least = sampler.slips(points), required(points)

@@ -18,7 +18,7 @@ import numpy as np
 from betafield.analyses.claims import Claims
 from betafield.analyses.cluster_pool import ClusterPool
 from betafield.arrays import Bools, Ints
-from betafield.cluster.window import Pace, Window, task_seconds
+from betafield.cluster.window import TASK_SECONDS, Pace, Window, task_seconds
 from betafield.errors import BetafieldError
 from betafield.store.place import Location
 from betafield.store.writer import Writer
@@ -35,6 +35,7 @@ Progress = Callable[[float, float], None]
 # that a killed worker costs much.
 PATIENCE_IDLE, PATIENCE_BUSY = 0.5, 10.0
 MAX_SPREADERS = 64
+FIRST_BATCH = 256
 # Tasks and writes each cost the driver milliseconds, so both grow rarer as a run goes on, up to these seconds.
 LONGEST_TASK, LONGEST_PAUSE = 4.0, 15.0
 # The shortest pause between two flushes, and the pause that each object written earns.
@@ -76,6 +77,8 @@ class Dispatch:
         self._done += is_open.size - int(is_open.sum())
         self._waiting, self._pace = deque([np.flatnonzero(is_open.any(axis=0))]), Pace()
         self._left = len(self._waiting[0])
+        # A large sweep is taken to be cheap until it is timed. If it is not, a worker hands most of its batch back.
+        self._pace.observe(max(1, min(FIRST_BATCH, self._left // (16 * self._window.threads))), TASK_SECONDS)
         spreaders = futures.ThreadPoolExecutor(MAX_SPREADERS, "betafield-spread")
         try:
             self._loop(functools.partial(self._send, spreaders, batch_of))

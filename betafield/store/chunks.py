@@ -57,6 +57,7 @@ class Chunks:
         self._store = vault.place.zarr_store(read_only=False)
         self._blocks: dict[str, dict[Index, _Block]] = {}
         self._waiting: dict[tuple[str, Index], tuple[dict[Index, bytes], bytes]] = {}
+        self._waiting_bytes = 0
         #: How many objects have been written.
         self.written = 0
 
@@ -69,12 +70,12 @@ class Chunks:
             self._encode(array, index, block)
             if len(kept) > KEPT_BLOCKS:
                 del kept[next(iter(kept))]
-            if sum(len(data) for _, data in self._waiting.values()) > MOST_WAITING_BYTES:
+            if self._waiting_bytes > MOST_WAITING_BYTES:
                 self.write()
 
     def write(self) -> None:
         """Store the chunks that have changed, all at once."""
-        waiting, self._waiting = self._waiting, {}
+        waiting, self._waiting, self._waiting_bytes = self._waiting, {}, 0
         if waiting:
             put(self._store, {"/".join((name, "c", *map(str, at))): data for (name, at), (_, data) in waiting.items()})
         for (name, index), (stored, data) in waiting.items():
@@ -111,3 +112,4 @@ class Chunks:
             data = bytes(_CHECKSUM.encode(_ZSTD.encode(plain)))
             if block.stored.get(index + further) != data:
                 self._waiting[array.path, index + further] = block.stored, data
+                self._waiting_bytes += len(data)

@@ -19,7 +19,7 @@ from betafield.store.inventory import COUNTS, check_complete, counts_of, list_ch
 from betafield.store.layout import ESTIMATES, MARKERS, TOTALS, create_field, dims_of, field_name, settled_labels
 from betafield.store.vault import Vault, create_coordinate, notes_of, writable
 from betafield.study.study import Study
-from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, MEAN, SEAL, Column, Labels
+from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, MEAN, SEAL, Column, Labels, joined
 
 # The lines of two texts, once each and sorted: the same whichever stage comes first, and however often.
 _all_lines = np.frompyfunc(lambda old, new: "\n".join(sorted({*old.splitlines(), *new.splitlines()})), 2, 1)
@@ -161,7 +161,7 @@ class Writer:
         self._columns, self._totals, self.waiting_bytes = [], {}, 0
         with self._vault.writing():
             by_array = defaultdict(list)
-            for column in columns:
+            for column in joined(columns):
                 by_array[self._make_room(column)].append(column)
             markers = by_array.keys() & {*MARKERS, self._free(CONFIRMATION)}
             placements: dict[Any, Placement] = {}

@@ -1,8 +1,8 @@
 """Results packed into columns on the worker, so that the driver's cost hardly grows with the cells in a task."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,20 @@ def pack(rows: Iterable[Row]) -> list[Column]:
     for row in rows:
         by_stage[row.stage].append(row)
     return [column for stage, rows in by_stage.items() for column in _sealed(stage, rows)]
+
+
+def joined(columns: Sequence[Column]) -> list[Column]:
+    """``columns`` with those of one array, stage and shape joined into one. A stage gives each cell once."""
+    alike = defaultdict(list)
+    for one in columns:
+        alike[one.name, one.stage, one.dims, one.labels, one.values.shape[1:], one.values.dtype].append(one)
+    places: dict[tuple[int, ...], dict[str, Any]] = {}
+    whole = []
+    for parts in alike.values():
+        if (key := tuple(id(axis) for one in parts for axis in (one.limits, one.cells))) not in places:
+            places[key] = {axis: np.concatenate([vars(one)[axis] for one in parts]) for axis in ("limits", "cells")}
+        whole.append(replace(parts[0], **places[key], values=np.concatenate([one.values for one in parts])))
+    return whole
 
 
 def _sealed(stage: str, rows: list[Row]) -> Iterable[Column]:

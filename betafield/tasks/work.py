@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -62,6 +63,14 @@ class Delivery:
     finished: int = 0
     to_spread: Sequence[Order] = ()
     touched: int = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """One piece of bytes. Dask would send each array as a frame of its own, at a cost to the driver for each."""
+        return _delivered, (pickle.dumps(vars(self)),)
+
+
+def _delivered(pickled: bytes) -> Delivery:
+    return Delivery(**pickle.loads(pickled))
 
 
 def run_groups(job: Job, patience: float, longest: float, orders: Batch) -> Delivery:

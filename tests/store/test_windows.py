@@ -1,15 +1,19 @@
 """What Windows and small file systems do to a store, as far as it can be injected elsewhere."""
 
+import _thread
 import errno
 import os
+import subprocess
 from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
 import zarr.storage
 
 import betafield
+from betafield.cluster import embedded
 from betafield.store import folder, place, vault
 from betafield.views.saving import save
 from tests.support import r_minus_s
@@ -98,3 +102,24 @@ def test_a_parameter_that_cannot_be_a_folder_is_refused(client, tmp_path, monkey
         monkeypatch.setattr(zarr.storage.LocalStore, method, ignoring_case(getattr(zarr.storage.LocalStore, method)))
     with pytest.raises(betafield.StoreError, match=cause):
         betafield.run(STUDY.replace(parameters={"k": 1, name: 1}, sweep={"k": [1], name: [1]}), tmp_path / "s", client)
+
+
+def test_a_ctrl_c_that_wakes_no_wait_stops_the_run_and_keeps_its_work(client, tmp_path):
+    """On Windows Ctrl-C only sets a flag, as ``interrupt_main`` does, so the main thread must not wait for long."""
+
+    def press(done, total):
+        if done >= 1 and not pressed:
+            pressed.append(_thread.interrupt_main())
+
+    pressed, endless = [], STUDY.replace(sweep={}, methods={"mc": {"samples": 10**13}})
+    with pytest.raises(KeyboardInterrupt):
+        betafield.run(endless, tmp_path, client, progress=press)
+    assert betafield.open(tmp_path).mean_status.item() == 0
+    with vault.hold(place.Place.of(tmp_path), "sweep") as held:
+        assert held.attributes["study_hash"] == endless.hash
+
+
+def test_workers_start_out_of_the_consoles_reach(monkeypatch):
+    monkeypatch.setattr(embedded, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0x200, raising=False)
+    assert embedded._deaf_to_ctrl_c() == {"creationflags": 0x200}

@@ -74,6 +74,19 @@ def _outwait(place: Place, path: str) -> None:
         raise _taken(place) from None
 
 
+def _claim(place: Place, path: str) -> None:
+    """Create a lease that nobody holds yet."""
+    token = uuid.uuid4().bytes
+    try:
+        place.files.pipe_file(path, token, mode="create")
+    except OSError:
+        # Services word their refusal differently, and one that lost its first answer refuses our own second try.
+        if not place.files.exists(path):
+            raise
+        if place.files.cat_file(path) != token:
+            raise _taken(place) from None
+
+
 @contextlib.contextmanager
 def _lease(place: Place) -> Iterator[Callable[[], None]]:
     """Numbered leases on object storage. Only one writer can create the next number, and the highest rules."""
@@ -83,10 +96,7 @@ def _lease(place: Place) -> Iterator[Callable[[], None]]:
         path = place.path(PROGRESS, f"{LOCK}{ours}")
         if earlier:
             _outwait(place, earlier[-1])
-        try:
-            place.files.pipe_file(path, uuid.uuid4().bytes, mode="create")
-        except FileExistsError:
-            raise _taken(place) from None
+        _claim(place, path)
         if _generations(place)[-1] != ours:
             raise _taken(place)
         for old in earlier:

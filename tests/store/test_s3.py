@@ -1,5 +1,6 @@
 """Stores on S3, through a moto server on loopback."""
 
+import contextlib
 import logging
 
 import boto3
@@ -72,3 +73,19 @@ def test_a_writer_whose_lease_was_taken_over_writes_no_more(bucket):
 def test_a_missing_bucket_is_named(bucket, client):
     with pytest.raises(betafield.BetafieldError, match=r"s3://absent/s\.zarr"):
         betafield.run(betafield.Study(**r_minus_s()), "s3://absent/s.zarr", client)
+
+
+@pytest.mark.parametrize("creator", ["a rival", "our own first try", "nobody"])
+def test_a_refused_lease_is_judged_by_who_holds_it(bucket, monkeypatch, creator):
+    place = Place.of(f"{bucket}/{creator[:1]}-lease.zarr")
+    path, put = place.path("progress", "writer.0"), place.files.pipe_file
+
+    def refuse(path, token, mode):
+        if creator != "nobody":
+            put(path, b"theirs" if creator == "a rival" else token)
+        raise OSError(22, "At least one of the pre-conditions you specified did not hold")
+
+    monkeypatch.setattr(place.files, "pipe_file", refuse)
+    outcome = {"a rival": pytest.raises(betafield.StoreError, match="another run"), "nobody": pytest.raises(OSError)}
+    with outcome.get(creator, contextlib.nullcontext()):
+        lock._claim(place, path)

@@ -74,7 +74,7 @@ def warm(models: Sequence[str], portable: bool, progress: Callable[[float, float
     return folder
 
 
-def _small(study: Study) -> Study:
+def small(study: Study) -> Study:
     """The corners of the sweep, with few samples."""
     methods = {**study.methods, **({"mc": {"samples": SAMPLES}} if "mc" in study.methods else {})}
     if study.model.type == "expression":  # the cheapest model on which to compile what this sampler adds
@@ -92,7 +92,7 @@ def _exercise(model: str) -> None:
     # The kernels are wanted here, whatever cluster the environment is set up for.
     dask.config.set({"scheduler-address": None, "distributed.comm.require-encryption": False})
     for path in _examples_by_model()[model]:
-        run(_small(load(path)), workers=1, threads=1)
+        run(small(load(path)), workers=1, threads=1)
         if survey := examples().get(f"{path.stem}_survey"):
             calibrate({**read_document(survey), "points": 6, "samples": SAMPLES}, workers=1, threads=1)
 

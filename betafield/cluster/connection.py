@@ -61,7 +61,7 @@ def _client(address: str, wait: float) -> Iterator[distributed.Client]:
             raise ValueError("TLS needs DASK_DISTRIBUTED__COMM__TLS__CA_FILE, ..._CLIENT__CERT and ..._CLIENT__KEY")
         client = distributed.Client(address, timeout=wait, set_as_default=False, security=security)
     except (OSError, TimeoutError) as error:
-        cause = error.__cause__ or error
+        cause = str(error.__cause__ or error) or "it did not answer in time"
         raise Interrupted(f"the scheduler at {address} cannot be reached within {wait:g} s: {cause}") from None
     except Exception as error:
         raise ClusterError(f"cannot connect to the scheduler at {address}: {error}") from None

@@ -234,7 +234,10 @@ class Window:
         if not self._run:
             return sum((await self._scheduler.ncores_running()).values())
         loads = [forecast.load for forecast in (self._whole, *self._streams)]
-        census = await self._scheduler.betafield_report(run=self._run, client=self.client.id, loads=loads)
+        job = (getattr(self.client.cluster, "new_spec", None) or {}).get("group")  # its workers, in dask-jobqueue
+        census = await self._scheduler.betafield_report(
+            run=self._run, client=self.client.id, loads=loads, job_size=len(job) if job else 1
+        )
         self._paused = census["paused"]
         if stuck := [self._flying.pop(key) for key in census["stuck"] if key in self._flying]:
             await self.client.cancel(stuck, asynchronous=True)

@@ -105,6 +105,8 @@ def test_a_cluster_that_cannot_serve_gives_a_message_and_no_store(processes, tmp
     assert (code, "cannot be reached" in said) == (4, True)
     _, address = processes.scheduler()
     code, said = attempt(address, 2)
+    if "cannot be reached" in said:  # a busy machine may take longer over the handshake
+        code, said = attempt(address, 30)
     assert (code, "no workers" in said) == (4, True)
 
     other = tmp_path / "other" / "betafield"

@@ -71,6 +71,8 @@ def test_the_target_follows_the_work_left_and_counts_whole_workers():
                 wait_until(lambda workers=workers: window.check() or target() == workers)
             window._whole.load = 4000.0, 10**6
             wait_until(lambda: window.check() or target(target_duration="100s") == 10)
+            cluster.new_spec["group"] = ["-0", "-1", "-2", "-3"]  # jobs of four workers
+            wait_until(lambda: window.check() or target(target_duration="100s") == 12)
         wait_until(lambda: cluster.scheduler.adaptive_target() == 0)
 
 

@@ -37,7 +37,7 @@ PATIENCE_IDLE, PATIENCE_BUSY = 0.5, 10.0
 MAX_SPREADERS = 64
 FIRST_BATCH = 256
 # Tasks and writes each cost the driver milliseconds, so both grow rarer as a run goes on, up to these seconds.
-LONGEST_TASK, LONGEST_PAUSE = 4.0, 15.0
+LONGEST_TASK, LONGEST_PAUSE = 8.0, 15.0
 # The shortest pause between two flushes, and the pause that each object written earns.
 FLUSH_SECONDS, PAUSE_AN_OBJECT = 1.0, 0.5
 FLUSH_BYTES = 1 << 26

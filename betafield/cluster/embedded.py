@@ -43,6 +43,9 @@ def embedded_cluster(workers: int, threads: int, processes: bool) -> Iterator[st
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         )
+    for name, timer in cluster.scheduler.periodic_callbacks.items():
+        if name in ("idle-timeout", "no-workers-timeout", "ticks"):  # as above, but no setting stops these
+            cluster.loop.add_callback(timer.stop)
     try:
         with _children(cluster.scheduler_address, workers if processes else 0, threads):
             yield cluster.scheduler_address

@@ -78,8 +78,8 @@ def _sealed(stage: str, rows: list[Row]) -> Iterable[Column]:
     totals = np.zeros(len(rows), np.uint32)
     for which, name, values, *about in (*_scalars(stage, rows), *_fields(rows)):
         # Columns of all rows share their places, which are then sent and located once.
-        places = (limits, cells) if len(values) == len(rows) else (limits[which], cells[which])
-        yield Column(name, stage, *places, values, *about)
+        own_limits, own_cells = (limits, cells) if len(values) == len(rows) else (limits[which], cells[which])
+        yield Column(name, stage, own_limits, own_cells, values, *about)
         if name != CAUTION:  # all stages add to the one text
             totals[which] += seal_part(name, stage, values, values.ndim - 1)
     yield Column(SEAL, stage, limits, cells, closed(totals))

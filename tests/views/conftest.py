@@ -1,6 +1,8 @@
 import pytest
 
 import betafield
+from betafield.store.place import Place
+from betafield.store.seals import seal_states
 from betafield.study.examples import example
 from tests.views.stores import SMALL, awkward_hanger
 
@@ -21,6 +23,7 @@ def stores(client, tmp_path_factory):
         else:
             study = awkward_hanger() if name == "awkward" else betafield.load(example(name)).replace(**SMALL[name])
             betafield.run(study, path, client)
+            assert not seal_states(Place.of(path)).any(), "every model's fields must match their seals"
         return path
 
     return store

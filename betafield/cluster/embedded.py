@@ -45,7 +45,7 @@ def embedded_cluster(workers: int, threads: int, processes: bool) -> Iterator[st
         )
     for name, timer in cluster.scheduler.periodic_callbacks.items():
         if name in ("idle-timeout", "no-workers-timeout", "ticks"):  # as above, but no setting stops these
-            cluster.loop.add_callback(timer.stop)
+            cluster.scheduler.loop.add_callback(timer.stop)
     try:
         with _children(cluster.scheduler_address, workers if processes else 0, threads):
             yield cluster.scheduler_address

@@ -66,7 +66,7 @@ def peer_cost(problem: TrussProblem) -> float:
     build_peer(problem)
     seconds = cost(lambda: found.append(peer_displacements(loads, int(gauge.node) + 1)))
     theirs = found[0] @ problem.truss.at_mean(gauge.direction)
-    ours = problem.responder.respond(problem.mechanics.inputs.features(x))[0]
+    ours = problem.responder.respond(problem.analysis.inputs.features(x))[0]
     solved = np.isfinite(theirs) & np.isfinite(ours)
     assert solved.mean() > 0.99
     np.testing.assert_allclose(ours[solved], theirs[solved], rtol=1e-4, atol=1e-6)

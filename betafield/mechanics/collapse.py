@@ -22,24 +22,25 @@ _STEP = 0.995
 _MOST_STEPS = 80
 
 
-def collapse_factor(equilibrium: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> float:
-    """The factor for ``lower <= s <= upper``, where a bound may be infinite. NaN if no solver settles it."""
-    sizes = np.fmax(*(np.where(np.isfinite(bound), np.abs(bound), 0.0) for bound in (lower, upper)))
+def collapse(equilibrium: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> tuple[float, Floats]:
+    """The factor for ``lower <= s <= upper``, and the plastic deformations of all mechanisms that have it, added up.
+
+    A bound may be infinite. The factor is NaN if no solver settles it.
+    """
     if not loads.any():
-        return math.inf
+        return math.inf, np.zeros(len(lower))
+    sizes = np.fmax(*(np.where(np.isfinite(bound), np.abs(bound), 0.0) for bound in (lower, upper)))
     typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
     sizes, live, unit = np.where(sizes > 0, sizes, typical), np.flatnonzero(upper > lower), np.abs(loads).max()
-    problem = (
-        (equilibrium * (sizes / typical)).tocsr()[:, live],
-        loads / unit,
-        *np.array([lower, upper])[:, live] / sizes[live],
-    )
+    matrix, bounds = (equilibrium * (sizes / typical)).tocsr()[:, live], np.array([lower, upper])[:, live] / sizes[live]
     with np.errstate(all="ignore"):
-        factor = _interior_point(*problem)
-    return float((_simplex(*problem) if math.isnan(factor) else factor) * typical / unit)
+        factor, motion = _interior_point(matrix, loads / unit, *bounds) or _simplex(matrix, loads / unit, *bounds)
+    return float(factor * typical / unit), motion @ equilibrium
 
 
-def _interior_point(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> float:
+def _interior_point(
+    matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats
+) -> tuple[float, Floats] | None:
     """Mehrotra's method. Each bound has a ``reserve`` of force and a plastic ``flow``, whose product goes to zero."""
     bounds = np.concatenate([-lower, upper])
     unit = sparse.eye_array(len(lower), format="csr")
@@ -51,7 +52,7 @@ def _interior_point(matrix: sparse.csr_array, loads: Floats, lower: Floats, uppe
         misfit, unworked, gap = motion @ matrix - flow @ planes, 1 - loads @ motion, reserve @ flow
         errors = gap / factor, np.abs(unbalanced).max(), np.abs(beyond).max(), np.abs(misfit * forces).sum() / factor
         if all(0 <= error <= _CLOSED for error in (*errors, abs(unworked))):
-            return factor
+            return factor, motion
         stiffness = 1 / ((flow / reserve) @ abs(planes) + _LEAST_FLEXIBILITY * flow.max())
         system = (matrix * stiffness) @ matrix.T
         try:
@@ -72,10 +73,10 @@ def _interior_point(matrix: sparse.csr_array, loads: Floats, lower: Floats, uppe
             aim = left**3 * gap / len(bounds) - reserve * flow - freed * flowed
         forces, reserve, factor = forces + static * more, reserve + static * freed, factor + static * raised
         motion, flow = motion + kinematic * moved, flow + kinematic * flowed
-    return math.nan
+    return None
 
 
-def _simplex(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> float:
+def _simplex(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> tuple[float, Floats]:
     """For what has no interior, such as a factor of zero or infinity. In a thread, so that Ctrl-C is answered."""
     from scipy.optimize import linprog
 
@@ -87,4 +88,6 @@ def _simplex(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floa
     work = thread.submit(linprog, cost, A_eq=equations, b_eq=0 * loads, bounds=bounds, method="highs-ipm")
     thread.shutdown(wait=False)
     found = work.result()
-    return abs(found.fun) if found.status == 0 else math.inf if found.status == 3 else math.nan
+    if found.status:
+        return math.inf if found.status == 3 else math.nan, 0 * loads
+    return abs(found.fun), found.eqlin.marginals

@@ -30,13 +30,11 @@ def factorise(stiffness: sparse.sparray) -> SuperLU:
     return splu(stiffness.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
-class Elastic:
-    """``members`` with their ``stiffness`` (members, forces, forces), factorised once. They must be no mechanism."""
+class Equations:
+    """The two equations above for any ``weights`` W that leave no mechanism, factorised once."""
 
-    def __init__(self, members: Members, stiffness: Floats) -> None:
-        #: R, by member.
-        self.roots = np.sqrt(stiffness) if stiffness.shape[1] == 1 else np.linalg.cholesky(stiffness).swapaxes(1, 2)
-        self._weights = weights = members.assemble(self.roots @ members.strains)
+    def __init__(self, weights: sparse.csr_array) -> None:
+        self.weights = weights
         self._balance = weights.T.tocsr()
         self._scale = 0.0
         try:
@@ -51,15 +49,6 @@ class Elastic:
             error = self._error()
         self._passes = next((count for count in range(1, _MOST_PASSES) if error**count <= _SETTLED), _MOST_PASSES)
 
-    def respond(self, loads: Floats, imposed: Floats | None = None) -> tuple[Floats, Floats]:
-        """Forces (members, forces, cases) and displacements (freedoms, cases), in the user's units.
-
-        ``loads`` is (freedoms, cases), and ``imposed`` deformations are shaped like the forces.
-        """
-        cases = loads.shape[1]
-        forces, moved = self.solve(loads, None if imposed is None else (self.roots @ imposed).reshape(-1, cases))
-        return self.roots.swapaxes(1, 2) @ forces.reshape(len(self.roots), -1, cases), moved
-
     def solve(self, loads: Floats, imposed: Floats | None = None) -> tuple[Floats, Floats]:
         """y and u for f and p: vectors, or a column for each case."""
         forces, moved = self._step(loads if imposed is None else loads + self._balance @ imposed)
@@ -71,22 +60,37 @@ class Elastic:
             moved += further
         return forces, moved
 
-    def coupling(self, force: int) -> Floats:
-        """One row of the coupling: how all forces drop for a unit of plastic deformation at this one."""
-        imposed = np.zeros(self._weights.shape[0])
-        imposed[force] = -1.0
-        return self.solve(np.zeros(self._weights.shape[1]), imposed)[0]
+    def self_stress(self, imposed: Floats) -> Floats:
+        """``coupling @ imposed``: how the forces drop for these deformations."""
+        return self.solve(np.zeros((self.weights.shape[1], *imposed.shape[1:])), -imposed)[0]
 
     def _step(self, loads: Floats) -> tuple[Floats, Floats]:
         if not self._scale:
             moved = np.ascontiguousarray(self._factors.solve(loads))
-            return self._weights @ moved, moved
-        count = self._weights.shape[0]
+            return self.weights @ moved, moved
+        count = self.weights.shape[0]
         both = self._factors.solve(np.concatenate([np.zeros((count, *loads.shape[1:])), loads]))
         return both[:count], both[count:] / self._scale
 
     def _error(self) -> float:
         """The share by which one pass misses the forces, for loads that stress all members alike."""
-        loads = self._balance @ np.random.default_rng(0).standard_normal(self._weights.shape[0])
+        loads = self._balance @ np.random.default_rng(0).standard_normal(self.weights.shape[0])
         forces = self._step(loads)[0]
         return float(np.linalg.norm(self._step(loads - self._balance @ forces)[0]) / (np.linalg.norm(forces) or 1.0))
+
+
+class Elastic(Equations):
+    """``members`` with their ``stiffness`` (members, forces, forces). ``roots`` holds each one's R."""
+
+    def __init__(self, members: Members, stiffness: Floats) -> None:
+        self.roots = np.sqrt(stiffness) if stiffness.shape[1] == 1 else np.linalg.cholesky(stiffness).swapaxes(1, 2)
+        super().__init__(members.assemble(self.roots @ members.strains))
+
+    def respond(self, loads: Floats, imposed: Floats | None = None) -> tuple[Floats, Floats]:
+        """Forces (members, forces, cases) and displacements (freedoms, cases), in the user's units.
+
+        ``loads`` is (freedoms, cases), and ``imposed`` deformations are shaped like the forces.
+        """
+        cases = loads.shape[1]
+        forces, moved = self.solve(loads, None if imposed is None else (self.roots @ imposed).reshape(-1, cases))
+        return self.roots.swapaxes(1, 2) @ forces.reshape(len(self.roots), -1, cases), moved

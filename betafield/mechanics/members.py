@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 #: A motion is a mechanism if it strains the members less than this, for a unit of itself.
 _UNSTRAINED = 1e-9
+#: Each pass halves a motion at that limit, and leaves a hundredth of one that strains ten times as much.
+_PASSES = 6
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,14 @@ class Members:
         return np.flatnonzero(self.moving)
 
     @cached_property
+    def numbers(self) -> Ints:
+        """(nodes, axes): each freedom's place among the free ones, or ``len(free)`` if it is held."""
+        return np.where(self.moving, np.cumsum(self.moving).reshape(self.moving.shape) - 1, len(self.free))
+
+    @cached_property
     def freedoms(self) -> Ints:
-        """(members, 2 * axes): the freedom of each axis at a member's ends, or ``len(free)`` if it is held."""
-        numbers = np.where(self.moving, np.cumsum(self.moving).reshape(self.moving.shape) - 1, len(self.free))
-        return numbers[self.ends].reshape(len(self.ends), -1)
+        """(members, 2 * axes): those numbers at each member's ends."""
+        return self.numbers[self.ends].reshape(len(self.ends), -1)
 
     @cached_property
     def strains(self) -> Floats:
@@ -84,11 +90,11 @@ class Members:
         """B, of shape (freedoms, members * forces)."""
         return self.assemble(self.strains).T.tocsr()
 
-    def assemble(self, blocks: Floats) -> "csr_array":
+    def assemble(self, blocks: Floats, members: Ints | slice = slice(None)) -> "csr_array":
         """The matrix (members * forces, freedoms) whose rows are ``blocks``, which are shaped like ``strains``."""
         from scipy.sparse import csr_array
 
-        columns = np.broadcast_to(self.freedoms[:, None], blocks.shape)
+        columns = np.broadcast_to(self.freedoms[members, None], blocks.shape)
         kept = (columns < len(self.free)) & (blocks != 0)
         starts = np.append(0, np.cumsum(kept.sum(axis=2)))
         return csr_array((blocks[kept], columns[kept], starts), shape=(len(starts) - 1, len(self.free)))
@@ -106,21 +112,27 @@ class Members:
         return Members(self.chords / self.lengths.mean(), self.ends, self.moving)
 
 
-def free_motion(equilibrium: "csr_array | Floats") -> Floats | None:
-    """Displacements that strain no member, if there are any. ``equilibrium`` is B, free of units.
+def unresisted(equilibrium: "csr_array | Floats", loads: Floats) -> Floats:
+    """The part of ``loads`` that no member forces can balance. ``equilibrium`` is B, free of units.
 
     This is inverse iteration on B B.T, which is solved in its augmented form so as not to square the tolerance.
     """
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    matrix, shift = sparse.csr_array(equilibrium), _UNSTRAINED / 100
+    matrix, shift = sparse.csr_array(equilibrium), _UNSTRAINED
     freedoms, forces = matrix.shape
-    if not freedoms:
-        return None
     blocks = [[shift * sparse.eye_array(freedoms), matrix], [matrix.T, -shift * sparse.eye_array(forces)]]
-    factors, motion = splu(sparse.block_array(blocks, format="csc")), np.random.default_rng(0).standard_normal(freedoms)
-    for _ in range(4):  # each pass gains four digits on any motion that is no mechanism
-        motion = factors.solve(np.append(motion, np.zeros(forces)))[:freedoms]
-        motion /= np.linalg.norm(motion)
-    return motion if np.linalg.norm(motion @ matrix) <= _UNSTRAINED else None
+    factors = splu(sparse.block_array(blocks, format="csc"))
+    for _ in range(_PASSES):
+        loads = shift * factors.solve(np.append(loads, np.zeros(forces)))[:freedoms]
+    return loads
+
+
+def free_motion(equilibrium: "csr_array | Floats") -> Floats | None:
+    """Displacements that strain no member, if there are any: they are what is unresisted of arbitrary loads."""
+    if not equilibrium.shape[0]:
+        return None
+    motion = unresisted(equilibrium, np.random.default_rng(0).standard_normal(equilibrium.shape[0]))
+    size = np.linalg.norm(motion)
+    return motion / size if size > 0.5**_PASSES / 1000 else None

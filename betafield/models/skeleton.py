@@ -19,6 +19,9 @@ from betafield.schema import Keyword, Name, Named, Number
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+#: A structure of this size is checked in about a minute and 1 GB.
+MOST_MEMBERS = 200_000
+
 
 @dataclass(frozen=True)
 class Skeleton:
@@ -83,6 +86,9 @@ class SkeletonSpec(ModelSpec):
         """The checked topology: plane with the axis ``rz`` if members bend, otherwise plane or spatial."""
         if not self.members:
             raise StudyError("model.members", "there is no member")
+        if len(self.members) > MOST_MEMBERS:
+            cause = f"there are {len(self.members):,} members, and the limit is {MOST_MEMBERS:,}"
+            raise StudyError("model.members", cause + "; model a part of the structure, or use its symmetry")
         size = 3 if not bending and any(len(point) == 3 for point in self.nodes.values()) else 2
         axes = ("x", "y", "rz") if bending else ("x", "y", "z")[:size]
         coordinates = []

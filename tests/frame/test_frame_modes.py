@@ -9,9 +9,9 @@ import pytest
 from scipy.linalg import null_space
 from scipy.optimize import minimize
 
-from betafield.models.frame import enumeration
-from betafield.models.frame.catalogue import Catalogue
-from betafield.models.frame.local_search import local_search
+from betafield.models.frame.modes import enumeration
+from betafield.models.frame.modes.catalogue import Catalogue
+from betafield.models.frame.modes.local_search import local_search
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import SearchRequest
 from betafield.reliability.results import Status
@@ -23,14 +23,14 @@ LOADS = [{"node": "B", "fx": "H"}, {"member": "top", "at": 0.5, "fy": "-V"}]
 
 
 def local_betas(problem, within):
-    found = local_search(problem.mechanics, Pool(problem), within, 500)
+    found = local_search(problem.analysis, Pool(problem), within, 500)
     listed = Catalogue.merged([found.catalogue], within)
     assert found.finished
     return listed.beta[listed.distinct()]
 
 
 def enumerated(problem, within, cutoff=math.inf):
-    return enumeration.enumerate_all(Pool(problem), problem.choices, cutoff, within, 5000)
+    return enumeration.enumerate_all(Pool(problem), problem.frame.choices, cutoff, within, 5000)
 
 
 def test_the_local_search_and_enumeration_each_find_the_whole_of_table_2():
@@ -52,7 +52,7 @@ def test_the_local_search_finds_what_enumeration_finds(seed):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_enumeration_visits_each_mechanism_once_however_it_is_split(seed, monkeypatch):
     problem = build(*random_frame(seed, sizes=((1, 2),), per=("hinge",)))
-    rotations = problem.statics.rotations
+    rotations = problem.frame.statics.mechanisms.rotations.toarray()
     spaces = (
         null_space(rotations[:, locked].T)
         for locked in itertools.combinations(range(rotations.shape[1]), len(rotations) - 1)

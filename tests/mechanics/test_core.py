@@ -5,9 +5,10 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from betafield.mechanics import collapse, spans
+from betafield.mechanics import collapse, plastic, spans
 from betafield.mechanics.elastic import Elastic
 from betafield.mechanics.members import Members, free_motion
+from betafield.mechanics.yielding import Yielding
 
 
 def cantilever(bays):
@@ -65,10 +66,25 @@ def test_the_collapse_factor_is_that_of_a_linear_programme(seed):
     lower, upper = -rng.choice(choices, 35), rng.choice(choices[:3], 35)
     equations, bounds = sparse.hstack([matrix, -loads[:, None]]), [*zip(lower, upper, strict=True), (0, None)]
     exact = -linprog(np.append(np.zeros(35), -1), A_eq=equations, b_eq=0 * loads, bounds=bounds).fun
-    assert collapse.collapse_factor(matrix, loads, lower, upper) == pytest.approx(exact, rel=1e-8, abs=1e-14)
+    assert collapse.collapse(matrix, loads, lower, upper)[0] == pytest.approx(exact, rel=1e-8, abs=1e-14)
 
 
 def test_members_without_bounds_never_collapse():
     truss = cantilever(2)
     bounds = np.where(np.arange(8) == 7, 1.0, np.inf)
-    assert collapse.collapse_factor(truss.equilibrium, np.eye(8)[-1], -bounds, bounds) == np.inf
+    assert collapse.collapse(truss.equilibrium, np.eye(8)[-1], -bounds, bounds)[0] == np.inf
+
+
+@pytest.mark.parametrize(("load", "sag"), [(5.0, 7 / 768 * 5), (5.8, 7 / 768 * 16 / 3 + (5.8 - 16 / 3) / 48)])
+def test_hinges_are_yield_planes_of_the_same_solver(load, sag):
+    """A propped cantilever of unit span, EI and Mp hinges under a central load of 16/3, and collapses under 6."""
+    moving = np.array([[False] * 3, [True] * 3, [False, False, True]])
+    beam = Members.between(np.array([[0.0, 0], [0.5, 0], [1, 0]]), np.array([[0, 1], [1, 2]]), moving)
+    elastic = Elastic(beam, beam.stiffness(np.full(2, 1e3), np.ones(2)))
+    moments = sparse.block_diag(elastic.roots.swapaxes(1, 2), format="csr")[[1, 2]]
+    structure = Yielding(elastic, np.ones(8), sparse.csr_array(moments))
+    state, down = structure.state, structure.carry(np.array([0.0, -1, 0, 0]))
+    state.elastic[:], state.lower[6:], state.upper[6:] = load * down, -1, 1
+    assert structure.settle() == plastic.CARRIED
+    assert plastic.displacement(state, down) == pytest.approx(sag)
+    assert structure.load_factor(10.0) == pytest.approx(6 / load)

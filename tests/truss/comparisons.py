@@ -34,7 +34,7 @@ def beta_is_the_distance_to_the_limit(problem, seed, slack=1e-4):
 def kernel_equals_plain_qp(problem, seed, samples):
     """Sample by sample. A large batch goes through the screens, and a small one straight to the solver."""
     x = problem.space.to_physical(1.7 * np.random.default_rng(seed).standard_normal((problem.space.size, 300)))
-    features = problem.mechanics.inputs.features(x)
+    features = problem.analysis.inputs.features(x)
     screened = problem.responder.respond(features)
     solved = np.hstack([problem.responder.respond(part.copy()) for part in np.array_split(features, 6, axis=1)])
     noise = 1e-9 * np.abs(solved[:-2][np.isfinite(solved[:-2])]).max(initial=1e-4)

@@ -51,6 +51,7 @@ def test_a_slack_rod_is_named_so():
         ("max(0, 2 * (P - 2)) + 0.2 * Q", 6 / math.hypot(2, 0.2)),
         ("max(0.4 * Q + 0.2, P - 1)", 3),
         ("max(-1, min(P, Q))", 2 * math.sqrt(2)),
+        ("max(0, 2 * (P + Q - 4)) + 0.01 * P", 10 / math.hypot(2.01, 2)),
         ("abs(P - 0.5)", 1.5),
         ("P * Q", 2),
     ],

@@ -13,7 +13,8 @@ import scipy.sparse
 
 from betafield.arrays import Floats
 from betafield.formulas.tree import Formula, number, symbol
-from betafield.models.frame.statics import Statics, cleaned
+from betafield.mechanics.mechanisms import cleaned
+from betafield.models.frame.statics import Statics
 from betafield.reliability.variables.space import RandomSpace
 
 _STEP = 1e-5
@@ -23,13 +24,13 @@ class Inputs:
     """``formulas`` as functions of the variables, and the independent ``mechanisms`` over them."""
 
     def __init__(self, statics: Statics, space: RandomSpace) -> None:
-        layout = statics.shape.layout
+        layout = statics.layout
         terms, mix = _terms([load.value for load in layout.loads])
-        work = cleaned(statics.work @ mix, np.abs(statics.work) @ np.abs(mix))
+        work = cleaned(statics.work @ mix, abs(statics.work) @ np.abs(mix))
         sizes = np.abs(work).max(axis=0, initial=0.0)
         acting = np.flatnonzero(sizes)
         self.space, self.hinges = space, len(layout.hinges)
-        self.mechanisms = np.hstack([statics.rotations, work[:, acting] / sizes[acting]])
+        self.mechanisms = np.hstack([statics.mechanisms.rotations.toarray(), work[:, acting] / sizes[acting]])
         self.formulas = [hinge.capacity for hinge in layout.hinges] + [terms[term] for term in acting]
         self.scale = np.concatenate([np.ones(self.hinges), sizes[acting]])
         self._column = {name: at for at, name in enumerate(space.names)}

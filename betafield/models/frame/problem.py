@@ -10,71 +10,54 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
-from betafield.formulas.quantities import Quantities
-from betafield.models.doubts import doubts, refuse_stray_nodes
-from betafield.models.frame.layout import Layout, LineLoad
-from betafield.models.frame.statics import Shape, Statics
-from betafield.models.frame.validity import refuse_invalid
+from betafield.models.doubts import doubts
+from betafield.models.frame.statics import Frame
+from betafield.models.frame.structure import LineLoad
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import CHUNK_VALUES, Problem, SearchRequest
 from betafield.reliability.results import Caution, Field, Fields, Search
-from betafield.reliability.variables.space import RandomSpace
 
 if TYPE_CHECKING:
-    from betafield.models.frame.mechanics import Mechanics
-    from betafield.models.frame.solvers import Solver
+    from betafield.models.frame.analysis import Analysis
+    from betafield.models.frame.samples import OneByOne, Together
 
 #: The most choices of locked sections that enumeration takes on.
 MOST_CHOICES = 10**10
 #: Collapses in each block whose hinges are counted. They are the first, which makes them a fair sample.
 EXAMINED = 256
+#: The dense tables of so many possible hinges take 1 GB. A larger frame solves each sample by the sparse method.
+MOST_TABULATED = 5000
 
 
 class FrameProblem(Problem):
-    """For drawing, at the mean values: ``skeleton``, ``points`` (nodes, 2), ``layout.loads`` with ``mean_loads``, and
-    by hinge its name in ``hinges``, ``hinge_members``, ``hinge_fractions``, ``hinge_points`` and ``mean_capacities``.
-    """
+    """For drawing, at the mean values: the ``frame``, its ``skeleton`` and ``points``, and the names of ``hinges``."""
 
-    def __init__(self, layout: Layout, space: RandomSpace, checks: int) -> None:
-        super().__init__(space, checks)
-        self.layout, self.skeleton = layout, layout.skeleton
-        self.points = self.skeleton.positions(space.names, space.mean)
-        shape = Shape.of(layout, dict(zip(space.names, space.mean, strict=True)))
-        self.hinges = tuple(hinge.name for hinge in layout.hinges)
-        self.hinge_members, self.hinge_fractions, self.hinge_points = (
-            shape.owner,
-            shape.at,
-            shape.at_hinges(self.points),
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame.space, frame.checks)
+        self.frame, self.skeleton, self.points, self.hinges = (
+            frame,
+            frame.layout.skeleton,
+            frame.points,
+            frame.layout.names,
         )
-        self.capacities = Quantities([hinge.capacity for hinge in layout.hinges], space.names)
-        self.mean_capacities = self.capacities(space.mean)
-        self.mean_loads = Quantities([load.value for load in layout.loads], space.names)(space.mean)
-        refuse_invalid(shape, self.mean_capacities, self.mean_loads)
-        refuse_stray_nodes(self.skeleton, self.points)
-        self.statics = Statics(shape)
-        self.statics.refuse_unstable()
-        spread = {name for name, std in zip(space.names, space.std, strict=True) if std}
-        self.random_geometry = any(formula.names & spread for formula in layout.geometry)
-        self.block_size = 128 if self.random_geometry else 1 << max(10, min(16, 21 - len(self.hinges).bit_length()))
+        self._one_by_one = frame.random_geometry or len(self.hinges) > MOST_TABULATED
+        self.block_size = 128 if frame.random_geometry else 1 << max(10, min(16, 21 - len(self.hinges).bit_length()))
+        if len(self.hinges) > MOST_TABULATED:
+            self.block_size = 8
 
     @cached_property
-    def mechanics(self) -> "Mechanics":
-        """The analysis of the mean geometry."""
-        from betafield.models.frame.mechanics import Mechanics
+    def analysis(self) -> "Analysis":
+        """The dense tables of the mean geometry."""
+        from betafield.models.frame.analysis import Analysis
 
-        return Mechanics(self.statics, self.space)
+        return Analysis(self.frame.statics, self.space)
 
     @cached_property
-    def solver(self) -> "Solver":
+    def solver(self) -> "OneByOne | Together":
         """What solves samples."""
-        from betafield.models.frame.solvers import FixedGeometry, RandomGeometry
+        from betafield.models.frame.samples import OneByOne, Together
 
-        return RandomGeometry(self.layout, self.space) if self.random_geometry else FixedGeometry(self.mechanics)
-
-    @property
-    def choices(self) -> int:
-        """The ways to lock all but one degree of freedom, which bounds the number of mechanisms."""
-        return math.comb(len(self.hinges), max(len(self.statics.rotations) - 1, 0))
+        return OneByOne(self.frame) if self._one_by_one else Together(self.analysis)
 
     def margins(self, x: Floats) -> Floats:
         """1 - 1 / (collapse load factor): the share of the frame's strength that is unused."""
@@ -110,27 +93,28 @@ class FrameProblem(Problem):
         }
 
     def search(self, request: SearchRequest, pool: Pool) -> list[Search]:
-        from betafield.models.frame.search import search_modes
+        from betafield.models.frame.modes.search import search_modes
 
         self.check_search(request)
-        return [search_modes(self, request, pool)] * self.checks
+        return [
+            search_modes(self, self.frame, None if self._one_by_one else self.analysis, request, pool)
+        ] * self.checks
 
     def check_search(self, request: SearchRequest) -> None:
         if request.search != "exhaustive":
             return
-        if self.random_geometry:
+        if self.frame.random_geometry:
             raise StudyError("search", "with random coordinates or load positions there is no fixed list of mechanisms")
-        if self.choices > MOST_CHOICES:
-            count = f"{self.choices:,}" if self.choices < 10**15 else f"{Decimal(self.choices):.2e}"
+        if (choices := self.frame.choices) > MOST_CHOICES:
+            count = f"{choices:,}" if choices < 10**15 else f"{Decimal(choices):.2e}"
             cause = f"this frame has up to {count} mechanisms, and enumeration stops at {MOST_CHOICES:,}"
             raise StudyError("search", cause + "; use the default search")
 
     def mean_fields(self) -> list[Fields]:
-        factor = float(self.solver.load_factors(self.space.mean[:, None])[0])
-        fields = {"safety_factor": Field(factor, "the collapse load factor at the mean values")}
-        if any(isinstance(load, LineLoad) for load in self.layout.loads):
+        fields = {"safety_factor": Field(self.frame.safety_factor, "the collapse load factor at the mean values")}
+        if any(isinstance(load, LineLoad) for load in self.frame.layout.loads):
             text = "the most by which safety_factor is too high, as a fraction, because span hinges have fixed places"
-            fields["discretisation_error"] = Field(self._overshoot(factor), text)
+            fields["discretisation_error"] = Field(self.frame.discretisation_error, text)
         return [fields] * self.checks
 
     def doubts(self) -> list[str]:
@@ -139,21 +123,22 @@ class FrameProblem(Problem):
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.frame.cautions import spent_hinges
 
-        return [*self._lasting_cautions, *spent_hinges(self, x)]
+        return [*self._lasting_cautions, *spent_hinges(self.frame, x)]
 
     @cached_property
     def _lasting_cautions(self) -> list[Caution]:
         from betafield.models.frame.cautions import lasting_cautions
 
-        return lasting_cautions(self)
+        return lasting_cautions(self.frame)
 
     def describe(self) -> dict[str, str]:
+        mechanisms = self.frame.statics.mechanisms.rotations.shape[0]
         sizes = {
             "nodes": len(self.points),
             "members": len(self.skeleton.members),
             "possible hinges": len(self.hinges),
-            "independent mechanisms": len(self.statics.rotations),
-            "redundancy": len(self.hinges) - len(self.statics.rotations),
+            "independent mechanisms": mechanisms,
+            "redundancy": len(self.hinges) - mechanisms,
         }
         return {name: str(size) for name, size in sizes.items()}
 
@@ -164,13 +149,3 @@ class FrameProblem(Problem):
 
     def _chunks(self, x: Floats) -> Iterator[Floats]:
         return (x[:, start : start + self._chunk] for start in range(0, max(x.shape[1], 1), self._chunk))
-
-    def _overshoot(self, factor: float) -> float:
-        """Between sections a distance d apart, a load q can raise the moment above Mp by q d**2 / 8 at most."""
-        shape, excess = self.statics.shape, np.zeros(len(self.skeleton.members))
-        for load, size in zip(self.layout.loads, self.mean_loads, strict=True):
-            if isinstance(load, LineLoad):
-                spacing = np.ptp(shape.stretch(load)) * shape.lengths[load.member] / self.layout.divisions
-                excess[load.member] += abs(size * shape.direction(load) @ shape.across[load.member]) * spacing**2 / 8
-        worst = float((excess[shape.owner] / self.mean_capacities).max(initial=0.0))
-        return factor * worst if math.isfinite(factor) else 0.0

@@ -1,26 +1,47 @@
-"""From a frame's keys to its layout."""
+"""From a frame's keys to its layout, with the checks that it makes sense at the mean."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula, apply, number
-from betafield.models.frame.layout import SAME_PLACE, Hinge, Layout, LineLoad, Load, NodeLoad, PointLoad
+from betafield.models.doubts import refuse_stray_nodes
+from betafield.models.frame.spec import FrameSpec
+from betafield.models.frame.statics import Frame
+from betafield.models.frame.structure import SAME_PLACE, Hinge, Layout, LineLoad, Load, NodeLoad, PointLoad
 from betafield.models.plane_loads import LoadSpec
 from betafield.models.scope import Scope
-from betafield.models.skeleton import Skeleton
+from betafield.models.skeleton import Skeleton, refuse_mechanism
+from betafield.models.spec import Check
 from betafield.schema import as_keyword
-
-if TYPE_CHECKING:
-    from betafield.models.frame.spec import FrameSpec
 
 _AXES = {"fx": "x", "fy": "y", "mz": "rz", "qx": "x", "qy": "y", "qn": "n"}
 _MOST_DIVISIONS = 1000
+#: A frame with so many possible hinges is checked in about a minute and 2 GB.
+MOST_SECTIONS = 500_000
 
 
-def read_layout(spec: "FrameSpec", scope: Scope) -> Layout:
-    """The layout in one cell of the study."""
+def read(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Frame:
+    """The checked frame in one cell of the study."""
+    layout = _layout(spec, scope)
+    frame, skeleton = Frame(layout, scope.space(), len(checks)), layout.skeleton
+    for fault in frame.statics.misplaced_loads():
+        raise fault
+    for at in np.flatnonzero(~np.isfinite(frame.mean_loads)):
+        raise StudyError(layout.loads[at].key, "the load is undefined at the mean values")
+    for at in np.flatnonzero(~(np.isfinite(frame.mean_capacities) & (frame.mean_capacities > 0))):
+        hinge, capacity = layout.hinges[at], frame.mean_capacities[at]
+        cause = f"the plastic moment must be positive at the mean values, and is {capacity:g} at {hinge.name}"
+        raise StudyError(f"model.sections.{skeleton.sections[hinge.member]}.Mp", cause)
+    refuse_stray_nodes(skeleton, frame.points)
+    freedoms = [(skeleton.nodes[node], skeleton.axes[axis]) for node, axis in np.argwhere(layout.moving)]
+    refuse_mechanism(frame.statics.mechanisms.equilibrium, freedoms)
+    return frame
+
+
+def _layout(spec: FrameSpec, scope: Scope) -> Layout:
     skeleton = spec.skeleton(scope, spec.sections, bending=True)
     divisions = scope.whole(spec.divisions, "model.divisions", least=2)
     if divisions > _MOST_DIVISIONS:
@@ -32,6 +53,10 @@ def read_layout(spec: "FrameSpec", scope: Scope) -> Layout:
     for load in loads:
         if not isinstance(load, NodeLoad):
             carried[load.member].append(load)
+    spread = {(load.member, load.between) for load in loads if isinstance(load, LineLoad)}
+    if (count := 2 * len(skeleton.members) + (divisions - 1) * len(spread)) > MOST_SECTIONS:
+        cause = f"the frame has about {count:,} possible hinges, and the limit is {MOST_SECTIONS:,}"
+        raise StudyError("model.divisions", cause + "; use fewer divisions, or model a part of the frame")
     rigid = _rigid_ends(spec, skeleton, scope, loads)
     hinges = []
     for member, name in enumerate(skeleton.members):
@@ -57,29 +82,31 @@ def _load(spec: LoadSpec, key: str, skeleton: Skeleton, scope: Scope) -> Iterato
         return
     member = skeleton.member(str(spec.member), f"{key}.member")
 
-    def read(value: float | str, name: str) -> Formula:
+    def quantity(value: float | str, name: str) -> Formula:
         return scope.quantity(value, f"{key}.{name}", member=skeleton.members[member])
 
     if spec.at is not None:
-        at = read(spec.at, "at")
+        at = quantity(spec.at, "at")
         end = next((end for end in (0, 1) if at.constant is not None and abs(at.value - end) <= SAME_PLACE), None)
         if end is not None and spec.mz is not None:
             raise StudyError(f"{key}.mz", "a moment at a member's end acts on the node: give it with node")
         for name in spec.given("fx", "fy", "mz"):
-            value = read(getattr(spec, name), name)
+            value = quantity(getattr(spec, name), name)
             if end is None:
                 yield PointLoad(f"{key}.{name}", value, member, _AXES[name], at)
             else:
                 yield NodeLoad(f"{key}.{name}", value, int(skeleton.ends[member, end]), _AXES[name])
-    first, last = (read(end, "between") for end in spec.between or (0.0, 1.0))
+    first, last = (quantity(end, "between") for end in spec.between or (0.0, 1.0))
     for name in spec.given("qx", "qy", "qn"):
         given = getattr(spec, name)
         parts = zip(given, [(1.0, 0.0), (0.0, 1.0)], strict=True) if isinstance(given, tuple) else [(given, (1.0, 1.0))]
         for size, shape in parts:
-            yield LineLoad(f"{key}.{name}", read(size, name), member, _AXES[name], (first, last), shape, spec.projected)
+            yield LineLoad(
+                f"{key}.{name}", quantity(size, name), member, _AXES[name], (first, last), shape, spec.projected
+            )
 
 
-def _rigid_ends(spec: "FrameSpec", skeleton: Skeleton, scope: Scope, loads: Sequence[Load]) -> set[tuple[int, int]]:
+def _rigid_ends(spec: FrameSpec, skeleton: Skeleton, scope: Scope, loads: Sequence[Load]) -> set[tuple[int, int]]:
     """The (member, end) pairs that can carry a moment."""
     rigid = {(member, end) for member in range(len(skeleton.members)) for end in (0, 1)}
     for name, pins in spec.pinned.items():
@@ -154,7 +181,7 @@ def _blend(start: Formula, end: Formula, share: Formula) -> Formula:
     return apply("+", apply("*", apply("+", number(1), apply("neg", share)), start), apply("*", share, end))
 
 
-def _capacity(spec: "FrameSpec", scope: Scope, member: str, at: Formula, hinge: str) -> Formula:
+def _capacity(spec: FrameSpec, scope: Scope, member: str, at: Formula, hinge: str) -> Formula:
     section = spec.members[member][2]
     given = spec.sections[section].Mp
     ends = given if isinstance(given, tuple) else (given, given)

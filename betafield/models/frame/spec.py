@@ -1,18 +1,13 @@
 """The keys of a ``frame`` model."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
 from betafield.models.plane_loads import LoadSpec, Varying
-from betafield.models.scope import Scope
 from betafield.models.skeleton import SkeletonSpec
-from betafield.models.spec import Check, LimitSpec
+from betafield.models.spec import LimitSpec
 from betafield.schema import Name, Named, Number, Spec
-
-if TYPE_CHECKING:
-    from betafield.reliability.problem import Problem
 
 
 class SectionSpec(Spec):
@@ -25,15 +20,9 @@ class FrameSpec(SkeletonSpec):
     """A plane frame of rigid-plastic members, which yield in bending only."""
 
     limit_types: ClassVar = {"collapse": LimitSpec}
+    steps: ClassVar = ("betafield.models.frame.reading:read", "betafield.models.frame.problem:FrameProblem")
 
     sections: Named[SectionSpec] = Field(description="Plastic moments by section name.")
     loads: tuple[LoadSpec, ...] = Field(description="Loads at nodes and on members.")
     pinned: Named[tuple[Name, ...]] = Field({}, description="For a member, the nodes at which its ends are pinned.")
     divisions: Number = Field(20.0, description="Equal parts of a distributed load, with a hinge between each two.")
-
-    def build(self, scope: Scope, checks: Sequence[Check]) -> "Problem":
-        from betafield.models.frame.problem import FrameProblem
-        from betafield.models.frame.reading import read_layout
-
-        layout = read_layout(self, scope)
-        return FrameProblem(layout, scope.space(), len(checks))

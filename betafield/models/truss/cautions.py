@@ -3,26 +3,26 @@
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.models.truss.mechanics import Mechanics
+from betafield.models.truss.analysis import Analysis
 from betafield.reliability.results import Caution
 
 #: Second-order effects under a tenth may be left out, as in EN 1993-1-1.
 _SECOND_ORDER = 0.1
 
 
-def cautions(mechanics: Mechanics, x: Floats) -> list[Caution]:
+def cautions(analysis: Analysis, x: Floats) -> list[Caution]:
     """The cautions at the vector ``x``."""
-    state, truss, inputs = mechanics.deformed(x, None), mechanics.truss, mechanics.inputs
+    truss, inputs = analysis.truss, analysis.inputs
+    state = analysis.deformed(values := inputs.at(x), None)
     if state is None or not state.forces.any():
         return []
     found, names = [], truss.skeleton.members
-    values = inputs.values(inputs.features(x[:, None]))[:, 0]
-    points, matrices = values[inputs.points].reshape(truss.points.shape), mechanics.influence_at(values)
+    points, structure = values[inputs.points], analysis.influence_at(values).structure
     # As the bars turn, their forces no longer balance the loads, and the truss must carry the difference too.
-    turned = truss.equilibrium(points + state.displacements)[0] - truss.equilibrium(points)[0]
-    extra = -matrices.root * (matrices.carry @ (turned @ state.forces))
+    turned = truss.bars(points + state.displacements.ravel()).equilibrium - truss.bars(points).equilibrium
+    extra = -structure.root * structure.carry(turned @ state.forces)
     strength = np.zeros(len(names))
-    np.maximum.at(strength, mechanics.members, values[inputs.capacities])
+    np.maximum.at(strength, analysis.members, values[inputs.capacities])
     strength = np.where(strength > 0, strength, np.abs(state.forces).max())
     growth = np.where(np.abs(state.forces) > 1e-9 * strength, np.sign(state.forces) * extra, np.abs(extra)) / strength
     if not growth.max() <= _SECOND_ORDER:

@@ -1,7 +1,6 @@
 """Every number of a truss as one affine map of *features*, which is the form that the kernels take."""
 
 import itertools
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -36,10 +35,10 @@ class Inputs:
         formulas = [formula for part in parts for formula in part]
         self.offset = truss.at_mean(formulas)
 
-        curved = list(dict.fromkeys(formula for formula in formulas if formula.affine() is None))
-        self._curved = Quantities(curved, space.names)
+        curved = list(dict.fromkeys(formula for formula in formulas if formula.names and formula.affine() is None))
+        self.curved = Quantities(curved, space.names)
         self._spread = np.where(np.isfinite(space.std), space.std, 1.0)
-        self._centre = self._curved(space.mean)
+        self._centre = self.curved(space.mean)
         self._curved_spread = self._spread_of_curved()
         self.size = space.size + len(curved)
         self.slopes = self._slopes(formulas)
@@ -57,7 +56,7 @@ class Inputs:
             np.subtract(x, self.space.mean[:, None], out=plain)
             plain *= 1 / np.where(self._spread > 0, self._spread, 1.0)[:, None]
             if len(curved):
-                curved[:] = (self._curved(x) - self._centre[:, None]) / self._curved_spread[:, None]
+                curved[:] = (self.curved(x) - self._centre[:, None]) / self._curved_spread[:, None]
         return found
 
     def standard_features(self, u: Floats) -> Floats:
@@ -70,21 +69,25 @@ class Inputs:
         """Shape (values, samples)."""
         return self.offset[:, None] + self.slopes @ features
 
-    @cached_property
-    def terms(self) -> Floats:
-        """For normal inputs, the matrix that gives the values from ``(1, u)``."""
-        slopes = self.slopes.toarray() if self.space.factor is None else self.slopes @ self.space.factor
-        return np.column_stack([self.offset, slopes])
+    def at(self, x: Floats) -> Floats:
+        """The values at the vector ``x``."""
+        return self.values(self.features(x[:, None]))[:, 0]
 
     def _spread_of_curved(self) -> Floats:
-        steps = np.diag(self._spread)
-        near = self._curved(self.space.mean[:, None] + np.hstack([steps, -steps])) - self._centre[:, None]
-        spread = np.sqrt(np.sum(np.where(np.isfinite(near), near, 0.0) ** 2, axis=1) / 2)
-        return np.where(spread > 0, spread, np.where(self._centre != 0, np.abs(self._centre), 1.0))
+        """Each formula's own variables are varied one at a time, by a standard deviation either way."""
+        squares, row = np.zeros(len(self._centre)), {name: at for at, name in enumerate(self.space.names)}
+        for at, formula in enumerate(self.curved.formulas):
+            rows = sorted(row[name] for name in formula.names)
+            points = self.space.mean[rows, None] + np.kron([1, -1], np.diag(self._spread[rows]))
+            near = (
+                formula.evaluate({self.space.names[k]: x for k, x in zip(rows, points, strict=True)}) - self._centre[at]
+            )
+            squares[at] = np.sum(np.where(np.isfinite(near), near, 0.0) ** 2) / 2
+        return np.where(squares > 0, np.sqrt(squares), np.where(self._centre != 0, np.abs(self._centre), 1.0))
 
     def _slopes(self, formulas: list[Formula]) -> sparse.csr_array:
         variable = {name: at for at, name in enumerate(self.space.names)}
-        curved = {formula: at for at, formula in enumerate(self._curved.formulas)}
+        curved = {formula: at for at, formula in enumerate(self.curved.formulas)}
         entries = []
         for row, formula in enumerate(formulas):
             if form := formula.affine():

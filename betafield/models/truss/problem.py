@@ -16,8 +16,8 @@ from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Caution, Field, Fields, Search
 
 if TYPE_CHECKING:
-    from betafield.models.truss.mechanics import Mechanics
-    from betafield.models.truss.response import Responder
+    from betafield.models.truss.analysis import Analysis
+    from betafield.models.truss.samples.response import Responder
 
 #: An enumeration of more modes than this is refused, unless ``max_modes`` allows it: planes, and curved rows.
 MOST_ENUMERATED, MOST_ENUMERATED_CURVED = 10**7, 10**5
@@ -42,27 +42,27 @@ class TrussProblem(Problem):
         self.block_size = 1 << min(20, max(8, round(math.log2(4e8 / cost))))
 
     @cached_property
-    def mechanics(self) -> "Mechanics":
-        """Influence matrices and solvers."""
-        from betafield.models.truss.mechanics import Mechanics
+    def analysis(self) -> "Analysis":
+        """The elastic response and the solvers."""
+        from betafield.models.truss.analysis import Analysis
 
-        return Mechanics(self.truss)
+        return Analysis(self.truss)
 
     @cached_property
     def responder(self) -> "Responder":
         """What classifies samples."""
-        from betafield.models.truss.response import Responder
+        from betafield.models.truss.samples.response import Responder
 
-        return Responder(self.mechanics)
+        return Responder(self.analysis)
 
     def margins(self, x: Floats) -> Floats:
-        return self.responder.margins(self.mechanics.inputs.features(x), np.arange(self.checks))
+        return self.responder.margins(self.analysis.inputs.features(x), np.arange(self.checks))
 
     def margin(self, check: int, x: Floats) -> Floats:
-        return self.responder.margins(self.mechanics.inputs.features(x), np.array([check]))[0]
+        return self.responder.margins(self.analysis.inputs.features(x), np.array([check]))[0]
 
     def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
-        failed, undefined = self.responder.classify(self.mechanics.inputs.features(x), np.array([check]))
+        failed, undefined = self.responder.classify(self.analysis.inputs.features(x), np.array([check]))
         return failed[0], undefined[0]
 
     def count(self, seed: int, block: int, samples: int) -> Tally:
@@ -70,11 +70,11 @@ class TrussProblem(Problem):
 
         return self.responder.count(Stream(seed, "mc", block), samples)
 
-    def search(self, request: SearchRequest, pool: Pool) -> list[Search]:
-        from betafield.models.truss.search import search_modes
+    def search(self, request: SearchRequest, pool: Pool) -> list[Search] | None:
+        from betafield.models.truss.modes.search import search_modes
 
         self.check_search(request)
-        return search_modes(self, request, pool)
+        return search_modes(self, self.responder, request, pool)
 
     def check_search(self, request: SearchRequest) -> None:
         most = request.max_modes or (MOST_ENUMERATED if self._linear else MOST_ENUMERATED_CURVED)
@@ -86,21 +86,21 @@ class TrussProblem(Problem):
             raise StudyError("search", cause)
 
     def mean_fields(self) -> list[Fields]:
-        mechanics = self.mechanics
-        features = mechanics.inputs.features(self.space.mean[:, None])
-        factor = float(mechanics.solver.load_factors(features, np.array([_UNBREAKABLE]))[0])
+        analysis = self.analysis
+        features = analysis.inputs.features(self.space.mean[:, None])
+        factor = analysis.load_factor(analysis.inputs.offset, _UNBREAKABLE)
         text = "the collapse load factor at the mean values"
         shared = {"safety_factor": Field(math.inf if factor >= _UNBREAKABLE else factor, text)}
         fields: list[Fields] = [shared] * self.checks
-        moved = self.responder.respond(features)[:, 0]
-        for check, gauge in zip(mechanics.watched, mechanics.gauge_of, strict=True):
+        moved = self.responder.respond(features)[:, 0] if len(analysis.watched) else np.zeros(0)
+        for check, gauge in zip(analysis.watched, analysis.gauge_of, strict=True):
             text = "the displacement at the mean values; infinite if the truss collapses"
             fields[check] = {**shared, "mean_displacement": Field(float(moved[gauge]), text)}
         return fields
 
     def design_fields(self, check: int, x: Floats) -> Fields:
         gauge = self.truss.criteria[check].gauge
-        state = self.mechanics.deformed(x, self.truss.gauges.index(gauge) if gauge else None)
+        state = self.analysis.deformed(self.analysis.inputs.at(x), self.truss.gauges.index(gauge) if gauge else None)
         if state is None:
             return {}
         nodes, members = {"node": self.skeleton.nodes, "axis": self.skeleton.axes}, {"member": self.skeleton.members}
@@ -118,7 +118,7 @@ class TrussProblem(Problem):
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.truss.cautions import cautions
 
-        return cautions(self.mechanics, x)
+        return cautions(self.analysis, x)
 
     def doubts(self) -> list[str]:
         return doubts(self.skeleton, self.points)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.models.frame.layout import LineLoad, NodeLoad
 from betafield.models.frame.problem import FrameProblem
+from betafield.models.frame.structure import LineLoad, NodeLoad
 from betafield.views.pictures.board import Board, fitted_height
 from betafield.views.pictures.load_space import Region
 from betafield.views.pictures.sheet import BLUE, FAINT, INK, RED, Sheet
@@ -19,26 +19,26 @@ _HINGE_FIELDS = ("hinge_probability", "form_hinge_probability")
 def structure(subject: Subject) -> tuple[Sketch, list[Force | Spread]]:
     """The frame with its mean loads."""
     problem: FrameProblem = subject.problem
-    sketch, shape = Sketch(problem.skeleton, problem.points), problem.statics.shape
+    sketch, statics = Sketch(problem.skeleton, problem.points), problem.frame.statics
     forces, spreads = [], []
-    for load, size in zip(problem.layout.loads, problem.mean_loads, strict=True):
+    for load, size in zip(problem.frame.layout.loads, problem.frame.mean_loads, strict=True):
         if isinstance(load, NodeLoad):
             forces.append(Force(sketch.points[load.node], _WAYS[load.axis], size))
             continue
         start, end = sketch.segments[load.member]
         if isinstance(load, LineLoad):
-            way = shape.across[load.member] if load.axis == "n" else np.eye(2)["xy".index(load.axis)]
-            ends = start + np.outer(shape.stretch(load), end - start)
+            way = statics.members.across[load.member] if load.axis == "n" else np.eye(2)["xy".index(load.axis)]
+            ends = start + np.outer(statics.stretch(load), end - start)
             spreads.append(Spread(ends, size * np.outer(load.shape, way), "projected" * load.projected))
         else:
-            forces.append(Force(start + load.at.evaluate(shape.values) * (end - start), _WAYS[load.axis], size))
+            forces.append(Force(start + load.at.evaluate(statics.values) * (end - start), _WAYS[load.axis], size))
     return sketch, [*forces, *merged(spreads)]
 
 
 def mark_pins(board: Board, subject: Subject) -> None:
     """Member ends that carry no moment although other members meet them."""
     problem: FrameProblem = subject.problem
-    ends, rigid = problem.skeleton.ends, {(hinge.member, hinge.end) for hinge in problem.layout.hinges}
+    ends, rigid = problem.skeleton.ends, {(hinge.member, hinge.end) for hinge in problem.frame.layout.hinges}
     joined = (np.bincount(ends.ravel(), minlength=len(problem.points)) > 1) | problem.skeleton.held[:, 2]
     if pins := [place for place in np.ndindex(ends.shape) if place not in rigid and joined[ends[place]]]:
         members, fractions = np.transpose(pins)
@@ -57,6 +57,8 @@ def _set_back(segments: Floats, fractions: Floats, distance: float) -> Floats:
 def draw_mechanisms(sheet: Sheet, subject: Subject) -> None:
     problem: FrameProblem = subject.problem
     sketch, sheet.where = Sketch(problem.skeleton, problem.points), subject.where()
+    start, end = sketch.segments[problem.frame.layout.owners].swapaxes(0, 1)
+    places = start + problem.frame.statics.at[:, None] * (end - start)
     turns = subject.values("hinge_rotation", hinge=problem.hinges)
     at_nodes = subject.values("node_motion", node=problem.skeleton.nodes, axis="xy")
     at_hinges = subject.values("hinge_motion", hinge=problem.hinges, axis="xy")
@@ -70,7 +72,7 @@ def draw_mechanisms(sheet: Sheet, subject: Subject) -> None:
         board = Board(sheet, axes, sketch.points, inches, 0.27)
         motion = np.vstack([at_nodes[mode], at_hinges[mode]])
         reach = min(0.3 * sketch.typical_length * max(1, up / sketch.typical_length / 3), 16 * board.unit)
-        moved = np.vstack([sketch.points, problem.hinge_points]) + motion * reach / (np.abs(motion).max() or 1)
+        moved = np.vstack([sketch.points, places]) + motion * reach / (np.abs(motion).max() or 1)
         board.lines(sketch.segments, FAINT, 0.6)
         sketch.supports(board, 0.6)
         _mechanism(board, problem, moved, turns[mode])
@@ -83,9 +85,9 @@ def _mechanism(board: Board, problem: FrameProblem, moved: Floats, turns: Floats
     """``moved`` holds the nodes and then the hinges."""
     nodes, pieces, spots = len(problem.points), [], []
     for member, (start, end) in enumerate(problem.skeleton.ends):
-        hinges = np.flatnonzero((problem.hinge_members == member) & (np.abs(turns) > 1e-9))
-        hinges = hinges[np.argsort(problem.hinge_fractions[hinges])]
-        fractions = problem.hinge_fractions[hinges]
+        hinges = np.flatnonzero((problem.frame.layout.owners == member) & (np.abs(turns) > 1e-9))
+        hinges = hinges[np.argsort(problem.frame.statics.at[hinges])]
+        fractions = problem.frame.statics.at[hinges]
         inner = nodes + hinges[(fractions > 0) & (fractions < 1)]
         line = moved[[start, *inner, end]]
         pieces.append(np.stack([line[:-1], line[1:]], axis=1))
@@ -107,15 +109,15 @@ def draw_hinges(sheet: Sheet, subject: Subject) -> None:
     chances = subject.values(name, hinge=problem.hinges)
     # The trial places of one span hinge count as one, at their weighted middle.
     _, first, family = np.unique(
-        [hinge.family for hinge in problem.layout.hinges], return_index=True, return_inverse=True
+        [hinge.family for hinge in problem.frame.layout.hinges], return_index=True, return_inverse=True
     )
     sums = np.bincount(family, chances)
-    fractions = np.bincount(family, chances * problem.hinge_fractions) / np.maximum(sums, 1e-300)
+    fractions = np.bincount(family, chances * problem.frame.statics.at) / np.maximum(sums, 1e-300)
     board = sketch.board(sheet, subject.source)
     sketch.members(board, plain=True)
     sketch.supports(board)
     size = float(np.clip(0.3 * sketch.typical_length / board.unit, 6, 17))
-    spots = _set_back(sketch.segments[problem.hinge_members[first]], fractions, 0.75 * size * board.unit)
+    spots = _set_back(sketch.segments[problem.frame.layout.owners[first]], fractions, 0.75 * size * board.unit)
     sums = np.minimum(sums, 1)
     board.axes.scatter(spots[:, 0], spots[:, 1], s=size**2 * sums, color=BLUE, alpha=0.8, linewidths=0, zorder=6)
     for at in np.argsort(-sums)[: min(MOST_VALUES, np.count_nonzero(sums >= 0.01))] if sketch.roomy(board) else ():
@@ -132,7 +134,7 @@ def draw_hinges(sheet: Sheet, subject: Subject) -> None:
 def region(subject: Subject) -> Region:
     """Names the hinges of the mechanism with the least load factor at a point."""
     problem: FrameProblem = subject.problem
-    families = np.array([hinge.family for hinge in problem.layout.hinges])
+    families = np.array([hinge.family for hinge in problem.frame.layout.hinges])
 
     def name(x: Floats) -> str:
         hinges = families[problem.solver.hinged(x[:, None])[0] > 0]

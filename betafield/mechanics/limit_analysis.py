@@ -1,0 +1,106 @@
+"""Limit analysis of one geometry, for any plastic moments and loads."""
+
+import numpy as np
+from scipy import sparse
+
+from betafield.arrays import Floats, Ints
+from betafield.mechanics import screening
+from betafield.mechanics.elastic import Equations
+from betafield.mechanics.mechanisms import cleaned, row_reduce
+from betafield.mechanics.simplex import Base, Tableau, pivot
+
+_ROWS_AT_ONCE = 256
+
+
+class LimitAnalysis:
+    """Solves for samples (entries, samples) of the inputs: the plastic moments, and then the loads.
+
+    ``mechanisms`` are the independent ones over the same entries: rotations, and then the work of each unit load.
+
+    With ``typical`` inputs, the starting base and the trial moment fields are fitted to them. That changes only speed.
+    """
+
+    def __init__(self, mechanisms: Floats, hinges: int, typical: Floats | None = None) -> None:
+        self.mechanisms, self.hinges = mechanisms, hinges
+        self.base = self._base(row_reduce(mechanisms[:, :hinges].copy(), 1e-10)[2])
+        response = np.zeros((mechanisms.shape[1] - hinges, hinges))
+        response[:, self.base.basic] = self.base.work
+        self.fields = screening.Fields(np.zeros(hinges), response, np.zeros((hinges, hinges)))
+        if typical is not None and hinges:
+            self.fields = self._elastic_fields(typical)
+            factor, tableau = self.solve(typical)
+            if np.isfinite(factor):
+                self.base = self._base(self.release(tableau).basic)
+
+    def load_factors(self, samples: Floats) -> Floats:
+        """Collapse load factors: infinite if the loads do no work on any mechanism, and NaN where undefined."""
+        factors = np.empty(samples.shape[1])
+        screening.load_factors(self.base, self.fields, _packed(samples), Tableau.for_base(self.base), factors)
+        return factors
+
+    def verdicts(self, samples: Floats) -> Ints:
+        """SAFE, COLLAPSED or UNDEFINED for each sample."""
+        verdicts = np.empty(samples.shape[1], np.int64)
+        screening.classify(self.base, self.fields, _packed(samples), Tableau.for_base(self.base), verdicts)
+        return verdicts
+
+    def hinged(self, samples: Floats) -> Floats:
+        """(samples, hinges): 1 where a section turns in a mechanism that has the sample's least load factor."""
+        marks = np.zeros((samples.shape[1], self.hinges))
+        if marks.size:
+            screening.mark_hinges(self.base, self.fields, _packed(samples), Tableau.for_base(self.base), marks)
+        return marks
+
+    def solve(self, inputs: Floats) -> tuple[float, Tableau]:
+        """The load factor of one vector of inputs, and the final tableau, which means something if that is finite."""
+        factor, tableau = np.empty(1), Tableau.for_base(self.base)
+        screening.load_factors(self.base, self.fields, _packed(inputs[:, None]), tableau, factor)
+        return float(factor[0]), tableau
+
+    def release(self, tableau: Tableau) -> Base:
+        """The determinate base of a final tableau, one of whose rows is the governing mechanism; it has no work."""
+        table, basic, free = tableau.table.copy(), tableau.basic.copy(), tableau.free.copy()
+        top = int(basic.argmax())
+        column = int(np.abs(table[top]).argmax())
+        pivot(table, basic, free, top, column)
+        return Base(np.delete(table, column, axis=1), np.empty((0, basic.size)), basic, np.delete(free, column))
+
+    def with_work(self, rotations: Floats) -> Floats:
+        """Whole mechanisms for ``rotations`` (mechanisms, hinges), scaled to a largest rotation of one."""
+        rotations = cleaned(rotations / np.abs(rotations).max(axis=1, keepdims=True, initial=1e-300), 100.0)
+        return np.hstack([rotations, cleaned(rotations[:, self.base.basic] @ self.base.work.T, 100.0)])
+
+    def _base(self, basic: Ints) -> Base:
+        free = np.setdiff1d(np.arange(self.hinges), basic)
+        reduced = cleaned(np.linalg.solve(self.mechanisms[:, basic], self.mechanisms).astype(float))
+        return Base(_packed(reduced[:, free]), _packed(reduced[:, self.hinges :].T), basic, free)
+
+    def _elastic_fields(self, typical: Floats) -> screening.Fields:
+        """The fields of an elastic frame, prestressed to keep ``typical`` central."""
+        capacity, rotations = np.abs(typical[: self.hinges]), sparse.csr_array(self.mechanisms[:, : self.hinges])
+        equations, root = elastic_moments(rotations, capacity)
+        response = _packed(equations.solve(self.mechanisms[:, self.hinges :])[0].T * root)
+        relief = np.empty((self.hinges, self.hinges))
+        for start in range(0, self.hinges, _ROWS_AT_ONCE):
+            rows = equations.self_stress(np.eye(self.hinges, min(_ROWS_AT_ONCE, self.hinges - start), -start)).T
+            own, part = rows.diagonal(start), slice(start, start + len(rows))
+            relief[part] = rows * root / (np.where(own > 1e-6, own, np.inf) * root[part])[:, None]
+        elastic = typical[self.hinges :] @ response
+        best, shrink = elastic, 1.0
+        while shrink > 0.3:
+            moments = best.copy()
+            if screening.redistribute(relief, shrink * capacity, moments, 20 * self.hinges):
+                best = moments
+            shrink -= 0.05
+        return screening.Fields(best - elastic, response, relief)
+
+
+def elastic_moments(rotations: sparse.csr_array, capacity: Floats) -> tuple[Equations, Floats]:
+    """The equations of a frame with the energy sum((M / Mp)**2), and the factors from their forces to moments."""
+    root = np.clip(capacity / np.median(capacity), 1e-2, 1e2)
+    return Equations((rotations * root).T.tocsr()), root
+
+
+def _packed(values: Floats) -> Floats:
+    """A writable array in C order, so that each kernel is compiled for one signature."""
+    return np.require(values, float, ["C", "W"])

@@ -1,0 +1,55 @@
+"""All that is worked out once for a frame of fixed geometry, and shared by its searches and samplers."""
+
+import math
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.mechanics.limit_analysis import LimitAnalysis
+from betafield.mechanics.neighbours import localised
+from betafield.models.frame.inputs import Inputs
+from betafield.models.frame.modes.catalogue import Catalogue, signatures
+from betafield.models.frame.modes.design_points import design_points
+from betafield.models.frame.modes.ranking import Ranking
+from betafield.models.frame.statics import Statics
+from betafield.reliability.variables.space import RandomSpace
+
+
+class Analysis:
+    """A frame's inputs, its limit limit, and the means to judge its mechanisms."""
+
+    def __init__(self, statics: Statics, space: RandomSpace) -> None:
+        self.statics, self.inputs = statics, Inputs(statics, space)
+        self.hinges = self.inputs.hinges
+        self.limit = LimitAnalysis(self.inputs.mechanisms, self.hinges, self.inputs(space.mean[:, None])[:, 0])
+        self._families = np.unique([hinge.family for hinge in statics.layout.hinges], return_inverse=True)[1]
+        self._rankings: dict[int, Ranking] = {}
+
+    @cached_property
+    def elementary(self) -> Floats:
+        """The textbook's independent mechanisms: storey sways, joint rotations and beam mechanisms."""
+        rotations, sways = self.inputs.mechanisms[:, : self.hinges], self.statics.mechanisms.sways
+        return self.limit.with_work(np.vstack([localised(rotations[:sways]), rotations[sways:]]))
+
+    def ranking(self, cutoff: float) -> Ranking:
+        """The quick estimate that suits betas of up to ``cutoff``."""
+        radius = 3 if self.inputs.normal else math.ceil(min(max(cutoff, 3.0), 20.0))
+        if radius not in self._rankings:
+            self._rankings[radius] = Ranking.of(self.inputs, radius)
+        return self._rankings[radius]
+
+    def catalogue(self, mechanisms: Floats, cutoff: float) -> Catalogue:
+        """``mechanisms`` with their design points, which are exact up to a beta of ``cutoff``."""
+        rotations = mechanisms[:, : self.hinges]
+        solved = design_points(self.inputs, mechanisms, cutoff)
+        return Catalogue(mechanisms, *solved, signatures(rotations), signatures(rotations, self._families))
+
+
+class Posed(Protocol):
+    """The subject of a pool's tasks."""
+
+    @property
+    def analysis(self) -> Analysis:
+        """The frame."""

@@ -1,0 +1,111 @@
+"""Stochastic limit limit, after Nishida, Sun, Ohi and Takanashi.
+
+Limit analysis is run at the mean, and again at the design point of each likely mechanism; the mechanisms one pivot
+away are monitored as well, until nothing new appears. Two additions reach what that alone misses: the search also
+starts from every elementary mechanism, and it also steps by adding an elementary mechanism to a known one.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from betafield.arrays import Floats, Ints
+from betafield.mechanics.neighbours import are_simple, base_around, rows_of
+from betafield.models.frame.analysis import Analysis, Posed
+from betafield.models.frame.modes.catalogue import TIE, Catalogue, signatures
+from betafield.models.frame.modes.ranking import Shortlist, combine, screen_cutoff
+from betafield.reliability.pool import Pool
+
+#: The search also passes through mechanisms that are this much less likely than those asked for.
+_DETOUR = 3.0
+#: The search ends after so many rounds of detours that lead to nothing.
+_IDLE_ROUNDS = 4
+_RESTARTS_A_ROUND = 24
+_NEW_A_RESTART = 32
+_SOLVES_A_TASK = 256
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A merged catalogue, how many mechanisms were looked at, and whether the search ended by itself."""
+
+    catalogue: Catalogue
+    evaluations: int
+    finished: bool
+
+
+def local_search(analysis: Analysis, pool: Pool, within: float, most: int, cap: float = np.inf) -> Findings:
+    """The mechanisms ``within`` so much of the least beta, with an effort that is bounded in proportion to ``most``.
+
+    No more than ``cap`` are looked at.
+    """
+    reach = within + _DETOUR
+    fresh, parts = _seeds(analysis), [analysis.catalogue(analysis.elementary[:0], 0.0)]
+    seen, done = np.zeros((2, 0), np.int64)
+    cutoff, restarts, detours, whole = np.inf, 0, 0, True
+    while True:
+        keys, first = np.unique(signatures(fresh[:, : analysis.hinges]), return_index=True)
+        room = int(min(keys.size, cap - seen.size))
+        first, seen = first[:room], np.union1d(seen, keys[:room])
+        batches = [fresh[first[at : at + _SOLVES_A_TASK]] for at in range(0, first.size, _SOLVES_A_TASK)]
+        merged = Catalogue.merged(parts + pool.map(functools.partial(_solve, cutoff=cutoff), batches), reach)
+        known, edge = merged.shortened(4 * most), merged.least + within + TIE
+        whole &= np.count_nonzero(merged.beta <= edge) == np.count_nonzero(known.beta <= edge)
+        parts, cutoff = [known], known.least + reach
+        waiting, wanted, distinct = ~np.isin(known.key, done), known.beta <= edge, known.distinct()
+        finished = not (waiting & wanted).any()
+        detours = detours + 1 if finished else 0
+        # A list that will be cut short anyway is not worth the whole effort; the best mechanism always is.
+        budget = most // 2 if np.count_nonzero(wanted & distinct) > most else 2 * most
+        if room < keys.size:
+            return Findings(known, seen.size, False)
+        if not waiting.any() or detours > _IDLE_ROUNDS or (restarts >= budget and not waiting[0]) or edge == -np.inf:
+            return Findings(known, seen.size, whole and finished)
+        order = np.lexsort((~distinct, ~known.leaders(most // 4), ~wanted, ~waiting))[:_RESTARTS_A_ROUND]
+        parents = known[order[waiting[order]]]
+        items = list(zip(parents.mechanisms, parents.beta[:, None] * parents.alpha, strict=True))
+        results = pool.map(functools.partial(_restart, cutoff=cutoff, seen=seen), items)
+        fresh = np.vstack([mechanisms for mechanisms, _ in results])
+        # A restart is repeated for its remaining neighbours only as long as its last ones promised to be wanted.
+        rest = np.array([estimate for _, estimate in results])
+        done = np.union1d(done, parents.key[rest >= screen_cutoff(analysis.inputs, edge)])
+        restarts += len(items)
+
+
+def _seeds(analysis: Analysis) -> Floats:
+    """The elementary mechanisms, and those that govern at the mean and when one load at a time is extreme."""
+    inputs, limit, ranking = analysis.inputs, analysis.limit, analysis.ranking(4.0)
+    points = [inputs(inputs.space.mean[:, None])[:, 0]]
+    for term in range(analysis.hinges, ranking.median.size):
+        for change in (4 * ranking.rise[term], -4 * ranking.fall[term]):
+            points.append(points[0].copy())
+            points[-1][term] += change
+    governing = [tableau.rotations for factor, tableau in map(limit.solve, points) if np.isfinite(factor)]
+    seeds = np.vstack([analysis.elementary, limit.with_work(np.vstack([*governing, rows_of(limit.base)]))])
+    seeds = seeds[seeds[:, analysis.hinges :].any(axis=1) & are_simple(limit.base, seeds)]
+    return np.vstack([seeds, -seeds])
+
+
+def _solve(problem: Posed, mechanisms: Floats, cutoff: float) -> Catalogue:
+    solved = problem.analysis.catalogue(mechanisms, cutoff)
+    return solved[solved.beta <= cutoff]
+
+
+def _restart(problem: Posed, parent: tuple[Floats, Floats], cutoff: float, seen: Ints) -> tuple[Floats, float]:
+    """The best unseen mechanisms around a mechanism and its design point, and the best estimate among the rest."""
+    analysis, (mechanism, point) = problem.analysis, parent
+    limit = analysis.limit
+    factor, tableau = limit.solve(analysis.inputs.at(point[:, None])[:, 0])
+    base, governing = (limit.release(tableau), [tableau.rotations]) if np.isfinite(factor) else (limit.base, [])
+    base = base_around(base, mechanism)
+    moves = np.vstack([limit.with_work(np.vstack([*governing, rows_of(base)])), analysis.elementary])
+    room = 2 * (len(moves) + int(np.count_nonzero(moves[:, np.flatnonzero(mechanism[: analysis.hinges])])))
+    shortlist = Shortlist.empty(room, mechanism.size, screen_cutoff(analysis.inputs, cutoff))
+    combine(mechanism.copy(), moves, analysis.ranking(cutoff), shortlist)
+    found, estimates = shortlist.taken()
+    keys, rows = np.unique(signatures(found[:, : analysis.hinges]), return_index=True)
+    rows = rows[seen[np.searchsorted(seen, keys) % seen.size] != keys]
+    rows = rows[np.argsort(estimates[rows], kind="stable")]
+    rows = rows[are_simple(base, found[rows])]
+    return found[rows[:_NEW_A_RESTART]], float(estimates[rows[_NEW_A_RESTART:]].min(initial=np.inf))

@@ -83,7 +83,7 @@ class Elastic(Equations):
     """``members`` with their ``stiffness`` (members, forces, forces). ``roots`` holds each one's R."""
 
     def __init__(self, members: Members, stiffness: Floats) -> None:
-        self.roots = np.sqrt(stiffness) if stiffness.shape[1] == 1 else np.linalg.cholesky(stiffness).swapaxes(1, 2)
+        self.roots: Floats = np.linalg.cholesky(stiffness).swapaxes(1, 2).astype(float)
         super().__init__(members.assemble(self.roots @ members.strains))
 
     def respond(self, loads: Floats, imposed: Floats | None = None) -> tuple[Floats, Floats]:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _UNSTRAINED = 1e-9
 #: Each pass halves a motion at that limit, and leaves a hundredth of one that strains ten times as much.
 _PASSES = 6
+#: With so few freedoms and forces, singular values give the same sooner.
+_FEW = 100
 
 
 @dataclass(frozen=True)
@@ -118,10 +120,13 @@ def unresisted(equilibrium: "csr_array | Floats", loads: Floats) -> Floats:
     This is inverse iteration on B B.T, which is solved in its augmented form so as not to square the tolerance.
     """
     from scipy import sparse
+
+    matrix, shift, (freedoms, forces) = sparse.csr_array(equilibrium), _UNSTRAINED, equilibrium.shape
+    if freedoms + forces <= _FEW:
+        motions, strains, _ = np.linalg.svd(matrix.toarray())
+        return motions @ (loads @ motions / (1 + np.pad(strains / shift, (0, freedoms - len(strains))) ** 2) ** _PASSES)
     from scipy.sparse.linalg import splu
 
-    matrix, shift = sparse.csr_array(equilibrium), _UNSTRAINED
-    freedoms, forces = matrix.shape
     blocks = [[shift * sparse.eye_array(freedoms), matrix], [matrix.T, -shift * sparse.eye_array(forces)]]
     factors = splu(sparse.block_array(blocks, format="csc"))
     for _ in range(_PASSES):

@@ -6,6 +6,7 @@ which is downward if it runs from left to right.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from betafield.arrays import Floats
 
@@ -23,13 +24,13 @@ def end_rotations(where: Floats) -> Floats:
     return where * (1 - where) * np.array([2 - where, 1 + where]) / 6
 
 
-def point_forces(first: Floats, last: Floats, near: Floats, far: Floats) -> tuple[Floats, Floats]:
+def point_forces(first: ArrayLike, last: ArrayLike, near: ArrayLike, far: ArrayLike) -> tuple[Floats, Floats]:
     """Places and sizes (..., 3) of forces that do the work of a load that runs from ``near`` to ``far`` in size.
 
     It acts from ``first`` to ``last``, and the sizes are for a member of unit length. For a free moment, split the
     load at that place.
     """
-    first, last, near, far = (np.asarray(value)[..., None] for value in (first, last, near, far))
-    return first + (last - first) * _GAUSS_POINTS, (last - first) * _GAUSS_WEIGHTS * (
-        near + (far - near) * _GAUSS_POINTS
+    start, stop, low, high = (np.asarray(value)[..., None] for value in (first, last, near, far))
+    return start + (stop - start) * _GAUSS_POINTS, (stop - start) * _GAUSS_WEIGHTS * (
+        low + (high - low) * _GAUSS_POINTS
     )

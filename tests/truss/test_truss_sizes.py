@@ -8,8 +8,9 @@ from betafield.mechanics import stiffness, yielding
 from betafield.models import skeleton
 from betafield.models.truss import rows
 from betafield.models.truss.modes import programme, region
+from betafield.models.truss.modes.separable import separable_first_yield
 from betafield.models.truss.samples import response, solver
-from tests.truss.trusses import betas, build, correlated, example, normal, random_truss, search
+from tests.truss.trusses import betas, build, correlated, example, fan, normal, random_truss, search
 
 
 @pytest.fixture
@@ -85,3 +86,22 @@ def test_too_many_members_are_refused(monkeypatch):
     monkeypatch.setattr(skeleton, "MOST_MEMBERS", 2)
     with pytest.raises(betafield.StudyError, match="3 members, and the limit is 2"):
         build(hangers([3, 3, 3]))
+
+
+@pytest.mark.parametrize("whole", [0, rows.WHOLE])
+def test_first_yield_side_by_side_equals_the_search_in_all_variables(whole, monkeypatch):
+    entries = fan(
+        [-50, -10, 20, 60],
+        {"tension": "R", "compression": "0.4 * R - 0.01 * H"},
+        {"fx": "H", "fy": "-P"},
+        {"R": {"dist": "lognormal", "mean": 1, "cov": 0.1, "per": "member"}}
+        | {"H": {"dist": "gumbel", "mean": 0.4, "cov": 0.3}, "P": {"dist": "gumbel", "mean": 0.8, "cov": 0.2}},
+        {"yield": {"type": "first_yield"}},
+    )
+    (usual,) = search(build(entries), within=2.0)
+    monkeypatch.setattr(rows, "WHOLE", whole)
+    found = separable_first_yield(build(entries).analysis, 2.0)
+    assert len(found.modes) > 2 and [mode.label for mode in found.modes] == [mode.label for mode in usual.modes]
+    assert np.array([mode.point for mode in found.modes]) == pytest.approx(
+        np.array([mode.point for mode in usual.modes]), abs=1e-3
+    )

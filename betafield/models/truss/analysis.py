@@ -92,15 +92,23 @@ class Analysis:
         return 1e-7 * np.where(capacities > 0, capacities, self.load_scale) * (1 + _scatter(len(capacities)))
 
     @cached_property
-    def extra_rows(self) -> Floats:
-        """What that adds to each of ``rows``."""
-        return np.pad(self.extra_capacity / self.mean.structure.root[self.members], (0, len(self.vital)))
-
-    @cached_property
     def rows(self) -> ElasticRows:
         """With fixed stiffness: the capacity that is left in each side, and then each vital input."""
-        vital = np.array(list(self.vital), np.int64), self.vital_scale
-        return ElasticRows(self.inputs, self.mean.structure, self.mean.gauges, self.members, self.signs, *vital)
+        capacities, structure = self.inputs.capacities, self.mean.structure
+        values = np.array([*range(capacities.start, capacities.stop), *self.vital], np.int64)
+        scale = np.append(1 / structure.root[self.members], self.vital_scale)
+        members, signs = np.pad([self.members, self.signs], ((0, 0), (0, len(self.vital))))
+        extra = np.pad(self.extra_capacity, (0, len(self.vital)))
+        return ElasticRows(self.inputs, structure, values, scale, members, signs, extra)
+
+    @cached_property
+    def elastic_cases(self) -> tuple[Floats, Floats]:
+        """For the cases of those rows: each check's allowable value, and the displacement along each gauge."""
+        part = self.inputs.allowables
+        allowables = np.column_stack(
+            [np.zeros(part.stop - part.start), self.inputs.offset[part], self.inputs.slopes[part].toarray()]
+        )
+        return allowables, self.rows.of_forces(self.mean.gauges.__matmul__)
 
     def values_at(self, u: Floats) -> Floats:
         """The input values at a point of standard normal space."""

@@ -37,7 +37,7 @@ class Inputs:
 
         curved = list(dict.fromkeys(formula for formula in formulas if formula.names and formula.affine() is None))
         self.curved = Quantities(curved, space.names)
-        self._spread = np.where(np.isfinite(space.std), space.std, 1.0)
+        self.spread = np.where(np.isfinite(space.std), space.std, 1.0)
         self._centre = self.curved(space.mean)
         self._curved_spread = self._spread_of_curved()
         self.size = space.size + len(curved)
@@ -54,7 +54,7 @@ class Inputs:
         plain, curved = found[: self.space.size], found[self.space.size :]
         with np.errstate(all="ignore"):
             np.subtract(x, self.space.mean[:, None], out=plain)
-            plain *= 1 / np.where(self._spread > 0, self._spread, 1.0)[:, None]
+            plain *= 1 / np.where(self.spread > 0, self.spread, 1.0)[:, None]
             if len(curved):
                 curved[:] = (self.curved(x) - self._centre[:, None]) / self._curved_spread[:, None]
         return found
@@ -78,7 +78,7 @@ class Inputs:
         squares, row = np.zeros(len(self._centre)), {name: at for at, name in enumerate(self.space.names)}
         for at, formula in enumerate(self.curved.formulas):
             rows = sorted(row[name] for name in formula.names)
-            points = self.space.mean[rows, None] + np.kron([1, -1], np.diag(self._spread[rows]))
+            points = self.space.mean[rows, None] + np.kron([1, -1], np.diag(self.spread[rows]))
             near = (
                 formula.evaluate({self.space.names[k]: x for k, x in zip(rows, points, strict=True)}) - self._centre[at]
             )
@@ -91,7 +91,7 @@ class Inputs:
         entries = []
         for row, formula in enumerate(formulas):
             if form := formula.affine():
-                entries += [(row, variable[name], a * self._spread[variable[name]]) for name, a in form[1].items()]
+                entries += [(row, variable[name], a * self.spread[variable[name]]) for name, a in form[1].items()]
             else:
                 entries.append((row, self.space.size + curved[formula], self._curved_spread[curved[formula]]))
         rows, columns, slopes = np.reshape([entry for entry in entries if entry[2]], (-1, 3)).T

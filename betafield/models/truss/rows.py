@@ -1,9 +1,9 @@
 """A truss of fixed stiffness while it is elastic, as linear functions of the features. Units are those of mechanics."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from betafield.arrays import Floats, Ints
 from betafield.mechanics.yielding import Yielding
@@ -14,47 +14,51 @@ WHOLE = 1 << 22
 
 
 class ElasticRows:
-    """The capacity that is left in each side (``members``, ``signs``), and then the ``vital`` inputs times a ``scale``.
+    """Each row is one of the input ``values`` times a ``scale``, less its sign times the force of its member.
 
-    A row holds its value at the origin, and then its slopes. Only the elastic forces are dense, and only in the
-    features that the loads have.
+    Its columns are *cases*: its ``extra`` capacity, its value where the features are zero, and its slope in each.
+    Only the elastic forces are dense, and only in the features that the loads have.
     """
 
     def __init__(
         self,
         inputs: Inputs,
         structure: Yielding,
-        gauges: Floats,
+        values: Ints,
+        scale: Floats,
         members: Ints,
         signs: Ints,
-        vital: Ints,
-        scale: Floats,
+        extra: Floats,
     ) -> None:
-        terms, self._space = sparse.hstack([inputs.offset[:, None], inputs.slopes], format="csr"), inputs.space
-        own = terms[np.append(np.arange(inputs.capacities.start, inputs.capacities.stop), vital)]
-        self._own = (own * np.append(1 / structure.root[members], scale)[:, None]).tocsr()
-        #: Each row falls by its sign times its member's force.
-        self.members, self.signs = np.pad(members, (0, len(vital))), np.pad(signs, (0, len(vital)))
-        loads, self.size = terms[inputs.loads], self._own.shape[0] * self._own.shape[1]
-        self._loading = np.union1d(0, loads.indices)
-        loads, self._forces = loads[:, self._loading].tocsc(), np.empty((len(structure.root), len(self._loading)))
-        #: The largest force by column, and the displacement along each gauge.
-        self.largest, self.moved = np.zeros(terms.shape[1]), np.zeros((len(gauges), terms.shape[1]))
-        for part in _parts(len(self._loading), len(structure.root)):
-            self._forces[:, part] = forces = structure.carry(loads[:, part].toarray())
-            self.largest[self._loading[part]] = np.maximum(forces.max(axis=0), -forces.min(axis=0))
-        self.moved[:, self._loading], self.allowables = gauges @ self._forces, terms[inputs.allowables].toarray()
-        self.values = self._own[:, [0]].toarray()[:, 0] - self.signs * self._forces[self.members, 0]
-        self._whole = None
+        self.members, self.signs, self._scale, self._space = members, signs, scale, inputs.space
+        self._own, self.size = inputs.slopes[values], len(values) * inputs.size
+        loads, forces = inputs.slopes[inputs.loads].tocsc(), structure.carry(inputs.offset[inputs.loads])
+        self._loading = np.flatnonzero(np.diff(loads.indptr))
+        self._forces = np.empty((len(forces), len(self._loading)))
+        for part in _parts(len(self._loading), len(forces)):
+            self._forces[:, part] = structure.carry(loads[:, self._loading[part]].toarray())
+        self._mean_forces, self._cases = forces, 2 + inputs.size
+        #: The first two columns of all rows.
+        self.first = np.column_stack([extra * scale, inputs.offset[values] * scale - signs * forces[members]])
+        #: The largest force in each case.
+        self.largest = self.of_forces(lambda part: np.maximum(part.max(axis=0), -part.min(axis=0)))
+        self._whole: Floats | None = None
         if self.size <= WHOLE:
-            self._whole = self[np.arange(len(self.members))]
+            self._whole = self[np.arange(len(values))]
 
     def __getitem__(self, rows: Ints) -> Floats:
         if self._whole is not None:
             return self._whole[rows]
-        table = self._own[rows].toarray()
-        table[:, self._loading] -= self.signs[rows, None] * self._forces[self.members[rows]]
+        table = np.hstack([self.first[rows], self._own[rows].toarray() * self._scale[rows, None]])
+        table[:, 2 + self._loading] -= self.signs[rows, None] * self._forces[self.members[rows]]
         return table
+
+    def of_forces(self, reduce: Callable[[Floats], Floats]) -> Floats:
+        """``reduce`` of the forces (members, cases), which keeps its last axis, for all cases."""
+        varying = reduce(self._forces)
+        found = np.zeros((*varying.shape[:-1], self._cases))
+        found[..., 1:2], found[..., 2 + self._loading] = reduce(self._mean_forces[:, None]), varying
+        return found
 
     def standard(self, slopes: Floats) -> Floats:
         """For normal inputs: slopes in the features as slopes in standard normal space."""
@@ -62,18 +66,33 @@ class ElasticRows:
 
     @cached_property
     def spread(self) -> Floats:
-        """For normal inputs: each row's standard deviation, or a hair more."""
-        if self._space.factor is not None or self._whole is not None:
-            parts = (np.arange(len(self.members))[part] for part in _parts(*self._own.shape))
-            return np.concatenate([np.linalg.norm(self.standard(self[rows][:, 1:]), axis=1) for rows in parts])
-        forces, shared = self._forces[:, 1:], self._own[:, self._loading[1:]].tocoo()
-        squares = (
-            self._own[:, 1:].power(2).sum(axis=1) + self.signs**2 * np.einsum("ij,ij->i", forces, forces)[self.members]
-        )
-        mixed = np.bincount(shared.row, shared.data * forces[self.members[shared.row], shared.col], len(squares))
-        return np.sqrt(squares * (1 + 1e-12) - 2 * self.signs * mixed)
+        """For normal inputs: each row's standard deviation, or a little more."""
+        if self._space.factor is None and self._whole is None:
+            return self.fall(*np.ones((2, self._space.size)))
+        parts = (np.arange(len(self.members))[part] for part in _parts(len(self.members), self._cases))
+        return np.concatenate([np.linalg.norm(self.standard(self[rows][:, 2:]), axis=1) for rows in parts] or [[]])
+
+    def at(self, features: Floats) -> Floats:
+        """Every row's value at one point."""
+        forces = self._forces @ features[self._loading]
+        return self.first[:, 1] + self._scale * (self._own @ features) - self.signs * forces[self.members]
+
+    def fall(self, down: Floats, up: Floats) -> Floats:
+        """The most that each row falls in a unit of distance, if each feature can go ``down`` or ``up`` so fast."""
+        own, squares = self._own, np.zeros((2, len(self._forces)))
+        terms = (own.data * np.where(own.data > 0, down[own.indices], up[own.indices])) ** 2
+        rows, shared = np.repeat(np.arange(own.shape[0]), np.diff(own.indptr)), np.isin(own.indices, self._loading)
+        apart, mixed = (np.bincount(rows, terms * kind, own.shape[0]) * self._scale**2 for kind in (~shared, shared))
+        ways = np.array([down, up])[:, self._loading] ** 2
+        for part in _parts(*self._forces.shape):
+            forces = self._forces[part]
+            squares[:, part] = ways @ (forces**2).T
+            if not np.array_equal(down, up):
+                squares[:, part] += (ways[::-1] - ways) @ (np.minimum(forces, 0) ** 2).T
+        by_loads = np.maximum(squares[np.maximum(self.signs, 0), self.members], 0) * self.signs**2
+        return np.sqrt(apart + (np.sqrt(mixed) + np.sqrt(by_loads)) ** 2) * (1 + 1e-12)
 
 
 def _parts(count: int, each: int) -> list[slice]:
-    step = max(1, WHOLE // 4 // each)
-    return [slice(start, start + step) for start in range(0, max(count, 1), step)]
+    step = max(1, WHOLE // 4 // max(each, 1))
+    return [slice(start, start + step) for start in range(0, count, step)]

@@ -99,12 +99,10 @@ class Truss:
         """The modes of up to NR yielded members: the sum of 2^i C(N, i) over i <= NR if all can yield either way."""
         ways = Counter(Counter(member for member, *_ in self.sides).values())
         # Choose i of the members that have two sides, and then up to NR - i of those that have one.
-        double, single = (
-            itertools.accumulate(
-                range(self.redundancy), lambda last, i, k=k: last * k * (ways[k] - i) // (i + 1), initial=1
-            )  # type: ignore[misc]
-            for k in (2, 1)
-        )
+        double, single = [1], [1]
+        for i in range(self.redundancy):
+            double.append(double[-1] * 2 * (ways[2] - i) // (i + 1))
+            single.append(single[-1] * (ways[1] - i) // (i + 1))
         return sum(map(operator.mul, double, reversed(list(itertools.accumulate(single)))))
 
     @cached_property

@@ -79,7 +79,7 @@ def region(subject: Subject) -> Region:
     problem: TrussProblem = subject.problem
 
     def name(x: Floats) -> str:
-        sides, last = problem.mechanics.mode_at(problem.space.to_standard(x))
+        sides, last = problem.analysis.mode_at(problem.space.to_standard(x))
         return problem.truss.in_words(sides) if last is None else "collapse"
 
     return name

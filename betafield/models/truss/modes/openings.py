@@ -125,9 +125,10 @@ def cannot_collapse(analysis: Analysis) -> bool:
     truss, inputs = analysis.truss, analysis.inputs
     if not len(analysis.members):
         return True
-    if inputs.random[inputs.points].any():
+    lasting = np.flatnonzero(np.bincount(analysis.members, minlength=len(truss.areas)) == 0)
+    if not len(lasting) or inputs.random[inputs.points].any():
         return False
-    unbreakable = truss.bars(truss.points).equilibrium[:, np.setdiff1d(np.arange(len(truss.areas)), analysis.members)]
+    unbreakable = truss.bars(truss.points).equilibrium[:, lasting]
     # A mix of all the load patterns does work on a mechanism of those members if any one of them does.
     loads = sparse.hstack([inputs.offset[inputs.loads, None], inputs.slopes[inputs.loads]], format="csc")
     sizes = abs(loads).max(axis=0).toarray().ravel()

@@ -71,7 +71,7 @@ class Region:
         rows, plastic = self.analysis.rows, self._plastic
         shift, value = (plastic[:, :2].T @ self._coupling)[:, rows.members] * rows.signs
         spread = np.linalg.norm(rows.standard(plastic[:, 2:]), axis=1) @ np.abs(self._coupling)
-        value += rows.values - np.abs(shift) - 100 * self._noise[1]
+        value += rows.first[:, 1] - np.abs(shift) - 100 * self._noise[1]
         with np.errstate(all="ignore"):
             return np.where(value > 0, value / (rows.spread + spread[rows.members] * (rows.signs != 0)), 0.0)
 
@@ -130,15 +130,11 @@ class Region:
         """With fixed stiffness, each column is a case: the extra capacities, the origin, and then each feature."""
         analysis, rows, mean = self.analysis, self.analysis.rows, self.analysis.mean
         self._coupling = mean.structure.coupling(self._yielded)
-        excess = -analysis.signs[self._active, None] * self._elastic(self._active)
+        excess = -analysis.signs[self._active, None] * rows[self._active]
         self._plastic = _solve(self._coupling[:, self._yielded], excess)
-        self._moved = mean.gauges[:, self._yielded] @ self._plastic
-        self._moved[:, 1:] += rows.moved
-        largest = np.maximum(np.append(0.0, rows.largest), np.abs(excess).max(axis=0, initial=0.0))
+        self._moved = mean.gauges[:, self._yielded] @ self._plastic + analysis.elastic_cases[1]
+        largest = np.maximum(rows.largest, np.abs(excess).max(axis=0, initial=0.0))
         self._noise = _noise(largest, self._plastic)
-
-    def _elastic(self, rows: Ints) -> Floats:
-        return np.hstack([self.analysis.extra_rows[rows, None], self.analysis.rows[rows]])
 
     @cached_property
     def _table(self) -> Floats:
@@ -146,13 +142,12 @@ class Region:
         analysis, rows, kept = self.analysis, self.analysis.rows, self.kept
         if len(kept) * analysis.inputs.size * COPIES > MOST_NUMBERS:
             raise MemoryError
-        bounds = self._elastic(kept)
+        bounds = rows[kept]
         if self.mode:
             bounds += (rows.signs[kept] * self._coupling[:, rows.members[kept]]).T @ self._plastic
             places, ours = np.nonzero(kept[:, None] == self._active)
             bounds[places] = analysis.signs[self._active[ours], None] * self._plastic[ours]
-        allowables = np.hstack([np.zeros((len(rows.allowables), 1)), rows.allowables])
-        return np.vstack([bounds, self._margins(allowables, self._moved)])
+        return np.vstack([bounds, self._margins(analysis.elastic_cases[0], self._moved)])
 
     def _exact_planes(self) -> Planes:
         rows, noise = self._table, self._noise

@@ -16,6 +16,7 @@ from betafield.models.truss.modes.enumeration import enumerate_modes
 from betafield.models.truss.modes.openings import cannot_collapse, elastic_limits, first_mode, likely_mechanisms
 from betafield.models.truss.modes.programme import UnsolvedError
 from betafield.models.truss.modes.region import COPIES, MOST_NUMBERS
+from betafield.models.truss.modes.separable import separable_first_yield
 from betafield.models.truss.modes.visit import collapse_label_at
 from betafield.models.truss.modes.walk import Walk
 from betafield.models.truss.rows import WHOLE
@@ -47,10 +48,16 @@ def search_modes(problem: Problem, responder: Responder, request: SearchRequest,
     analysis, size = responder.analysis, problem.space.size
     inputs, rows = analysis.inputs, len(analysis.members) + len(analysis.vital)
     loading = len(np.unique(inputs.slopes[inputs.loads].indices))
-    if analysis.linear and len(analysis.truss.areas) * loading > MOST_NUMBERS:
+    if inputs.fixed and len(analysis.truss.areas) * loading > MOST_NUMBERS:
         return None
-    if not analysis.linear and (rows + inputs.size) * (2 * size + inputs.size) * COPIES > MOST_NUMBERS:
-        return None
+    if not analysis.linear:
+        numbers = (rows + inputs.size) * (2 * size + inputs.size)
+        if numbers > WHOLE and request.max_evaluations is None:
+            with np.errstate(all="ignore"):
+                if found := separable_first_yield(analysis, request.modes_within):
+                    return [found] * problem.checks
+        if numbers * COPIES > MOST_NUMBERS:
+            return None
     failing, undefined = responder.classify(analysis.inputs.standard_features(np.zeros((problem.space.size, 1))))
     if undefined.any():
         reason = "an input of the truss is undefined (NaN) at the median values"

@@ -1,6 +1,7 @@
 """The first-order results in a store that need a confirming sample, group by group."""
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from betafield.analyses.verdict import Evidence, open_evidence
 from betafield.arrays import Bools, Floats, Ints
@@ -13,8 +14,13 @@ class Claims:
     """``open_groups`` marks the groups with a claim that has no outcome yet, or one whose model raised."""
 
     def __init__(self, study: Study, store: Location) -> None:
-        evidence, grid = Evidence(open_evidence(store)), study.grid
-        parts = (evidence.claimed, evidence.outcome, evidence.first_order, evidence.target, evidence.certified)
+        # Only a user's code can be too costly to sample, and only then are its modes needed.
+        result = open_evidence(store, *["mode_beta"] * study.model.runs_user_code)
+        evidence, grid = Evidence(result), study.grid
+        together = evidence.first_order
+        if "mode_beta" in result:
+            together = -ndtri(ndtr(-result.mode_beta).sum("mode").clip(max=1))
+        parts = evidence.claimed, evidence.outcome, evidence.first_order, evidence.target, evidence.certified, together
         claimed, outcome, *numbers = (
             part.sel(limit=study.check_order).transpose("limit", *study.sweep).values.reshape(-1, grid.cells)
             for part in parts

@@ -131,6 +131,12 @@ def test_a_branch_in_a_costly_function_is_never_met(run, extra):
     assert standings(run(costly(lambda R, S, u: R - S - (extra if u < 0.02 else 0)))) != [MET]
 
 
+def test_the_modes_of_a_costly_function_count_together(run):
+    assert stats.norm.isf(2 * stats.norm.sf(3.55)) < 3.4
+    result = run(costly(lambda R, S, u: 3.55 - abs(S - 4)))
+    assert (standings(result), "in more ways" in result.caution.item()) == ([NOT_SHOWN], True)
+
+
 @pytest.mark.parametrize("method", ["form", "mc"])
 def test_a_caution_at_the_point_of_failure_withholds_met_and_leaves_the_status(command, monkeypatch, method):
     monkeypatch.setattr(ExpressionProblem, "cautions_move", True)

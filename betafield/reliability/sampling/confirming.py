@@ -57,11 +57,15 @@ class Outcome(enum.StrEnum):
 
 @dataclass(frozen=True)
 class Claim:
-    """The least first-order ``beta`` of a check, its ``target``, and the ``certified`` beta if there is one."""
+    """The least first-order ``beta`` of a check, its ``target``, and the ``certified`` beta if there is one.
+
+    ``together`` is the beta of the summed probabilities of the modes that the search listed.
+    """
 
     beta: float
     target: float
     certified: float = math.nan
+    together: float = math.nan
 
     @property
     def threshold(self) -> float:
@@ -216,9 +220,10 @@ def _short_look(problem: Problem, pool: Pool, seed: int, claims: Mapping[int, Cl
         sample = noted(crude.counted(tally, check, samples), "a short look", probe.evaluations)
         if sample.pf_lower > claim.allowed and sample.failures > 2:
             found[check] = Confirmation(Outcome.CONTRADICTS, sample)
-        elif inside:
-            missed = "the function fails nearer to the mean than the first-order beta allows. Add the method auto."
-            found[check] = Confirmation(Outcome.UNDECIDED, sample, (Caution(UNCONFIRMED + missed),))
+        elif inside or claim.together < claim.threshold:
+            how = "nearer to the mean" if inside else "in more ways"
+            why = f"the function fails {how} than the first-order beta allows. Add the method auto."
+            found[check] = Confirmation(Outcome.UNDECIDED, sample, (Caution(UNCONFIRMED + why),))
         else:
             why = "the function is costly, so it got only a short look. Add auto, or set confirm to the runs allowed."
             found[check] = _waived(sample, why)

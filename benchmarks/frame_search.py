@@ -15,8 +15,10 @@ from betafield.reliability.results import Search
 SIZES = [(2, 1), (4, 2), (8, 3), (12, 4), (16, 5), (20, 5)]
 
 
-def regular_frame(storeys: int, bays: int, strength: str = "normal", load: str = "normal") -> Problem:
-    """Storeys of 3.5 m and bays of 6 m, in kN."""
+def regular_frame(
+    storeys: int, bays: int, strength: str = "normal", load: str = "normal", spread: bool = False
+) -> betafield.Study:
+    """Storeys of 3.5 m and bays of 6 m, in kN. A beam's load stands at its middle, or twice as much is ``spread``."""
     variables, sections, members, loads = {}, {}, {}, []
     for level in range(1, storeys + 1):
         sway_moment = 10 * (storeys + 1 - level) * 3.5 / 2
@@ -30,12 +32,13 @@ def regular_frame(storeys: int, bays: int, strength: str = "normal", load: str =
         for bay in range(bays):
             members[f"b{level}_{bay}"] = [f"n{level}_{bay}", f"n{level}_{bay + 1}", f"beam{level}"]
             variables[f"V{level}_{bay}"] = {"dist": load, "mean": 80, "cov": 0.4}
-            loads.append({"member": f"b{level}_{bay}", "at": 0.5, "fy": f"-V{level}_{bay}"})
+            size = {"qy": f"-V{level}_{bay} / 3"} if spread else {"at": 0.5, "fy": f"-V{level}_{bay}"}
+            loads.append({"member": f"b{level}_{bay}", **size})
     nodes = {f"n{level}_{line}": [6 * line, 3.5 * level] for level in range(storeys + 1) for line in range(bays + 1)}
     supports = {f"n0_{line}": ["x", "y", "rz"] for line in range(bays + 1)}
     model = {"type": "frame", "nodes": nodes, "supports": supports, "sections": sections, "members": members}
     limits = {"collapse": {"type": "collapse"}}
-    return betafield.Study(variables=variables, model=model | {"loads": loads}, limits=limits).problem()
+    return betafield.Study(variables=variables, model=model | {"loads": loads}, limits=limits)
 
 
 def search(problem: Problem) -> Search:
@@ -45,7 +48,7 @@ def search(problem: Problem) -> Search:
 
 def row(storeys: int, bays: int, strength: str = "normal", load: str = "normal") -> list[object]:
     """The figures of one frame."""
-    problem, found = regular_frame(storeys, bays, strength, load), []
+    problem, found = regular_frame(storeys, bays, strength, load).problem(), []
     seconds = cost(lambda: found.append(search(problem)), repeats=1, warm=False)
     sample = cost(lambda: problem.count(1, 0, 20_000), repeats=1) / 20_000 * 1e6
     modes = f"{len(found[0].modes)}{' (cut short)' if 'cut short' in found[0].reason else ''}"
@@ -55,11 +58,11 @@ def row(storeys: int, bays: int, strength: str = "normal", load: str = "normal")
 
 def main() -> None:
     """Print the tables."""
-    search(regular_frame(2, 1))
+    search(regular_frame(2, 1).problem())
     rows = [row(*size) for size in SIZES] + [row(*size, "lognormal", "gumbel") for size in (SIZES[2], SIZES[-1])]
     header = ["storeys x bays", "variables", "beta", "modes", "search (s; target: seconds)", "sample (us)"]
     table("Frames: the mode search against size", header, rows)
-    code = "from benchmarks.frame_search import *; search(regular_frame({}, {}))"
+    code = "from benchmarks.frame_search import *; search(regular_frame({}, {}).problem())"
     rows = [[f"{storeys} x 5", peak_memory(code.format(storeys, 5))[0]] for storeys in (2, 20)]
     table("Frames: memory of the search at ten times the size", ["storeys x bays", "peak (MB)"], rows)
 

@@ -1,6 +1,8 @@
 """Imports point one way, and the public API is what the manual promises."""
 
 import ast
+import functools
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -28,11 +30,17 @@ LOWEST_USER = {"dask": "cluster", "distributed": "cluster", "zarr": "store", "xa
 FILES = sorted(PACKAGE.rglob("*.py"))
 
 
+@functools.cache
+def statements(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in statements(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        else:
             assert node.level == 0, f"{path} has a relative import"
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
@@ -47,6 +55,22 @@ def test_imports_point_down():
             if library in LOWEST_USER and LEVEL[home[0]] > LEVEL[LOWEST_USER[library]]:
                 faults.append((home, library))
     assert faults == []
+
+
+def test_no_imports_run_in_a_circle():
+    """Imports inside functions count, and so do those that only serve annotations."""
+    names = {path: ("betafield", *path.relative_to(PACKAGE).with_suffix("").parts) for path in FILES}
+    modules = set(names.values())
+    graph = {
+        names[path]: {tuple(name[:end]) for name in imports(path) for end in (-1, None)} & modules for path in FILES
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
+
+
+def test_every_model_has_the_same_files():
+    folders = [path for path in (PACKAGE / "models").iterdir() if (path / "__init__.py").exists()]
+    assert len(folders) >= 5
+    assert all((folder / f"{name}.py").exists() for folder in folders for name in ("spec", "reading", "problem"))
 
 
 def test_no_model_imports_another_and_the_runner_imports_none():

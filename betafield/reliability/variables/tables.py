@@ -6,12 +6,12 @@ there are computed from the distribution's own equations.
 
 import functools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import kernel
-from betafield.reliability.variables.marginals import Marginal
 
 REACH, PER_UNIT, TERMS = 9, 16, 8
 PIECES = 2 * REACH * PER_UNIT
@@ -19,7 +19,7 @@ TOLERANCE = 2e-13
 
 
 @functools.lru_cache(maxsize=1024)
-def _pieces(shape: Marginal) -> Floats:
+def _pieces(shape: Any) -> Floats:
     """Coefficients (piece, power) in t from -1/2 to 1/2, through Chebyshev's points; the last piece is NaN."""
     centres = (np.arange(PIECES)[:, None] + 0.5) / PER_UNIT - REACH
     nodes, probes = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS) / 2, np.array([-0.5, -0.19, 0.0, 0.35, 0.5])
@@ -72,9 +72,9 @@ def _evaluate(z: Floats, shift: Floats, scale: Floats, table_of: Ints, tables: F
 
 
 class Tables:
-    """x = shift + scale * shape(z), row by row. Rows of no shape are normal."""
+    """x = shift + scale * shape(z), row by row. A shape is anything with ``from_normal``; other rows are normal."""
 
-    def __init__(self, shift: Floats, scale: Floats, shapes: Mapping[Marginal, Ints]) -> None:
+    def __init__(self, shift: Floats, scale: Floats, shapes: Mapping[Any, Ints]) -> None:
         self.shift, self.scale, self.shapes = shift, scale, list(shapes)
         self.tables = np.array([_pieces(shape) for shape in shapes]).reshape(len(shapes), PIECES + 1, TERMS)
         self.table_of = np.full(shift.size, -1)

@@ -2,7 +2,7 @@
 
 Speed-up: steel_dam's Monte Carlo on one and on two warm worker processes, beside one and two independent processes
 that count the same blocks with no Dask. Sweeps: whole commands, with FORM and 1,000 samples in each cell of R - S.
-The driver: its CPU time for tasks that do nothing, and for batches of real results on their way into a store.
+The driver: its CPU time for tasks that do nothing.
 A thousand cores are simulated by two worker processes of 500 threads, whose blocks sleep for 50 ms each.
 """
 
@@ -87,19 +87,14 @@ class OneByOne(Pace):
         return 1
 
 
-def driver_cost(folder: Path) -> None:
+def task_cost() -> None:
     """The embedded scheduler shares the driver's process, so its time is counted too."""
     with connect(Cluster(workers=2, threads=1), processes=True) as window:
         window.client.wait_for_workers(2)
         start = time.process_time()
         tasks = sum(1 for _ in window.batches(len, (), range(3000), OneByOne()))
         a_task = (time.process_time() - start) / tasks
-        study = betafield.Study(**cheap_cells(20_000))
-        start, clock = time.process_time(), time.perf_counter()
-        sweep(study, folder / "driver.zarr", window)
-        share = (time.process_time() - start) / (2 * (time.perf_counter() - clock))
-    rows = [["ms for a task", 1e3 * a_task], ["cores that it can feed with cheap cells, stored", 1 / share]]
-    table("Driver and scheduler in one process", ["what", "measured"], rows)
+    table("Driver and scheduler in one process", ["ms for a task"], [[1e3 * a_task]])
 
 
 def sleep_through(blocks: range) -> None:
@@ -122,6 +117,7 @@ def thousand_cores(seconds: int = 180) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (speed_up, sweeps, driver_cost):
+        for part in (speed_up, sweeps):
             part(Path(scratch))
+    task_cost()
     thousand_cores()

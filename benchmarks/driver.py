@@ -116,10 +116,9 @@ def on_s3(cells: int = 1_000_000) -> None:
             requests.clear()
             seconds = driver_seconds(cells, cores, url := f"s3://results/{cores}.zarr")[1]
             counts = [requests["PUT"], requests["GET"] + requests["HEAD"], requests["LIST"]]
-            sizes = Place.of(url).files.du(url, total=False)
-            rows.append([cores, seconds, *counts, len(sizes), sum(sizes.values()) / 1e6])
+            rows.append([cores, seconds, *counts, len(Place.of(url).files.find(url))])
     server.stop()
-    table(f"{cells:,} cells on S3", ["cores", "wall seconds", "PUT", "GET and HEAD", "LIST", "objects", "MB"], rows)
+    table(f"{cells:,} cells on S3", ["cores", "wall seconds", "PUT", "GET and HEAD", "LIST", "objects"], rows)
 
 
 if __name__ == "__main__":

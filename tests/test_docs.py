@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -43,6 +44,8 @@ def run_shell(code, command):
         for line in code.splitlines():
             found, _, said = command(*line.split()[1:])
             assert found == 0, (line, said)
+    elif shutil.which("sh") is None:
+        pytest.skip("this snippet needs a POSIX shell")
     else:
         path = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
         done = subprocess.run(["sh", "-ec", code], env=os.environ | path, capture_output=True, text=True, check=False)

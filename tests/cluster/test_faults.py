@@ -3,6 +3,7 @@
 import ctypes
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import distributed
@@ -75,6 +76,7 @@ def test_killed_workers_drivers_and_schedulers_change_no_bit(processes, tmp_path
     xr.testing.assert_equal(betafield.open(store), betafield.open(tmp_path / "undisturbed.zarr"))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="a process cannot be sent these signals there")
 def test_signals_exit_4_and_the_same_command_resumes(processes, client, tmp_path):
     entries = r_minus_s(methods={"form": {}, "mc": {"samples": 10**12}})
     study, store = write_study(tmp_path / "s.json", entries), tmp_path / "s.zarr"

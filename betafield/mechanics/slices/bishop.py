@@ -24,6 +24,8 @@ TOLERANCE = 1e-6
 _LEAST_M_ALPHA = 0.2
 # A driving moment under this share of its parts is the error of the quadrature on a balanced mass.
 _BALANCED = 1e-5
+# A step lowers F tenfold at most, so these suffice to reach a factor that counts as zero.
+_MOST_STEPS, _NO_STRENGTH = 60, 1e-9
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 # Cuts at fixed values of t keep pieces short, and shorter toward a vertical base, where 1 / m changes fast.
 _STOPS = np.array([-0.97, -0.9, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 0.9, 0.97, 2.0])
@@ -126,7 +128,7 @@ def _solve(section: Section, count: int, direction: float, driving: float, toler
     if strength <= 0:
         return 0.0
     factor = max(strength / driving - direction * friction / strength, 0.3 * strength / driving) * strength / cos
-    for _ in range(60):
+    for _ in range(_MOST_STEPS):
         total = fall = 0.0
         floored = False
         for at in range(count):
@@ -142,7 +144,7 @@ def _solve(section: Section, count: int, direction: float, driving: float, toler
         factor = max(factor + step, 0.1 * factor)
         if abs(step) < tolerance * factor:
             return factor
-        if factor < 1e-9:
+        if factor < _NO_STRENGTH:
             return 0.0
     return factor
 

@@ -16,6 +16,8 @@ _NEAREST, _FARTHEST, _GROWTH = 0.08, 0.25, 2.3
 _FINE_STEPS, _FINE_STEP = 3, 0.06
 # It also takes in corners that turn by more than this tangent, up to this many stations, as its cost is their square.
 _BENT, _MOST_FINE = 0.01, 40
+# Points within this many hairs are one, so that rounding leaves no stretch too short to have a direction.
+_ONE_PLACE = 100
 
 
 @lean
@@ -23,7 +25,7 @@ def _append(section: Section, x: float, y: float, feature: bool | np.bool_) -> N
     site, path = section.site, section.path
     last = site.points - 1
     step = math.sqrt((x - path[last, X]) ** 2 + (y - path[last, Y]) ** 2) if last >= 0 else 0.0
-    if (last < 0 or step > 100 * site.hair) and last + 1 < len(path):
+    if (last < 0 or step > _ONE_PLACE * site.hair) and last + 1 < len(path):
         path[last + 1, ALONG] = path[last, ALONG] + step if last >= 0 else 0.0
         path[last + 1, X], path[last + 1, Y], path[last + 1, FEATURE] = x, y, feature
         site.points += 1
@@ -67,7 +69,7 @@ def add_knot(section: Section, along: float) -> float:
     """Insert a knot, in order, and return it; or return the knot that is there already."""
     site, knots = section.site, section.knots
     for at in range(site.knots):
-        if abs(knots[at] - along) <= 100 * site.hair:
+        if abs(knots[at] - along) <= _ONE_PLACE * site.hair:
             return knots[at]
     at = site.knots
     while at > 0 and knots[at - 1] > along:

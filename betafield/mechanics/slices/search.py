@@ -29,6 +29,8 @@ _SAME, _SAME_IF_ROUGH = 0.04, 0.002
 _LEVELLED, _LEFT, _LEFT_IF_ROUGH = 0.003, 1.02, 1.15
 # A descent that takes this many rounds is on a crease. The simplex follows a few, while it gains beyond rounding.
 _MOST_ROUNDS, _MOST_CREASES, _CREASE_GAIN = 40, 4, 1 - 1e-9
+# First steps, as shares of the arc: the spacing of the first grid and of a finer one; into a crease, and after it.
+_FIRST_STEP, _ZOOM_STEP, _CREASE_STEP, _AFTER_CREASE = 0.06, 0.02, 0.03, 0.002
 # A finer grid is worth another only if it gained this ratio.
 _ZOOM_GAIN = 1 - 1e-4
 # A section's factor is seldom 1% over its outline's. Beyond this ratio, the outline has misled the search.
@@ -140,17 +142,17 @@ def _descend(section: Section, ends: Ends, arc: Arc, step: float, best: Arc, fou
         if done or (step == 0 and not rough) or creases == _MOST_CREASES:
             break
         if step == 0 or rounds == _MOST_ROUNDS:
-            creased = follow_crease(section, bounds, arc, 0.03, work)
+            creased = follow_crease(section, bounds, arc, _CREASE_STEP, work)
             if not creased.factor < arc.factor * _CREASE_GAIN:
                 break
-            arc, step, rounds, creases = creased, 0.002, 0, creases + 1
+            arc, step, rounds, creases = creased, _AFTER_CREASE, 0, creases + 1
     return arc
 
 
 @lean
 def _descend_all(section: Section, ends: Ends, starts: Floats, best: Arc, work: Floats, within: float) -> Arc:
     """The least of ``best`` and the minima under the ``starts`` that are ``within`` a ratio of it."""
-    free, step = Bounds(ends, np.int64(0), np.int64(0)), 0.06 if best.factor == math.inf else 0.02
+    free, step = Bounds(ends, np.int64(0), np.int64(0)), _FIRST_STEP if best.factor == math.inf else _ZOOM_STEP
     for row in range(len(starts)):
         if not starts[row, 3] < within * best.factor:
             break

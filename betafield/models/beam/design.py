@@ -7,10 +7,13 @@ from betafield.errors import StudyError
 from betafield.models.beam.statics import Beam, ElasticBeam
 
 DESIGNS = ("elastic", "elastic_once", "plastic")
+# The elastic design creeps toward its limit, so it stops only when no share moves by more than this.
 SETTLED = 1e-9
 MOST_ROUNDS = 20_000
 # An element with less than this fraction of the greatest resistance is a built-in hinge, not a member.
 VANISHING = 1e-7
+# Newton's method doubles its digits in each round, so it may as well go on until this is all that changes.
+_ROUNDING = 1e-14
 
 
 def allocate(beam: Beam, design: str) -> Floats:
@@ -74,6 +77,6 @@ def _needed_moment(spans: Floats, start: Floats, stop: Floats, hogging: Floats, 
         t = np.clip(start + shear, start, stop)
         sagging = squares * (reaction * t - (t - start) ** 2 / 2) - left * (1 - t) - right * t
         previous, need = need, np.maximum(need, sagging / (1 + left_open * (1 - t) + right_open * t))
-        if np.all(need - previous <= 1e-14 * need):
+        if np.all(need - previous <= _ROUNDING * need):
             break
     return need

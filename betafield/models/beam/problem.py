@@ -16,6 +16,8 @@ from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import CHUNK_VALUES, Problem
 from betafield.reliability.results import Caution, Estimate, Field, Fields
 
+# So many peaks of the load's effect are followed, each until its bracket is a millionth as wide.
+_PEAKS, _ZOOMS = 16, 10
 # The moment at a support may pass that at the next midpoint by this ratio without comment. Ten elements give 1.3.
 _COARSE = 1.5
 _FEW = (
@@ -152,9 +154,9 @@ class BeamProblem(Problem):
         # A fully stressed design has many nearly equal peaks, so each one is followed.
         reserves = self._mean_reserves(limit, positions)
         peaks = np.flatnonzero((reserves[1:-1] <= reserves[:-2]) & (reserves[1:-1] <= reserves[2:]))
-        peaks = peaks[np.argsort(reserves[peaks + 1])[:16]]
+        peaks = peaks[np.argsort(reserves[peaks + 1])[:_PEAKS]]
         low, high, rows = positions[peaks], positions[peaks + 2], np.arange(len(peaks))
-        for _ in range(10):
+        for _ in range(_ZOOMS):
             grid = np.linspace(low, high, 9, axis=1)
             found = self._mean_reserves(limit, grid.ravel()).reshape(grid.shape)
             best = np.clip(found.argmin(axis=1), 1, 7)

@@ -17,6 +17,8 @@ _BEYOND, _LEFT_OUT = 0.997, 0.97
 _PROBED, _REACH = 12, 3.0
 # A seam is thinner than this share of the slope's height, and has under this share of the strength of the soil over it.
 _THIN, _WEAK = 0.25, 0.6
+# An end within this share of the slip's width of a limit was stopped by it.
+_ON_LIMIT = 1e-3
 
 _SHORT = (
     "The slip is held back by the end of the drawn ground: a weaker one passes beyond it, if the ground goes on level. "
@@ -104,7 +106,7 @@ def _unlimited(slopes: Slopes) -> Slopes:
 def _is_held(sampler: Sampler, slips: Slips, x: Floats) -> bool:
     """Whether an end of the first slip lies on a limit of the search."""
     ends = sampler.inward(np.array([[slips.entry[0, 0]], [slips.exit[0, 0]]]))
-    return bool(np.abs(sampler.draw(x[:, None])[0].spans[0] - ends).min() < 1e-3 * np.ptp(ends))
+    return bool(np.abs(sampler.draw(x[:, None])[0].spans[0] - ends).min() < _ON_LIMIT * np.ptp(ends))
 
 
 def _seams(sampler: Sampler, slips: Slips, x: Floats) -> Iterator[str]:

@@ -66,7 +66,7 @@ def test_long_elements_and_resistances_without_strength_are_mentioned(beam):
     assert "below zero" in fine.cautions(0, fine.space.mean * (np.arange(fine.space.size) != 3))[0].text
 
 
-@pytest.mark.parametrize(("overload", "fails"), [(1.0002, True), (0.9998, False)])
+@pytest.mark.parametrize(("overload", "fails"), [(1.000001, True), (0.999999, False)])
 def test_a_narrow_range_of_failing_positions_is_not_read_as_none(beam, overload, fails):
     keys = {"spans": [1, 1.37], "design": "plastic", "design_load": 1}
     keys |= {"resistance": {"dist": "beta", "cov": 0.05, "lower": 0.9, "upper": 1.1}}

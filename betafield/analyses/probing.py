@@ -1,21 +1,21 @@
-"""Whether a model that runs the user's code still gives what it gave when its store was begun."""
+"""Whether a model that runs the user's code still gives what it gave when its store was begun, and here."""
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
 
 from betafield.arrays import Floats
 from betafield.cluster.window import Window
-from betafield.errors import StoreError
+from betafield.errors import ClusterError, StoreError
 from betafield.store.layout import field_name
 from betafield.store.reader import open_store
 from betafield.store.vault import Vault, notes_of
 from betafield.study.study import Study
 from betafield.tasks.job import Job
-from betafield.tasks.probes import Probe, plan_probes, take_probes
+from betafield.tasks.probes import Probe, code_here, plan_probes, take_probes
 
 PROBES = "probes"
 # The share of a check's largest margin that may be the rounding of a solver on another processor.
@@ -36,6 +36,7 @@ def probe(study: Study, job: Job, window: Window, vault: Vault) -> dict[str, str
     def take(probes: Sequence[Probe]) -> list[Probe]:
         return [one for _, taken in window.batches(take_probes, (job,), probes) for one in taken]
 
+    _check_workers(study, job, window, take)
     kept = None if vault.attributes is None else notes_of(vault.place).get(PROBES)
     old = [Probe(**one) for one in json.loads(kept)] if kept else _stored_means(study, vault)
     new = take(old)
@@ -54,6 +55,25 @@ def probe(study: Study, job: Job, window: Window, vault: Vault) -> dict[str, str
     return {
         PROBES: json.dumps([asdict(replace(one, error="")) for one in (probes if kept else take(plan_probes(study)))])
     }
+
+
+def _check_workers(study: Study, job: Job, window: Window, take: Callable[[Sequence[Probe]], list[Probe]]) -> None:
+    """Refuse workers that compute another function: they import the user's modules afresh, or did so long ago."""
+    (here, ours), (there, theirs) = code_here(job), window.call(code_here, job)
+    if here == there or (ours and ours == theirs):
+        return
+    probes = plan_probes(study)[:4]
+    local, remote = take_probes(job, probes), take(probes)
+    moved = _moved(local, remote).max(initial=0)
+    remedy = "Pass settings as parameters or with functools.partial, and restart workers after editing a module"
+    if moved > ROUNDING and moved > ROUNDING + SCATTERS * _moved(remote, take(probes)).max():
+        raise ClusterError(
+            "the function gives other values on the workers than here, since they import its modules as these are "
+            f"on their disk, or were when they started. {remedy}"
+        )
+    if ours != theirs:
+        text = "a module that the function reads is in another state on the workers, though the probes agree"
+        logging.getLogger("betafield").warning("warning: %s. %s", text, remedy)
 
 
 def _stored_means(study: Study, vault: Vault) -> list[Probe]:

@@ -56,7 +56,9 @@ class Evidence:
         converges = np.array([method_spec(name).converges for name in result.estimator.values], bool)
         converging = result.estimator.copy(data=converges)
         ok = result.status == Status.OK
-        self._sampled = converging & (ok | (result.status == Status.BUDGET_EXHAUSTED))
+        # An interval that does not hold its own estimate has been edited.
+        whole = (result.pf_lower <= 1.001 * result.pf) & (result.pf <= 1.001 * result.pf_upper)
+        self._sampled = converging & whole & (ok | (result.status == Status.BUDGET_EXHAUSTED))
         self.first_order = _least(result.beta.where(ok & ~converging))
         self.certified = _least(result.beta.where(ok & result.certified))
         #: The ends of each sampler's interval, as betas.

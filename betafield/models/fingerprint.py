@@ -38,6 +38,13 @@ def fingerprint(function: Any) -> str:
     return first + FURTHER + rest if rest else first
 
 
+def imports_when_run(function: Any) -> bool:
+    """Whether it imports modules of the user's as it runs. The digest has their source, but not their state."""
+    digest = _Digest()
+    digest.of(function), digest.of_further()
+    return digest.imports
+
+
 def _is_library(module: str) -> bool:
     found = sys.modules.get(module)
     return module != "__main__" and found is not None and is_installed(getattr(found, "__file__", None))
@@ -52,6 +59,7 @@ class _Digest:
         # The user's modules with the names taken from each, and the attributes that any of the user's code reads.
         self.modules: dict[types.ModuleType, set[str]] = {}
         self.attributes: set[str] = set()
+        self.imports = False
 
     def of_further(self) -> str:
         """The digest of all that ``of`` has put aside, or nothing. A module may be read far from where it is held."""
@@ -126,7 +134,9 @@ class _Digest:
         imported = [_source(step.argval) for step in steps if step.opname == "IMPORT_NAME"]
         self.attributes |= {step.argval for step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")}
         self.attributes |= _ANY_ATTRIBUTE.intersection(names)
-        self.further += set(imported_sources(code, function.__globals__.get("__package__"))) - set(imported)
+        sources = set(imported_sources(code, function.__globals__.get("__package__")))
+        self.further += sources - set(imported)
+        self.imports |= bool(sources)
         used = [function.__defaults__, function.__kwdefaults__, _closure(function), values, vars(function)]
         return [code, self.of(used, names), imported]
 

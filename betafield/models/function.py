@@ -17,7 +17,7 @@ from betafield.formulas.parser import parse
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number, symbol
 from betafield.models.expression import margin_cautions, mean_margins
-from betafield.models.fingerprint import fingerprint
+from betafield.models.fingerprint import fingerprint, imports_when_run
 from betafield.models.scope import Scope
 from betafield.models.spec import Check, LimitSpec, ModelSpec
 from betafield.reliability.problem import Problem
@@ -74,6 +74,9 @@ class FunctionSpec(ModelSpec):
 
     def parameters_read(self) -> Collection[str]:
         return [argument.name for argument in _arguments(self.function) if argument.kind != argument.VAR_KEYWORD]
+
+    def code_digest(self) -> str:
+        return "" if imports_when_run(self.function) else fingerprint(self.function)
 
     def build(self, scope: Scope, checks: Sequence[Check]) -> "FunctionProblem":
         variables: list[str] = []

@@ -62,6 +62,10 @@ class ModelSpec(Spec):
         """Parameters that the model reads although no formula of its keys names them."""
         return ()
 
+    def code_digest(self) -> str:
+        """Of the user's code and its settings as they are in this process; empty if no digest can tell."""
+        return ""
+
     def build(self, scope: "Scope", checks: Sequence[Check]) -> "Problem":
         """The problem with these checks, in this order; or a StudyError. Costly set-up waits for first use."""
         read, pose = self.steps

@@ -1,6 +1,8 @@
 """Probes: a model's margins at a few points. They show a change that no hash can see, as in a file that it reads."""
 
 import math
+import os
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,6 +13,7 @@ from betafield.study.study import Study
 from betafield.tasks.job import Job
 
 MOST_GROUPS = 16
+_PROCESS = uuid.uuid4().hex
 
 
 @dataclass(frozen=True)
@@ -56,3 +59,8 @@ def take_probes(job: Job, probes: Sequence[Probe]) -> list[Probe]:
         except (ModelError, StudyError) as error:
             taken.append(replace(probe, margins=None, error=str(error)))
     return taken
+
+
+def code_here(job: Job) -> tuple[str, str]:
+    """Which process this is, and the digest of the model's code in it."""
+    return f"{_PROCESS} {os.getpid()}", job.study.model.code_digest()

@@ -67,9 +67,15 @@ def test_what_is_settled_gets_no_confirming_sample(run, entries, standing):
 def test_samplers_that_disagree_miss(run):
     result = run(margin("3 - x", methods={"mc": {}, "importance": {}}, target_beta=2.5))
     assert standings(result) == [MET]
-    for name in ("pf_lower", "pf_upper"):
+    for name in ("pf", "pf_lower", "pf_upper"):
         result[name].loc["importance"] *= 100
     assert standings(result) == [MISSED]
+
+
+def test_an_edited_interval_is_no_evidence(run):
+    result = run(margin("2 - x", methods={"mc": {"samples": 10_000}}, target_beta=3.8))
+    result.pf_lower[:] = result.pf_upper[:] = 1e-6
+    assert standings(result) == [NOT_SHOWN]
 
 
 def test_each_cell_and_limit_is_judged_by_its_own_target(run):

@@ -83,6 +83,14 @@ def test_slips_that_the_study_leaves_out():
     assert said(model | {"search": {"entry": [15, 50], "min_depth": 5}}, variables, [8]) == ("", "")
 
 
+def test_a_layer_with_no_thickness_at_the_foot_does_not_count():
+    model = {"ground": [[-30, 0], [0, 0], [12, 6], [50, 6]], "base": -8}
+    model["layers"] = [soil(10, 32, 19), soil(21, 0, 19, top=0)]
+    slip = slip_of(model)
+    assert said(model) == ("", "")
+    assert slip.factor[0] == pytest.approx(factor_on_slip(model | {"base": -9}, slip), rel=1e-4)
+
+
 def test_finding_no_circle_is_no_proof():
     assert "no proof" in said(WIDE | {"search": {"min_depth": "d"}}, {"d": normal(3, 1)}, [40])[0]
 

@@ -24,6 +24,8 @@ TOLERANCE = 1e-6
 _LEAST_M_ALPHA = 0.2
 # A driving moment under this share of its parts is the error of the quadrature on a balanced mass.
 _BALANCED = 1e-5
+# A slice with under this share of the strength is the hair that rounding leaves of a layer with no thickness.
+_SLIVER = 1e-7
 # A step lowers F tenfold at most, so these suffice to reach a factor that counts as zero.
 _MOST_STEPS, _NO_STRENGTH = 60, 1e-9
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -138,7 +140,7 @@ def _solve(section: Section, count: int, direction: float, driving: float, toler
             inverse = 1.0 / (least if low else plain)
             total += slices[at, _STRENGTH] * inverse
             fall += slices[at, _STRENGTH] * inverse * inverse * (slices[at, _FLOOR] if low else slices[at, _COS])
-            floored |= low
+            floored |= low & (slices[at, _STRENGTH] > _SLIVER * strength)
         section.site.ill_conditioned = floored
         step = total * (total - driving) / (driving * fall)
         factor = max(factor + step, 0.1 * factor)

@@ -46,6 +46,7 @@ def test_a_change_is_refused_and_overwriting_forgets_the_old_values(run, tmp_pat
     assert run("weaker", overwrite=True).beta.values.ravel() == pytest.approx([exact_beta(k - 0.01) for k in (1, 2, 3)])
 
 
+@pytest.mark.slow
 def test_a_model_that_raised_resumes_and_is_watched_from_then_on(run):
     assert (run("no licence").status == 4).all()
     assert (run("").status == 0).all()
@@ -53,6 +54,7 @@ def test_a_model_that_raised_resumes_and_is_watched_from_then_on(run):
         run("weaker")
 
 
+@pytest.mark.slow
 def test_a_noisy_model_resumes_unless_it_moves_far_beyond_its_noise(run, caplog):
     noisy = study(methods={"mc": {"samples": 10}}, sweep={"k": [1, 2, 3, 4, 5, 6]})
     xr.testing.assert_identical(run("noisy", noisy), run("noisy", noisy))
@@ -61,6 +63,7 @@ def test_a_noisy_model_resumes_unless_it_moves_far_beyond_its_noise(run, caplog)
         run("noisy, in the tail", noisy)
 
 
+@pytest.mark.slow
 def test_a_store_without_probes_is_held_to_its_margins_at_the_mean(run, tmp_path):
     def imported(R, S, k):
         from tests.analyses.test_probing import margin

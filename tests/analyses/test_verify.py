@@ -74,7 +74,8 @@ def every_method(client, tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("sealed", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("sealed", [True, False])
+@pytest.mark.slow
 def test_an_edit_to_any_method_is_found_in_its_cell_alone(command, every_method, sealed):
     group = zarr.open_group(shutil.copytree(every_method, "s.zarr"), mode="r+")
     for at, method in enumerate(METHODS):
@@ -96,6 +97,7 @@ def test_an_edit_to_any_method_is_found_in_its_cell_alone(command, every_method,
     assert untouched["outcome"] == "agrees"
 
 
+@pytest.mark.slow
 def test_seals_cover_fields_texts_and_the_confirming_sample(client, tmp_path):
     study = betafield.Study(**r_minus_s(methods={"form": {}}, sweep={"k": [1, 2, 3, 4]}, target_beta=1))
     betafield.run(study, tmp_path, client)

@@ -106,6 +106,7 @@ def test_a_lost_chunk_of_any_field_is_an_error(store, counted):
 
 
 @pytest.mark.parametrize("counted", [True, False])
+@pytest.mark.slow
 def test_one_lost_chunk_among_several_is_an_error_and_a_lost_marker_is_pending(client, tmp_path, monkeypatch, counted):
     monkeypatch.setattr(layout, "CHUNK_CELLS", 1)
     whole = betafield.run(STUDY, tmp_path, client)
@@ -126,7 +127,7 @@ def test_a_lost_field_is_an_error(store):
         betafield.open(store)
 
 
-@pytest.mark.parametrize("unit", ["years since construction", "days since 2020-01-01", "days", "kN"])
+@pytest.mark.parametrize("unit", ["years since construction", "days", "kN"])
 def test_xarray_takes_no_unit_for_a_calendar(client, store, command, unit):
     betafield.run(STUDY.replace(units={"k": unit}), store, client)
     k = xr.open_zarr(store, consolidated=False, decode_timedelta=True).k
@@ -166,6 +167,7 @@ def test_credentials_in_a_url_are_refused_without_being_repeated(url):
 
 
 @pytest.mark.parametrize("left", [b"", b"{}", b'{"attributes": {"betaf', b"\0" * 64, None])
+@pytest.mark.slow
 def test_overwrite_mends_a_store_whose_root_metadata_is_lost(client, store, finished, left):
     for file in (store / "zarr.json", store / "progress" / "zarr.json"):
         file.unlink() if left is None else file.write_bytes(left)

@@ -51,6 +51,7 @@ def test_briefly_busy_files_are_waited_for(client, tmp_path, monkeypatch):
     assert (tmp_path / "table.csv").read_text() == "new"
 
 
+@pytest.mark.slow
 def test_a_file_that_stays_open_interrupts_and_the_same_call_resumes(client, tmp_path, monkeypatch):
     betafield.run(STUDY, tmp_path / "s", client)
     more = STUDY.replace(methods={"form": {}, "mc": {"samples": 200_000}})
@@ -104,6 +105,7 @@ def test_a_parameter_that_cannot_be_a_folder_is_refused(client, tmp_path, monkey
         betafield.run(STUDY.replace(parameters={"k": 1, name: 1}, sweep={"k": [1], name: [1]}), tmp_path / "s", client)
 
 
+@pytest.mark.slow
 def test_a_ctrl_c_that_wakes_no_wait_stops_the_run_and_keeps_its_work(client, tmp_path):
     """On Windows Ctrl-C only sets a flag, as ``interrupt_main`` does, so the main thread must not wait for long."""
 

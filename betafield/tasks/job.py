@@ -11,6 +11,7 @@ import cloudpickle
 
 from betafield.errors import ClusterError
 from betafield.reliability.problem import Problem
+from betafield.reliability.variables.frozen import mend_pickling
 from betafield.study.study import Study
 
 # Studies and problems that a thread keeps.
@@ -27,6 +28,7 @@ class Job:
 
     @classmethod
     def of(cls, study: Study) -> "Job":
+        mend_pickling()  # a user's function may hold such a distribution
         try:
             pickled = zlib.compress(cloudpickle.dumps(study))
         except Exception as error:

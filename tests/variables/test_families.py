@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+import betafield
 from betafield.errors import StudyError
 from tests.first_order.support import formula
 
@@ -339,3 +340,12 @@ def test_no_scatter_makes_a_constant(family):
 def test_refusals_name_the_cause(entry, words):
     with pytest.raises(StudyError, match=words):
         space(**entry)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="SciPy before 1.15 has no such objects")
+def test_newer_scipy_objects_reach_the_workers_whole(client):
+    normal = stats.Normal(mu=100, sigma=20)
+    for law in (normal, stats.truncate(normal, lb=0), stats.exp(stats.Normal(mu=4.6, sigma=0.2))):
+        limits = {"g": {"type": "margin", "margin": "140 - S"}}
+        study = betafield.Study(variables={"S": law}, model={"type": "expression"}, limits=limits, methods=["form"])
+        assert betafield.run(study, client=client).pf.item() == pytest.approx(law.ccdf(140), rel=1e-5)

@@ -1,8 +1,10 @@
 """A SciPy distribution as a variable: a frozen one, or one of the newer objects such as ``scipy.stats.Normal()``."""
 
+import copyreg
 import functools
 import hashlib
 import math
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,10 +14,18 @@ from betafield.arrays import Floats
 from betafield.errors import suggest
 from betafield.reliability.variables.marginals import Marginal, Range, normal_from_tails, special
 
+_QUARTERS = np.array([0.25, 0.5, 0.75])
+
 
 def is_frozen(value: Any) -> bool:
     """Whether ``value`` looks like ``scipy.stats.gamma(2)``; asking does not import SciPy."""
     return hasattr(value, "cdf") and (hasattr(value, "ppf") or hasattr(value, "icdf"))
+
+
+def mend_pickling() -> None:
+    """A copy of ``scipy.stats.Normal(mu=..., sigma=...)`` comes back as the standard normal, by its ``__new__``."""
+    if normal := getattr(sys.modules.get("scipy.stats"), "Normal", None):
+        copyreg.pickle(normal, lambda law: (object.__new__, (type(law),), vars(law)))
 
 
 class _Newer:
@@ -49,7 +59,15 @@ class Frozen(Marginal):
         if np.ndim(median) or not np.isfinite(median):
             raise ValueError("the distribution's parameters must be single numbers in their valid range")
         self.description = _describe(self.distribution)
-        self._key = repr(self.description)
+        self._key, self._quartiles = repr(self.description), self.distribution.ppf(_QUARTERS)
+        mend_pickling()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not np.allclose(
+            self.distribution.ppf(_QUARTERS), self._quartiles, rtol=1e-6, atol=1e-9 * np.ptp(self._quartiles)
+        ):
+            raise ValueError(f"a copy of the SciPy distribution '{self.description['scipy']}' has other quantiles")
 
     @classmethod
     def described(cls, description: Mapping[str, Any]) -> "Frozen":

@@ -19,8 +19,8 @@ from betafield.schema import Keyword, Name, Named, Number
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-#: A structure of this size is checked in about a minute and 1 GB.
-MOST_MEMBERS = 200_000
+#: Five times the largest structure of the benchmarks, which takes under 1 GB.
+MOST_MEMBERS = 100_000
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 MOST_CHOICES = 10**10
 #: Collapses in each block whose hinges are counted. They are the first, which makes them a fair sample.
 EXAMINED = 256
-#: The dense tables of so many possible hinges take 1 GB. A larger frame solves each sample by the sparse method.
+#: Each dense table of so many possible hinges takes up to 200 MB. A larger frame solves each sample sparsely.
 MOST_TABULATED = 5000
 
 

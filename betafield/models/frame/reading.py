@@ -19,8 +19,8 @@ from betafield.schema import as_keyword
 
 _AXES = {"fx": "x", "fy": "y", "mz": "rz", "qx": "x", "qy": "y", "qn": "n"}
 _MOST_DIVISIONS = 1000
-#: A frame with so many possible hinges is checked in about a minute and 2 GB.
-MOST_SECTIONS = 500_000
+#: Possible hinges: ten times those of 60 storeys by 10 bays with a distributed load on every beam.
+MOST_SECTIONS = 150_000
 
 
 def read(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Frame:

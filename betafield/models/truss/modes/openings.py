@@ -101,13 +101,16 @@ def likely_mechanisms(analysis: Analysis, horizon: float) -> list[Candidate]:
     planes = region.planes(analysis.jitter)
     rows = np.argsort(planes.offset[: region.place(region.sides)], kind="stable")[:_SCOUTS]
     seen: set[tuple[Sides, int | None]] = set()
-    found = [_descend(analysis, -planes.normals[row], seen) for row in rows if np.isfinite(planes.offset[row])]
+    radii = _SCOUTED_RADII[2 * horizon >= _SCOUTED_RADII]  # farther out, a large truss yields everywhere
+    found = [_descend(analysis, -planes.normals[row], radii, seen) for row in rows if np.isfinite(planes.offset[row])]
     return [candidate for candidate in found if candidate]
 
 
-def _descend(analysis: Analysis, direction: Floats, seen: set[tuple[Sides, int | None]]) -> Candidate | None:
+def _descend(
+    analysis: Analysis, direction: Floats, radii: Floats, seen: set[tuple[Sides, int | None]]
+) -> Candidate | None:
     """If a point just short of one mechanism's design point collapses too, it does so by a nearer mechanism."""
-    states = (analysis.mode_at(radius * direction) for radius in _SCOUTED_RADII)
+    states = (analysis.mode_at(radius * direction) for radius in radii)
     (mode, side), best = next((state for state in states if state[1] is not None), ((), None)), None
     while side is not None:
         foot = nearest(Region(analysis, mode, only=np.array([side])), beyond(0), direction, np.inf)

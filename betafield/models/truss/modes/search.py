@@ -99,11 +99,13 @@ def search_modes(problem: Problem, responder: Responder, request: SearchRequest,
     return [checked[check] for check in first]
 
 
-def mode_budget(analysis: Analysis) -> int:
-    """How many modes a walk may visit by default: fewer, the more each one costs."""
+def mode_budget(analysis: Analysis) -> tuple[int, int]:
+    """The modes that a walk may visit to prove beta, and then to list further ones: fewer, the more each one costs."""
     size = len(analysis.members) * (analysis.truss.space.size + 10)
     budget = 60_000 / (1 + size / 20_000)
-    return max(200, round(budget if analysis.linear else budget / (20 if analysis.inputs.fixed else 60)))
+    budget = max(200, round(budget if analysis.linear else budget / (20 if analysis.inputs.fixed else 60)))
+    # A linear mode leaves out its far rows, so its cost grows more slowly.
+    return max(2000, round(60_000 / (1 + size / 100_000))) if analysis.linear else budget, budget // 10
 
 
 def _cover(analysis: Analysis, request: SearchRequest, walk: Walk) -> _Coverage:
@@ -118,13 +120,13 @@ def _cover(analysis: Analysis, request: SearchRequest, walk: Walk) -> _Coverage:
     if board.radius < 0 or (start := first_mode(analysis)) is None:
         return _Coverage(1)
     walk.start([start])
-    budget = int(min(request.max_modes or mode_budget(analysis), cap_of(request)))
+    budget, further = (request.max_modes, 0) if request.max_modes else mode_budget(analysis)
+    budget = int(min(budget, cap_of(request)))
     _walk_on(walk, min(budget, _LONG_WALK))
     if not walk.finished and analysis.linear and board.collapse_radius >= 0:
         board.add(likely_mechanisms(analysis, board.horizon))
     _walk_on(walk, budget, until_proven=not request.max_modes)
-    # Once beta is proven, the further modes get a tenth of the default budget.
-    _walk_on(walk, min(budget, walk.visits + budget // 10))
+    _walk_on(walk, min(budget, walk.visits + further))
     return _Coverage(walk.visits, min(board.horizon, math.inf if walk.finished else walk.frontier), walk.unsolved)
 
 

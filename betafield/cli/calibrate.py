@@ -8,6 +8,7 @@ from betafield.cli import options
 from betafield.cli.exits import Exit
 from betafield.errors import StudyError
 from betafield.views.progress import ProgressBar
+from betafield.views.text import warn
 
 _HEADING = "# Written by betafield calibrate, which replaces it. A study includes it under model.damage."
 
@@ -30,6 +31,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     survey = load_survey(arguments.survey)
     file = arguments.damage or Path(f"{Path(arguments.survey).stem.removesuffix('_survey')}_damage.yaml")
     _check_replaceable(file)
+    warn(survey.table_doubts)  # before the wait
 
     from betafield.analyses.calibrate import fit
     from betafield.store.reader import open_store

@@ -25,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     from betafield.views.table import open_for_table, result_table
 
     out = options.chosen_store(arguments, arguments.study)
-    warn(early := study.problem().all_doubts())  # before the wait
+    warn(early := study.doubts(study.problem()))  # before the wait
     with ProgressBar() as progress:
         sweep(study, out, options.chosen_cluster(arguments), overwrite=arguments.overwrite, progress=progress)
     print(f"Results are in {out}", file=sys.stderr)

@@ -78,6 +78,7 @@ class CalibrationWriter:
         self._vault, self._evidence = vault, survey.evidence
         attributes: dict[str, Any] = {"title": survey.title, "evidence": json.dumps(_as_json(survey.evidence))}
         attributes |= {"finished": 0, "seed": survey.evidence.seed, "damage": "{}", "units": json.dumps(survey.units)}
+        attributes["doubts"] = "\n".join(survey.table_doubts)
         if vault.attributes is None:
             with vault.laying_out({**attributes, "code": fingerprint()}) as group:
                 _lay_out(group, survey.evidence)

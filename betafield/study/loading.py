@@ -9,6 +9,7 @@ from betafield.errors import StudyError
 from betafield.schema import as_keyword, as_name
 from betafield.study.entries import Entries
 from betafield.study.files.document import read_document
+from betafield.study.files.doubts import collecting
 from betafield.study.files.references import expand_references
 from betafield.study.study import Study
 
@@ -16,10 +17,11 @@ from betafield.study.study import Study
 def load(path: str | os.PathLike[str]) -> Study:
     """The study in a YAML or JSON file, with the tables that it names."""
     try:
-        document = expand_references(read_document(Path(path)), Path(path).parent)
+        with collecting() as doubts:
+            document = expand_references(read_document(Path(path)), Path(path).parent)
     except StudyError as error:
         raise StudyError(error.key, error.cause, error.file or str(path)) from None
-    return Study.from_document(document, str(path))
+    return Study.from_document(document, str(path), doubts)
 
 
 def with_settings(study: Study, settings: Mapping[str, Any]) -> Study:

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -58,13 +58,17 @@ class Study:
     ... )
     """
 
+    #: Warnings from reading its tables. They are no part of its document or its hash.
+    table_doubts: tuple[str, ...] = ()
+
     def __init__(self, /, **entries: Any) -> None:
         self._read(entries, "")
 
     @classmethod
-    def from_document(cls, document: Mapping[str, Any], file: str = "") -> "Study":
+    def from_document(cls, document: Mapping[str, Any], file: str = "", table_doubts: Iterable[str] = ()) -> "Study":
         """The study that a mapping describes. Errors name ``file``."""
         study = cls.__new__(cls)
+        study.table_doubts = tuple(table_doubts)
         study._read(document, file)
         return study
 
@@ -178,7 +182,7 @@ class Study:
 
     def replace(self, /, **entries: Any) -> "Study":
         """A study with these top-level entries in place of ours."""
-        return Study.from_document({**self._entries(), **entries}, self.file)
+        return Study.from_document({**self._entries(), **entries}, self.file, self.table_doubts)
 
     def with_parameters(self, /, **values: Any) -> "Study":
         """A study with these parameters set. A list sweeps one; a single value takes it out of the sweep."""
@@ -224,6 +228,10 @@ class Study:
         from betafield.reliability.combined import with_systems
 
         return with_systems(problem, systems)
+
+    def doubts(self, problem: "Problem") -> list[str]:
+        """Input that is allowed but probably not meant: in the tables, and in one of the study's problems."""
+        return [*self.table_doubts, *problem.all_doubts()]
 
     def check(self) -> list[str]:
         """Refuse what cannot run, trying the groups of ``grid.probes``. Returns the names of their variables."""

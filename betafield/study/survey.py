@@ -4,7 +4,7 @@ import math
 import os
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from betafield.models.check_dam.calibration.evidence import Evidence, Group, Int
 from betafield.models.scope import Scope
 from betafield.schema import as_number, validate
 from betafield.study.files.document import read_document
+from betafield.study.files.doubts import collecting
 from betafield.study.survey_entries import Known, SurveyedGroup, SurveyEntries
 from betafield.study.survey_tables import dent_of_depth, tabulated_dents, tabulated_values
 
@@ -35,6 +36,7 @@ class Survey:
     units: Mapping[str, str]
     evidence: Evidence
     constants: Mapping[str, float | str]
+    table_doubts: tuple[str, ...] = ()
 
 
 def load_survey(source: Survey | Mapping[str, Any] | str | os.PathLike[str]) -> Survey:
@@ -50,6 +52,12 @@ def load_survey(source: Survey | Mapping[str, Any] | str | os.PathLike[str]) -> 
 
 
 def _survey(document: Mapping[str, Any], folder: Path) -> Survey:
+    with collecting() as doubts:
+        survey = _read(document, folder)
+    return replace(survey, table_doubts=tuple(doubts))
+
+
+def _read(document: Mapping[str, Any], folder: Path) -> Survey:
     if "model" in document:
         raise StudyError("", "this is a study, and calibrate reads a survey; see: betafield example dented_dam_survey")
     entries = validate(SurveyEntries, document)

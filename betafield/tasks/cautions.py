@@ -28,7 +28,7 @@ def with_cautions(study: Study, stage: str, problem: Problem, estimates: Sequenc
     """``estimates`` with the cautions at the mean, or for a method at the likely point of failure of each check."""
     if stage == MEAN:
         found = zip(estimates, mean_cautions(problem), strict=True)
-        doubts = _text(DOUBT, problem.all_doubts(), "input that is allowed but probably not meant, one line each")
+        doubts = _text(DOUBT, study.doubts(problem), "input that is allowed but probably not meant, one line each")
         return [replace(one, fields={**one.fields, **doubts, **caution_field(cautions)}) for one, cautions in found]
     frugal = [FRUGAL] if problem.costly and not any(method.converges for method in study.methods.values()) else []
     space = problem.space

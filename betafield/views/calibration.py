@@ -110,6 +110,7 @@ def _groups(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
 
 def warnings(result: xr.Dataset) -> Iterator[str]:
     """What the user must know before relying on the estimate."""
+    yield from (f"Warning: {printable(line)}" for line in result.attrs.get("doubts", "").splitlines())
     if not result.used.all():
         exposures = zip(result.group.values, result.reconciling_exposure.values, strict=True)
         yield (

@@ -43,7 +43,7 @@ def study_warnings(study: Study) -> list[str]:
     limits: dict[str, dict[str, None]] = defaultdict(dict)
     for group in study.grid.probes():
         problem = study.problem(group)
-        doubts += problem.all_doubts()
+        doubts += study.doubts(problem)
         for check, cautions in enumerate(mean_cautions(problem)):
             for caution in cautions:
                 limits[caution_line(caution)][study.check_order[check * len(study.limits) // problem.checks]] = None

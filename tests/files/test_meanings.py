@@ -9,6 +9,7 @@ from openpyxl.styles import PatternFill
 
 import betafield
 from betafield.errors import StudyError
+from betafield.study.files.doubts import collecting
 from betafield.study.files.families import family_called
 from betafield.study.files.references import expand_references
 from betafield.study.files.units import parse_unit
@@ -196,10 +197,18 @@ def test_a_parameter_keeps_its_name_against_a_familys(tmp_path):
 
 
 def test_a_zero_that_a_script_stored_is_no_result(tmp_path):
-    book = workbook(Data=[["name", "mean", "std"], ["S", 120, "=0*B2"]])
-    with pytest.raises(StudyError, match="C2 has a stored 0 that was never calculated"):
-        read(tmp_path, "variables", with_results(book, {"0*B2": 0}, calculated=False))
-    assert read(tmp_path, "variables", with_results(book, {"0*B2": 0}, calculated=True))["S"]["std"] == 0
+    def std(formula, mean=120, calculated=False):
+        book = workbook(Data=[["name", "mean", "std"], ["S", mean, f"={formula}"]])
+        return read(tmp_path, "variables", with_results(book, {formula: 0, "2*60": 120}, calculated))["S"]["std"]
+
+    for formula, mean in (("0.1*B2", 120), ("SIN(0)", 120), ("0.1*B2", "=2*60")):
+        with pytest.raises(StudyError, match="C2 has a stored 0 that was never calculated"):
+            std(formula, mean)
+    with collecting() as doubts:
+        assert std("SIN(0)", calculated=True) == std("0*B2") == std("$B$2-120") == 0
+        assert not doubts
+        assert std("SIN(0)", "=2*60") == 0
+    assert "C2 has a stored 0, perhaps never calculated" in doubts[0]
 
 
 def test_a_hidden_sheet_never_beats_a_visible_one(tmp_path):

@@ -6,6 +6,9 @@ import statistics
 import pytest
 
 from betafield.errors import StudyError
+from betafield.study.files.doubts import collecting
+from betafield.study.survey import load_survey
+from tests.check_dam.dams import PIPES, SURVEY, varied
 from tests.files.saving import read, with_results, workbook
 
 CORES = [31.2, 28.4, 35.1, 30.6, 33.9]
@@ -156,3 +159,77 @@ def test_random_tables_never_give_a_summary_as_a_value(tmp_path):
         rows.insert(rng.randint(1, len(rows)), (rng.choice([label, ""]), round(rng.choice(figures)(values), 2)))
         with pytest.raises(StudyError, match="summary"):
             read(tmp_path, "variables.fc.data", text())
+
+
+PLACES = ["deck", "pier", "wall", "cap", "pile"]
+LOTS = [31.2, 28.4, 35.1, 31.6, 30.6, 33.9, 29.5, 31.3]
+
+
+@pytest.mark.parametrize(
+    ("text", "lines"),
+    [
+        (beside("place,fc", [*["Pier"] * 3, "Pier mean", *["Deck"] * 3, "Deck mean"], LOTS), [5, 9]),
+        (beside("place,fc", [*["Pfeiler"] * 3, "i.M.", *["Decke"] * 3, "i.M."], LOTS), [5, 9]),
+        (beside("lot,No,fc", "AAAABBBB", [1, 2, 3, ""] * 2, LOTS), [5, 9]),
+        (beside("lot,No,fc", "AAAABBBB", ["", 1, 2, 3] * 2, LOTS[::-1]), [2, 6]),
+        (beside("place,fc", [*PLACES, "設計基準強度"], [*CORES, 24]), [7]),
+        (beside("place,fc", [*PLACES, "vaihteluväli"], [*CORES, 6.7]), [7]),
+        (beside("place,fc", [*PLACES, "lukumäärä"], [*CORES, 5]), [7]),
+        (beside("core,fc", ["C1", "C2", "C3", "C4", "C5", "C1-C5"], [*CORES, 30]), [7]),
+    ],
+)
+def test_summaries_of_groups_and_below_names(tmp_path, text, lines):
+    with pytest.raises(StudyError, match=rf"skip_rows: \{lines}"):
+        read(tmp_path, "variables.fc.data", text)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [[*PLACES, "目標"], ["A-1", "A-2", "B-1", "B-2", "C-1", "tavoite"], ["C1", "C2", "C3", "C4", "C5", "C25/30"]],
+)
+def test_a_last_row_unlike_the_others_is_read_with_a_warning(tmp_path, labels):
+    text = beside("place,fc", labels, [*CORES, 30])
+    with collecting() as doubts:
+        assert read(tmp_path, "variables.fc.data", text, keep_rows=7) == [*CORES, 30]
+        assert not doubts
+        assert read(tmp_path, "variables.fc.data", text) == [*CORES, 30]
+    assert len(doubts) == 1 and "line 7" in doubts[0] and "skip_rows: [7]" in doubts[0]
+
+
+def test_a_coarse_value_that_happens_to_be_the_mean_is_read_with_a_warning(tmp_path):
+    (tmp_path / "d.csv").write_text(beside("member,dent", PLACES, [0.06, 0.11, 0.08, 0.15, 0.1]))
+    groups = {"groups": {"thin": {"pipe": PIPES["thin"]}}, "measurements": str(tmp_path / "d.csv")}
+    survey = load_survey(varied(SURVEY, groups))
+    assert survey.evidence.groups[0].count == 5
+    assert "line 6: this is read like the other rows, but 0.1 is the mean" in survey.table_doubts[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        beside("年,流量", ["平成28年", "平成29年", "平成30年", "令和元年", "令和2年"], CORES),
+        beside("Winter,Snow", [f"20{n}/{n + 1}" for n in range(11, 16)], CORES),
+        beside("Core,Strength", [1, 2, 3, "3R", 4], CORES),
+        beside("phi,Frequency (Hz)", CORES, [50, 48, 55, 50, 53]),
+        beside("c (kPa),φ (°)", [8.2, 11.5, 6.9, 9.4, 12.8], CORES),
+    ],
+)
+def test_ordinary_labels_and_headings_pass_without_a_word(tmp_path, text):
+    with collecting() as doubts:
+        assert read(tmp_path, "variables.phi.data", text) == CORES
+    assert not doubts
+
+
+def test_several_specimens_in_a_row(data):
+    assert data("Lot,1,2,3,Mean\nA,31.2,28.4,35.1,31.6\nB,30.6,33.9,,32.3") == CORES
+    with pytest.raises(StudyError, match="may be months"):
+        data("Year," + ",".join(map(str, range(1, 13))) + "\n2001" + ",5" * 12)
+
+
+def test_an_unsorted_tally_and_a_merged_value_are_refused(tmp_path):
+    with pytest.raises(StudyError, match="'Specimens' may say how often"):
+        read(tmp_path, "variables.fc.data", "Strength,Specimens\n32,9\n30,5\n34,4\n28,2\n36,1", column="Strength")
+    book = workbook(Data=NUMBERED + "\n6,")
+    book["Data"].merge_cells("B6:B7")
+    with pytest.raises(StudyError, match=r"row 7: .*merged with the one above"):
+        read(tmp_path, "variables.fc.data", book)

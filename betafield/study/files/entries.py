@@ -10,11 +10,13 @@ from betafield.errors import StudyError, suggest
 from betafield.models.table import MODELS, model_spec
 from betafield.reliability.variables.spec import VariableSpec
 from betafield.schema import Spec, as_name
+from betafield.study.files.dimensions import with_dimensions
 from betafield.study.files.grid import read_grid
 from betafield.study.files.headings import read_heading, spellings_of, squeezed
 from betafield.study.files.layouts import LAYOUTS
 from betafield.study.files.matrix import matrix_pairs
 from betafield.study.files.options import Source, TableFile
+from betafield.study.files.qualifiers import qualified
 from betafield.study.files.summaries import refuse_among_entries
 from betafield.study.files.table import Row, Table, read_sheet, refuse_unknown, tabulate
 from betafield.study.files.text import naming
@@ -46,6 +48,9 @@ def read_entries(
         grid = grid if one is source else read_grid(find(one.file or source.file), one, spellings)
         sheet = read_sheet(grid, one, spellings, usable, names, index="name" if "name" in keys else "")
         refuse_unknown(sheet, usable, keys)
+        sheet = qualified(sheet, usable, spellings, pattern)
+        if pattern.startswith("model.") and not pattern.startswith(("model.supports", "model.damage")):
+            sheet = with_dimensions(sheet, pattern, model)
         tables.append(tabulate(sheet, usable, names))
         if not tables[-1].rows:
             raise tables[-1].refusal(None, "there is no row below the header")

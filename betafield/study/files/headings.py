@@ -39,6 +39,11 @@ class Heading:
     factor: str = ""
     negated: bool = False
 
+    @property
+    def quoted(self) -> str:
+        """As a message about units names it. The unit may be the title's."""
+        return f"'{self.text}'" + f" (in {self.unit})" * (self.unit not in self.text)
+
 
 def squeezed(word: str) -> str:
     """``word`` without what people vary: ``Node 1``, ``node_1`` and ``node1`` are one heading."""

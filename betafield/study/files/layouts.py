@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from betafield.study.files.matrix import kind_named
+from betafield.study.files.matrix import RANK, kind_named
 from betafield.study.files.supports import AXES, held_axes, with_plain_marks
 from betafield.study.files.table import Row, Table
 from betafield.study.files.variable_rows import LISTS, variable
@@ -61,9 +61,12 @@ def _member(table: Table, row: Row) -> list[Any]:
 def _pair(table: Table, row: Row) -> list[Any]:
     """A coefficient's kind stands in a column of its own, or heads the coefficients."""
     heading = table.columns["correlation"].text.lower() if "correlation" in table.columns else ""
-    headed = kind_named(heading)
+    headed = kind_named(heading) or (RANK if kind_named(table.title) and "pearson" not in heading else None)
+    if headed == RANK and "kind" not in row.cells:
+        cause = "the heading or the title leaves the kind of coefficient open; say it, as in fill: {kind: spearman}"
+        raise table.refusal(None, cause)
     kind = str(row.cells.get("kind", headed or "pearson")).lower()
-    if headed not in (None, kind):
+    if headed not in (None, RANK, kind):
         raise table.refusal(row, f"the kind '{kind}' stands beside a coefficient that is headed '{heading}'")
     return table.required(row, "first", "second", "correlation") + ([kind] if kind != "pearson" else [])
 

@@ -8,6 +8,7 @@ from typing import Any
 from betafield.errors import StudyError
 from betafield.schema import as_keyword, tidy
 from betafield.study.files.delimited import Cell, Line
+from betafield.study.files.doubts import doubt
 from betafield.study.files.grid import Grid
 from betafield.study.files.headings import (
     COMMON,
@@ -21,12 +22,20 @@ from betafield.study.files.options import TableFile
 from betafield.study.files.table import Sheet, Table, tabulate
 
 #: The kinds of coefficient other than Pearson's, as a heading may name them.
-_KINDS = {"spearman": "spearman|スピアマン", "kendall": r"kendall|\btau\b|τ|ケンドール"}
+_KINDS = {
+    "spearman": r"spearman|スピアマン|(?<![a-z])(?:ρ|r|rho)[_ ]?s\b",
+    "kendall": r"kendall|\btau\b|τ|ケンドール",
+    "normal": r"^normal$|\(normal\)|normal (?:space|scores?|corr)|underlying normal|gaussian copula|正規空間",
+}
+#: A rank correlation of which the kind is not said.
+RANK = "spearman or kendall"
+_PLAIN_CORNER = r"(?:(?:name|var|cor|coef|matri|pearson)\w*|rho|of|[rρijxy]|確率|変数|相関|係数|行列|名|[\W_])*+"
 
 
 def kind_named(heading: str) -> str | None:
     """The kind of coefficient that a heading names, unless it is Pearson's."""
     kinds = [kind for kind, sign in _KINDS.items() if re.search(sign, heading.lower())]
+    kinds = kinds or [RANK] * bool(re.search(r"\brank|\brang(?!e)|順位|秩|순위|ранг", heading.lower()))
     return kinds[0] if len(kinds) == 1 and "pearson" not in heading.lower() else None
 
 
@@ -85,8 +94,14 @@ def _kind(grid: Grid, source: TableFile, at: int, corner: str) -> list[str]:
     """A kind of coefficient is given under ``fill`` or in the corner. A title that speaks of one is not enough."""
     kind = next((as_keyword(value) for key, value in source.fill.items() if as_keyword(key) == "kind"), None)
     kind = kind or kind_named(corner)
+    if kind == RANK:
+        cause = f"'{corner}' does not say which rank correlation this is; write Spearman or Kendall there"
+        raise StudyError(grid.place(grid.lines[at][0]), cause, grid.file)
+    if kind is None and not re.fullmatch(_PLAIN_CORNER, corner.lower()):
+        cause = f"'{corner:.60}' is read as Pearson's correlation; say the kind, as in fill: {{kind: pearson}}"
+        doubt(grid.file, grid.place(grid.lines[at][0]), cause)
     if kind is None and (titled := kind_named(" ".join(str(cell) for _, cells in grid.lines[:at] for cell in cells))):
-        cause = f"the title speaks of {titled}; say which kind these are, as in {{file: ..., fill: {{kind: {titled}}}}}"
+        cause = f"the title speaks of {titled}; say which kind these are, as in fill: {{kind: {titled.split()[0]}}}"
         raise StudyError("", cause, grid.file)
     return [] if kind in (None, "pearson") else [kind]
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,11 +11,13 @@ from pathlib import Path
 from betafield.errors import StudyError
 from betafield.schema import tidy
 from betafield.study.files.delimited import Cell
+from betafield.study.files.doubts import doubt
 from betafield.study.files.grid import Grid, read_grid
 from betafield.study.files.headings import NOTE, UNIT, Heading, is_numeric, spellings_of
 from betafield.study.files.limits import MAX_VALUES
 from betafield.study.files.numerals import DATE, HOLDS_DATE, Unreadable
 from betafield.study.files.options import IGNORE, MeasurementFile
+from betafield.study.files.qualifiers import doubt_brackets
 from betafield.study.files.summaries import refuse_among_measurements
 from betafield.study.files.table import Row, Sheet, Table, read_sheet, refuse_unknown, tabulate
 from betafield.study.files.text import naming
@@ -27,12 +30,25 @@ _COUNT = {
 _NUMBER = re.compile(r"(?:.*[ _.])?(?:id|no|nr)\.?|#|n°|.*番号")
 _SUBJECT = re.compile(r"index|member|element|pipe|bar|row|specimen|sample|core|test|dent|depth|[xyz]|部材|供試体")
 _TIME = re.compile(r"date|time|year|age|datum|jahr|日付|年度?|材齢|.*日")
+_SEASON = r"(?:1[89]|20)\d\d ?[-/–] ?(?:\d\d){1,2}"
+#: The number of a test that was repeated, as 3R.
+_RETEST = re.compile(r"\d+-?[A-Za-z'*]")
+_MOST_SPECIMENS = 6
 
 
 def read_values(path: Path, source: MeasurementFile, name: str, spellings: Sequence[str] = ()) -> list[float]:
     """The measured values of ``name``: the column that ``source`` names, or is so headed, or alone holds any."""
-    table = read_measurements(path, source, {"measurement": (name, *spellings)}, subject=name)
+    table = read_measurements(path, source, {"measurement": (name, *_greek(name), *spellings)}, subject=name)
     return [float(row.cells["measurement"]) for row in table.rows]
+
+
+def _greek(name: str) -> list[str]:
+    """``φ`` for ``phi``, and ``γ_t`` for ``gamma_t``."""
+    letter, _, rest = name.upper().replace("LAMBDA", "LAMDA").partition("_")
+    try:
+        return [unicodedata.lookup(f"GREEK SMALL LETTER {letter}") + rest]
+    except KeyError:
+        return []
 
 
 def read_measurements(
@@ -49,10 +65,38 @@ def read_measurements(
     grid = read_grid(path, source, spellings, subject)
     if len(keys) == 1 and all(len(cells) == 1 and is_numeric(cells[0]) for _, cells in grid.lines):
         grid = Grid(grid.file, [(0, [keys[0]]), *grid.lines], grid.delimiter)
-    usable = [*columns, "count"]
+    if len(keys) > 1 or source.columns or not (parts := _specimens(grid, keys[0])):
+        return _measurements(grid, source, columns, spellings)
+    tables = [_measurements(part, source, columns, spellings) for part in parts]
+    return replace(tables[0], rows=sorted((row for one in tables for row in one.rows), key=lambda row: row.line))
+
+
+def _specimens(grid: Grid, key: str) -> list[Grid]:
+    """A table headed ``Lot, 1, 2, 3`` as one table for each number; none if it is not of that kind."""
+    at = next((at for at, (_, cells) in enumerate(grid.lines) if any(map(is_numeric, cells))), None)
+    if at is None or any(sum(cell != "" for cell in cells) > 1 for _, cells in grid.lines[:at]):
+        return []
+    (line, top), *body = grid.lines[at:]
+    places = [n for n, cell in enumerate(top) if is_numeric(cell)]
+    if len(places) < 2 or not places[0] or _whole_numbers(top) != list(range(1, len(places) + 1)):
+        return []
+    cause = f"the columns 1 to {len(places)}"
+    if len(places) > _MOST_SPECIMENS:
+        raise StudyError(grid.place(line), f"{cause} may be months or ages; put the values in one column", grid.file)
+    doubt(grid.file, grid.place(line), f"{cause} are read as one sample; if they are not, put the values in one column")
+    labels = places[0]
+    parts = ([(n, [*cells[:labels], *cells[place : place + 1]]) for n, cells in body] for place in places)
+    return [replace(grid, lines=[(line, [*top[:labels], key]), *part]) for part in parts]
+
+
+def _measurements(
+    grid: Grid, source: MeasurementFile, columns: Mapping[str, Sequence[str]], spellings: Mapping[str, str]
+) -> Table:
+    usable, keys = [*columns, "count"], [key for key in columns if key != "group"]
     sheet = read_sheet(grid, source, spellings, usable, ["group"])
+    sheet = replace(sheet, headings=[replace(one, key=one.text) if _is_rate(one) else one for one in sheet.headings])
     refuse_unknown(replace(sheet, headings=[one for one in sheet.headings if one.mapped]), usable, usable)
-    with naming(path):
+    with naming(Path(grid.file)):
         _refuse_values_above(sheet)
         sheet, key = _with_values(sheet, keys)
     table = tabulate(sheet, [key, "count", *(["group"] if "group" in columns else [])], ["group"])
@@ -64,13 +108,24 @@ def read_measurements(
             raise table.refusal(row, f"expected a number under '{table.columns[key].text}', got {got}")
     refuse_among_measurements(sheet, table, key)
     _refuse_mixed_units(table, key)
+    doubt_brackets(sheet, table.columns[key])
     if "count" not in table.columns:
         _refuse_hidden_count(sheet, table, key)
         return table
+    counter = table.columns["count"]
+    single = any(re.fullmatch("specimen|sample|core|test|供試体", one.key) for one in sheet.headings)
+    if single and not counter.mapped and counter.text.lower().startswith("freq"):
+        remedy = f"write {{file: ..., columns: {{{counter.text}: count}}}}, or ignore in place of count"
+        doubt(table.file, "", f"'{counter.text}' is read as a count, though each row seems to be one test; {remedy}")
     counts = [_count(table, row) for row in table.rows]
     if not 0 < sum(counts) <= MAX_VALUES:
         raise table.refusal(None, f"the counts must add up to between 1 and {MAX_VALUES:,}")
     return replace(table, rows=[row for row, count in zip(table.rows, counts, strict=True) for _ in range(count)])
+
+
+def _is_rate(heading: Heading) -> bool:
+    """What has a unit counts nothing, as ``Frequency (Hz)``."""
+    return heading.key == "count" and not heading.mapped and heading.unit not in "nN" and bool(parse_unit(heading.unit))
 
 
 def _is_value(cell: Cell) -> bool:
@@ -78,7 +133,7 @@ def _is_value(cell: Cell) -> bool:
     if isinstance(cell, Unreadable):
         return HOLDS_DATE not in cell
     text = tidy(str(cell))
-    return bool(re.match(r"[-+<>~=%(]? ?[.,]?\d", text)) and not re.fullmatch(DATE, text)
+    return bool(re.match(r"[-+<>~=%(]? ?[.,]?\d", text)) and not re.fullmatch(rf"{DATE}|{_SEASON}", text)
 
 
 def _refuse_values_above(sheet: Sheet) -> None:
@@ -128,6 +183,7 @@ def _whole_numbers(cells: Sequence[Cell]) -> list[int]:
 
 def _is_running(cells: Sequence[Cell], starts: Sequence[int] = (0, 1, *range(1800, 2200))) -> bool:
     """Whether a column numbers its rows, or gives their years."""
+    cells = [cell for cell in cells if not _RETEST.fullmatch(str(cell))]
     numbers = _whole_numbers(cells)
     rising = all(a < b for a, b in itertools.pairwise(numbers)) and len(numbers) == sum(map(_is_value, cells)) > 1
     return rising and numbers[0] in starts and numbers[-1] - numbers[0] < 1.25 * len(numbers)
@@ -163,16 +219,21 @@ def _refuse_hidden_count(sheet: Sheet, table: Table, key: str) -> None:
     pairs = [(row.cells.get("group"), float(row.cells[key])) for row in table.rows]
     once = len(set(pairs)) == len(pairs) > 1
     ordered = once and len({b > a for (group, a), (other, b) in itertools.pairwise(pairs) if group == other}) == 1
+    steps = {round(b - a, 9) for a, b in itertools.pairwise(sorted(value for _, value in pairs))}
+    # Where the study chose the column, others beside it are expected, unless the values are evenly spaced classes.
+    sure = not table.columns[key].mapped or (len(steps) == 1 and len(pairs) > 3)
     lines = {row.line for row in table.rows}
     for one in sheet.headings:
         if one.key in (*table.columns, NOTE, UNIT, IGNORE) or parse_unit(one.unit):
             continue
         cells = [cell for cell, (line, _) in zip(sheet.cells(one.at), sheet.body, strict=True) if line in lines]
         offset = one.at - table.columns[key].at
-        if _may_count(one, cells, once and not table.columns[key].mapped and offset >= -1, ordered, offset > 0):
+        if _may_count(one, cells, once and offset >= -1, ordered, offset > 0):
             cause = f"the column '{one.text}' may say how often each value was found"
             remedy = f"write {{file: ..., columns: {{{one.text}: count}}}}, or ignore in place of count"
-            raise table.refusal(None, f"{cause}; {remedy}")
+            if sure or _may_count(one, cells, False, ordered, offset > 0):
+                raise table.refusal(None, f"{cause}; {remedy}")
+            doubt(table.file, "", f"{cause}; {remedy}")
 
 
 def _may_count(heading: Heading, cells: Sequence[Cell], beside: bool, ordered: bool, after: bool) -> bool:

@@ -16,10 +16,12 @@ class Stored(float):
     """A workbook's number, of which its format or its formula tells more.
 
     ``percent``: it shows with that sign. ``fraction``: it is stored as the fraction already, as 0.1 for 10%.
-    ``summary``: its formula takes in a range of its own column.
+    ``summary``: its formula takes in a range of its own column. ``merged``: it is merged down from the row above.
+    ``doubt``: why it may be wrong.
     """
 
-    percent = fraction = summary = False
+    percent = fraction = summary = merged = False
+    doubt = ""
 
 
 HOLDS_DATE = "holds the date or time"

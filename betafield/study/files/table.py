@@ -9,10 +9,11 @@ from betafield.errors import StudyError, suggest
 from betafield.schema import as_keyword, as_name, tidy
 from betafield.study.files.columns import find_column, mapped_headings
 from betafield.study.files.delimited import Cell, Line, Spread
+from betafield.study.files.doubts import doubt
 from betafield.study.files.grid import Grid
 from betafield.study.files.header import Column, read_header
 from betafield.study.files.headings import NOTE, UNIT, Heading, find_header, with_mapped
-from betafield.study.files.numerals import Notation, Unreadable, multiplied, shows_percent
+from betafield.study.files.numerals import Notation, Stored, Unreadable, multiplied, shows_percent
 from betafield.study.files.options import IGNORE, Source
 from betafield.study.files.scalars import number_or_text
 from betafield.study.files.text import naming
@@ -44,6 +45,7 @@ class Table:
     columns: Mapping[str, Heading]
     rows: Sequence[Row]
     source: Source
+    title: str = ""
 
     def refusal(self, row: Row | None, cause: str) -> StudyError:
         """An error that names the file and the row."""
@@ -65,7 +67,7 @@ class Table:
     def unit_labels(self) -> dict[str, str]:
         """The units in use, by the words in which a message names them."""
         numeric = {key for row in self.rows for key, cell in row.cells.items() if isinstance(cell, float)}
-        labels = {f"'{one.text}'": one.unit for one in self.columns.values() if one.unit and one.key in numeric}
+        labels = {one.quoted: one.unit for one in self.columns.values() if one.unit and one.key in numeric}
         places: dict[str, str] = {}
         for row in self.rows:
             for unit in row.units.values():
@@ -88,6 +90,14 @@ class Sheet:
         """A column's cells, with "" for each kind of blank."""
         return ["" if at >= len(cells) or cells[at] in BLANKS else cells[at] for _, cells in self.body]
 
+    def title(self) -> list[str]:
+        """The rows above the header, each as one text."""
+        headed = " ".join(one.heading.text for one in self.columns)
+        rows = (
+            [" ".join(tidy(str(cell)).split()) for cell in row] for line, row in self.grid.lines if line < self.line
+        )
+        return [", ".join(filter(None, row))[:1000] for row in rows if not all(text in headed for text in row)]
+
 
 def read_sheet(
     grid: Grid,
@@ -106,7 +116,7 @@ def read_sheet(
         header = find_header(grid.lines, sought) or find_header(grid.lines, {})
         if header is None:
             wanted = ", ".join(list(dict.fromkeys(spellings.values()))[:8]) or "words"
-            raise StudyError("", f"no header was found; put a row of column names ({wanted}) above the values")
+            raise StudyError("", f"no header was found; put names ({wanted}), not numbers, above the values")
         columns, start = read_header(grid.lines, header[0], sought, merges_known=not grid.delimiter)
         headings = mapped_headings(columns, source, spellings, keys)
         body = _data_rows(grid, grid.lines[header[0] : start], list(grid.lines[start:]))
@@ -177,9 +187,10 @@ def tabulate(sheet: Sheet, keys: Collection[str], names: Collection[str]) -> Tab
         texts = (cell for one in numeric for cell in sheet.cells(one.at) if isinstance(cell, str))
         decimal = sheet.source.decimal
         notation = Notation.of(texts, grid.delimiter) if decimal is None else Notation.declared_as(decimal)
-        reader = _RowReader(used, names, notation, _unit_columns(sheet.headings, numeric))
+        reader = _RowReader(grid.file, used, names, notation, _unit_columns(sheet.headings, numeric))
         rows = [reader.row(grid.place(line), line, cells) for line, cells in sheet.body]
-    return Table(grid.file, {one.key: one for one in used}, [row for row in rows if row.cells], sheet.source)
+    rows = [row for row in rows if row.cells]
+    return Table(grid.file, {one.key: one for one in used}, rows, sheet.source, " ".join(sheet.title()))
 
 
 def refuse_unknown(sheet: Sheet, keys: Collection[str], offered: Collection[str]) -> None:
@@ -210,7 +221,7 @@ def _check_headings(headings: Sequence[Heading], names: Collection[str], place: 
         if is_scaled(one.unit) and one.key not in names:
             cause = "is not converted; give plain values, and angles in degrees, or its factor under 'columns'"
             raise StudyError(place, f"'{one.text}' {cause}")
-    check_one_set({f"'{one.text}'": one.unit for one in headings if one.key not in names}, place)
+    check_one_set({one.quoted: one.unit for one in headings if one.key not in names}, place)
 
 
 def _unit_columns(headings: Sequence[Heading], numeric: Sequence[Heading]) -> dict[str, int]:
@@ -228,6 +239,7 @@ def _name(cell: Cell) -> str:
 
 @dataclass(frozen=True)
 class _RowReader:
+    file: str
     headings: Sequence[Heading]
     names: Collection[str]
     notation: Notation
@@ -244,6 +256,8 @@ class _RowReader:
                 continue
             if isinstance(cell, Unreadable):
                 raise StudyError(place, str(cell))
+            if isinstance(cell, Stored) and cell.doubt:
+                doubt(self.file, place, cell.doubt)
             try:
                 if isinstance(cell, str) and _SPREADSHEET_ERROR.fullmatch(cell):
                     raise ValueError("is a spreadsheet's error value; mend its formula")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from betafield.schema import tidy
 from betafield.study.files.delimited import Line, shown
 from betafield.study.files.headings import COMMON_SPELLINGS, UNIT, Heading, squeezed
-from betafield.study.files.units import is_unit, unit_label
+from betafield.study.files.units import PERCENT, is_scaled, is_unit, unit_label
 
 #: More often a spacing, a thickness or a height than a unit.
 _SYMBOL = re.compile(r"[sthnSTH]\d?|[mN]1")
@@ -26,6 +26,10 @@ def take_units(
     """
     cells = dict(enumerate(body[0][1] if body else ()))
     texts = {one.at: tidy(shown(cells.get(one.at, ""))) for one in headings}
+    given = [texts[one.at] for one in headings if one.key in ("value", "formula") and "name" in keys]
+    called_unit = len(keys) == 2 and any(_is_title(texts[one.at]) for one in headings if one.key == "name")
+    if called_unit and not all(_is_plain(text) or unit_label(text) == PERCENT or is_scaled(text) for text in given):
+        return headings, body  # a parameter of that name
     # A heading that is merged downwards shows again here. A formula may also be the word above it, as phi is.
     merged = any(texts[one.at] == one.text for one in headings if one.key in names)
     merged |= any(_SURE.search(text) and is_unit(text) for text in texts.values())

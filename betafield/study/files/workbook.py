@@ -1,6 +1,7 @@
 """The rows of an xlsx sheet."""
 
 import contextlib
+import copy
 import io
 import re
 import warnings
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from betafield.errors import StudyError, suggest
+from betafield.formulas.parser import parse
 from betafield.schema import as_keyword, tidy
 from betafield.study.files.delimited import Cell, Line, Spread, refuse_oversize
 from betafield.study.files.headings import MAX_PREAMBLE, find_header, is_numeric
@@ -102,16 +104,41 @@ def _top_rows(page: Any) -> list[Line]:
 
 
 def _cells(results: Any, formulas: Any, calculated: bool) -> dict[int, list[Cell]]:
-    rows, count = {}, 0
+    rows, count, any_result = {}, 0, False
+    zeros: list[tuple[int, int, str, str]] = []
     for number, (shown, typed) in enumerate(zip(results.iter_rows(), formulas.iter_rows(), strict=True), 1):
         cells = [_cell(*pair, calculated) for pair in zip(shown, typed, strict=True)]
+        for at, (cell, source) in enumerate(zip(cells, typed, strict=True) if not calculated else ()):
+            if source.data_type == "f" and isinstance(cell, Unreadable) and shown[at].value == 0:
+                zeros.append((number, at, source.coordinate, str(source.value)))
+            any_result |= source.data_type == "f" and not isinstance(cell, str)
         count += len(cells)
         while cells and cells[-1] == "":
             cells.pop()
         refuse_oversize(count if number <= _EXCEL_ROWS else number, len(cells), f"row {number}")
         if cells:
             rows[number] = cells
+    for number, at, name, formula in zeros:
+        if (result := _worked_out(formula, rows)) == 0:
+            rows[number][at] = 0
+        elif result is None and any_result:  # The script did store results, so this may be one.
+            rows[number][at] = zero = Stored(0)
+            zero.doubt = f"the formula in {name} has a stored 0, perhaps never calculated; recalculate and save"
     return rows
+
+
+def _worked_out(formula: str, rows: Mapping[int, list[Cell]]) -> float | None:
+    """The result of a formula of + - * / over numbers of its own sheet; None for any other."""
+    from openpyxl.utils import column_index_from_string
+
+    def number(found: re.Match[str]) -> str:
+        cell = rows[int(found[2])][column_index_from_string(found[1]) - 1]
+        return "?" if isinstance(cell, str) or (isinstance(cell, Stored) and cell.doubt) else f"({cell:.17f})"
+
+    with contextlib.suppress(LookupError, ValueError, ArithmeticError):
+        if re.fullmatch(r"[-+*/(). \d]+", text := re.sub(r"\$?([A-Z]{1,3})\$?(\d+)", number, formula[1:300])):
+            return parse(text).constant if len(formula) < 300 else None
+    return None
 
 
 def _cell(shown: Any, typed: Any, calculated: bool) -> Cell:
@@ -161,6 +188,9 @@ def _fill_merged(rows: dict[int, list[Cell]], ranges: list[str]) -> None:
         elif value != "":
             count += max(0, min(bottom, last) - top) * left
             refuse_oversize(count, left, area)
+            if not isinstance(value, str):
+                value = copy.copy(value) if isinstance(value, Stored) else Stored(value)
+                value.merged = True
             for cells in filter(None, map(rows.get, range(top + 1, min(bottom, last) + 1))):
                 cells.extend([""] * (left - len(cells)))
                 cells[left - 1] = value

@@ -31,16 +31,18 @@ class Pivots:
 def pivots(structure: Yielding, gauges: Floats, members: Ints, signs: Ints, count: int) -> Pivots:
     """By the same tests as the solver of single samples. The first ``count`` members are the mode; the rest enter."""
     (yielded, members), (ways, signs) = ((both[:count], both[count:]) for both in (members, signs))
-    rows, own, basic = structure.coupling(yielded), structure.diagonal(members), structure.state.basic
+    rows, basic, determinate = structure.coupling(yielded), structure.state.basic, count == structure.state.redundancy
     inverse, links = np.linalg.inv(rows[:, yielded]), rows[:, members].T
     shares = links @ inverse
     shares += (links - shares @ rows[:, yielded]) @ inverse
+    held = np.einsum("ij,ij->i", links, shares)
+    own = held if determinate else structure.diagonal(members)  # which saves a solve for each member
     least = LOOSE**2 * own + NOISE**2 + shares**2 @ (LOOSE**2 * structure.diagonal(yielded) + NOISE**2)
-    drop = own - np.einsum("ij,ij->i", links, shares)
-    unsure = np.flatnonzero(drop < 1e5 * least + 1e-14)  # where that difference has lost its digits
+    drop = own - held
+    unsure = np.flatnonzero((drop < 1e5 * least + 1e-14) & (not determinate))  # where that has lost its digits
     for part in (unsure[start : start + 256] for start in range(0, len(unsure), 256)):
         drop[part] = np.sum((structure.coupling(members[part]) - shares[part] @ rows)[:, :basic] ** 2, axis=1)
-    loose = (drop <= least) | (count == structure.state.redundancy)
+    loose = drop <= least
     # A member takes part if the others, without it, would not be loose.
     moving = loose[:, None] & (shares**2 / inverse.diagonal() > least[:, None])
     unloading = moving & (signs[:, None] * ways * shares > 0)

@@ -96,6 +96,9 @@ class Yielding:
                 self._clear()
             overload = np.maximum(state.forces - state.upper, state.lower - state.forces)
             wanted = np.flatnonzero((overload > state.excused) & (stiffness.slot < 0))
+            # Most members that are pushed against a bound of zero stay slack, so that refusal need not wait.
+            if np.count_nonzero((state.upper[wanted] == 0) | (state.lower[wanted] == 0)) > 2 * len(stiffness.coupling):
+                raise too_many_yield(len(stiffness.coupling))
             # Rounds that grow with the mode keep the restarts few.
             most = min(max(_ROWS_A_ROUND, state.size[0]), len(stiffness.coupling) - stiffness.used[0])
             for member in wanted[np.argsort(-overload[wanted], kind="stable")[:most]]:

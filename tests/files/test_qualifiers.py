@@ -34,6 +34,7 @@ def table(tmp_path):
     ("key", "text", "found"),
     [
         ("model.loads", "Node,-Fy (kN)\nC,10", DOWN),
+        ("model.loads", "Node (as drawn),Fy\nC,10", UP),
         ("model.loads", "Node;Fy (kN, upward positive)\nC;10", UP),
         ("model.loads", "Node,Fy (上向き正)\nC,10", UP),
         ("model.loads", "Gravity loads (down negative)\nNode,Fy\nC,-10", DOWN),

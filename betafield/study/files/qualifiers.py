@@ -40,6 +40,7 @@ _NOT_EXCEEDED = r"(?:prob\w*\.? )?(?:of )?(?:non.?exceed[ae]nce|cumulative)(?: p
 def qualified(sheet: Sheet, keys: Collection[str], spellings: Mapping[str, str], subject: str) -> Sheet:
     """``sheet`` with the columns ``keys`` as their qualifiers make them. ``subject`` is the study's key."""
     title = " ".join(sheet.title())
+    keys = set(keys) - {"name", "label", "node", "member"}  # A name is a name, whatever stands over it.
     headings = [
         _qualified(sheet, one, title, spellings, subject)
         if one.key in keys and not one.mapped and any(cell != "" for cell in sheet.cells(one.at))
@@ -75,7 +76,7 @@ def _qualified(sheet: Sheet, heading: Heading, title: str, spellings: Mapping[st
         if re.search(r"log.?10|\blg\b|常用", remark.lower()):
             raise refusal(f"'{key}' is of the natural logarithm; write {mapping(key + ' * 2.302585')} for base 10")
         remark = re.sub(_LOGARITHM, "", remark.lower())
-    elif subject == "variables" and key not in ("name", "dist"):
+    elif subject == "variables" and key != "dist":
         if key in _OF_LOGARITHM and re.fullmatch(r"(?:\w+ of |of )?ln ?\(?[A-Za-z]?\)?", remark):
             return replace(heading, key=_OF_LOGARITHM[key], unit=heading.unit if is_unit(heading.unit) else "")
         if re.search(_LOGARITHM, remark.lower()) or (key in _OF_LOGARITHM and re.search(r"\bln[ (]*\w\b", title)):

@@ -12,7 +12,12 @@ _FARTHEST = 38.0
 #: A margin is out of reach, as with bounded variables, if no descent comes this near to its zero.
 _NEAR = 0.05
 _LONGEST_STEP = 2.0
-_SETTLED = 1e-6
+#: A descent ends on a step this short; or on a rough one, if its beta is so far beyond those that are wanted.
+_SETTLED, _ROUGHLY, _UNWANTED = 1e-6, 0.2, 0.3
+#: The first start is this far off the origin. A second is worth it only at less than this cosine to the first's point.
+_ASIDE, _ELSEWHERE = 0.02, 0.7
+#: A slide is scaled within these bounds, and lengthened only this near to the limit surface, where its curvature holds.
+_SLIDE_SCALES, _ON_THE_SURFACE = (0.02, 30.0), 0.1
 
 
 def design_points(inputs: Inputs, mechanisms: Floats, cutoff: float) -> tuple[Floats, Floats, Bools]:
@@ -46,13 +51,15 @@ def _planes(inputs: Inputs, weights: Floats, u: Floats) -> tuple[Floats, Floats]
 def _nearest_of_two(inputs: Inputs, weights: Floats, side: Floats, cutoff: float) -> tuple[Floats, Floats, Bools]:
     """Descents from the origin and, since a heavy tail can hide a nearer point, from the most harmful extreme."""
     # Starting just off the origin keeps a symmetric margin from settling on a saddle.
-    start = np.repeat(0.02 * np.cos(np.arange(1.0, inputs.space.size + 1))[:, None], side.size, axis=1)
+    start = np.repeat(_ASIDE * np.cos(np.arange(1.0, inputs.space.size + 1))[:, None], side.size, axis=1)
     beta, alpha, converged = _descend(inputs, weights, side, start, cutoff)
     if inputs.space.size:
         points, values = inputs.extremes
         margins = weights.T @ values
         extreme = points[:, margins.argmin(axis=1)]
-        again = np.flatnonzero((side > 0) & ((extreme * alpha).sum(axis=0) < 0.7 * np.linalg.norm(extreme, axis=0)))
+        again = np.flatnonzero(
+            (side > 0) & ((extreme * alpha).sum(axis=0) < _ELSEWHERE * np.linalg.norm(extreme, axis=0))
+        )
         other, direction, settled = _descend(inputs, weights[:, again], side[again], extreme[:, again], cutoff)
         nearer = settled & (other > 0) & (other < beta[again] - _SETTLED)
         rows = again[nearer]
@@ -84,11 +91,11 @@ def _descend(
         gap, slide = beta[live] - depth, depth * normal - here
         length = np.hypot(gap, np.linalg.norm(slide, axis=0))
         touched[live] |= ~(side[live] * gap > _NEAR)
-        converged[live] = (length < _SETTLED) | ((length < 0.2) & (beta[live] > cutoff + 0.3))
+        converged[live] = (length < _SETTLED) | ((length < _ROUGHLY) & (beta[live] > cutoff + _UNWANTED))
         change = last_slide[:, live] - slide
         scale = (change * last_move[:, live]).sum(axis=0) / (change * change).sum(axis=0)
-        scale = np.where(scale > 0, np.clip(scale, 0.02, 30.0), np.where(scale < 0, 2.0, 1.0))
-        scale = np.where(np.abs(gap) < 0.1, scale, np.minimum(scale, 1.0))
+        scale = np.where(scale > 0, np.clip(scale, *_SLIDE_SCALES), np.where(scale < 0, 2.0, 1.0))
+        scale = np.where(np.abs(gap) < _ON_THE_SURFACE, scale, np.minimum(scale, 1.0))
         step = gap * normal + scale * slide
         shorten = np.minimum(1.0, _LONGEST_STEP / np.linalg.norm(step, axis=0))
         going = ~converged[live] & np.isfinite(length) & (distance < _FARTHEST)

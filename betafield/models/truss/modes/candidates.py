@@ -12,6 +12,8 @@ from betafield.reliability.results import Mode
 EVERY_CHECK = -1
 #: Distances that differ by less than this are tied. It also covers the walk's extra capacities.
 TIE = 1e-5
+#: Of two points that differ only by rounding, the one inside its mode is listed.
+_EDGE_LAST, _SAME_DIRECTION = 1e-7, 1 - 1e-8
 
 
 @dataclass(frozen=True)
@@ -93,13 +95,15 @@ class Board:
         owners = (check, EVERY_CHECK) if self.walked[check] and not self.failing[check] else (check,)
         radius, best = self.radii[check], self.best[check]
         near = [c for c in self.candidates if c.check in owners and (c.reach <= radius or c.distance <= best)]
-        near.sort(key=lambda c: (round(c.distance + 1e-7 * c.edge, 8), c.check, len(c.label), c.label))
+        near.sort(key=lambda c: (round(c.distance + _EDGE_LAST * c.edge, 8), c.check, len(c.label), c.label))
         directions, distances = np.array([c.direction for c in near]), np.array([c.distance for c in near])
         collapses = np.array([c.check == EVERY_CHECK for c in near])
         sign, modes = -1 if self.failing[check] else 1, []
         for at, candidate in enumerate(near):
             cosines = directions[:at] @ candidate.direction
-            same = (cosines > 1 - 1e-8) & (candidate.edge | collapses[at] | (candidate.distance < distances[:at] + TIE))
+            same = (cosines > _SAME_DIRECTION) & (
+                candidate.edge | collapses[at] | (candidate.distance < distances[:at] + TIE)
+            )
             # From a point behind a nearer one's tangent plane, the way to that one leads downhill.
             behind = candidate.distance * cosines >= distances[:at] - TIE
             if not (same | behind & (candidate.edge or (collapses[:at] & ~collapses[at]))).any():

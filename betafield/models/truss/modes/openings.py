@@ -16,7 +16,7 @@ from betafield.models.truss.structure import Sides
 
 _MOST_CUTS = 2000
 #: Mechanisms are sought beyond so many of the members that yield first.
-_SCOUTS, _SCOUTED_RADII = 48, 4 * 1.5 ** np.arange(12)
+_SCOUTS, _SCOUTED_RADII = 48, (4 * 1.5 ** np.arange(12)).astype(float)
 #: Loads of unit size count as carried if only this much of them is left.
 _CARRIED = 1e-11
 

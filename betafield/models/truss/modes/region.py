@@ -21,7 +21,12 @@ from betafield.models.truss.structure import Sides
 
 #: A search holds no more numbers than this at once, which is 1 GB, and it holds a mode's rows in several copies.
 MOST_NUMBERS, COPIES = 1 << 27, 4
+#: Of central differences, in standard deviations.
 _STEP = 1e-4
+#: So many of the nearest curved rows get a secant, which ends where no probability of interest is left.
+_MOST_SECANTS, _LONGEST_SECANT = 128, 12.0
+#: A curved row may bend toward the origin, so only this share of its estimated distance counts, less a reserve.
+_TRUSTED, _RESERVE = 0.8, 0.1
 #: With fewer numbers in all its rows, choosing among them would cost more than it saves.
 _FEW = 1 << 14
 
@@ -102,9 +107,9 @@ class Region:
         point = point + self.analysis.jitter
         planes = self.planes(point)
         gaps = planes.offset + planes.normals @ point
-        stride = np.sqrt(max(min(radius, 12.0) ** 2 - float(square), 1.0))
+        stride = np.sqrt(max(min(radius, _LONGEST_SECANT) ** 2 - float(square), 1.0))
         rows = np.flatnonzero(np.isfinite(gaps) & (gaps != 0))
-        rows = rows[np.argsort(np.abs(gaps[rows]), kind="stable")[:128]]
+        rows = rows[np.argsort(np.abs(gaps[rows]), kind="stable")[:_MOST_SECANTS]]
         with np.errstate(all="ignore"):
             probes = point[:, None] - stride * np.sign(gaps[rows]) * planes.normals[rows].T
             far = self._sampled(self.analysis.inputs.standard_features(probes))[0][rows, np.arange(len(rows))]
@@ -112,7 +117,7 @@ class Region:
             secants = np.where(fall > 0, stride / fall, np.where(np.isnan(fall), stride / 2, np.inf))
         gaps = np.abs(gaps)
         gaps[rows] = np.minimum(gaps[rows], secants)
-        return np.sqrt(square + np.maximum(0.8 * gaps - 0.1, 0) ** 2)
+        return np.sqrt(square + np.maximum(_TRUSTED * gaps - _RESERVE, 0) ** 2)
 
     def in_features(self) -> tuple[Floats, Floats] | None:
         """With fixed stiffness: the gauges and the bounding rows as maps of ``(1, features)``.

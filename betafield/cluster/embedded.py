@@ -28,21 +28,26 @@ _SETTINGS = {
 }
 
 
+def loopback_cluster(workers: int, threads: int, **scheduler: object) -> LocalCluster:
+    """A scheduler with these options, and its workers, all in this process."""
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=threads,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", **scheduler},
+    )
+
+
 @contextlib.contextmanager
 def embedded_cluster(workers: int, threads: int, processes: bool) -> Iterator[str]:
     """The address of a cluster that listens on loopback alone."""
     with dask.config.set(_SETTINGS):
-        cluster = LocalCluster(
-            n_workers=0 if processes else workers,
-            threads_per_worker=threads,
-            processes=False,
-            protocol="tcp",
-            host="127.0.0.1",
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        )
+        cluster = loopback_cluster(0 if processes else workers, threads)
     for name, timer in cluster.scheduler.periodic_callbacks.items():
         if name in ("idle-timeout", "no-workers-timeout", "ticks"):  # as above, but no setting stops these
             cluster.scheduler.loop.add_callback(timer.stop)

@@ -2,19 +2,19 @@
 
 import contextlib
 import functools
-import logging
 import threading
 import time
 
 import dask
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 from distributed.core import Status
 
 import betafield
 from betafield.cluster import liaison
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
+from betafield.cluster.embedded import loopback_cluster
 from betafield.cluster.window import Forecast
 from tests.support import r_minus_s, wait_until
 
@@ -23,17 +23,7 @@ from tests.support import r_minus_s, wait_until
 def local(workers, threads=1, **scheduler):
     with (
         dask.config.set({"distributed.worker.profile.enabled": False, "distributed.worker.memory.pause": False}),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=threads,
-            processes=False,
-            protocol="tcp",
-            host="127.0.0.1",
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", **scheduler},
-        ) as cluster,
+        loopback_cluster(workers, threads, **scheduler) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield cluster, client

@@ -12,6 +12,8 @@ from betafield.models.skeleton import Skeleton
 
 #: Things touch if they are within this share of a member's length, which covers coordinates that were rounded.
 _TOUCHING = 1e-3
+#: Members at a smaller angle, in radians, run along one line.
+_IN_LINE = 0.01
 _LINES_A_KIND = 5
 _MEMBERS_A_QUERY = 512
 
@@ -22,7 +24,7 @@ def doubts(skeleton: Skeleton, points: Floats) -> list[str]:
     kinds = {
         "sets of members join the same two nodes": _twins(skeleton),
         "pairs of nodes lie at one place": _coincident(skeleton, points),
-        "nodes are not joined where they stand": _unjoined(skeleton, on_members),
+        "nodes are not joined where they stand": _unjoined(skeleton, points, on_members),
     }
     lines: list[str] = []
     for kind, found in kinds.items():
@@ -64,10 +66,21 @@ def _coincident(skeleton: Skeleton, points: Floats) -> Iterator[str]:
         )
 
 
-def _unjoined(skeleton: Skeleton, on_members: dict[int, int]) -> Iterator[str]:
+def _unjoined(skeleton: Skeleton, points: Floats, on_members: dict[int, int]) -> Iterator[str]:
+    chords = np.diff(points[skeleton.ends], axis=1)[:, 0]
+    along, beneath = chords / np.linalg.norm(chords, axis=1)[:, None], dict[int, int]()
+    for member, ends in enumerate(skeleton.ends.tolist()):
+        for node in on_members.keys() & ends:
+            if abs(along[member] @ along[on_members[node]]) > 1 - _IN_LINE**2 / 2:
+                beneath.setdefault(node, member)
     for node in sorted({*on_members, *np.flatnonzero(~skeleton.joined).tolist()}):
         what = f"{'the support at ' if skeleton.held[node].any() else ''}node '{skeleton.nodes[node]}'"
-        if node in on_members:
+        if node in beneath:
+            yield (
+                f"members '{skeleton.members[on_members[node]]}' and '{skeleton.members[beneath[node]]}' overlap at "
+                f"{what}, so their strengths add up there; if one member is meant, keep only one along that line"
+            )
+        elif node in on_members:
             yield (
                 f"{what} lies on member '{skeleton.members[on_members[node]]}' without joining it, so no force passes "
                 "between them; if they are meant to join, split the member at that node"

@@ -31,6 +31,7 @@ PROPS = {"a": [*"AD", "s"], "b": [*"BD", "s"]}
         ({"nodes": {"D": [3.334, 3.333]}}, "node 'D' lies on member 'left'"),
         ({"nodes": {"D": [5, -2]}, "supports": {"D": ["y"]}}, "node 'D' has no member"),
         ({"nodes": {"D": [5, -2]}, "members": PROPS}, None),
+        ({"nodes": {"D": [5, 0]}, "supports": {"D": ["y"]}, "members": PROPS}, "members 'tie' and 'a' overlap"),
     ],
 )
 def test_each_doubt_names_its_parts(kind, change, words):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from tests.truss.trusses import betas, build, example, fan, normal, search
+from tests.truss.trusses import betas, build, example, fan, normal, search, watch
 
 YIELD, COLLAPSE = {"type": "first_yield"}, {"type": "collapse"}
 
@@ -88,3 +88,22 @@ def test_the_examples_raise_no_doubt_and_no_unsafe_caution(name):
     for check, found in enumerate(search(problem)):
         cautions = problem.cautions(check, problem.space.to_physical(found.modes[0].point))
         assert not any(caution.unsafe for caution in cautions)
+
+
+@pytest.mark.parametrize(
+    ("direction", "allowable", "said"), [("y", 0.003, True), ("y", 0.02, False), ("-y", 0.003, False)]
+)
+def test_a_limit_that_points_the_wrong_way_is_cautioned(direction, allowable, said):
+    """The hub sinks by 0.01."""
+    limits = {"sag": watch("hub", direction, allowable)}
+    problem = build(fan([0, 90], {"E": 100}, {"fy": "-P"}, {"P": normal(1, 0.1)}, limits))
+    found = problem.cautions(0, problem.space.mean)
+    assert [("reverse 'direction'" in caution.text, caution.unsafe) for caution in found] == [(True, False)] * said
+
+
+def test_an_idle_bar_that_governs_by_a_spent_capacity_is_named():
+    sections = [{"E": 1e4, "tension": 9}, {"E": 1e4, "tension": "R"}]
+    problem = build(fan([0, 90], sections, {"fy": -1}, {"R": normal(3, 1)}, {"g": COLLAPSE}))
+    (caution,) = problem.cautions(0, problem.space.to_physical(search(problem)[0].modes[0].point))
+    assert "section 't1' falls to zero" in caution.text and not caution.unsafe
+    assert problem.cautions(0, problem.space.mean) == []

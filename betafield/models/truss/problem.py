@@ -118,7 +118,7 @@ class TrussProblem(Problem):
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.truss.cautions import cautions
 
-        return cautions(self.analysis, x)
+        return cautions(self.analysis, check, x)
 
     def doubts(self) -> list[str]:
         return doubts(self.skeleton, self.points)

@@ -188,7 +188,7 @@ def find_vertex_by_sign(margin: Margin, start: Floats) -> Vertex | None:
         on_surface = anchor + gauge.exits(inward, np.zeros(1), 0.05)[0] * inward[:, 0]
         if not np.isfinite(on_surface).all():
             continue
-        smooth = find_design_point(gauge, on_surface, resolution=_ON_GAUGE, iterations=20, stride=0.5)
+        smooth = find_design_point(gauge, on_surface, resolution=_ON_GAUGE, iterations=10, stride=0.5)
         if smooth.converged:
             return Vertex(smooth.point, smooth.alpha[None], np.array([smooth.beta]))
         if vertex := find_vertex(gauge, smooth.point if abs(smooth.value) < 0.5 else on_surface, spread / 10, 40):

@@ -61,6 +61,8 @@ _HEADING_THERE, _HEADING_THERE_FRUGAL, _SAME_REGION = 0.1, 0.4, 1.0
 _ON_ITS_RAY, _NOT_MUCH_NEARER, _ON_ITS_PLANE = 0.999, 0.9, 2e-3
 #: The same for the planes of a kink or a jump, across which a ray's readings cannot be interpolated.
 _ON_A_ROUGH_PLANE = 0.015
+#: Readings between two points that show them to lie in one region.
+_STEPS_OF_A_WAY = 12
 #: One distance is less than another only by so many times its accuracy, which is itself an estimate.
 _CLEARLY = 3
 
@@ -280,12 +282,22 @@ class Explorer:
             return self.solver.on_kink(descent.point)
         if stalled is None or not 0 < length(stalled) <= _FARTHEST_STALL * self._reach + _BEYOND_REACH:
             return None
-        if self._is_known(stalled, _HEADING_THERE):
+        if self._is_known(stalled, _HEADING_THERE) or (nearest is not None and self._leads_to_known(nearest)):
             return None
         found = self.solver.on_rough_surface(stalled, nearest)
         if found is None and nearest is not None:
             self.loose_ends.append(nearest)
         return found
+
+    def _leads_to_known(self, point: Floats) -> bool:
+        """Whether an arc runs downhill from ``point`` to a known kink or jump, beyond the surface throughout."""
+        for found in self.found:
+            if not found.steepness and length(point) > found.distance and point @ found.point > 0:
+                chord = np.linspace(found.point, point, _STEPS_OF_A_WAY, axis=1)
+                radii = (1 + _ON_A_ROUGH_PLANE) * np.linspace(found.distance, length(point), _STEPS_OF_A_WAY)
+                if self.margin.beyond(self.margin(chord * radii / np.linalg.norm(chord, axis=0))[1:]).all():
+                    return True
+        return False
 
     def _at_origin(self) -> Mode | None:
         """The mode of a margin that is zero at the origin, if there are safe points arbitrarily near."""

@@ -169,7 +169,7 @@ class Margin:
         bars = {
             "nodes": {"A": [0, 0], "B": [1, 0], "C": [3, 0]},
             "supports": {"A": ["x", "y"], "B": ["y"], "C": ["x", "y"]},
-            "sections": {"bar": {"E": 1000, "area": 1, "tension": "R/2"}},
+            "sections": {"bar": {"E": 1000, "area": 1, "tension": "R/2", "compression": "R/2"}},
             "members": {"short": ["A", "B", "bar"], "long": ["B", "C", "bar"]},
             "loads": [{"node": "B", "fx": load}],
         }

@@ -22,7 +22,7 @@ test-deploy: .venv/.dev .venv/.deploy
 
 # The tests that lean most on libraries. Between them they compile and run every model.
 test-oldest: .venv/oldest/.ready
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest -q -m "not slow" -p no:cacheprovider --timeout 1800 \
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest -q -p no:cacheprovider --timeout 1800 \
 		tests/cluster tests/store tests/study tests/views tests/analyses/test_sweep.py tests/test_compiled.py
 
 lint: .venv/.dev

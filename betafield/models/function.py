@@ -140,6 +140,7 @@ class FunctionProblem(Problem):
         self.spec, self.constants, self.formulas, self.named = spec, constants, formulas, named
         self.block_size = spec.block_size or (1 << 14 if spec.vectorised else 32)
         self.costly, self.cautions_move = self.block_size <= 32, False
+        self.cost_is_guessed = spec.block_size is None
         self.rows = {name: row for row, name in enumerate(arguments)}
         self._arguments = Quantities(list(arguments.values()), space.names)
         used = {name for formula in formulas for name in formula.names}

@@ -25,6 +25,7 @@ class Combined(Problem):
         super().__init__(model.space, model.checks + len(systems))
         self.model, self.block_size = model, model.block_size
         self.costly, self.cautions_move = model.costly, model.cautions_move
+        self.cost_is_guessed = model.cost_is_guessed
         self.systems = [(kind == "series", list(dict.fromkeys(parts))) for kind, parts in systems]
 
     def __getattr__(self, name: str) -> Any:

@@ -38,8 +38,9 @@ class Problem(ABC):
 
     #: Samples in one block of a stream, which is the unit of work: aim at 5 to 100 ms. Results depend on it.
     block_size: int = 1 << 16
-    #: Whether a run may take minutes, so that none is spent unasked.
+    #: Whether a run may take minutes, so that none is spent unasked; and whether that is only a guess.
     costly: bool = False
+    cost_is_guessed: bool = False
     #: Whether ``cautions`` depend on the point. If not, nothing is spent on finding where failure is likely.
     cautions_move: bool = True
 

@@ -18,8 +18,8 @@ FARTHEST = 6.0
 #: Wide samples that locate failure for a method without design points.
 LOCATING_SAMPLES = 256
 FRUGAL = Caution(
-    "The function is costly, so it got only a frugal search, which can miss a failure behind a branch or far from "
-    "the design point. Add the method auto, or make the function vectorised.",
+    "The function is taken to be costly, so it got only a frugal search, which can miss a failure behind a "
+    "branch or far from the design point. Add the method auto, or make the function vectorised.",
     unsafe=False,
 )
 

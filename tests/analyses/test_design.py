@@ -22,6 +22,7 @@ def test_the_value_found_is_the_closed_forms_and_on_its_safe_side(command):
     assert 0 <= k - brentq(lambda k: exact_beta(k) - 3, 0.5, 4) < 1e-4
 
 
+@pytest.mark.slow
 def test_every_crossing_is_found_in_every_cell_of_the_other_parameters(command):
     entries = {"limits": margin("R - (k - a)**2"), "parameters": {"k": 0, "a": 0}, "sweep": {"a": [0, 1]}}
     code, found, _ = design(command, -3, 3, **entries)

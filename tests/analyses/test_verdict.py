@@ -1,6 +1,7 @@
 """The verdict follows the best evidence. Each study's true beta is known in closed form."""
 
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -112,11 +113,11 @@ def test_sweeps_may_bear_the_names_of_the_new_fields(run):
     assert "switched off" in run(entries | {"confirm": False}).caution_.item()
 
 
-def costly(function, **entries):
+def costly(function, block_size=8, **entries):
     normal = {name: {"dist": "normal", "mean": mean, "std": 1} for name, mean in (("R", 10), ("S", 4))}
     return r_minus_s(
         variables=normal | {"u": {"dist": "uniform", "lower": 0, "upper": 1}},
-        model={"type": "function", "function": function},
+        model={"type": "function", "function": function, "block_size": block_size},
         limits={"g": {"type": "margin"}},
         methods=["form"],
         target_beta=3.5,
@@ -129,6 +130,14 @@ def test_a_costly_function_gets_a_short_look_and_a_caution(run):
     assert (standings(sound), sound.confirm_evaluations.item()) == ([MET], 256)
     assert all(words in sound.caution.item() for words in ("frugal search", "Not confirmed"))
     assert run(costly(lambda R, S, u: R - S, confirm=20_000)).confirmation.item() == "confirms"
+
+
+def test_a_plain_function_is_confirmed_in_full_unless_it_proves_slow(run):
+    quick = run(costly(lambda R, S, u: R - S - (3.2 if u < 0.02 else 0), None) | {"target_beta": 3.8})
+    pf = 0.02 * stats.norm.cdf(-2.8 / 2**0.5) + 0.98 * stats.norm.cdf(-6 / 2**0.5)
+    assert (standings(quick), quick.confirm_pf.item()) == ([MISSED], pytest.approx(pf, rel=0.3))
+    slow = run(costly(lambda R, S, u: time.sleep(0.002) or R - S, None))
+    assert (standings(slow), slow.confirmation.item()) == ([MET], "waived")
 
 
 @pytest.mark.parametrize("extra", [4, 6, 9])

@@ -45,6 +45,7 @@ except betafield.Interrupted as stop:
 """
 
 
+@pytest.mark.slow
 def test_killed_workers_drivers_and_schedulers_change_no_bit(processes, tmp_path):
     script, store = tmp_path / "drive.py", tmp_path / "s.zarr"
     script.write_text(slow_study(0.04))

@@ -35,6 +35,7 @@ def bucket():
     server.stop()
 
 
+@pytest.mark.slow
 def test_a_store_on_s3_is_extended_and_overwritten_like_a_local_one(bucket, client):
     url, study = f"{bucket}/a.zarr", betafield.Study(**r_minus_s(sweep={"k": [0.8, 1]}))
     betafield.run(study.replace(sweep={}, methods={}), url, client)
@@ -46,6 +47,7 @@ def test_a_store_on_s3_is_extended_and_overwritten_like_a_local_one(bucket, clie
     assert not any(SECRET.encode() in data for data in files.cat(files.find(url)).values())
 
 
+@pytest.mark.slow
 def test_a_live_lease_refuses_a_second_writer_and_a_dead_one_does_not(bucket, tmp_path, monkeypatch):
     url = f"{bucket}/b.zarr"
     study = write_study(tmp_path / "s.json", r_minus_s(methods={"mc": {"samples": 10**12}}))

@@ -8,6 +8,7 @@ since they assume nothing and serve all checks at once. A certified beta lets th
 import enum
 import functools
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -37,6 +38,8 @@ ROUGH, SHARP = 0.1, 0.02
 FIRST_BLOCK = 1 << 42
 #: Runs of a costly function in each half of its short look. They hit a region of 3% with a chance of 98%.
 LOOK = 128
+#: At this time a run, a confirming sample takes some ten seconds. The quickest of a few runs counts.
+QUICK_SECONDS, TIMED_RUNS = 1e-3, 4
 UNCONFIRMED = "Not confirmed by sampling: "
 SLIGHTLY_UNDER = Caution(
     f"The first-order beta decides, since the confirming sample is within {TOLERANCE} of it, but that sample lies "
@@ -105,7 +108,7 @@ def confirm(
     if option is False:
         return dict.fromkeys(claims, _waived(Estimate(), "it is switched off. Remove confirm: false, or add auto."))
     budget = None if option is True else option
-    if budget is None and problem.costly:
+    if budget is None and problem.costly and not (problem.cost_is_guessed and _is_quick(pool, seed)):
         return _short_look(problem, pool, seed, claims)
     goal = Goal.within(problem, ROUGH, budget)
     samples = _crude_samples(problem, pool, seed, claims, min(affordable(problem, 4, 2000, 1 << 22), goal.evaluations))
@@ -203,6 +206,23 @@ def _judged(claim: Claim, sample: Estimate) -> Confirmation:
 
 def _waived(sample: Estimate, why: str) -> Confirmation:
     return Confirmation(Outcome.WAIVED, sample, (Caution(UNCONFIRMED + why, unsafe=False),))
+
+
+def _is_quick(pool: Pool, seed: int) -> bool:
+    """Whether a function that was taken to be costly is not. The time is a saved total, so a resumed run agrees."""
+    task = functools.partial(_timed_run, seed)
+    return bool(pool.fold("confirm-timing", task, range(TIMED_RUNS), _quickest)["seconds"] < QUICK_SECONDS)
+
+
+def _timed_run(seed: int, problem: Problem, run: int) -> Tally:
+    x = problem.space.to_physical(Stream(seed, "confirm-timing", run).normals(problem.space.size, 1))
+    start = time.perf_counter()
+    problem.margins(x)
+    return {"seconds": np.array(time.perf_counter() - start)}
+
+
+def _quickest(first: Tally, second: Tally) -> Tally:
+    return {"seconds": np.minimum(first["seconds"], second["seconds"])}
 
 
 def _short_look(problem: Problem, pool: Pool, seed: int, claims: Mapping[int, Claim]) -> dict[int, Confirmation]:

@@ -128,8 +128,8 @@ class Verdict:
     @classmethod
     def of(cls, result: xr.Dataset) -> "Verdict":
         codes = np.concatenate([result.status.values.ravel(), result.mean_status.values.ravel()])
-        pending = int(np.count_nonzero(codes == Status.PENDING))
-        faulty = int(np.count_nonzero(codes != Status.OK)) - pending
+        pending = int((result.status == Status.PENDING).sum()) or int((result.mean_status == Status.PENDING).sum())
+        faulty = int(np.count_nonzero((codes != Status.OK) & (codes != Status.PENDING)))
         return cls(pending, faulty, Evidence(result) if targets_in(stored_document(result)) else None)
 
     @property

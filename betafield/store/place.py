@@ -150,7 +150,8 @@ class Place:
                 and len(self.path()) > _LONGEST_ON_WINDOWS
             ):
                 raise StoreError(f"{self}: the path is too long for Windows; choose a shorter one") from None
-            if isinstance(error, PermissionError | NotADirectoryError | FileExistsError) or code == errno.EROFS:
+            lasting = code == errno.EROFS or "NoSuchBucket" in repr(error.__cause__)
+            if lasting or isinstance(error, PermissionError | NotADirectoryError | FileExistsError):
                 raise StoreError(f"{self}: cannot be written: {_told(error)}") from None
             cause = "the disk is full" if code in (errno.ENOSPC, errno.EDQUOT) else _told(error)
             raise Interrupted(f"{self}: cannot be written: {cause}") from None

@@ -233,3 +233,14 @@ def test_an_unsorted_tally_and_a_merged_value_are_refused(tmp_path):
     book["Data"].merge_cells("B6:B7")
     with pytest.raises(StudyError, match=r"row 7: .*merged with the one above"):
         read(tmp_path, "variables.fc.data", book)
+
+
+@pytest.mark.parametrize("mark", ["-999", "-99.9", "9999", "999.9"])
+def test_a_loggers_mark_for_no_reading_is_refused(data, mark):
+    with pytest.raises(StudyError, match=r"missing value.*skip_rows: \[7\]"):
+        data(f"{NUMBERED}\n6,{mark}")
+    assert data(f"{NUMBERED}\n6,{mark}", skip_rows=[7]) == CORES
+
+
+def test_nines_among_their_like_are_a_measurement(data):
+    assert data("No,fc\n1,980\n2,999\n3,1043\n4,951") == [980, 999, 1043, 951]

@@ -72,8 +72,8 @@ def test_a_writer_whose_lease_was_taken_over_writes_no_more(bucket):
             pass
 
 
-def test_a_missing_bucket_is_named(bucket, client):
-    with pytest.raises(betafield.BetafieldError, match=r"s3://absent/s\.zarr"):
+def test_a_missing_bucket_is_refused_by_name(bucket, client):
+    with pytest.raises(betafield.StoreError, match=r"s3://absent/s\.zarr"):
         betafield.run(betafield.Study(**r_minus_s()), "s3://absent/s.zarr", client)
 
 

@@ -18,7 +18,7 @@ from betafield.reliability.variables.space import RandomSpace
 
 
 class Analysis:
-    """A frame's inputs, its limit limit, and the means to judge its mechanisms."""
+    """A frame's inputs, its limit analysis, and the means to judge its mechanisms."""
 
     def __init__(self, statics: Statics, space: RandomSpace) -> None:
         self.statics, self.inputs = statics, Inputs(statics, space)

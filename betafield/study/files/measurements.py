@@ -34,6 +34,7 @@ _SEASON = r"(?:1[89]|20)\d\d ?[-/–] ?(?:\d\d){1,2}"
 #: The number of a test that was repeated, as 3R.
 _RETEST = re.compile(r"\d+-?[A-Za-z'*]")
 _MOST_SPECIMENS = 6
+_NINES = re.compile(r"(?:-99|999)9*(?:\.9+)?")
 
 
 def read_values(path: Path, source: MeasurementFile, name: str, spellings: Sequence[str] = ()) -> list[float]:
@@ -106,6 +107,7 @@ def _measurements(
         if not isinstance(value := row.cells.get(key), float):
             got = "nothing" if value is None else f"{value!r:.60}"
             raise table.refusal(row, f"expected a number under '{table.columns[key].text}', got {got}")
+    _refuse_missing_marks(table, key)
     refuse_among_measurements(sheet, table, key)
     _refuse_mixed_units(table, key)
     doubt_brackets(sheet, table.columns[key])
@@ -196,6 +198,18 @@ def _count(table: Table, row: Row) -> int:
         cause = f"{count!r:.40} under '{heading}' is no whole number of measurements"
         raise table.refusal(row, f"{cause}; if the column counts nothing, write columns: {{{heading}: ignore}}")
     return int(count)
+
+
+def _refuse_missing_marks(table: Table, key: str) -> None:
+    """Loggers write -999 or 9999.9 for no reading. Such a number counts only if the others come anywhere near it."""
+    marked = [row for row in table.rows if _NINES.fullmatch(f"{row.cells[key]:g}")]
+    lines = [row.line for row in marked]
+    others = [float(row.cells[key]) for row in table.rows if row.line not in lines]
+    for row in marked if len(others) > 1 else ():
+        gap = min(abs(float(row.cells[key]) - value) for value in others)
+        if gap > 3 * (max(others) - min(others)) and row.line not in table.source.keep_rows:
+            remedy = f"write {{file: ..., skip_rows: {lines[:30]}}}; if it was measured, keep_rows: {lines[:30]}"
+            raise table.refusal(row, f"{row.cells[key]:g} looks like a mark for a missing value; {remedy}")
 
 
 def _refuse_mixed_units(table: Table, key: str) -> None:

@@ -1,8 +1,9 @@
 """Whether a model that runs the user's code still gives what it gave when its store was begun, and here."""
 
+import functools
 import json
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from betafield.store.reader import open_store
 from betafield.store.vault import Vault, notes_of
 from betafield.study.study import Study
 from betafield.tasks.job import Job
-from betafield.tasks.probes import Probe, code_here, plan_probes, take_probes
+from betafield.tasks.probes import FIRST_PROBES, Probe, code_here, plan_probes, take_probes
 
 PROBES = "probes"
 # The share of a check's largest margin that may be the rounding of a solver on another processor.
@@ -32,11 +33,8 @@ def probe(study: Study, job: Job, window: Window, vault: Vault) -> dict[str, str
     """Refuse a store whose probes the model no longer gives. Returns the notes that the store is to keep."""
     if not study.model.runs_user_code:
         return {}
-
-    def take(probes: Sequence[Probe]) -> list[Probe]:
-        return [one for _, taken in window.batches(take_probes, (job,), probes) for one in taken]
-
-    _check_workers(study, job, window, take)
+    take = functools.partial(_take, job, window)
+    _check_workers(study, job, window)
     kept = None if vault.attributes is None else notes_of(vault.place).get(PROBES)
     old = [Probe(**one) for one in json.loads(kept)] if kept else _stored_means(study, vault)
     new = take(old)
@@ -52,21 +50,35 @@ def probe(study: Study, job: Job, window: Window, vault: Vault) -> dict[str, str
         raise _changed(study, vault, *known[0])
     # A point at which the model raised, for want of a licence say, takes its first value.
     probes = [then if then.margins else now for then, now in zip(old, new, strict=True)]
-    return {
-        PROBES: json.dumps([asdict(replace(one, error="")) for one in (probes if kept else take(plan_probes(study)))])
-    }
+    return _as_notes(probes if kept else take(plan_probes(study)[:FIRST_PROBES]))
 
 
-def _check_workers(study: Study, job: Job, window: Window, take: Callable[[Sequence[Probe]], list[Probe]]) -> None:
+def further_probes(study: Study, job: Job, window: Window, notes: dict[str, str]) -> dict[str, str]:
+    """``notes`` with probes of the other groups too. They come last, so that one slow cell holds up no other."""
+    if not notes:
+        return notes
+    kept = [Probe(**one) for one in json.loads(notes[PROBES])]
+    return _as_notes(kept + _take(job, window, plan_probes(study)[len(kept) :]))
+
+
+def _take(job: Job, window: Window, probes: Sequence[Probe]) -> list[Probe]:
+    return [one for _, taken in window.batches(take_probes, (job,), probes) for one in taken]
+
+
+def _as_notes(probes: Sequence[Probe]) -> dict[str, str]:
+    return {PROBES: json.dumps([asdict(replace(one, error="")) for one in probes])}
+
+
+def _check_workers(study: Study, job: Job, window: Window) -> None:
     """Refuse workers that compute another function: they import the user's modules afresh, or did so long ago."""
     (here, ours), (there, theirs) = code_here(job), window.call(code_here, job)
     if here == there or (ours and ours == theirs):
         return
-    probes = plan_probes(study)[:4]
-    local, remote = take_probes(job, probes), take(probes)
+    probes = plan_probes(study)[:FIRST_PROBES]
+    local, remote = take_probes(job, probes), _take(job, window, probes)
     moved = _moved(local, remote).max(initial=0)
     remedy = "Pass settings as parameters or with functools.partial, and restart workers after editing a module"
-    if moved > ROUNDING and moved > ROUNDING + SCATTERS * _moved(remote, take(probes)).max():
+    if moved > ROUNDING and moved > ROUNDING + SCATTERS * _moved(remote, _take(job, window, probes)).max():
         raise ClusterError(
             "the function gives other values on the workers than here, since they import its modules as these are "
             f"on their disk, or were when they started. {remedy}"

@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from betafield.analyses.dispatch import Dispatch, Progress
-from betafield.analyses.probing import PROBES, probe
+from betafield.analyses.probing import PROBES, further_probes, probe
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
 from betafield.cluster.window import Window
@@ -99,6 +99,7 @@ def sweep(
                 writer.forget_confirmations()
             writer.reopen(extended, study_attributes(study))
             Dispatch(study, job, window, writer, window.metered(progress)).run(out)
+            writer.note(further_probes(study, job, window, probes))
 
         window.guarded(work)
 

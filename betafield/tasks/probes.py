@@ -13,6 +13,8 @@ from betafield.study.study import Study
 from betafield.tasks.job import Job
 
 MOST_GROUPS = 16
+#: Those of the first group.
+FIRST_PROBES = 4
 _PROCESS = uuid.uuid4().hex
 
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy import sparse
 
-from betafield.arrays import Floats
+from betafield.arrays import Floats, Ints
 from betafield.mechanics.elastic import factorise
 
 #: The gap between the static and the kinematic factor, and the error of equilibrium, at which a solution is taken.
@@ -20,6 +20,8 @@ _LEAST_FLEXIBILITY = 1e-9
 #: A step goes this share of the way to the nearest bound.
 _STEP = 0.995
 _MOST_STEPS = 80
+#: A force in n equations couples n^2 pairs of them. The usual 20 divisions of a span stay under this.
+_LONGEST_COLUMN = 32
 
 
 def collapse(equilibrium: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> tuple[float, Floats]:
@@ -33,9 +35,26 @@ def collapse(equilibrium: sparse.csr_array, loads: Floats, lower: Floats, upper:
     typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
     sizes, live, unit = np.where(sizes > 0, sizes, typical), np.flatnonzero(upper > lower), np.abs(loads).max()
     matrix, bounds = (equilibrium * (sizes / typical)).tocsr()[:, live], np.array([lower, upper])[:, live] / sizes[live]
+    matrix, copied = _with_short_columns(matrix)
+    problem = matrix, np.pad(loads / unit, (0, matrix.shape[0] - len(loads))), *bounds[:, copied]
     with np.errstate(all="ignore"):
-        factor, motion = _interior_point(matrix, loads / unit, *bounds) or _simplex(matrix, loads / unit, *bounds)
-    return float(factor * typical / unit), motion @ equilibrium
+        factor, motion = _interior_point(*problem) or _simplex(*problem)
+    return float(factor * typical / unit), motion[: len(loads)] @ equilibrium
+
+
+def _with_short_columns(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Ints]:
+    """The same equations with each long column cut into copies that further rows hold equal; and what each copies.
+
+    An end moment enters the equation of every hinge in its span, and would make their stiffness dense.
+    """
+    columns = matrix.tocsc()
+    pieces = np.maximum(1, -(-np.diff(columns.indptr) // _LONGEST_COLUMN))
+    copied = np.repeat(np.arange(len(pieces)), pieces)
+    turn = np.arange(len(copied)) - (np.cumsum(pieces) - pieces)[copied]
+    starts = np.append(columns.indptr[copied] + _LONGEST_COLUMN * turn, columns.nnz)
+    cut = sparse.csc_array((columns.data, columns.indices, starts), shape=(matrix.shape[0], len(copied)))
+    unit, later = sparse.eye_array(len(copied), format="csr"), np.flatnonzero(turn)
+    return sparse.vstack([cut, unit[later] - unit[later - 1]], format="csr"), copied
 
 
 def _interior_point(

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from betafield.errors import StudyError
-from betafield.mechanics import mechanisms
+from betafield.mechanics import collapse, mechanisms
 from betafield.models.frame import problem as frame_problem
 from betafield.models.frame import reading, statics
-from tests.frame.frames import beam, build, draw, normal, plain_load_factors, random_frame, search
+from tests.frame.frames import beam, build, draw, normal, plain_load_factors, random_frame, safety_factor, search
 
 
 @pytest.fixture
@@ -30,6 +30,14 @@ def test_a_frame_without_tables_has_its_beta_and_its_hinges(as_if_large):
     problem = build(beam([{"at": 0.5, "fy": "-P"}], Mp=10), {"P": normal(12.5, 0.2)})
     assert search(problem).beta == pytest.approx(3, abs=1e-3)
     assert problem.solver.hinged(np.array([[25.0]])).tolist() == [[1, 1, 1]]
+
+
+def test_a_finely_divided_span_stays_sparse(monkeypatch):
+    """A fixed beam of span 4 collapses under q = 16 Mp / 4^2."""
+    entries, factorise = [], collapse.factorise
+    monkeypatch.setattr(collapse, "factorise", lambda matrix: entries.append(matrix.nnz) or factorise(matrix))
+    assert safety_factor(build(beam([{"qy": -0.5}], divisions=1000))) == pytest.approx(2, rel=1e-8)
+    assert 0 < max(entries) < 1000**2 / 10
 
 
 def test_too_many_hinges_are_refused(monkeypatch):

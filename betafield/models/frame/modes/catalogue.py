@@ -12,6 +12,8 @@ from betafield.arrays import Bools, Floats, Ints
 TIE = 1e-6
 #: Modes whose margins correlate more than this are variants of one way to collapse.
 _VARIANT = 0.9
+#: Alphas whose cosine is this near to 1 are one margin. Their projections then differ by sqrt(2 * that) at most.
+_PARALLEL, _PROJECTIONS_APART = 1e-9, 5e-5
 
 
 @functools.cache
@@ -62,12 +64,12 @@ class Catalogue:
         direction = _salts(self.alpha.shape[1]) / 2**62
         projection = np.where(np.isinf(self.beta), 0.0, self.alpha @ direction / (np.linalg.norm(direction) or 1.0))
         order = np.lexsort((projection, tie))
-        apart = (np.diff(tie[order]) > 0) | (np.diff(projection[order]) > 5e-5)
+        apart = (np.diff(tie[order]) > 0) | (np.diff(projection[order]) > _PROJECTIONS_APART)
         edges = np.flatnonzero(np.concatenate([[True], apart, [True]]))
         first = np.ones(len(self), bool)
         for run in np.flatnonzero(np.diff(edges) > 1):
             rows = np.sort(order[edges[run] : edges[run + 1]])
-            same = (self.alpha[rows] @ self.alpha[rows].T > 1 - 1e-9) | np.isinf(self.beta[rows[0]])
+            same = (self.alpha[rows] @ self.alpha[rows].T > 1 - _PARALLEL) | np.isinf(self.beta[rows[0]])
             first[rows] = ~np.triu(same, 1).any(axis=0)
         return first
 

@@ -18,6 +18,10 @@ _SETTLED, _ROUGHLY, _UNWANTED = 1e-6, 0.2, 0.3
 _ASIDE, _ELSEWHERE = 0.02, 0.7
 #: A slide is scaled within these bounds, and lengthened only this near to the limit surface, where its curvature holds.
 _SLIDE_SCALES, _ON_THE_SURFACE = (0.02, 30.0), 0.1
+#: Cutting planes may circle on a curved margin, so after so many turns only a share of each step is taken.
+_MOST_CUTS, _UNDAMPED, _DAMPED = 200, 20, 0.3
+#: With a smaller residual the planes contradict each other.
+_NO_RESIDUAL = 1e-9
 
 
 def design_points(inputs: Inputs, mechanisms: Floats, cutoff: float) -> tuple[Floats, Floats, Bools]:
@@ -124,7 +128,7 @@ def _with_spent_hinges(inputs: Inputs, weights: Floats, u: Floats) -> tuple[floa
     The margin is then the largest of those that leave out some hinges, so all of them must fail. They join one by one.
     """
     start, cuts = u, weights[:, None]
-    for turn in range(200):
+    for turn in range(_MOST_CUTS):
         cut = weights.copy()
         cut[: inputs.hinges] *= inputs.at(u[:, None])[: inputs.hinges, 0] > 0
         if not (cuts == cut[:, None]).all(axis=0).any():
@@ -137,7 +141,7 @@ def _with_spent_hinges(inputs: Inputs, weights: Floats, u: Floats) -> tuple[floa
             return np.inf, np.zeros(u.size), True
         if np.linalg.norm(nearest - u) < _SETTLED:
             return float(np.linalg.norm(nearest)), nearest / np.linalg.norm(nearest), True
-        u = nearest if inputs.normal or turn < 20 else 0.7 * u + 0.3 * nearest
+        u = nearest if inputs.normal or turn < _UNDAMPED else (1 - _DAMPED) * u + _DAMPED * nearest
     return float(np.linalg.norm(start)), start / np.linalg.norm(start), False
 
 
@@ -147,4 +151,4 @@ def _nearest_beyond(beta: Floats, alpha: Floats) -> Floats | None:
         return None
     matrix, target = np.vstack([alpha, beta]), np.append(np.zeros(len(alpha)), 1.0)
     residual = matrix @ scipy.optimize.nnls(matrix, target, maxiter=100 * beta.size)[0] - target
-    return -residual[:-1] / residual[-1] if residual[-1] < -1e-9 else None
+    return -residual[:-1] / residual[-1] if residual[-1] < -_NO_RESIDUAL else None

@@ -22,6 +22,8 @@ from betafield.reliability.pool import Pool, Tally
 
 _CHOICES_A_BLOCK = 2_000_000
 _ROOM = 4096
+#: What elimination leaves of a rotation of order one that has cancelled.
+_ROUND_OFF = 1e-10
 
 
 @kernel
@@ -39,7 +41,7 @@ def _lock(store: Floats, rows: Ints, used: int, section: int, locked: Ints) -> i
             if share != 0.0:
                 for k in range(store.shape[1]):
                     value = store[row, k] - share * store[lead, k]
-                    store[used, k] = value if abs(value) > 1e-10 else 0.0
+                    store[used, k] = value if abs(value) > _ROUND_OFF else 0.0
                 locked[count] = used
                 used += 1
             count += 1

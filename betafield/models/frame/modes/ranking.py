@@ -12,6 +12,11 @@ from betafield.arrays import Bools, Floats, Ints
 from betafield.compiled import kernel
 from betafield.models.frame.inputs import Inputs
 
+#: Rotations of order one, and correlations, that are smaller than these are round-off.
+_ROUND_OFF, _UNCORRELATED = 1e-9, 1e-12
+#: With normal inputs the estimate is exact. Otherwise secants may overstate beta, by this factor and then this much.
+_EXACT, _SLACK_SHARE, _SLACK = 1e-6, 1.1, 0.3
+
 
 class Ranking(NamedTuple):
     """By input: its value at the origin, how fast it can ``fall`` and ``rise``, and its ``correlation`` with others."""
@@ -37,13 +42,13 @@ class Ranking(NamedTuple):
             secants = [(np.diag(inputs.at(step * steepest.T)) - median[:, 0]) / abs(step) for step in steps]
         fall, rise = (np.nan_to_num(side * np.array(secants), posinf=1e100).max(axis=0) for side in (-1, 1))
         correlation = steepest @ steepest.T
-        linked = (np.abs(correlation - np.diag(np.diag(correlation))) > 1e-12).any(axis=1)
+        linked = (np.abs(correlation - np.diag(np.diag(correlation))) > _UNCORRELATED).any(axis=1)
         return cls(median[:, 0].copy(), fall, rise, correlation, linked, inputs.hinges)
 
 
 def screen_cutoff(inputs: Inputs, cutoff: float) -> float:
     """The largest estimate that a mechanism with a beta of up to ``cutoff`` may have."""
-    return cutoff + 1e-6 if inputs.normal else 1.1 * max(cutoff, 0.0) + 0.3
+    return cutoff + _EXACT if inputs.normal else _SLACK_SHARE * max(cutoff, 0.0) + _SLACK
 
 
 @kernel
@@ -90,11 +95,11 @@ def offer(mechanism: Floats, ranking: Ranking, shortlist: Shortlist) -> None:
     largest, works = 0.0, False
     for h in range(ranking.hinges):
         largest = max(largest, abs(mechanism[h]))
-    if largest < 1e-9:
+    if largest < _ROUND_OFF:
         return
     for k in range(mechanism.size):
         value = mechanism[k] * (1.0 / largest)
-        mechanism[k] = value if abs(value) > 1e-9 else 0.0
+        mechanism[k] = value if abs(value) > _ROUND_OFF else 0.0
     for k in range(ranking.hinges, mechanism.size):
         works |= mechanism[k] != 0.0
     for sense in (1.0, -1.0):
@@ -118,7 +123,7 @@ def combine(mechanism: Floats, moves: Floats, ranking: Ranking, shortlist: Short
             if mechanism[h] != 0.0 and moves[move, h] != 0.0:
                 share, new = mechanism[h] / moves[move, h], True
                 for other in range(count):
-                    new &= abs(share - tried[other]) > 1e-9 * abs(share)
+                    new &= abs(share - tried[other]) > _ROUND_OFF * abs(share)
                 if new:
                     tried[count] = share
                     count += 1

@@ -28,6 +28,8 @@ MOST_MODES, MOST_ENUMERATED = 500, 5000
 _QUICK_CHOICES = 3_000_000
 _HINGE_SAMPLES, _HINGE_TASKS = 250, 4
 _NAMED_HINGES = 8
+#: In standard deviations: farther than the error of a design point, so that its mechanism has formed.
+_JUST_BEYOND = 1e-3
 #: The ranges of so many loads have 4,096 corners.
 _MOST_BOUNDED_LOADS = 12
 
@@ -111,7 +113,7 @@ def _mechanisms(frame: Frame, analysis: Analysis, request: SearchRequest, pool: 
 
 def _as_mechanism(frame: Frame, analysis: Analysis, mode: Mode) -> Mode:
     """``mode`` with the name and the motion of the mechanism that forms just beyond it."""
-    factor, tableau = analysis.limit.solve(analysis.inputs.at((mode.point + 1e-3 * mode.alpha)[:, None])[:, 0])
+    factor, tableau = analysis.limit.solve(analysis.inputs.at((mode.point + _JUST_BEYOND * mode.alpha)[:, None])[:, 0])
     if not np.isfinite(factor):
         return mode
     ((label, fields),) = _described(frame, analysis.limit.with_work(tableau.rotations[None]))

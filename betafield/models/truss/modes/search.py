@@ -30,6 +30,8 @@ from betafield.reliability.results import CannotFail, Field, Mode, Search, Statu
 
 # A walk that has come this far is worth bounding by a local search for mechanisms.
 _LONG_WALK = 200
+#: In standard deviations: farther than the error of a design point, so that its state has changed.
+_JUST_BEYOND = 1e-4
 #: A walk among very many rows looks no farther than this beta, so that it can leave out most of them from the start.
 LARGE_HORIZON = 10.0
 
@@ -147,7 +149,7 @@ def _named(analysis: Analysis, mode: Mode) -> Mode:
     """``mode`` with the name of the state just beyond it."""
     if not math.isfinite(mode.beta):
         return mode
-    beyond = mode.point + 1e-4 * mode.alpha
+    beyond = mode.point + _JUST_BEYOND * mode.alpha
     sides, last = analysis.mode_at(beyond)
     label = analysis.truss.in_words(sides) if last is None else collapse_label_at(analysis, sides, last, beyond)
     return replace(mode, label=label)

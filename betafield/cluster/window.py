@@ -294,7 +294,7 @@ class Window:
             try:
                 while not futures.wait([running], 0.2).done:
                     pass
-            except KeyboardInterrupt:
+            except BaseException:  # Ctrl-C, or whatever a caller's own signal handler raises
                 self.stop()
                 raise
             return running.result()

@@ -78,6 +78,7 @@ def test_killed_workers_drivers_and_schedulers_change_no_bit(processes, tmp_path
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a process cannot be sent these signals there")
+@pytest.mark.slow
 def test_signals_exit_4_and_the_same_command_resumes(processes, client, tmp_path):
     entries = r_minus_s(methods={"form": {}, "mc": {"samples": 10**12}})
     study, store = write_study(tmp_path / "s.json", entries), tmp_path / "s.zarr"
@@ -94,6 +95,7 @@ def test_signals_exit_4_and_the_same_command_resumes(processes, client, tmp_path
     assert betafield.open(store).status.values.ravel().tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_cannot_serve_gives_a_message_and_no_store(processes, tmp_path):
     study = write_study(tmp_path / "s.json", r_minus_s())
 

@@ -3,6 +3,7 @@
 import _thread
 import errno
 import os
+import signal
 import subprocess
 from collections import Counter
 from pathlib import Path
@@ -106,13 +107,15 @@ def test_a_parameter_that_cannot_be_a_folder_is_refused(client, tmp_path, monkey
 
 
 @pytest.mark.slow
-def test_a_ctrl_c_that_wakes_no_wait_stops_the_run_and_keeps_its_work(client, tmp_path):
+def test_a_ctrl_c_that_wakes_no_wait_stops_the_run_and_keeps_its_work(client, tmp_path, request):
     """On Windows Ctrl-C only sets a flag, as ``interrupt_main`` does, so the main thread must not wait for long."""
 
     def press(done, total):
         if done >= 1 and not pressed:
             pressed.append(_thread.interrupt_main())
 
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     pressed, endless = [], STUDY.replace(sweep={}, methods={"mc": {"samples": 10**13}})
     with pytest.raises(KeyboardInterrupt):
         betafield.run(endless, tmp_path, client, progress=press)

@@ -119,6 +119,7 @@ def browsing(store):
         assert strays == []
 
 
+@pytest.mark.slow
 @needs_browser
 def test_a_browser_sees_a_running_sweep_fill_in(client, tmp_path):
     gate = str(tmp_path / "gate")

@@ -150,7 +150,7 @@ def test_a_cluster_without_betafield_is_refused_in_words(processes, tmp_path, la
 @pytest.mark.slow
 def test_a_call_that_holds_the_gil_past_the_workers_ttl_still_ends(processes):
     def margin(R, S):
-        if distributed.worker.thread_state.__dict__.get("key"):  # in a task, and not when the driver tries it out
+        if (R == 5).all():  # at the mean, and not at the probes
             ctypes.PyDLL(None).sleep(8)  # Dask bears with 5 s at the least
         return R - S
 

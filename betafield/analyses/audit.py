@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 from scipy.special import ndtr, ndtri
 
 from betafield.analyses.agreement import Span
 from betafield.reliability.results import Status
-from betafield.reliability.sampling.crude import counted
+from betafield.reliability.sampling.crude import from_counts
 
 # A stored result must be found again to this much in beta.
 REPEATABLE = 0.01
@@ -38,7 +37,7 @@ def contradictions(method: str, found: Stored) -> Iterator[str]:
         if not samples:
             yield f"{stored} rests on no samples"
             return
-        implied = counted({"failures": np.array([failures]), "undefined": np.zeros(1)}, 0, samples)
+        implied = from_counts(int(failures), samples)
         for name in ("pf", "pf_std", "pf_lower", "pf_upper"):
             if not math.isclose(found[name], getattr(implied, name), rel_tol=1e3 * ROUNDING):
                 yield f"the stored {method} {name} is {found[name]:.4g}, but {counts} give {getattr(implied, name):.4g}"

@@ -101,10 +101,9 @@ def _verify(
     comparisons = {}
     for at, key in enumerate(stored or fresh):
         found = {**fresh.get(key, {}), **stored.get(key, {})}
+        comparisons[key] = compare(sampler, key, found)
         if fault := next(_faults(stored.get(key, {}), again.get(key, {}), _edited(subject, at), risk), ""):
-            comparisons[key] = replace(compare(sampler, key, found), outcome=Outcome.DISAGREES, note=fault)
-        else:
-            comparisons[key] = compare(sampler, key, found)
+            comparisons[key] = replace(comparisons[key], outcome=Outcome.DISAGREES, note=fault)
     unsettled = {key for key, one in comparisons.items() if _can_settle(one)}
     if settle and unsettled and study:
         for key, found in _by_cell(bench.run(_narrowed(study, unsettled))).items():

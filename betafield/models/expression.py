@@ -64,8 +64,6 @@ class ExpressionProblem(Problem):
 
     cautions_move = False
 
-    cautions_move = False
-
     def __init__(self, space: RandomSpace, formulas: Sequence[Formula]) -> None:
         super().__init__(space, len(formulas))
         self.formulas = tuple(formulas)

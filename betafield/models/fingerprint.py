@@ -33,16 +33,14 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, np.ge
 
 def fingerprint(function: Any) -> str:
     """The digest, in hexadecimal."""
-    digest = _Digest()
-    first, rest = digest.of(function), digest.of_further()
-    return first + FURTHER + rest if rest else first
+    return _Digest().of_all(function)
 
 
-def imports_when_run(function: Any) -> bool:
-    """Whether it imports modules of the user's as it runs. The digest has their source, but not their state."""
+def fingerprint_of_state(function: Any) -> str:
+    """The same, or nothing if it imports modules of the user's as it runs: the digest has only their source."""
     digest = _Digest()
-    digest.of(function), digest.of_further()
-    return digest.imports
+    found = digest.of_all(function)
+    return "" if digest.imports else found
 
 
 def _is_library(module: str) -> bool:
@@ -60,6 +58,11 @@ class _Digest:
         self.modules: dict[types.ModuleType, set[str]] = {}
         self.attributes: set[str] = set()
         self.imports = False
+
+    def of_all(self, function: Any) -> str:
+        """Both parts of the digest."""
+        first, rest = self.of(function), self.of_further()
+        return first + FURTHER + rest if rest else first
 
     def of_further(self) -> str:
         """The digest of all that ``of`` has put aside, or nothing. A module may be read far from where it is held."""

@@ -17,9 +17,10 @@ from betafield.formulas.parser import parse
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number, symbol
 from betafield.models.expression import margin_cautions, mean_margins
-from betafield.models.fingerprint import fingerprint, imports_when_run
+from betafield.models.fingerprint import fingerprint, fingerprint_of_state
 from betafield.models.scope import Scope
 from betafield.models.spec import Check, LimitSpec, ModelSpec
+from betafield.reliability.first_order.margin import COSTLY_BLOCK
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Caution, Fields
 from betafield.reliability.variables.space import RandomSpace
@@ -76,7 +77,7 @@ class FunctionSpec(ModelSpec):
         return [argument.name for argument in _arguments(self.function) if argument.kind != argument.VAR_KEYWORD]
 
     def code_digest(self) -> str:
-        return "" if imports_when_run(self.function) else fingerprint(self.function)
+        return fingerprint_of_state(self.function)
 
     def build(self, scope: Scope, checks: Sequence[Check]) -> "FunctionProblem":
         variables: list[str] = []
@@ -139,7 +140,7 @@ class FunctionProblem(Problem):
         super().__init__(space, len(formulas))
         self.spec, self.constants, self.formulas, self.named = spec, constants, formulas, named
         self.block_size = spec.block_size or (1 << 14 if spec.vectorised else 32)
-        self.costly, self.cautions_move = self.block_size <= 32, False
+        self.costly, self.cautions_move = self.block_size <= COSTLY_BLOCK, False
         self.cost_is_guessed = spec.block_size is None
         self.rows = {name: row for row, name in enumerate(arguments)}
         self._arguments = Quantities(list(arguments.values()), space.names)

@@ -8,13 +8,14 @@ import numpy as np
 
 from betafield.errors import ModelError
 from betafield.reliability.first_order.defaults import SYSTEM_REQUEST
+from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.first_order.search import find_modes, spread
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import CannotFail, Estimate, Search, Status
 from betafield.reliability.sampling.averages import UNPREPARED, Goal, noted
 from betafield.reliability.sampling.crude import counted
-from betafield.reliability.sampling.events import UNLIMITED, Event, OverBudgetError, Probe, affordable
+from betafield.reliability.sampling.events import UNLIMITED, Event, Probe, affordable
 from betafield.reliability.sampling.planning import Plan, plan
 from betafield.reliability.sampling.streams import Stream
 
@@ -65,10 +66,10 @@ def each_check(
     if not problem.space.std.any():
         return pool.map(_certain, checks)
     budget = goal.evaluations if goal.capped else UNLIMITED
-    request = replace(SYSTEM_REQUEST, max_evaluations=int(SEARCH_SHARE * budget) if goal.capped else None)
-    searches = find_modes(problem, pool, request) if planned and budget >= LEAST_FOR_A_SEARCH else None
-    if planned and searches is None:
+    if planned and budget < LEAST_FOR_A_SEARCH:
         return [UNPREPARED for _ in checks]
+    request = replace(SYSTEM_REQUEST, max_evaluations=int(SEARCH_SHARE * budget) if goal.capped else None)
+    searches = find_modes(problem, pool, request) if planned else None
     twin = _twins(pool, searches, checks) if searches else {check: check for check in checks}
     items = [(check, searches[check] if searches else None) for check in checks if twin[check] == check]
     starts = pool.once(
@@ -112,7 +113,7 @@ def _start(
         spent = samples + search.evaluations
         probe = Probe(problem, event, pool, budget - spent)
         planned = plan(probe, search, seed, explore)
-    except OverBudgetError:
+    except OutOfBudgetError:
         return replace(UNPREPARED, evaluations=spent + probe.evaluations)
     except ModelError as error:
         return Estimate(status=Status.MODEL_ERROR, reason=str(error))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from betafield.arrays import Bools, Floats
+from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
 
@@ -35,10 +36,6 @@ class Event:
         return np.where(((margin <= 0) != self.survival) | undefined, -np.inf, np.abs(margin)), undefined
 
 
-class OverBudgetError(Exception):
-    """A pilot needs more evaluations than are left."""
-
-
 class Probe:
     """Asks the model about an event and counts the evaluations, which never pass ``budget``.
 
@@ -60,7 +57,7 @@ class Probe:
 
     def _ask(self, question: Callable[[Problem, Floats], Any], u: Floats) -> Any:
         if self.evaluations + u.shape[1] > self.budget:
-            raise OverBudgetError
+            raise OutOfBudgetError
         self.evaluations += u.shape[1]
         if self.pool is None:
             return question(self.problem, u)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.first_order.search import spread
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
@@ -13,7 +14,7 @@ from betafield.reliability.results import Estimate, Status
 from betafield.reliability.sampling import directional, subset
 from betafield.reliability.sampling.averages import UNPREPARED, Goal, noted, withdrawn
 from betafield.reliability.sampling.checks import Start
-from betafield.reliability.sampling.events import Event, OverBudgetError, Probe
+from betafield.reliability.sampling.events import Event, Probe
 from betafield.reliability.sampling.importance import weighted_samples
 from betafield.reliability.sampling.streams import Stream
 from betafield.reliability.sampling.subset import Ladder
@@ -97,7 +98,7 @@ def _run_pilot(
     probe = Probe(problem, event, pool, budget)
     try:
         return pilot(probe), probe.evaluations
-    except OverBudgetError:
+    except OutOfBudgetError:
         return None, probe.evaluations
 
 

@@ -80,17 +80,24 @@ class Equations:
 
 
 class Elastic(Equations):
-    """``members`` with their ``stiffness`` (members, forces, forces). ``roots`` holds each one's R."""
+    """``members`` with their ``stiffness`` (members, forces, forces), and that of their ``springs``.
 
-    def __init__(self, members: Members, stiffness: Floats) -> None:
-        self.roots: Floats = np.linalg.cholesky(stiffness).swapaxes(1, 2).astype(float)
-        super().__init__(members.assemble(self.roots @ members.strains))
+    ``roots`` holds each member's R, which has no entry for a released force, and ``spring_roots`` each spring's.
+    """
+
+    def __init__(self, members: Members, stiffness: Floats, springs: Floats | None = None) -> None:
+        released = np.eye(members.forces) * (stiffness == 0)
+        self.roots: Floats = np.linalg.cholesky(stiffness + released).swapaxes(1, 2) - released
+        self.spring_roots = np.zeros(0) if springs is None else np.sqrt(springs)
+        super().__init__(members.with_springs(members.assemble(self.roots @ members.strains), self.spring_roots))
 
     def respond(self, loads: Floats, imposed: Floats | None = None) -> tuple[Floats, Floats]:
         """Forces (members, forces, cases) and displacements (freedoms, cases), in the user's units.
 
         ``loads`` is (freedoms, cases), and ``imposed`` deformations are shaped like the forces.
         """
-        cases = loads.shape[1]
-        forces, moved = self.solve(loads, None if imposed is None else (self.roots @ imposed).reshape(-1, cases))
-        return self.roots.swapaxes(1, 2) @ forces.reshape(len(self.roots), -1, cases), moved
+        cases, springs = loads.shape[1], len(self.spring_roots)
+        if imposed is not None:
+            imposed = np.vstack([(self.roots @ imposed).reshape(-1, cases), np.zeros((springs, cases))])
+        forces, moved = self.solve(loads, imposed)
+        return self.roots.swapaxes(1, 2) @ forces[: len(forces) - springs].reshape(len(self.roots), -1, cases), moved

@@ -153,6 +153,9 @@ def _reference_method(study: Study | None, stored: set[str]) -> str:
         return next((name for name in ("exact", "system", "form") if name in stored), "system")
     if "exact" in study.methods:
         return "exact"
+    has_fields = any(variable.field for variable in study.variables.values())
+    if has_fields and any(study.problem(group).space.rough for group in study.grid.probes()):
+        return "subset"
     claims_first_order = not all(method.converges for method in study.methods.values())
     return "subset" if study.model.first_order_caveat and not claims_first_order else "system"
 

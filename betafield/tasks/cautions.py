@@ -32,7 +32,7 @@ def with_cautions(study: Study, stage: str, problem: Problem, estimates: Sequenc
         return [replace(one, fields={**one.fields, **doubts, **caution_field(cautions)}) for one, cautions in found]
     frugal = [FRUGAL] if problem.costly and not any(method.converges for method in study.methods.values()) else []
     space = problem.space
-    locate = bool(space.discrete) or not study.methods.keys() & {"form", "response_surface"}
+    locate = bool(space.discrete or space.rough) or not study.methods.keys() & {"form", "response_surface"}
     cautioned = []
     for check, estimate in enumerate(estimates):
         u = _failure_point(problem, check, estimate, locate) if problem.cautions_move or space.fits else None

@@ -31,9 +31,13 @@ def find_modes(problem: Problem, pool: Pool, request: SearchRequest) -> list[Sea
 
 def declined(problem: Problem) -> list[Search]:
     """Searches that say why design points cannot describe ``problem``; none if they can."""
-    if not problem.space.discrete:
+    if rough := problem.space.rough:
+        cause = f"'{rough[0]}' is a random field, and design points leave out most of the places where it may be weak"
+    elif discrete := problem.space.discrete:
+        cause = f"'{discrete[0]}' is discrete, and no design point can stand for its jumps"
+    else:
         return []
-    reason = f"'{problem.space.discrete[0]}' is discrete, and no design point can stand for its jumps; use auto or mc"
+    reason = f"{cause}; use auto or mc"
     return [Search(status=Status.NOT_APPLICABLE, reason=reason)] * problem.checks
 
 

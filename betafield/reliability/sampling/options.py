@@ -65,6 +65,14 @@ class _ToTarget(Method):
         return Job(problem, pool, seed, goal, type(self).__name__.lower())
 
 
+def _declined(problem: "Problem") -> "list[Estimate]":
+    """For the samplers that lose their way among the nodes of a random field: why; or nothing if they can run."""
+    from betafield.reliability.results import Estimate, Status
+
+    reasons = [f"'{name}' is a random field, with too many nodes for this method" for name in problem.space.rough[:1]]
+    return [Estimate(status=Status.NOT_APPLICABLE, reason=f"{why}; use auto or mc") for why in reasons] * problem.checks
+
+
 class Importance(_ToTarget):
     """Importance sampling from a mixture over all design points, and over the regions that their search missed."""
 
@@ -77,7 +85,7 @@ class Importance(_ToTarget):
         from betafield.reliability.sampling.checks import each_check
 
         job = self._job(problem, pool, seed, self.samples)
-        return each_check(problem, pool, seed, job.goal, job.importance, explore=self.cross_check)
+        return _declined(problem) or each_check(problem, pool, seed, job.goal, job.importance, explore=self.cross_check)
 
 
 class Subset(_ToTarget):
@@ -97,7 +105,7 @@ class Subset(_ToTarget):
 
         job = self._job(problem, pool, seed, self.runs)
         sample = functools.partial(job.subset, samples=self.samples, level_probability=self.level_probability)
-        return each_check(problem, pool, seed, job.goal, sample, planned=self.cross_check)
+        return each_check(problem, pool, seed, job.goal, sample, planned=self.cross_check and not problem.space.rough)
 
 
 class Directional(_ToTarget):
@@ -112,7 +120,9 @@ class Directional(_ToTarget):
         from betafield.reliability.sampling.checks import each_check
 
         job = self._job(problem, pool, seed, self.samples)
-        return each_check(problem, pool, seed, job.goal, job.directional, planned=self.cross_check)
+        return _declined(problem) or each_check(
+            problem, pool, seed, job.goal, job.directional, planned=self.cross_check
+        )
 
 
 class Auto(_ToTarget):

@@ -57,6 +57,9 @@ def plan(probe: Probe, search: Search, seed: int, explore: bool) -> Plan:
     stream = Stream(seed, "plan", 0)
     regions = _design_regions(search, probe.event)
     ladder = subset.climb(probe, stream, _pilot_samples(probe, search)) if explore else None
+    if probe.problem.space.rough:  # a bell cannot be fitted to a field's nodes
+        ladder = ladder and replace(ladder, cloud=ladder.cloud[:, :1])
+        return Plan(probe.event, None, ladder, 0, 0, True, probe.evaluations)
     forecast = _tuned(probe, stream, regions, ladder) if search.certified or not explore else None
     found: list[Region] = []
     complete = True

@@ -121,7 +121,7 @@ def symmetric_root(names: Sequence[str], links: Sequence[Link]) -> Root:
     ]
     touching = [(len(sets) + at, int(one)) for at, kind in enumerate(kinds) for one in kind.sets if one >= 0]
     means = []
-    for group in _connected([*touching, *((sets[link.first], sets[link.second]) for link in wide)]):
+    for group in connected([*touching, *((sets[link.first], sets[link.second]) for link in wide)]):
         chosen = [node - len(sets) for node in group if node >= len(sets)]
         means.append(_mean_part([kinds[at] for at in chosen], [own[at] for at in chosen], between, names))
     return Root(len(names), tuple(blocks), tuple(means))
@@ -129,7 +129,7 @@ def symmetric_root(names: Sequence[str], links: Sequence[Link]) -> Root:
 
 def _equal_blocks(pairs: Sequence[Link], set_of: Ints, between: Floats) -> list[_Alike]:
     in_sets = [(row, row) for row in np.flatnonzero(set_of >= 0).tolist()]
-    groups = _connected([*in_sets, *((link.first[0], link.second[0]) for link in pairs)])
+    groups = connected([*in_sets, *((link.first[0], link.second[0]) for link in pairs)])
     _refuse_large(max(map(len, groups)))
     place = {row: (number, at) for number, rows in enumerate(groups) for at, row in enumerate(rows)}
     entries = defaultdict(list)
@@ -169,7 +169,7 @@ def _refuse_large(size: int) -> None:
         raise StudyError("correlation", f"{cause}; leave out weak pairs, or correlate the copies of one per variable")
 
 
-def _connected(edges: Sequence[tuple[int, int]]) -> list[list[int]]:
+def connected(edges: Sequence[tuple[int, int]]) -> list[list[int]]:
     """The groups of nodes that ``edges`` join, each in order."""
     near = defaultdict(list)
     for first, second in edges:

@@ -1,7 +1,7 @@
 """All variables of a problem, and the map between them and independent standard normals.
 
-The map has two steps. Correlations and copulas turn independent normals u into the variables' normal scores z. Then
-x_i = F_i^-1(Phi(z_i)), where F_i may depend on other variables, which are then worked out first.
+The map has two steps. Correlations, copulas and fields turn independent normals u into the variables' normal scores z.
+Then x_i = F_i^-1(Phi(z_i)), where F_i may depend on other variables, which are then worked out first.
 """
 
 import functools
@@ -19,6 +19,7 @@ from betafield.reliability.variables.conditional import Conditional, Recipe
 from betafield.reliability.variables.copulas import Copula
 from betafield.reliability.variables.data import Fitted
 from betafield.reliability.variables.discrete import Discrete
+from betafield.reliability.variables.fields import FEW_NODES, RandomFields
 from betafield.reliability.variables.marginals import COMPILED_SAMPLES, COMPILED_VALUES, Marginal
 from betafield.reliability.variables.nataf import Pair, correlate
 from betafield.reliability.variables.root import Root
@@ -33,7 +34,7 @@ _STEP = 1e-5
 
 
 class Joint(NamedTuple):
-    """Variables that a copula joins, in the order of its map."""
+    """Variables that a copula joins, or the nodes of random fields, in the order of its map."""
 
     names: tuple[str, ...]
     copula: Copula
@@ -94,6 +95,34 @@ class RandomSpace:
     def discrete(self) -> tuple[str, ...]:
         """The variables that jump from value to value, so that no slope tells of them."""
         return tuple(name for name, marginal in self.marginals.items() if marginal.name == "discrete")
+
+    @functools.cached_property
+    def fields(self) -> dict[str, tuple[RandomFields, slice]]:
+        """Each random field that has nodes, with their rows."""
+        found = {}
+        for names, joint in self.joints:
+            if isinstance(joint, RandomFields):
+                for name, node in zip(joint.fields, names[:: joint.lattice.size], strict=True):
+                    found[name] = joint, slice(self.row[node], self.row[node] + joint.lattice.size)
+        return found
+
+    @functools.cached_property
+    def rough(self) -> tuple[str, ...]:
+        """The fields that fail in so many places that neither design points nor densities around them serve."""
+        return tuple(name for name, (joint, _) in self.fields.items() if joint.lattice.size > FEW_NODES)
+
+    @functools.cached_property
+    def plain(self) -> Ints:
+        """The rows that are no nodes of a field."""
+        kept = np.ones(self.size, bool)
+        for _, rows in self.fields.values():
+            kept[rows] = False
+        return np.flatnonzero(kept)
+
+    def named(self, x: Floats) -> dict[str, Floats]:
+        """The rows of ``x`` by name, for formulas. A field's is its average over its nodes."""
+        averages = {name: x[rows].mean(axis=0) for name, (_, rows) in self.fields.items()}
+        return {self.names[row]: x[row] for row in self.plain.tolist()} | averages
 
     def scores(self, u: ArrayLike) -> Floats:
         """z at ``u``; ``u`` itself, not a copy, if nothing is joined."""
@@ -193,6 +222,9 @@ class RandomSpace:
         unshared = (
             f"variable '{name}': its copies are independent, although they share the uncertainty of its {n} data; "
             f"where they carry a load together, give them a correlation of 1 / {n + 1} with each other, of kind normal"
+            if name not in self.fields
+            else f"variable '{name}': the uncertainty of its {n} data is common to the whole field, but here it "
+            "averages out, which overstates beta; give the field a mean that is a variable of its own"
             for name, (fit, rows) in self.fits.items()
             if fit.predictive
             and len(rows) > 1
@@ -237,7 +269,7 @@ class RandomSpace:
                 if name in taken:
                     cause = f"'{name}' is in a correlation or another copula too, and can only be in one of them"
                     raise StudyError("copulas", cause)
-                if isinstance(self.marginals[name], Conditional):
+                if isinstance(self.marginals[name], Conditional) and not isinstance(copula, RandomFields):
                     cause = f"'{name}' is given other variables; state all its dependence through its parameters"
                     raise StudyError("copulas", cause)
             taken.update(names)

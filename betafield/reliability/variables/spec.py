@@ -1,7 +1,7 @@
 """What a study's ``variables`` and ``copulas`` entries are."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Annotated, Any, Literal
 
 import pydantic
@@ -13,6 +13,7 @@ from betafield.reliability.variables.conditional import conditional
 from betafield.reliability.variables.copulas import MOST_JOINED
 from betafield.reliability.variables.data import from_data
 from betafield.reliability.variables.discrete import discrete
+from betafield.reliability.variables.fields import USUAL_CELLS, Autocorrelation
 from betafield.reliability.variables.fitting import NATIVE, check_keys, fit, in_range, repeated, truncate
 from betafield.reliability.variables.frozen import Frozen, is_frozen
 from betafield.reliability.variables.marginals import Marginal
@@ -56,6 +57,13 @@ def _as_fractile(value: Any) -> Any:
     return value
 
 
+def _as_scales(value: Any) -> Any:
+    value = _as_list(value)
+    if isinstance(value, list | tuple) and len(value) != 2:
+        raise ValueError("expected the scales of fluctuation [horizontal, vertical], or one for both")
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
 Numbers = Annotated[tuple[Number, ...], BeforeValidator(_as_list), Field(min_length=1)]
 Measured = Annotated[
     tuple[Annotated[float, BeforeValidator(_as_measured)], ...], BeforeValidator(_as_list), Field(min_length=1)
@@ -66,6 +74,29 @@ Distribution = Annotated[
     PlainSerializer(_dumped),
     WithJsonSchema({"anyOf": [{"enum": list(NATIVE)}, {"type": "string"}, {"type": "object", "required": ["scipy"]}]}),
 ]
+
+
+class FieldSpec(Spec):
+    """How a variable varies from place to place."""
+
+    correlation: Name = Field("exponential", description="exponential or gaussian; or a parameter that names one.")
+    scale: Annotated[
+        tuple[Number, Number], BeforeValidator(_as_scales, json_schema_input_type=tuple[Number, Number] | Number)
+    ] = Field(description="Scales of fluctuation [horizontal, vertical]: exponential is exp(-2 distance / scale).")
+    cells: Number | None = Field(None, description="Cells of the grid to a scale: 16 by default, or 8 for gaussian.")
+
+    def autocorrelation(
+        self, number: Callable[[float | str, str], float], word: Callable[[str, str, Collection[str]], str], key: str
+    ) -> Autocorrelation:
+        """In one cell of a study, whose ``number`` evaluates a formula and whose ``word`` checks a choice."""
+        kind = word(self.correlation, f"{key}.correlation", USUAL_CELLS)
+        across, up = (number(value, f"{key}.scale") for value in self.scale)
+        cells = USUAL_CELLS[kind] if self.cells is None else number(self.cells, f"{key}.cells")
+        if not min(across, up) > 0:
+            raise StudyError(f"{key}.scale", f"expected positive lengths, got {min(across, up):g}")
+        if not cells >= 1:
+            raise StudyError(f"{key}.cells", f"expected at least 1 cell to a scale of fluctuation, got {cells:g}")
+        return Autocorrelation(kind, (across, up), cells)
 
 
 class VariableSpec(Spec):
@@ -102,6 +133,7 @@ class VariableSpec(Spec):
     fit: Keyword[Literal["predictive", "likelihood"] | None] = Field(
         None, description="predictive (the default) includes the uncertainty of a small sample; likelihood does not."
     )
+    field: FieldSpec | None = Field(None, description="Makes it a random field, with this distribution at each point.")
 
     @pydantic.model_validator(mode="before")
     @classmethod

@@ -78,7 +78,7 @@ def _targets(*sources: Source) -> set[str]:
 def _record_keys(pattern: str, model: str) -> set[str]:
     """The keys of the records that a table holds, as the schema has them."""
     if pattern == "variables":
-        return set(VariableSpec.model_fields)
+        return set(VariableSpec.model_fields) - {"field"}  # which has keys of its own
     specs: Collection[type[Spec]] = [model_spec(name) for name in ([model] if model in MODELS else MODELS)]
     for step in pattern.split(".")[1:]:
         fields = (spec.model_fields[step] for spec in specs if step in spec.model_fields)

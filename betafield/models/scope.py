@@ -19,6 +19,7 @@ from betafield.schema import as_keyword
 #: Two variables, a coefficient, and perhaps its kind.
 Correlation = tuple[str, str, float | str] | tuple[str, str, float | str, str]
 Lookup = Callable[[str], Formula]
+Local = Mapping[str, Formula]
 
 
 @dataclass(frozen=True)
@@ -75,9 +76,12 @@ class Scope:
             raise StudyError(key, f"unknown choice '{word}'" + suggest(word, choices))
         return word
 
-    def quantity(self, value: float | str, key: str, **places: str) -> Formula:
-        """A formula of parameters and variables. ``places``, such as ``member="m3"``, select ``per`` copies."""
-        return self._bind(value, key, functools.partial(self._copy_at, places, key))
+    def quantity(self, value: float | str, key: str, local: Local | None = None, /, **places: str) -> Formula:
+        """A formula of parameters and variables. ``places``, such as ``member="m3"``, select ``per`` copies.
+
+        ``local`` holds further names, such as a member's ``length``. The study's own names win over them.
+        """
+        return self._bind(value, key, functools.partial(self._copy_at, places, key), local=local)
 
     def with_responses(self, text: str, key: str, response: Lookup) -> Formula:
         """A quantity in which each name that the study does not define is ``response(name)``."""
@@ -191,10 +195,12 @@ class Scope:
             raise StudyError(f"{key}.of", "these variables have no copies at the same place to join")
         return [Joint(names, copula) for names in joined] if copula else []
 
-    def _bind(self, text: float | str, key: str, variable: Lookup, unknown: Lookup | None = None) -> Formula:
+    def _bind(
+        self, text: float | str, key: str, variable: Lookup, unknown: Lookup | None = None, local: Local | None = None
+    ) -> Formula:
         if not isinstance(text, str):
             return number(text)
-        bound: dict[str, Formula] = {}
+        bound = {name: formula for name, formula in (local or {}).items() if name not in self}
 
         def lookup(name: str) -> Formula:
             if name in bound:

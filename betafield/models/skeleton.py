@@ -1,31 +1,48 @@
 """Nodes, supports and members: the input that trusses, frames and check dams have in common."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from betafield.arrays import Bools, Floats, Ints
 from betafield.errors import StudyError, suggest
+from betafield.formulas.parser import NAME
 from betafield.formulas.quantities import Quantities
-from betafield.formulas.tree import Formula
+from betafield.formulas.tree import Formula, apply, number
 from betafield.mechanics.members import free_motion
 from betafield.models.scope import Scope
 from betafield.models.spec import ModelSpec
-from betafield.schema import Keyword, Name, Named, Number
+from betafield.schema import Name, Named, Number, as_keyword, as_number
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 #: Five times the largest structure of the benchmarks, which takes under 1 GB.
 MOST_MEMBERS = 100_000
+#: Held directions that differ by less than this, in degrees, are one.
+_SAME_ANGLE = 1e-9
+
+
+class Spring(NamedTuple):
+    """An elastic support of a node, along or about one of the global axes. It never yields."""
+
+    node: int
+    axis: int
+    stiffness: Formula
 
 
 @dataclass(frozen=True)
 class Skeleton:
-    """Checked topology. ``coordinates`` runs node by node; ``held`` is (nodes, axes); ``ends`` is (members, 2)."""
+    """Checked topology. ``coordinates`` runs node by node; ``held`` is (nodes, axes); ``ends`` is (members, 2).
+
+    A node on an inclined support has axes of its own, which ``held`` refers to: they are turned by its entry in
+    ``angles``, in radians, so that x is the held direction.
+    """
 
     nodes: tuple[str, ...]
     axes: tuple[str, ...]
@@ -34,6 +51,36 @@ class Skeleton:
     members: tuple[str, ...]
     ends: Ints
     sections: tuple[str, ...]
+    angles: Floats | None = None
+    springs: tuple[Spring, ...] = ()
+
+    @property
+    def dimensions(self) -> int:
+        """2 in a plane, 3 in space."""
+        return 3 if "z" in self.axes else 2
+
+    @property
+    def bending(self) -> bool:
+        """Whether the nodes turn as well as move."""
+        return "rz" in self.axes
+
+    @cached_property
+    def lengths(self) -> tuple[Formula, ...]:
+        """Each member's length."""
+        size = self.dimensions
+        points = [self.coordinates[at : at + size] for at in range(0, len(self.coordinates), size)]
+        return tuple(_distance(points[start], points[end]) for start, end in self.ends.tolist())
+
+    def holds(self, node: int, axis: int) -> bool:
+        """Whether a support stops all movement of a node along a global axis."""
+        return bool(self.held[node, axis]) and not (axis < 2 and self.angles is not None and self.angles[node])
+
+    def refuse_unusual_supports(self) -> None:
+        """For a model whose mechanics have only rigid supports along the axes."""
+        if self.springs:
+            raise StudyError("model.springs", "this model takes no springs")
+        if self.angles is not None:
+            raise StudyError("model.supports", "this model takes no inclined supports")
 
     @cached_property
     def _node_index(self) -> dict[str, int]:
@@ -75,41 +122,87 @@ class Skeleton:
         return points
 
 
+def _distance(start: Sequence[Formula], end: Sequence[Formula]) -> Formula:
+    if not any(part.names for part in (*start, *end)):
+        return number(math.dist([part.value for part in start], [part.value for part in end]))
+    sides = [apply("+", last, apply("neg", first)) for first, last in zip(start, end, strict=True)]
+    return apply("sqrt", apply("+", *(apply("**", side, number(2)) for side in sides)))
+
+
+def _as_held(value: Any) -> float | str:
+    held = as_number(value)
+    return as_keyword(held) if as_keyword(held) in _ALL_AXES else held
+
+
+_ALL_AXES = ("x", "y", "z", "rx", "ry", "rz")
+Held = Annotated[float | str, BeforeValidator(_as_held)]
+
+
 class SkeletonSpec(ModelSpec):
     """The keys of a model made of straight members."""
 
+    #: Whether it may stand in space, and on inclined supports.
+    general: ClassVar[bool] = False
+
     nodes: Named[tuple[Number, ...]]
-    supports: Named[tuple[Keyword[str], ...]]
+    supports: Named[tuple[Held, ...]] = Field(
+        description="The held axes of a node; in a plane also an angle in degrees"
+    )
     members: Named[tuple[Name, Name, Name]]
 
     def skeleton(self, scope: Scope, sections: Collection[str], *, bending: bool) -> Skeleton:
-        """The checked topology: plane with the axis ``rz`` if members bend, otherwise plane or spatial."""
+        """The checked topology: plane or spatial, and with rotations among its axes if members bend."""
         if not self.members:
             raise StudyError("model.members", "there is no member")
         if len(self.members) > MOST_MEMBERS:
             cause = f"there are {len(self.members):,} members, and the limit is {MOST_MEMBERS:,}"
             raise StudyError("model.members", cause + "; model a part of the structure, or use its symmetry")
-        size = 3 if not bending and any(len(point) == 3 for point in self.nodes.values()) else 2
-        axes = ("x", "y", "rz") if bending else ("x", "y", "z")[:size]
+        size = 3 if self.general and any(len(point) == 3 for point in self.nodes.values()) else 2
+        axes = _ALL_AXES[:size] + (() if not bending else _ALL_AXES[3:] if size == 3 else ("rz",))
         coordinates = []
         for name, point in self.nodes.items():
             if len(point) != size:
                 raise StudyError(f"model.nodes.{name}", f"expected {size} coordinates, got {len(point)}")
             coordinates += [scope.quantity(value, f"model.nodes.{name}") for value in point]
         index = {name: at for at, name in enumerate(self.nodes)}
-        held = np.zeros((len(index), len(axes)), bool)
+        held, angles = np.zeros((len(index), len(axes)), bool), np.zeros(len(index))
         for name, fixed in self.supports.items():
             require(name, index, "node", f"model.supports.{name}")
-            for axis in fixed:
-                require(axis, axes, "axis", f"model.supports.{name}")
-                held[index[name], axes.index(axis)] = True
+            held[index[name]], angles[index[name]] = self._support(fixed, axes, scope, f"model.supports.{name}")
         for name, (start, end, section) in self.members.items():
             require(start, index, "node", f"model.members.{name}")
             require(end, index, "node", f"model.members.{name}")
             require(section, sections, "section", f"model.members.{name}")
         ends = np.array([(index[start], index[end]) for start, end, _ in self.members.values()], np.int64)
         used = tuple(section for *_, section in self.members.values())
-        return Skeleton(tuple(index), axes, tuple(coordinates), held, tuple(self.members), ends, used)
+        turned = angles if angles.any() else None
+        return Skeleton(tuple(index), axes, tuple(coordinates), held, tuple(self.members), ends, used, turned)
+
+    def _support(
+        self, fixed: Sequence[float | str], axes: Sequence[str], scope: Scope, key: str
+    ) -> tuple[list[bool], float]:
+        """Which of a node's own axes are held, and the angle by which they are turned, in radians."""
+        named, degrees = set(), []
+        for entry in fixed:
+            if isinstance(entry, str) and (entry in _ALL_AXES or (NAME.fullmatch(entry) and entry not in scope)):
+                require(entry, axes, "axis", key)
+                named.add(entry)
+            elif "z" in axes or not self.general:
+                cause = f"expected an axis ({', '.join(axes)}): only a plane truss or frame takes an inclined support"
+                raise StudyError(key, cause)
+            else:
+                degrees.append(scope.number(entry, key))
+        if not degrees:
+            return [axis in named for axis in axes], 0.0
+        degrees += [angle for axis, angle in (("x", 0.0), ("y", 90.0)) if axis in named]
+        along = {axis for axis, angle in (("x", 0.0), ("y", 90.0)) if _in_line(degrees[0], angle)}
+        if not all(_in_line(degrees[0], angle) for angle in degrees):
+            along = {"x", "y"}
+        return [axis in named | (along or {"x"}) for axis in axes], 0.0 if along else math.radians(degrees[0])
+
+
+def _in_line(first: float, second: float) -> bool:
+    return abs(math.remainder(first - second, 180)) < _SAME_ANGLE
 
 
 def require(name: str, known: Collection[str], kind: str, key: str) -> None:
@@ -125,7 +218,7 @@ def refuse_mechanism(equilibrium: "csr_array | Floats", freedoms: Sequence[tuple
     """
     if (motion := free_motion(equilibrium)) is not None:
         # A sway also turns joints, but the sway is what the engineer needs to hear of.
-        moved = np.abs(motion) * [1e-3 if axis == "rz" else 1.0 for _, axis in freedoms]
+        moved = np.abs(motion) * [1e-3 if axis.startswith("r") else 1.0 for _, axis in freedoms]
         node, axis = freedoms[int(np.argmax(np.round(moved / moved.max(), 5)))]
         cause = f"the structure is a mechanism: node '{node}' can move in direction {axis} without straining a member"
         raise StudyError("model", cause + "; add a member or a support")

@@ -62,6 +62,10 @@ class ModelSpec(Spec):
         """Parameters that the model reads although no formula of its keys names them."""
         return ()
 
+    def load_cases(self) -> tuple[str, ...]:
+        """The names of the load cases, if it has any. A study sweeps over them."""
+        return ()
+
     def code_digest(self) -> str:
         """Of the user's code and its settings as they are in this process; empty if no digest can tell."""
         return ""

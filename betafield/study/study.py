@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 from betafield.errors import StudyError, suggest
 from betafield.formulas.named import NamedFormulas
 from betafield.formulas.parser import NAME
+from betafield.models.load_cases import LOAD_CASE
 from betafield.models.scope import Scope
+from betafield.models.skeleton import require
 from betafield.models.spec import Check
 from betafield.reliability.variables.space import refuse_too_many
 from betafield.schema import Spec, as_name, validate
@@ -87,6 +89,7 @@ class Study:
             self.limits = read_limits(entries.limits, self.model)
             self.methods = read_methods(entries.methods)
             self.sweep = {name: read_axis(entry, f"sweep.{name}") for name, entry in entries.sweep.items()}
+            self._sweep_load_cases()
             self._check_names()
             self._check_correlation()
             self._check_copulas()
@@ -100,6 +103,18 @@ class Study:
             cell = f" (where {', '.join(f'{name} = {value}' for name, value in where.items())})" if where else ""
             path = ".".join(filter(None, (key, error.key)))
             raise StudyError(path, error.cause + cell, error.file or self.file) from None
+
+    def _sweep_load_cases(self) -> None:
+        """Every load case is swept, unless the study chooses among them."""
+        cases = self.model.load_cases()
+        if cases and LOAD_CASE not in self.sweep and LOAD_CASE not in self.parameters:
+            self.sweep = {LOAD_CASE: cases, **self.sweep}
+        chosen = self.sweep.get(LOAD_CASE, [self.parameters.get(LOAD_CASE)]) if cases else ()
+        for name in chosen:
+            entry = "sweep" if LOAD_CASE in self.sweep else "parameters"
+            require(str(name), cases, "load case", f"{entry}.{LOAD_CASE}")
+        #: The model's load cases that no cell checks.
+        self.unchecked_cases = tuple(name for name in cases if name not in chosen)
 
     def _check_names(self) -> None:
         for entry in ("parameters", "sweep", "variables", "formulas"):

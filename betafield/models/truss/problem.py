@@ -91,6 +91,7 @@ class TrussProblem(Problem):
         factor = analysis.load_factor(analysis.inputs.offset, _UNBREAKABLE)
         text = "the collapse load factor at the mean values"
         shared = {"safety_factor": Field(math.inf if factor >= _UNBREAKABLE else factor, text)}
+        shared |= self.truss.sections.fields(self.space)
         fields: list[Fields] = [shared] * self.checks
         moved = self.responder.respond(features)[:, 0] if len(analysis.watched) else np.zeros(0)
         for check, gauge in zip(analysis.watched, analysis.gauge_of, strict=True):

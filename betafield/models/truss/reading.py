@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from betafield.errors import StudyError
 from betafield.formulas.tree import Formula, apply, number
 from betafield.models.doubts import refuse_stray_nodes
 from betafield.models.scope import Scope
+from betafield.models.sections import Sections
 from betafield.models.skeleton import Skeleton, refuse_mechanism
 from betafield.models.spec import Check
 from betafield.models.truss.spec import Collapse, Displacement, TrussSpec
@@ -19,42 +19,33 @@ from betafield.models.truss.structure import Criterion, Gauge, Truss
 def read(spec: TrussSpec, scope: Scope, checks: Sequence[Check]) -> Truss:
     """The checked truss in one cell of the study."""
     skeleton = spec.skeleton(scope, spec.sections, bending=False)
-    moduli, areas, tensions, compressions = zip(*_bars(spec, scope, skeleton), strict=True)
-    loads = _loads(spec, scope, skeleton)
+    skeleton.refuse_unusual_supports()
+    sections = Sections(spec.sections, skeleton, scope)
+    moduli, areas = (tuple(section.need(name) for section in sections) for name in ("E", "area"))
+    tensions, compressions = (tuple(section.get(name) for section in sections) for name in ("tension", "compression"))
+    loads = _loads(spec, scope, sections)
     criteria = tuple(_criterion(check, skeleton, any(tensions + compressions)) for check in checks)
-    unbuckled = frozenset(name for name, section in spec.sections.items() if section.compression is None)
-    truss = Truss(skeleton, scope.space(), moduli, areas, tensions, compressions, loads, criteria, unbuckled)
+    truss = Truss(skeleton, scope.space(), moduli, areas, tensions, compressions, loads, criteria, sections)
     _check(truss)
     return truss
 
 
-def _bars(spec: TrussSpec, scope: Scope, skeleton: Skeleton) -> list[tuple[Any, ...]]:
-    """Modulus, area and the two yield forces (None if there is none) of each member."""
-    bars = []
-    for member, name in zip(skeleton.members, skeleton.sections, strict=True):
-        found = {
-            key: scope.quantity(value, f"model.sections.{name}.{key}", member=member)
-            for key, value in spec.sections[name]
-            if value is not None
-        }
-        tension = found.get("tension")
-        bars.append((found["E"], found["area"], tension, found.get("compression", tension)))
-    return bars
-
-
-def _loads(spec: TrussSpec, scope: Scope, skeleton: Skeleton) -> tuple[Formula, ...]:
-    """The total force on each node along each axis."""
-    if not spec.loads:
-        raise StudyError("model.loads", "there is no load")
-    size = len(skeleton.axes)
+def _loads(spec: TrussSpec, scope: Scope, sections: Sections) -> tuple[Formula, ...]:
+    """The total force on each node along each axis. Half of a bar's weight goes to each of its ends."""
+    skeleton, size = sections.skeleton, sections.skeleton.dimensions
     terms: list[list[Formula]] = [[] for _ in range(skeleton.held.size)]
-    for at, load in enumerate(spec.loads):
-        node = skeleton.node(load.node, f"model.loads.{at}.node")
+    for key, load in spec.acting_loads(scope):
+        node = skeleton.node(load.node, f"{key}.node")
         if size == 2 and load.fz != 0:
-            raise StudyError(f"model.loads.{at}.fz", "a plane truss has no z axis; give each node 3 coordinates")
+            raise StudyError(f"{key}.fz", "a plane truss has no z axis; give each node 3 coordinates")
         for axis, (name, force) in enumerate(zip(skeleton.axes, (load.fx, load.fy, load.fz), strict=False)):
             if force != 0:
-                terms[node * size + axis].append(scope.quantity(force, f"model.loads.{at}.f{name}"))
+                terms[node * size + axis].append(scope.quantity(force, f"{key}.f{name}"))
+    for section, ends in zip(sections, skeleton.ends.tolist(), strict=True):
+        for node in ends if section.has("weight") else ():
+            terms[node * size + size - 1].append(section.worked_out("-length / 2 * weight"))
+    if not spec.loads and not any(terms):
+        raise StudyError("model.loads", "there is no load")
     return tuple(apply("+", *forces) if forces else number(0) for forces in terms)
 
 
@@ -66,7 +57,8 @@ def _criterion(check: Check, skeleton: Skeleton, can_yield: bool) -> Criterion:
         return Criterion(check.key, "displacement", gauge, allowable)
     if not can_yield:
         raise StudyError(
-            check.key, "every member is elastic, so this limit cannot be reached; give a section 'tension'"
+            check.key,
+            "every member is elastic, so this limit cannot be reached; give a section 'tension' or 'yield_stress'",
         )
     return Criterion(check.key, "collapse" if isinstance(limit, Collapse) else "first_yield")
 
@@ -91,7 +83,7 @@ def _direction(check: Check, limit: Displacement, axes: tuple[str, ...]) -> tupl
 def _check(truss: Truss) -> None:
     """Refuse what no analysis could make sense of."""
     bars = truss.bars(truss.points)
-    _check_sections(truss)
+    truss.sections.check(truss.space)
     freedoms = [(node, axis) for node in truss.skeleton.nodes for axis in truss.skeleton.axes]
     for at in np.flatnonzero(~np.isfinite(truss.at_mean(truss.loads))):
         raise StudyError("model.loads", f"the load on node '{freedoms[at][0]}' is undefined at the mean values")
@@ -104,18 +96,6 @@ def _check(truss: Truss) -> None:
     for criterion in truss.criteria:
         if criterion.gauge:
             _check_displacement(truss, criterion, criterion.gauge)
-
-
-def _check_sections(truss: Truss) -> None:
-    columns = {"E": truss.moduli, "area": truss.areas, "tension": truss.tensions, "compression": truss.compressions}
-    for key, formulas in columns.items():
-        values = truss.at_mean([formula or number(1) for formula in formulas])
-        stiffness = key in ("E", "area")
-        for at in np.flatnonzero(~(np.isfinite(values) & (values > 0 if stiffness else values >= 0))):
-            wanted = "a positive number" if stiffness else "a yield force without its sign (zero or more)"
-            random = (formula := formulas[at]) is not None and formula.names
-            cause = f"expected {wanted}, got {values[at]:g}{' at the mean values' if random else ''}"
-            raise StudyError(f"model.sections.{truss.skeleton.sections[at]}.{key}", cause)
 
 
 def _check_displacement(truss: Truss, criterion: Criterion, gauge: Gauge) -> None:

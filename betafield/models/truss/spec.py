@@ -4,9 +4,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from betafield.models.skeleton import SkeletonSpec
+from betafield.models.load_cases import CasedLoad
 from betafield.models.spec import LimitSpec
-from betafield.schema import Name, Named, Number, Spec, as_number
+from betafield.models.structure import StructureSpec
+from betafield.schema import Name, Number, as_number
 
 
 def _as_direction(value: Any) -> float | str | tuple[float | str, ...]:
@@ -20,16 +21,7 @@ Direction = Annotated[
 ]
 
 
-class Section(Spec):
-    """A bar's stiffness and yield forces. With neither force it stays elastic."""
-
-    E: Number = Field(description="Young's modulus")
-    area: Number = Field(description="Cross-sectional area")
-    tension: Number | None = Field(None, description="Yield force in tension")
-    compression: Number | None = Field(None, description="Yield force in compression, positive; by default as tension")
-
-
-class Load(Spec):
+class Load(CasedLoad):
     """A force on a node. Several on one node add up."""
 
     node: Name = Field(description="The loaded node")
@@ -54,12 +46,11 @@ class FirstYield(LimitSpec):
     """Fails when any member yields. One without a capacity, such as a cable in compression, only goes slack."""
 
 
-class TrussSpec(SkeletonSpec):
+class TrussSpec(StructureSpec):
     """A pin-jointed plane or space truss."""
 
     limit_types: ClassVar = {"displacement": Displacement, "collapse": Collapse, "first_yield": FirstYield}
     steps: ClassVar = ("betafield.models.truss.reading:read", "betafield.models.truss.problem:TrussProblem")
     shared_keys: ClassVar = ("limits.*.allowable",)
 
-    sections: Named[Section] = Field(description="Stiffness and yield forces by section name")
-    loads: tuple[Load, ...] = Field(description="Forces on nodes")
+    loads: tuple[Load, ...] = Field((), description="Forces on nodes")

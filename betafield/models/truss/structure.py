@@ -14,6 +14,7 @@ from betafield.arrays import Bools, Floats, Ints
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number
 from betafield.mechanics.members import Members
+from betafield.models.sections import Sections
 from betafield.models.skeleton import Skeleton
 from betafield.reliability.variables.space import RandomSpace
 
@@ -55,8 +56,12 @@ class Truss:
     compressions: tuple[Formula | None, ...]
     loads: tuple[Formula, ...]
     criteria: tuple[Criterion, ...]
-    #: The sections that state no capacity in compression.
-    unbuckled: frozenset[str]
+    sections: Sections
+
+    @property
+    def unbuckled(self) -> set[str]:
+        """The sections that state no capacity in compression."""
+        return {name for name, kind in self.sections.kinds.items() if not (kind.curve or "compression" in kind.given)}
 
     @cached_property
     def points(self) -> Floats:

@@ -1,0 +1,64 @@
+"""The keys that trusses and frames share: a skeleton with sections, springs and load cases."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from betafield.errors import StudyError
+from betafield.models.load_cases import LOAD_CASE
+from betafield.models.scope import Scope
+from betafield.models.section_spec import SectionSpec
+from betafield.models.skeleton import Skeleton, SkeletonSpec, Spring, require
+from betafield.schema import Name, Named, Number, as_keyword
+
+
+class StructureSpec(SkeletonSpec):
+    """A truss or a frame. Each narrows ``loads`` to its own kind of ``CasedLoad``."""
+
+    general: ClassVar = True
+
+    sections: Named[SectionSpec] = Field(description="The cross-sections by name")
+    loads: tuple[Any, ...] = ()
+    springs: Named[Named[Number]] = Field({}, description="For a node, the stiffness of a spring along each axis")
+    cases: tuple[Name, ...] = Field((), description="All load cases; by default those that the loads name")
+
+    def skeleton(self, scope: Scope, sections: Collection[str], *, bending: bool) -> Skeleton:
+        skeleton = super().skeleton(scope, sections, bending=bending)
+        springs = tuple(spring for node in self.springs for spring in self._springs(node, skeleton, scope))
+        return replace(skeleton, springs=springs) if springs else skeleton
+
+    def _springs(self, name: str, skeleton: Skeleton, scope: Scope) -> Iterator[Spring]:
+        node, seen = skeleton.node(name, f"model.springs.{name}"), set()
+        for given, value in self.springs[name].items():
+            key, axis = f"model.springs.{name}.{given}", as_keyword(given)
+            require(axis, skeleton.axes, "axis", key)
+            if axis in seen:
+                raise StudyError(key, "this axis is given twice")
+            seen.add(axis)
+            if (stiffness := scope.quantity(value, key)).constant == 0:
+                continue
+            if skeleton.holds(node, skeleton.axes.index(axis)):
+                raise StudyError(key, f"a support holds {axis} rigidly here, so the spring would do nothing; keep one")
+            if not skeleton.joined[node]:
+                raise StudyError(key, "no member ends at this node, so the spring would hold nothing")
+            yield Spring(node, skeleton.axes.index(axis), stiffness)
+
+    def load_cases(self) -> tuple[str, ...]:
+        named = {name: at for at, load in enumerate(self.loads) for name in load.cases or ()}
+        if self.cases:
+            for name, at in named.items():
+                require(name, self.cases, "load case", f"model.loads.{at}.cases")
+        return tuple(dict.fromkeys(self.cases or named))
+
+    def parameters_read(self) -> Collection[str]:
+        return (LOAD_CASE,) if self.load_cases() else ()
+
+    def acting_loads(self, scope: Scope) -> Iterator[tuple[str, Any]]:
+        """Each load of this cell's case, times its factor, with its key."""
+        for at, load in enumerate(self.loads):
+            if load.cases is None:
+                yield f"model.loads.{at}", load
+            elif factor := load.cases.get(scope.parameters[LOAD_CASE]):
+                yield f"model.loads.{at}", load.times(factor)

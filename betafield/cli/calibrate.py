@@ -19,7 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--damage",
         type=Path,
         metavar="FILE",
-        help="the file to write for a study to include (default: NAME_damage.yaml here, for NAME_survey.yaml)",
+        help="the file with the estimate, for a study to include (default: NAME_damage.yaml here, for "
+        "NAME_survey.yaml); NAME_ridge.yaml, with the whole ridge, is written beside it",
     )
     options.add_store(parser)
     options.add_cluster(parser)
@@ -31,6 +32,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
     survey = load_survey(arguments.survey)
     file = arguments.damage or Path(f"{Path(arguments.survey).stem.removesuffix('_survey')}_damage.yaml")
     _check_replaceable(file)
+    ridge = file.with_stem(f"{file.stem.removesuffix('_damage')}_ridge")
+    _check_replaceable(ridge)
     warn(survey.table_doubts)  # before the wait
 
     from betafield.analyses.calibrate import fit
@@ -45,11 +48,13 @@ def execute(arguments: argparse.Namespace) -> Exit:
     result = open_store(out)
     print(calibration_report(result))
     if result.estimate.isnull().any():
-        state = "left as an earlier run wrote it" if file.exists() else "not written"
-        print(f"\nThere is no estimate, so {file} is {state}.")
+        state = "left as an earlier run wrote them" if file.exists() else "not written"
+        print(f"\nThere is no estimate, so {file} and {ridge} are {state}.")
         return Exit.CHECK_FAILED
-    save(file, damage_file(result, _HEADING))
-    print(f"\nTo use the estimate and the surveyed dents, write under a study's model.damage:\n  include: {file}")
+    save(file, damage_file(result, _HEADING, "damage"))
+    save(ridge, damage_file(result, _HEADING, "ridge"))
+    print(f"\nTo use the whole ridge and the surveyed dents, write under a study's model.damage:\n  include: {ridge}")
+    print(f"To take the estimate as certain instead, which can understate P_f:\n  include: {file}")
     return Exit.DONE
 
 

@@ -1,5 +1,6 @@
 # How many more debris flows can a dented dam take, and what does repairing a row gain? After Shiraishi, Bohara, Kajita
-# and Katsuki. The included file is what "betafield calibrate" writes for the example dented_dam_survey.
+# and Katsuki. The included file is what "betafield calibrate" writes for the example dented_dam_survey: all
+# flows that fit the survey, as lasting variables.
 # The paper's: the surveyed dents, the yield stress, the sediment pressure's cov, and first yield as the limit.
 # Ours, since its text lacks them: the frame, the pipes, the depths, the unit weights and the rule by which dents add
 # up. This is a reconstruction, so its numbers are not the paper's.
@@ -52,7 +53,7 @@ model:
   sediment: {members: row_1, width: 1.5, depth: 2.0, unit_weight: 18000, coefficient: K}
   debris_flow: {members: row_1, width: 1.5, depth: 1.2, unit_weight: 17000}
   damage:
-    include: dented_dam_damage.yaml
+    include: dented_dam_ridge.yaml
     flows: repeat_flows
     accumulation: energy
     repair: repaired

@@ -2,7 +2,7 @@
 # (table 3) and the boulder sizes (their estimate in table 4, which stands in here for a survey of the river bed).
 # Ours, since the paper's text lacks them: the pipes, the density, the dynamic factor, all counts, and the first row's
 # exposure, which is chosen so that one flow explains both groups. Without the key "known", the answer is the whole
-# ridge. The file that this writes is the one that the example dented_dam includes.
+# ridge. The example dented_dam includes the file dented_dam_ridge.yaml that this writes.
 title: Boulders and velocity from the dents of a four-row check dam (N, m, kg, s)
 units: {length: m, velocity: m/s}
 boulder_density: 2650

@@ -78,6 +78,7 @@ class CalibrationWriter:
         self._vault, self._evidence = vault, survey.evidence
         attributes: dict[str, Any] = {"title": survey.title, "evidence": json.dumps(_as_json(survey.evidence))}
         attributes |= {"finished": 0, "seed": survey.evidence.seed, "damage": "{}", "units": json.dumps(survey.units)}
+        attributes |= {"ridge": "{}", "outlook": "{}"}
         attributes["doubts"] = "\n".join(survey.table_doubts)
         if vault.attributes is None:
             with vault.laying_out({**attributes, "code": fingerprint()}) as group:
@@ -104,9 +105,9 @@ class CalibrationWriter:
                 self._arrays[name].oindex[:, np.array(rows)] = values
             self._arrays["misfit"].oindex[np.array(rows)] = self._evidence.misfit(moments)
 
-    def finish(self, findings: Findings, damage: Mapping[str, Any]) -> None:
-        """Store the findings, and only then say that they hold."""
+    def finish(self, findings: Findings, handed: Mapping[str, str]) -> None:
+        """Store the findings and the attributes ``handed`` to a study, and only then say that they hold."""
         with self._vault.writing():
             for name, values in vars(findings).items():
                 self._arrays[name][...] = values
-            self._group.attrs.update({"damage": json.dumps(damage), "finished": 1})
+            self._group.attrs.update({**handed, "finished": 1})

@@ -10,7 +10,7 @@ from typing import Any
 
 from betafield.errors import StudyError
 from betafield.models.check_dam import denting
-from betafield.models.check_dam.calibration.evidence import Evidence, Group, Interval
+from betafield.models.check_dam.calibration.evidence import Evidence, Group, Interval, confidence
 from betafield.models.scope import Scope
 from betafield.schema import as_number, validate
 from betafield.study.files.document import read_document
@@ -30,13 +30,17 @@ _number = Scope().number
 
 @dataclass(frozen=True)
 class Survey:
-    """``constants`` are the keys of a study's ``damage`` that must be the same as in the calibration."""
+    """``constants`` are the keys of a study's ``damage`` that must be the same as in the calibration.
+
+    ``measured`` says of each unknown whether what is known of it is a confidence interval, rather than bounds.
+    """
 
     title: str
     units: Mapping[str, str]
     evidence: Evidence
     constants: Mapping[str, float | str]
     table_doubts: tuple[str, ...] = ()
+    measured: tuple[bool, ...] = (False,) * 4
 
 
 def load_survey(source: Survey | Mapping[str, Any] | str | os.PathLike[str]) -> Survey:
@@ -92,7 +96,9 @@ def _read(document: Mapping[str, Any], folder: Path) -> Survey:
         )
     evidence = Evidence(tuple(groups), powers, ranges, known, entries.points, entries.samples, entries.seed)
     constants: dict[str, float | str] = {"boulder_density": density, "dynamic_factor": factor, "dent_formula": reading}
-    return Survey(entries.title or "", entries.units, evidence, constants)
+    stated = [getattr(entries.known, name, None) for name in PAPER_RANGES for _ in ("mean", "std")]
+    measured = tuple(bool(each and (each.count or each.measurements is not None)) for each in stated)
+    return Survey(entries.title or "", entries.units, evidence, constants, measured=measured)
 
 
 def _positive(value: float | str, key: str) -> float:
@@ -181,7 +187,7 @@ def _allowed(known: Known, name: str, folder: Path) -> tuple[Interval | None, In
         if known.mean or known.std or known.count is not None:
             raise StudyError(key, "give either measurements or their mean and std")
         values = _measured(known.measurements, name, folder)
-        return _confidence(statistics.fmean(values), statistics.stdev(values), len(values))
+        return confidence(statistics.fmean(values), statistics.stdev(values), len(values))
     mean, std = (given and _interval(given, f"{key}.{at}") for at, given in (("mean", known.mean), ("std", known.std)))
     if not (mean or std):
         raise StudyError(key, "give mean, std or measurements")
@@ -189,7 +195,7 @@ def _allowed(known: Known, name: str, folder: Path) -> tuple[Interval | None, In
         return mean or None, std or None
     if not (mean and std) or mean[0] != mean[1] or std[0] != std[1] or known.count < 2:
         raise StudyError(f"{key}.count", "a count is 2 or more, and goes with one mean and one std")
-    return _confidence(mean[0], std[0], known.count)
+    return confidence(mean[0], std[0], known.count)
 
 
 def _measured(source: Any, name: str, folder: Path) -> list[float]:
@@ -203,14 +209,3 @@ def _measured(source: Any, name: str, folder: Path) -> list[float]:
     if len(set(values)) < 2:
         raise StudyError(key, "at least two different values are needed; give a single one as the mean")
     return values
-
-
-def _confidence(mean: float, std: float, count: int) -> tuple[Interval, Interval]:
-    """About 95% intervals of the mean and the deviation of a lognormal variable, from ``count`` measurements."""
-    from scipy.special import stdtrit
-
-    w, quantile = 1 + (std / mean) ** 2, float(stdtrit(count - 1, 0.975))
-    kurtosis = w**4 + 2 * w**3 + 3 * w**2 - 3
-    errors = std / mean / math.sqrt(count), math.sqrt((kurtosis - (count - 3) / (count - 1)) / (4 * count))
-    for_mean, for_std = (math.exp(min(quantile * error, 20)) for error in errors)
-    return (mean / for_mean, mean * for_mean), (std / for_std, std * for_std)

@@ -14,6 +14,11 @@ from betafield.views.text import aligned, printable, shown
 
 _LABELS = ("boulder diameter, mean", "boulder diameter, std", "velocity, mean", "velocity, std")
 _ALONG_RIDGE = 6
+_LASTING = (
+    "All flows that fit the survey, each as likely as it fits. The lasting variables describe the site, and keep their "
+    "values from flow to flow. Where they appear, blow_scatter is the deviation of a dent's logarithm, and "
+    "velocity_share is the velocity's share of that variance."
+)
 
 
 def _paragraph(text: str) -> str:
@@ -40,6 +45,7 @@ def calibration_report(result: xr.Dataset) -> str:
     )
     parts = [title, _paragraph(best), _paragraph(_ridge(result, evidence)), _along_ridge(result)]
     parts += [_paragraph(_narrowing(result, evidence)), _unknowns(result, evidence), _groups(result, evidence)]
+    parts += _outlook(json.loads(result.attrs.get("outlook", "{}")))
     return "\n\n".join(filter(None, [*parts, *map(_paragraph, warnings(result))]))
 
 
@@ -84,6 +90,15 @@ def _narrowing(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
         f"Knowing the {given} narrows the ridge to a mean diameter of {_span(*sizes)} and a mean velocity of "
         f"{_span(*speeds)}. The estimate is {estimate}."
     )
+
+
+def _outlook(outlook: Mapping[str, Any]) -> list[str]:
+    if not outlook:
+        return []
+    text = "What a survey of the river bed would gain, if it found boulders of {:.2g} +- {:.2g}:"
+    rows = [[count, _span(*ends), f"{(ends[1] / ends[0]) ** 2:.1f}"] for count, ends in outlook["velocities"].items()]
+    header = ["boulders measured", "mean velocity, 5% to 95%", "factor between those pressures"]
+    return [text.format(*outlook["boulders"]), aligned(header, rows)]
 
 
 def _unknowns(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
@@ -131,18 +146,20 @@ def warnings(result: xr.Dataset) -> Iterator[str]:
         yield f"Where a group gives no 'count', {ASSUMED_COUNT} dents are assumed. Fewer would widen the ridge."
 
 
-def damage_file(result: xr.Dataset, heading: str) -> str:
-    """The YAML that a study includes under ``damage``, below the comment ``heading``."""
-    notes = [_narrowing(result, json.loads(result.attrs["evidence"])), *warnings(result)]
-    lines = [heading, *(f"# {line}" for note in notes for line in _paragraph(note).splitlines())]
-    damage = json.loads(result.attrs["damage"])
-    rows = damage.pop("rows")
-    lines += [f"{key}: {_inline(value)}" for key, value in damage.items()]
-    lines += ["rows:", *(f"  {json.dumps(name, ensure_ascii=False)}: {_inline(row)}" for name, row in rows.items())]
+def damage_file(result: xr.Dataset, heading: str, attribute: str) -> str:
+    """The YAML that a study includes under ``damage``, below the comment ``heading``: "ridge" or "damage"."""
+    first = _LASTING if attribute == "ridge" else _narrowing(result, json.loads(result.attrs["evidence"]))
+    lines = [heading, *(f"# {line}" for note in (first, *warnings(result)) for line in _paragraph(note).splitlines())]
+    for key, value in json.loads(result.attrs[attribute]).items():
+        if key in ("lasting", "rows") and value:
+            names = [json.dumps(name, ensure_ascii=False) if key == "rows" else name for name in value]
+            lines += [f"{key}:", *map("  {}: {}".format, names, map(_inline, value.values()))]
+        else:
+            lines.append(f"{key}: {_inline(value)}")
     return "\n".join(lines) + "\n"
 
 
 def _inline(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key}: {_inline(item)}" for key, item in value.items()) + "}"
-    return shown(value, 12)
+    return json.dumps(value) if isinstance(value, str) and "," in value else shown(value, 12)

@@ -147,10 +147,11 @@ def test_the_example_goes_from_survey_to_failure_probability(command):
     code, said, _ = command("calibrate", "dented_dam_survey.json")
     assert code == 0 and "ridge, not a point" in said and "Warning" not in said
     Path("dam.yaml").write_bytes((FOLDER / "dented_dam.yaml").read_bytes())
-    ours, packaged = (read_document(folder / "dented_dam_damage.yaml") for folder in (Path(), FOLDER))
-    assert ours["velocity"].pop("mean") == pytest.approx(packaged["velocity"].pop("mean"), rel=1e-3)
-    assert ours["velocity"].pop("std") == pytest.approx(packaged["velocity"].pop("std"), rel=1e-2)
-    assert ours == packaged
+    estimate = read_document(Path("dented_dam_damage.yaml"))
+    assert (estimate["velocity"]["mean"], estimate["velocity"]["std"]) == pytest.approx((7.771, 1.973), rel=1e-2)
+    ours, packaged = (betafield.load(file).problem() for file in ("dam.yaml", FOLDER / "dented_dam.yaml"))
+    u = np.random.default_rng(0).normal(size=(ours.space.size, 20))
+    assert ours.space.to_physical(u) == pytest.approx(packaged.space.to_physical(u), rel=0.05)
     assert command("run", "dam.yaml", "--set", "methods.mc.samples=3000")[0] == 0
     pf = betafield.open("dam.zarr").pf.sel(estimator="mc")
     assert (pf.diff("repeat_flows") > 0).all() and (pf.diff("repaired") < 0).all() and (pf.diff("limit") >= 0).all()

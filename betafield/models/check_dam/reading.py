@@ -1,7 +1,7 @@
 """From the study's keys to a checked dam. Nothing here is compiled, so a refusal is quick."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,6 +63,7 @@ def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
         raise StudyError(
             "model.members", f"a dam may have {MOST_MEMBERS:,} members, and this has {len(spec.members):,}"
         )
+    scope = _with_lasting(scope, spec.damage)
     reader = Reader(scope, spec.skeleton(scope, spec.sections, bending=True))
     for name, parts in spec.rows.items():
         reader.add_row(name, parts)
@@ -89,6 +90,13 @@ def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
     power = 1.0 if boulders.linear else denting.EXPONENT
     section = _section(spec.damage, scope)
     return Dam(reader.skeleton, positions, frame, members, loads, growth, power, *section, history, counts, cumulative)
+
+
+def _with_lasting(scope: Scope, damage: Damage) -> Scope:
+    for name in damage.lasting:
+        if name in scope:
+            raise StudyError(f"model.damage.lasting.{name}", "the study has this name too; rename the study's")
+    return replace(scope, variables={**scope.variables, **damage.lasting}) if damage.lasting else scope
 
 
 def _frame(skeleton: Skeleton, positions: Floats, loads: Loads) -> Members:
@@ -121,7 +129,7 @@ def _history(
     scope, persistent = boulders.reader.scope, boulders.damage.persistent
     for name in persistent:
         require(name, scope.variables, "variable", "model.damage.persistent")
-    study = scope.space()
+    study, persistent = scope.space(), (*persistent, *boulders.damage.lasting)
     kept = names_in(part for member in members for part in member.formulas) | names_in(each.gain for each in growth)
     kept |= boulders.dynamic_factor.names | {name for name in study.names if name.partition("[")[0] in persistent}
     # What a variable is given stays with it, or else is drawn anew with it.

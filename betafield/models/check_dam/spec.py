@@ -96,6 +96,7 @@ class Damage(Spec):
     repair: Names = Field((), description="Members or rows whose surveyed dents are mended; or a parameter naming one.")
     dented_section: tuple[SectionRow, ...] = Field((), description="Your own table, in place of the open ring.")
     persistent: Names = Field((), description="Variables of the loads that keep one value through all flows.")
+    lasting: Named[VariableSpec] = Field({}, description="Further variables that keep one value, as calibrate writes.")
     check_units: bool = Field(True, description="Whether to refuse sizes that look like a slip of units.")
 
 

@@ -24,6 +24,7 @@ def calibration_parts(source: Source) -> dict[str, Any]:
     grid = {"points along each unknown": evidence["points"], "samples at each point": evidence["samples"]}
     grid |= {f"unit of {name}": unit for name, unit in source.units.items()}
     sound = found.attrs["finished"] and found.used.all() and found.estimate.notnull().all()
+    handed = json.loads(found.attrs.get("ridge", found.attrs["damage"]))
     return {
         "passed": None if sound else False,
         "verdict": [block for block in blocks if "he estimate is" in block] + cautions or blocks,
@@ -35,7 +36,7 @@ def calibration_parts(source: Source) -> dict[str, Any]:
         "model": [],
         "assumptions": assumptions.MODELS[source.model],
         "methods": {},
-        "results": [*blocks, *model_tables(source, json.loads(found.attrs["damage"]), "Passed on to a study")],
+        "results": [*blocks, *model_tables(source, handed, "Passed on to a study")],
     }
 
 

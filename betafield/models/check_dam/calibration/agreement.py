@@ -61,6 +61,7 @@ class Agreement:
             least = self._rest_on([int(self.levels.argmax())], own)
         # The scatter that sets the weights is itself estimated, so Hotelling's quantile replaces the chi-square's.
         freedom = max(3, (self._counts[self.used] - 1).sum())
+        self._least = least
         self.limit = float(least + 2 * freedom / (freedom - 1) * special.fdtri(2, freedom - 1, CONFIDENCE))
 
     def _rest_on(self, used: list[int], own: Floats) -> float:
@@ -82,6 +83,10 @@ class Agreement:
         """The survey's errors in standard deviations, by the closed form."""
         moments = dent_moments(self._scales, severity[0], abs(severity[1]))
         return np.concatenate([self._standardised(group, moments) for group in self.used])
+
+    def log_likelihood(self, moments: Floats) -> Floats:
+        """Of ``moments``, up to a constant: a normal one, widened until the ridge is its region of ``CONFIDENCE``."""
+        return np.log(1 - CONFIDENCE) * (self.distance(moments) - self._least) / (self.limit - self._least)
 
     def distance(self, moments: Floats) -> Floats:
         """The chi-square of ``moments``, of shape (2, groups, ...)."""

@@ -1,5 +1,6 @@
 """A checked survey as numbers, and the grid of trial flows."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,3 +63,14 @@ def log_moments(mean: Floats | float, std: Floats | float) -> tuple[Floats, Floa
     """The mean and the deviation of the logarithm of a lognormal variable."""
     variance = np.log1p((np.asarray(std) / mean) ** 2)
     return np.log(mean) - variance / 2, np.sqrt(variance)
+
+
+def confidence(mean: float, std: float, count: int) -> tuple[Interval, Interval]:
+    """About 95% intervals of the mean and the deviation of a lognormal variable, from ``count`` measurements."""
+    from scipy.special import stdtrit
+
+    w, quantile = 1 + (std / mean) ** 2, float(stdtrit(count - 1, 0.975))
+    kurtosis = w**4 + 2 * w**3 + 3 * w**2 - 3
+    errors = std / mean / math.sqrt(count), math.sqrt((kurtosis - (count - 3) / (count - 1)) / (4 * count))
+    for_mean, for_std = (math.exp(min(quantile * error, 20)) for error in errors)
+    return (mean / for_mean, mean * for_mean), (std / for_std, std * for_std)

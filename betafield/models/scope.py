@@ -18,6 +18,7 @@ from betafield.schema import as_keyword
 
 #: Two variables, a coefficient, and perhaps its kind.
 Correlation = tuple[str, str, float | str] | tuple[str, str, float | str, str]
+_ONLY_SOILS = "only the c, c_gradient, phi and gamma of a slope's soils can vary from place to place"
 Lookup = Callable[[str], Formula]
 Local = Mapping[str, Formula]
 
@@ -89,6 +90,8 @@ class Scope:
 
     def _copy_at(self, places: Mapping[str, str], key: str, name: str) -> Formula:
         per = self.variables[name].per
+        if self.variables[name].field and "soil" not in places:
+            raise StudyError(key, f"'{name}' is a random field, and {_ONLY_SOILS}")
         if per is None:
             return symbol(name)
         if per not in places:
@@ -99,6 +102,7 @@ class Scope:
     def marginal(self, variable: VariableSpec, key: str) -> Marginal:
         """The distribution of ``variable`` in this cell."""
         parents = self._parents(variable, key)
+        self._check_field(variable, parents, key)
         if not parents:
             return variable.marginal(self.number, key, self.parameters)
         for parent in parents:
@@ -112,6 +116,14 @@ class Scope:
         if not used:
             return variable.marginal(self.number, key, self.parameters)
         return variable.given_others(keys, used, key, self.parameters)
+
+    def _check_field(self, variable: VariableSpec, parents: Sequence[str], key: str) -> None:
+        if variable.field and not key.startswith("variables."):
+            raise StudyError(f"{key}.field", _ONLY_SOILS)
+        if variable.field and variable.per:
+            raise StudyError(f"{key}.per", f"a random field has no copy per {variable.per}; give 'field' or 'per'")
+        if not variable.field and (fields := [name for name in parents if self.variables[name].field]):
+            raise StudyError(key, f"'{fields[0]}' is a random field, so a variable that is given it needs a field too")
 
     def _parents(self, variable: VariableSpec, key: str) -> list[str]:
         """The variables that the numbers of ``variable`` name."""

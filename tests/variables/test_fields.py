@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import betafield
 from betafield.errors import StudyError
 from betafield.models.scope import Scope
 from betafield.reliability.variables.fields import Autocorrelation, Lattice
@@ -119,6 +120,7 @@ PLAIN = {"dist": "normal", "mean": 0, "std": 1}
         (field([40, 4]), {"copulas": [{"type": "frank", "of": ["a", "b"], "tau": 0.3}]}, "by correlation only"),
         ({**PLAIN, "mean": "a"}, {}, "needs a field too"),
         (field([1e5, 1e5]), {"correlation": [("a", "b", 0.9)]}, "scales too unlike"),
+        ({**field([40, 4]), "per": "member"}, {}, "no copy per member"),
         (field([40, 0]), {}, "positive lengths"),
         (field([40, 4, 4]), {}, "horizontal, vertical"),
         (field([40, 4], "exponentail"), {}, "exponential"),
@@ -128,3 +130,15 @@ PLAIN = {"dist": "normal", "mean": 0, "std": 1}
 def test_refusals(other, ties, words):
     with pytest.raises(StudyError, match=words):
         space_of({"a": field([40, 4]), "b": other}, **ties)
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        {"model": {"type": "expression"}, "limits": {"g": {"type": "margin", "margin": "3 - twice"}}},
+        {"model": {"type": "function", "function": lambda a: 3 - a}, "limits": {"g": {"type": "margin"}}},
+    ],
+)
+def test_a_model_without_places_refuses_a_field(entries):
+    with pytest.raises(StudyError, match="'a' is a random field, and only"):
+        betafield.Study(variables={"a": field([40, 4])}, formulas={"twice": "2 * a"}, **entries).check()

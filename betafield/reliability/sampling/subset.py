@@ -115,6 +115,14 @@ def _regrow(
     return Population(*(np.concatenate(part, axis=-1) for part in zip(*states, strict=True))), step
 
 
+def more_hits(probe: Probe, stream: Stream, ladder: Ladder, chains: int, length: int) -> Floats:
+    """Hits from ``chains`` chains of this ``length``, which start in the ladder's cloud."""
+    seeds = np.arange(chains * length) * ladder.cloud.shape[1] // (chains * length)
+    hits = Population(ladder.cloud[:, seeds], np.full(seeds.size, -np.inf), np.zeros(seeds.size, bool))
+    level = Level(-1.0, 0.0, ladder.levels[-1].step if ladder.levels else 0.6)
+    return _regrow(probe, stream, hits, hits.hits, level, chains, tune=True)[0].u
+
+
 def runs(event: Event, ladder: Ladder, seed: int, name: str) -> Average:
     """Independent runs on the levels of ``ladder``, one to a block."""
     draw = functools.partial(_run, event, replace(ladder, cloud=np.empty((0, 0))), seed)

@@ -106,10 +106,6 @@ def _lattices(groups: Sequence[_Group]) -> list[Lattice]:
 
 def _refuse_ties(space: RandomSpace, fields: Collection[str]) -> None:
     """What has one value everywhere cannot follow a field at every point."""
-    for name, law in space.marginals.items():
-        if name not in fields and (parents := [one for one in getattr(law, "parents", ()) if one in fields]):
-            cause = f"'{parents[0]}' is a random field, so a variable that is given it needs a field too"
-            raise StudyError(f"variables.{name}", cause)
     for names, _ in space.joints:
         if joined := [name for name in names if name in fields]:
             raise StudyError("copulas", f"'{joined[0]}' is a random field, and fields are joined by correlation only")

@@ -28,6 +28,7 @@ class Scope:
     """The parameters of one cell, and the study's variables and formulas. ``key`` arguments are dotted paths.
 
     Reading a quantity creates the copies of ``per`` variables that it needs, so ``space`` is called last.
+    A variable with ``per: step`` is one variable here: the model is built for one step.
     """
 
     parameters: Mapping[str, float | str] = field(default_factory=dict)
@@ -35,6 +36,9 @@ class Scope:
     correlation: Sequence[Correlation] = ()
     copulas: Sequence[CopulaSpec] = ()
     formulas: NamedFormulas = field(default_factory=NamedFormulas)
+    #: The parameter that counts steps, if there is one; and whether the study has that, or evidence.
+    time: str = ""
+    assessed: bool = False
     _places: dict[str, dict[str, None]] = field(default_factory=dict)
     _added: dict[str, Marginal] = field(default_factory=dict)
 
@@ -84,12 +88,12 @@ class Scope:
         """
         return self._bind(value, key, functools.partial(self._copy_at, places, key), local=local)
 
-    def with_responses(self, text: str, key: str, response: Lookup) -> Formula:
+    def with_responses(self, text: str, key: str, response: Lookup, **places: str) -> Formula:
         """A quantity in which each name that the study does not define is ``response(name)``."""
-        return self._bind(text, key, functools.partial(self._copy_at, {}, key), response)
+        return self._bind(text, key, functools.partial(self._copy_at, places, key), response)
 
     def _copy_at(self, places: Mapping[str, str], key: str, name: str) -> Formula:
-        per = self.variables[name].per
+        per = self.variables[name].place
         if self.variables[name].field and "soil" not in places:
             raise StudyError(key, f"'{name}' is a random field, and {_ONLY_SOILS}")
         if per is None:
@@ -173,10 +177,10 @@ class Scope:
         return RandomSpace({**marginals, **self._added}, pairs, joints)
 
     def _parents_with_copies(self, law: Marginal) -> list[str]:
-        return [name for name in law.parents if self.variables[name].per] if isinstance(law, Conditional) else []
+        return [name for name in law.parents if self.variables[name].place] if isinstance(law, Conditional) else []
 
     def _copies(self, name: str) -> dict[str, str]:
-        if self.variables[name].per is None:
+        if self.variables[name].place is None:
             return {"": name}
         return {place: f"{name}[{place}]" for place in self._places.get(name, ())}
 
@@ -184,7 +188,7 @@ class Scope:
         """A variable with itself joins its copies; two ``per`` variables pair up where they meet; else all pairs."""
         stated = self.number(value, key), self.word(kind, key, nataf.KINDS) if kind not in nataf.KINDS else kind
         ours, theirs = self._copies(first), self._copies(second)
-        if first == second or self.variables[first].per is None or self.variables[second].per is None:
+        if first == second or self.variables[first].place is None or self.variables[second].place is None:
             exist = ours and theirs and (first != second or len(ours) > 1)
             return [nataf.Pair(tuple(ours.values()), tuple(theirs.values()), *stated)] if exist else []
         pairs = [nataf.Pair((name,), (theirs[place],), *stated) for place, name in ours.items() if place in theirs]

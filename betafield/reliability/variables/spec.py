@@ -140,6 +140,11 @@ class VariableSpec(Spec):
     def _accept_frozen(cls, data: Any) -> Any:
         return {"dist": data} if is_frozen(data) else data
 
+    @property
+    def place(self) -> str | None:
+        """The kind of place in the structure at which it has copies."""
+        return None if self.per == "step" else self.per
+
     def numbers(self) -> dict[str, tuple[float | str, str]]:
         """Each key that holds one number or formula, with its place in the file. A fractile makes two."""
         found = {name: (value, name) for name, value in vars(self).items() if isinstance(value, float | int | str)}

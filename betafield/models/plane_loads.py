@@ -1,6 +1,6 @@
 """The keys of a load on a plane structure whose members bend: frames and check dams write loads alike."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
@@ -27,6 +27,9 @@ Varying = Annotated[
 class LoadSpec(Spec):
     """A load at a ``node``, at a point of a ``member``, or distributed along one."""
 
+    at_a_point: ClassVar[tuple[str, ...]] = ("fx", "fy", "mz")
+    distributed: ClassVar[tuple[str, ...]] = ("qx", "qy", "qn")
+
     node: Name | None = Field(None, description="The loaded node.")
     member: Name | None = Field(None, description="The loaded member.")
     at: Number | None = Field(None, description="Where a point load stands, as a fraction of the member's length.")
@@ -37,7 +40,7 @@ class LoadSpec(Spec):
     qy: Varying | None = Field(None, description="Force a unit length along y: one value or [start, end].")
     qn: Varying | None = Field(None, description="Force a unit length toward the member's left, seen from its start.")
     between: tuple[Number, Number] | None = Field(None, description="The loaded stretch, as fractions; else all.")
-    projected: bool = Field(False, description="Whether qy is a unit of plan length, and qx a unit of height.")
+    projected: bool = Field(False, description="Whether q is a unit of the length seen along it, as on plan.")
 
     def given(self, *keys: str) -> list[str]:
         """Those of ``keys`` that have a value."""
@@ -45,11 +48,11 @@ class LoadSpec(Spec):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        point, spread = self.given("fx", "fy", "mz"), self.given("qx", "qy", "qn")
+        point, spread = self.given(*self.at_a_point), self.given(*self.distributed)
         if (self.node is None) == (self.member is None):
             raise ValueError("give either a node or a member")
         if self.node is not None:
-            for key in self.given("at", "qx", "qy", "qn", "between"):
+            for key in self.given("at", *self.distributed, "between"):
                 raise StudyError(key, "this belongs to a load on a member, not at a node")
         if not point and not spread:
             raise ValueError("the load has no value: give fx, fy or mz, or qx, qy or qn along a member")

@@ -1,84 +1,145 @@
 """From a frame's keys to its layout, with the checks that it makes sense at the mean."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
+from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, apply, number
+from betafield.mechanics.members import Members
 from betafield.models.doubts import refuse_stray_nodes
-from betafield.models.frame.spec import FrameSpec
+from betafield.models.frame.places import TURNING, span_places, strength
+from betafield.models.frame.spec import FrameLoad, FrameSpec
 from betafield.models.frame.statics import Frame
 from betafield.models.frame.structure import SAME_PLACE, Hinge, Layout, LineLoad, Load, NodeLoad, PointLoad
-from betafield.models.plane_loads import LoadSpec
+from betafield.models.limits import check_displacements, read_criterion
 from betafield.models.scope import Scope
+from betafield.models.sections import Sections
 from betafield.models.skeleton import Skeleton, refuse_mechanism
 from betafield.models.spec import Check
 from betafield.schema import as_keyword
 
-_AXES = {"fx": "x", "fy": "y", "mz": "rz", "qx": "x", "qy": "y", "qn": "n"}
 _MOST_DIVISIONS = 1000
 #: Possible hinges: ten times those of 60 storeys by 10 bays with a distributed load on every beam.
 MOST_SECTIONS = 150_000
+#: Directions at a smaller angle, in radians, are in line, to the rounding of a drawing.
+_IN_LINE = 1e-3
+_WHOLE = (number(0), number(1))
+_SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def read(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Frame:
     """The checked frame in one cell of the study."""
-    layout = _layout(spec, scope)
-    frame, skeleton = Frame(layout, scope.space(), len(checks)), layout.skeleton
+    layout = _layout(spec, scope, checks)
+    _check_needs(layout)
+    skeleton, space = layout.skeleton, scope.space()
+    points = skeleton.positions(space.names, space.mean)
+    layout = replace(layout, toward=_toward(spec, scope, skeleton, layout.members(points)))
+    frame = Frame(layout, space, len(checks))
     for fault in frame.statics.misplaced_loads():
         raise fault
-    for at in np.flatnonzero(~np.isfinite(frame.mean_loads)):
-        raise StudyError(layout.loads[at].key, "the load is undefined at the mean values")
-    for at in np.flatnonzero(~(np.isfinite(frame.mean_capacities) & (frame.mean_capacities > 0))):
-        hinge, capacity = layout.hinges[at], frame.mean_capacities[at]
-        cause = f"the plastic moment must be positive at the mean values, and is {capacity:g} at {hinge.name}"
-        raise StudyError(f"model.sections.{skeleton.sections[hinge.member]}.Mp", cause)
-    refuse_stray_nodes(skeleton, frame.points)
+    _check_numbers(frame)
+    members = layout.members(points)
+    _check_torques(frame, members)
+    refuse_stray_nodes(skeleton, points)
     freedoms = [(skeleton.nodes[node], skeleton.axes[axis]) for node, axis in np.argwhere(layout.moving)]
+    _refuse_unsolved(layout)
     refuse_mechanism(frame.statics.mechanisms.equilibrium, freedoms)
+    check_displacements(layout.criteria, skeleton, space)
     return frame
 
 
-def _layout(spec: FrameSpec, scope: Scope) -> Layout:
+def _refuse_unsolved(layout: Layout) -> None:
+    """What the solvers do not take."""
+    layout.skeleton.refuse_unusual_supports()
+    bending_only = all(kind.has("Mp") and not kind.has("compression") for kind in layout.sections.kinds.values())
+    collapse_only = all(criterion.kind == "collapse" for criterion in layout.criteria)
+    if layout.skeleton.dimensions == 3 or layout.second_order or not (bending_only and collapse_only):
+        raise StudyError("model", "only the collapse of a plane frame that yields in bending is solved")
+
+
+def _layout(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Layout:
     skeleton = spec.skeleton(scope, spec.sections, bending=True)
     divisions = scope.whole(spec.divisions, "model.divisions", least=2)
     if divisions > _MOST_DIVISIONS:
         raise StudyError("model.divisions", f"expected at most {_MOST_DIVISIONS}, got {divisions}")
-    if not spec.loads:
+    sections, second_order = Sections(spec.sections, skeleton, scope), _switch(spec.second_order, scope)
+    loads = [part for key, load in spec.acting_loads(scope) for part in _load(load, key, skeleton, scope)]
+    weights = list(_weights(sections))
+    if not spec.loads and not weights:
         raise StudyError("model.loads", "there is no load")
-    loads = [part for at, load in enumerate(spec.loads) for part in _load(load, f"model.loads.{at}", skeleton, scope)]
-    carried = defaultdict(list)
+    spanning = [load for load in loads if not isinstance(load, NodeLoad)]
+    spanning += [weight for weight in weights if not _is_plumb(skeleton, weight.member)]
+    loads = loads + weights or [NodeLoad("model.loads", number(0), int(skeleton.ends[0, 0]), "x")]
+    carried = _carried(spec, sections, scope, loads)
+    places = _places(sections, scope, spanning, carried, divisions, second_order)
+    known = ("E", "area", "Iz") + (("Iy", "G", "J") if skeleton.dimensions == 3 else ())
+    stiffness = tuple({name: section.need(name) for name in known if section.has(name)} for section in sections)
+    criteria = tuple(read_criterion(check, skeleton) for check in checks)
+    return Layout(skeleton, sections, places, tuple(loads), divisions, stiffness, carried, criteria, second_order)
+
+
+def _switch(given: bool | str, scope: Scope) -> bool:
+    """``second_order``, which a parameter may set with a word, or with 0 and 1."""
+    if isinstance(given, bool):
+        return given
+    if (value := scope.parameters.get(given)) in (0, 1):
+        return bool(value)
+    return _SWITCH[scope.word(given, "model.second_order", _SWITCH)]
+
+
+def _places(
+    sections: Sections,
+    scope: Scope,
+    loads: Sequence[PointLoad | LineLoad],
+    carried: Bools,
+    divisions: int,
+    second_order: bool,
+) -> tuple[Hinge, ...]:
+    """The sections that are checked. In second order any member may bow, so each that can yield is divided."""
+    skeleton, trial = sections.skeleton, scope.trial()
+    points, stretches = defaultdict(list), defaultdict[int, dict[tuple[Formula, Formula], str]](dict)
     for load in loads:
-        if not isinstance(load, NodeLoad):
-            carried[load.member].append(load)
-    spread = {(load.member, load.between) for load in loads if isinstance(load, LineLoad)}
-    if (count := 2 * len(skeleton.members) + (divisions - 1) * len(spread)) > MOST_SECTIONS:
+        if isinstance(load, PointLoad):
+            points[load.member].append(load)
+        else:
+            stretches[load.member][load.between] = load.key
+    for member, section in enumerate(sections if second_order else ()):
+        middle = strength(section.on(trial), number(0.5), "", carried[member], None)
+        if any(middle[name].constant != 0 for name in middle.keys() & TURNING[:4]):
+            stretches[member].setdefault(_WHOLE, "")
+    if (count := 2 * len(skeleton.members) + (divisions - 1) * sum(map(len, stretches.values()))) > MOST_SECTIONS:
         cause = f"the frame has about {count:,} possible hinges, and the limit is {MOST_SECTIONS:,}"
         raise StudyError("model.divisions", cause + "; use fewer divisions, or model a part of the frame")
-    rigid = _rigid_ends(spec, skeleton, scope, loads)
-    hinges = []
-    for member, name in enumerate(skeleton.members):
-        ends = {end: skeleton.nodes[skeleton.ends[member, end]] for end in (0, 1) if (member, end) in rigid}
-        places = _span_places(carried[member], ends, divisions)
-        for end, node in ends.items():
-            places.insert(end * len(places), (node, number(end), node))
-        for label, at, family in places:
-            copy = family if family in ends.values() else family.rstrip("+-")
-            end_of = int(at.value) if at.constant in (0, 1) else None
-            capacity = _capacity(spec, scope, name, at, f"{name}@{copy}")
-            after = end_of is None and label.endswith("+")
-            hinges.append(Hinge(f"{name}@{label}", member, at, capacity, f"{name}@{family}", end_of, after))
-    return Layout(skeleton, tuple(hinges), tuple(loads), divisions)
+    places = []
+    for member, (name, section) in enumerate(zip(skeleton.members, sections, strict=True)):
+        nodes = [skeleton.nodes[node] for node in skeleton.ends[member]]
+        rigid = {end: nodes[end] for end in (0, 1) if carried[member, 1 + end : 5 : 2].any()}
+        within = span_places(points[member], stretches[member], rigid, divisions)
+        for label, at, family in [(nodes[0], number(0), nodes[0]), *within, (nodes[1], number(1), nodes[1])]:
+            copy = family if family in nodes else family.rstrip("+-")
+            end = int(at.value) if at.constant in (0, 1) else None
+            found = strength(section, at, f"{name}@{copy}", carried[member], end)
+            after = end is None and label.endswith("+")
+            places.append(Hinge(f"{name}@{label}", member, at, found, f"{name}@{family}", end, after))
+    return tuple(places)
 
 
-def _load(spec: LoadSpec, key: str, skeleton: Skeleton, scope: Scope) -> Iterator[Load]:
+def _load(spec: FrameLoad, key: str, skeleton: Skeleton, scope: Scope) -> Iterator[Load]:
     """One part for each component of a load."""
+    axes = {name: "r" * (name[0] == "m") + name[1] for name in spec.given(*spec.at_a_point, *spec.distributed)}
+    for name in [name for name, axis in axes.items() if axis not in (*skeleton.axes, "n")]:
+        if getattr(spec, name) != 0:
+            raise StudyError(f"{key}.{name}", "a plane frame has no such load; give each node 3 coordinates")
+        del axes[name]
     if spec.node is not None:
         node = skeleton.node(spec.node, f"{key}.node")
-        for name in spec.given("fx", "fy", "mz"):
-            yield NodeLoad(f"{key}.{name}", scope.quantity(getattr(spec, name), f"{key}.{name}"), node, _AXES[name])
+        for name, axis in axes.items():
+            yield NodeLoad(f"{key}.{name}", scope.quantity(getattr(spec, name), f"{key}.{name}"), node, axis)
         return
     member = skeleton.member(str(spec.member), f"{key}.member")
 
@@ -88,27 +149,41 @@ def _load(spec: LoadSpec, key: str, skeleton: Skeleton, scope: Scope) -> Iterato
     if spec.at is not None:
         at = quantity(spec.at, "at")
         end = next((end for end in (0, 1) if at.constant is not None and abs(at.value - end) <= SAME_PLACE), None)
-        if end is not None and spec.mz is not None:
-            raise StudyError(f"{key}.mz", "a moment at a member's end acts on the node: give it with node")
-        for name in spec.given("fx", "fy", "mz"):
+        for name, axis in axes.items():
             value = quantity(getattr(spec, name), name)
             if end is None:
-                yield PointLoad(f"{key}.{name}", value, member, _AXES[name], at)
+                yield PointLoad(f"{key}.{name}", value, member, axis, at)
+            elif axis.startswith("r"):
+                raise StudyError(f"{key}.{name}", "a moment at a member's end acts on the node: give it with node")
             else:
-                yield NodeLoad(f"{key}.{name}", value, int(skeleton.ends[member, end]), _AXES[name])
+                yield NodeLoad(f"{key}.{name}", value, int(skeleton.ends[member, end]), axis)
+        return
     first, last = (quantity(end, "between") for end in spec.between or (0.0, 1.0))
-    for name in spec.given("qx", "qy", "qn"):
+    for name, axis in axes.items():
         given = getattr(spec, name)
         parts = zip(given, [(1.0, 0.0), (0.0, 1.0)], strict=True) if isinstance(given, tuple) else [(given, (1.0, 1.0))]
         for size, shape in parts:
-            yield LineLoad(
-                f"{key}.{name}", quantity(size, name), member, _AXES[name], (first, last), shape, spec.projected
-            )
+            yield LineLoad(f"{key}.{name}", quantity(size, name), member, axis, (first, last), shape, spec.projected)
 
 
-def _rigid_ends(spec: FrameSpec, skeleton: Skeleton, scope: Scope, loads: Sequence[Load]) -> set[tuple[int, int]]:
-    """The (member, end) pairs that can carry a moment."""
-    rigid = {(member, end) for member in range(len(skeleton.members)) for end in (0, 1)}
+def _weights(sections: Sections) -> Iterator[LineLoad]:
+    upward = sections.skeleton.axes[sections.skeleton.dimensions - 1]
+    for member, section in enumerate(sections):
+        if (weight := section.get("weight")) is not None and weight.constant != 0:
+            yield LineLoad(section.key("unit_weight"), apply("neg", weight), member, upward, _WHOLE, (1.0, 1.0), False)
+
+
+def _is_plumb(skeleton: Skeleton, member: int) -> bool:
+    """Whether a member stands upright in every sample, so that its weight does not bend it."""
+    size = skeleton.dimensions
+    foot, head = (skeleton.coordinates[node * size : (node + 1) * size - 1] for node in skeleton.ends[member])
+    return foot == head
+
+
+def _carried(spec: FrameSpec, sections: Sections, scope: Scope, loads: Sequence[Load]) -> Bools:
+    """(members, forces): those that no pin releases. In space a pin is a ball joint, which frees the torque too."""
+    skeleton, plane = sections.skeleton, sections.skeleton.dimensions == 2
+    carried = np.ones((len(skeleton.members), 3 if plane else 6), bool)
     for name, pins in spec.pinned.items():
         member = skeleton.member(name, f"model.pinned.{name}")
         nodes = [skeleton.nodes[node] for node in skeleton.ends[member]]
@@ -116,76 +191,95 @@ def _rigid_ends(spec: FrameSpec, skeleton: Skeleton, scope: Scope, loads: Sequen
             if pin not in nodes and as_keyword(pin) not in ("start", "end"):
                 cause = f"'{pin}' is not an end of this member; choose from {nodes[0]}, {nodes[1]}, start, end"
                 raise StudyError(f"model.pinned.{name}", cause)
-            rigid.discard((member, nodes.index(pin) if pin in nodes else int(as_keyword(pin) == "end")))
+            end = nodes.index(pin) if pin in nodes else int(as_keyword(pin) == "end")
+            carried[member, 1 + end : 5 : 2] = carried[member, 5:] = False
     trial = scope.trial()  # a pin must not leave a copy of a variable behind
-    for member, end in sorted(rigid):
-        if _capacity(spec, trial, skeleton.members[member], number(end), "").constant == 0:
-            rigid.discard((member, end))
-    # A lone member end at a node that turns freely carries no moment, as at a pinned support or a cantilever's tip.
-    meeting = Counter(skeleton.ends[place] for place in rigid)
-    turned = {load.node for load in loads if isinstance(load, NodeLoad) and load.axis == "rz"}
-    lone = {node for node, ends in meeting.items() if ends == 1 and not skeleton.held[node, 2] and node not in turned}
-    return {place for place in rigid if skeleton.ends[place] not in lone}
+    for member, force in np.argwhere(carried[:, 1:]).tolist():
+        capacity = sections[member].on(trial).get(TURNING[force], force % 2, "")
+        carried[member, 1 + force] = capacity is None or capacity.constant != 0
+    if plane:
+        # A lone member end at a node that turns freely carries no moment, as at a pinned support or a cantilever's tip.
+        lone = (np.bincount(skeleton.ends[carried[:, 1:]], minlength=len(skeleton.nodes)) == 1) & ~skeleton.held[:, 2]
+        lone[[load.node for load in loads if isinstance(load, NodeLoad) and load.axis == "rz"]] = False
+        lone[[spring.node for spring in skeleton.springs if spring.axis == 2]] = False
+        carried[:, 1:] &= ~lone[skeleton.ends]
+    return carried
 
 
-def _span_places(
-    loads: Sequence[PointLoad | LineLoad], ends: dict[int, str], divisions: int
-) -> list[tuple[str, Formula, str]]:
-    """Label, position and family of each section within a member that carries ``loads`` and has rigid ``ends``."""
-    points: dict[str, Formula] = {}
-    places: dict[str, tuple[Formula, str]] = {}
-    for load in sorted((load for load in loads if isinstance(load, PointLoad)), key=lambda load: load.axis != "rz"):
-        label = _find(load.at, points) or _label(load.at, load.key)
-        if label not in points:
-            points[label] = load.at
-            places.update({label + side: (load.at, label + side) for side in ("-+" if load.axis == "rz" else [""])})
-    anchors = [(at, label) for label, (at, _) in places.items()] or [(number(0.5), "span")]
-    anchors += [(number(end), node) for end, node in ends.items()]
-    taken = {"0": number(0), "1": number(1), **points}
-    for stretch, key in {load.between: load.key for load in loads if isinstance(load, LineLoad)}.items():
-        for step in range(divisions + 1):
-            at = _blend(*stretch, number(step / divisions))
-            if _find(at, taken) is None:
-                label = _label(at, key, f".{step}")
-                taken[label], places[label] = at, (at, _family(at, anchors))
-    ordered = sorted(places.items(), key=lambda place: (place[1][0].constant is None, place[1][0].value))
-    return [(label, at, family) for label, (at, family) in ordered]
+def _toward(spec: FrameSpec, scope: Scope, skeleton: Skeleton, members: Members) -> Floats | None:
+    """In space, each member's own y at the mean, so that random coordinates cannot turn its section round."""
+    if skeleton.dimensions == 2:
+        if spec.orientation:
+            raise StudyError(
+                "model.orientation", "a plane frame bends in its plane only; give each section that I and Mp"
+            )
+        return None
+    toward = members.across.copy()
+    for name, given in spec.orientation.items():
+        key = f"model.orientation.{name}"
+        member = skeleton.member(name, key)
+        if isinstance(given, tuple):
+            if len(given) != 3:
+                raise StudyError(key, f"expected an angle or a vector of 3 numbers, got {len(given)}")
+            toward[member] = [scope.number(part, key) for part in given]
+        elif isinstance(given, str) and given not in scope and given.lower() in skeleton.axes[:3]:
+            toward[member] = np.eye(3)[skeleton.axes.index(given.lower())]
+        else:
+            angle = np.radians(scope.number(given, key))
+            toward[member] = np.round([np.cos(angle), np.sin(angle)], 15) @ members.own_axes[member, 1:3, :3]
+        if np.linalg.norm(np.cross(members.along[member], toward[member])) <= _IN_LINE * np.linalg.norm(toward[member]):
+            raise StudyError(key, "this must point across the member, toward the depth of its section")
+    return replace(members, toward=toward).across
 
 
-def _find(at: Formula, known: dict[str, Formula]) -> str | None:
-    """The label of a known place that is the same as ``at``."""
-    for label, other in known.items():
-        if other == at or (not (other.names or at.names) and abs(other.value - at.value) <= SAME_PLACE):
-            return label
-    return None
+def _check_needs(layout: Layout) -> None:
+    """Refuse a limit that the sections' keys cannot serve."""
+    for criterion in layout.criteria:
+        if criterion.kind == "displacement" or (criterion.kind == "collapse" and layout.second_order):
+            continue
+        if not layout.hinges and not any(kind.has("Mp") for kind in layout.sections.kinds.values()):
+            raise StudyError(
+                criterion.key, "every member is elastic, so this limit cannot be reached; give a section 'Mp'"
+            )
+    needing = ["second_order"] * layout.second_order + [c.key for c in layout.criteria if c.kind != "collapse"]
+    for member, section in enumerate(layout.sections):
+        if not section.kind.given:
+            raise StudyError(
+                section.key("Mp") + ".Mp", "this is required, or E, area and I for a member that stays elastic"
+            )
+        for name in layout.needs(member) if needing else ():
+            if not section.has(name):
+                both = name in ("Iy", "Iz") and not (section.has("Iy") or section.has("Iz"))
+                section.need("I" if both else name, f"{needing[0]} needs every member's stiffness")
 
 
-def _label(at: Formula, key: str, suffix: str = "") -> str:
-    return f"load{key.split('.')[2]}{suffix}" if at.names else f"{at.value:.6f}".rstrip("0")
+def _check_numbers(frame: Frame) -> None:
+    """Refuse loads, capacities, sizes and springs that make no sense at the mean values."""
+    layout, skeleton, space = frame.layout, frame.layout.skeleton, frame.space
+    named = [(place, name) for place in layout.hinges for name in place.strength if name[:2] not in ("Me", "Te")]
+    capacities = Quantities([place.strength[name] for place, name in named], space.names)(space.mean)
+    for at in np.flatnonzero(~(np.isfinite(capacities) & (capacities > 0))):
+        place, name = named[at]
+        if name not in layout.sections[place.member].kind.stated:
+            layout.sections.check(space)
+        what = "plastic moment" if name.startswith("M") else "capacity"
+        cause = f"the {what} must be positive at the mean values, and is {capacities[at]:g} at {place.name}"
+        raise StudyError(layout.sections[place.member].key(name), cause)
+    layout.sections.check(space)
+    for at in np.flatnonzero(~np.isfinite(frame.mean_loads)):
+        raise StudyError(layout.loads[at].key, "the load is undefined at the mean values")
+    for node, axis, formula in skeleton.springs:
+        if not 0 < (value := Quantities([formula], space.names)(space.mean)[0]) < np.inf:
+            key = f"model.springs.{skeleton.nodes[node]}.{skeleton.axes[axis]}"
+            raise StudyError(key, f"expected a positive stiffness at the mean values, got {value:g}")
 
 
-def _family(at: Formula, anchors: Sequence[tuple[Formula, str]]) -> str:
-    """A trial position belongs to the nearest of a member's own hinges; on a tie, to the one in the span."""
-    fixed = [(place.value, label) for place, label in anchors if not place.names]
-    if at.names or not fixed:
-        return anchors[0][1]
-    # Of the two sections beside an applied moment, the one that faces the position is the nearer.
-    nudge = {"-": -SAME_PLACE, "+": SAME_PLACE}
-    return min(fixed, key=lambda anchor: round(abs(anchor[0] + nudge.get(anchor[1][-1], 0.0) - at.value), 9))[1]
-
-
-def _blend(start: Formula, end: Formula, share: Formula) -> Formula:
-    """(1 - share) start + share end."""
-    if share.constant in (0, 1) or start == end:
-        return end if share.constant == 1 else start
-    return apply("+", apply("*", apply("+", number(1), apply("neg", share)), start), apply("*", share, end))
-
-
-def _capacity(spec: FrameSpec, scope: Scope, member: str, at: Formula, hinge: str) -> Formula:
-    section = spec.members[member][2]
-    given = spec.sections[section].Mp
-    ends = given if isinstance(given, tuple) else (given, given)
-    if at.constant in (0, 1):
-        ends = (ends[int(at.value)],) * 2
-    start, end = (scope.quantity(value, f"model.sections.{section}.Mp", member=member, hinge=hinge) for value in ends)
-    return _blend(start, end, at)
+def _check_torques(frame: Frame, members: Members) -> None:
+    """Refuse a moment that would twist a member whose torque is released."""
+    twisting: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(3))
+    for load, size in zip(frame.layout.loads, frame.mean_loads, strict=True):
+        if isinstance(load, PointLoad) and load.axis[0] == "r" and not frame.layout.carried[load.member, 5:].all():
+            twisting[load.member, load.key.rpartition(".")[0]]["xyz".index(load.axis[1])] += size or 1.0
+    for (member, key), moment in twisting.items():
+        if abs(moment @ members.along[member]) > _IN_LINE * np.linalg.norm(moment):
+            raise StudyError(key, "this moment twists a pinned member; split the member there, and put it on that node")

@@ -10,7 +10,6 @@ import numpy as np
 from betafield.arrays import Floats, Ints
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
-from betafield.mechanics.members import Members
 from betafield.mechanics.spans import free_moment, point_forces
 from betafield.models.frame.structure import SAME_PLACE, Layout, LineLoad, NodeLoad, PointLoad
 from betafield.reliability.variables.space import RandomSpace
@@ -34,9 +33,9 @@ class Statics:
 
     def __init__(self, layout: Layout, values: Mapping[str, float], flat: float = 0.0) -> None:
         self.layout, self.values, self._flat, skeleton = layout, values, flat, layout.skeleton
-        points = np.array([c.evaluate(values) if c.names else c.value for c in skeleton.coordinates]).reshape(-1, 2)
+        points = np.array([c.evaluate(values) if c.names else c.value for c in skeleton.coordinates])
         self.at = np.array([h.at.evaluate(values) if h.at.names else h.at.value for h in layout.hinges], float)
-        self.members = Members.between(points, skeleton.ends, layout.moving)
+        self.members = layout.members(points.reshape(len(skeleton.nodes), -1))
 
     @cached_property
     def mechanisms(self) -> "Mechanisms":

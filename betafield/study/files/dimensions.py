@@ -11,16 +11,18 @@ from betafield.study.files.units import is_scaled, leading_unit, parse_unit
 
 #: For the powers of force and length: what it is called, and its keys.
 _QUANTITIES: dict[tuple[float, float], tuple[str, str]] = {
-    (1, 0): ("a force", "tension compression fx fy fz"),
+    (1, 0): ("a force", "tension compression np fx fy fz"),
     (1, 1): ("a moment", "mp mpy mpz tp mx my mz"),
     (1, -1): ("a force per length", "q qx qy qz qn"),
     (1, -2): ("a stress", "e g yield_stress c"),
     (1, -3): ("a weight per volume", "unit_weight gamma"),
-    (0, 1): ("a length", "x y z diameter thickness top"),
+    (0, 1): ("a length", "x y z diameter thickness width depth flange_thickness web_thickness top"),
+    (0, 0): ("a factor on the member's length", "buckling_length"),
     (0, 2): ("an area", "area"),
     (0, 4): ("a second moment of area", "i iy iz j"),
 }
 _POWERS = {key: powers for powers, (_, keys) in _QUANTITIES.items() for key in keys.split()}
+_OF_SPRINGS = dict.fromkeys("xyz", (1.0, -1.0)) | dict.fromkeys(("rx", "ry", "rz"), (1.0, 1.0))
 _UNIT_WORD = rf"(?:{'|'.join((*COMMON[UNIT], UNIT))})[\s:=は]*(?:in )?"
 _STATED = re.compile(rf"(?i)(?:[(\[【](?:{_UNIT_WORD})?|{_UNIT_WORD}|\bin )([^()\[\]【】]+)")
 
@@ -41,10 +43,15 @@ def with_dimensions(sheet: Sheet, subject: str, model: str) -> Sheet:
     checked = subject != "model.loads" or model in ("truss", "frame")
     headings = []
     for one in sheet.headings:
-        powers = _POWERS.get(re.sub("_(?:start|end)$", "", one.key))
+        powers = (_OF_SPRINGS if subject == "model.springs" else _POWERS).get(re.sub("_(?:start|end)$", "", one.key))
         if powers and checked:
             _check(sheet, one, powers)
-        bare = powers and not (one.unit or one.factor) and all(other.key != UNIT for other in sheet.headings)
+        bare = (
+            powers
+            and any(powers)
+            and not (one.unit or one.factor)
+            and all(other.key != UNIT for other in sheet.headings)
+        )
         headings.append(replace(one, unit=_label(labels, powers)) if powers and bare else one)
     return replace(sheet, headings=headings)
 
@@ -63,6 +70,8 @@ def _check(sheet: Sheet, heading: Heading, powers: tuple[float, float]) -> None:
     cause = f"'{heading.key}' is {_QUANTITIES[powers][0]}, which the unit of '{heading.text}' is not"
     remedy = f'correct the column, or multiply it, as in columns: {{"{heading.text}": {heading.key} * FACTOR}}'
     # kN/m for kN m, or kN/m2 for kN/m3, is a usual slip of the pen. A stress in place of a force is another number.
-    if powers == (1, 0) or (powers == (1, 1) and given != (1, -1)):
+    # So is a catalogue's weight a metre in place of the weight of the material.
+    per_metre = heading.key == "unit_weight" and given == (1, -1)
+    if powers in ((1, 0), (0, 0)) or (powers == (1, 1) and given != (1, -1)) or per_metre:
         raise StudyError(sheet.grid.place(sheet.line), f"{cause}; {remedy}", sheet.grid.file)
     doubt(sheet.grid.file, sheet.grid.place(sheet.line), f"{cause}; {remedy}")

@@ -49,7 +49,9 @@ def read_entries(
         sheet = read_sheet(grid, one, spellings, usable, names, index="name" if "name" in keys else "")
         refuse_unknown(sheet, usable, keys)
         sheet = qualified(sheet, usable, spellings, pattern)
-        if pattern.startswith("model.") and not pattern.startswith(("model.supports", "model.damage")):
+        if pattern.startswith("model.") and not pattern.startswith(
+            ("model.supports", "model.damage", "model.orientation")
+        ):
             sheet = with_dimensions(sheet, pattern, model)
         tables.append(tabulate(sheet, usable, names))
         if not tables[-1].rows:

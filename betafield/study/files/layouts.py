@@ -5,7 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from betafield.models.shapes import SIZES
+from betafield.schema import as_number
+from betafield.study.files.headings import spellings_of, squeezed
 from betafield.study.files.matrix import RANK, kind_named
+from betafield.study.files.options import OTHERS
 from betafield.study.files.supports import AXES, held_axes, with_plain_marks
 from betafield.study.files.table import Row, Table
 from betafield.study.files.variable_rows import LISTS, variable
@@ -17,6 +21,7 @@ class Layout:
 
     With a column ``name``, the table is a mapping by it, and otherwise a list. The columns of a table of ``record``
     rows are the keys that the schema has there, and its ``own``. ``prepare`` looks at the table as a whole.
+    A named row whose entry is None is left out.
     """
 
     entry: Callable[[Table, Row], Any]
@@ -37,7 +42,7 @@ class Layout:
             if name in rows:
                 raise table.refusal(row, f"the name '{name}' is given twice, here and in {rows[name].place}")
             rows[name] = row
-        return {name: self.entry(table, row) for name, row in rows.items()}
+        return {name: entry for name, row in rows.items() if (entry := self.entry(table, row)) is not None}
 
 
 def _single(key: str) -> Callable[[Table, Row], Any]:
@@ -83,6 +88,41 @@ def _record(table: Table, row: Row) -> dict[str, Any]:
         elif key not in ("name", "label"):
             record[key] = value
     return record
+
+
+def _section(table: Table, row: Row) -> dict[str, Any]:
+    record = _record(table, row)
+    if "shape" not in record and OTHERS in table.source.columns:
+        # An export lists some sizes beside the area. Without a shape they say nothing.
+        return {key: cell for key, cell in record.items() if key not in SIZES}
+    shape = _SHAPES.get(squeezed(record.get("shape", "")))
+    return record | {"shape": shape} if shape else record
+
+
+def _load(table: Table, row: Row) -> dict[str, Any]:
+    """A cell lists its cases as ``snow; wind``, or with factors as ``snow: 1; wind: 0.6``."""
+    record = _record(table, row)
+    if (text := record.get("cases")) is None:
+        return record
+    if re.search(r"\d,\d", text):
+        raise table.refusal(row, f"write the factors in '{text}' with a decimal point, and a space between cases")
+    parts = [re.split(r"\s*[:=]\s*", part.strip(), maxsplit=1) for part in re.split("[;,、]", text) if part.strip()]
+    factors = {name: as_number(factor[0]) if any(factor) else 1.0 for name, *factor in parts}
+    if len(factors) < len(parts):
+        raise table.refusal(row, f"a case is given twice in '{text}'")
+    return record | {"cases": factors}
+
+
+def _orientation(table: Table, row: Row) -> Any:
+    if not row.cells.keys() & {"x", "y", "z"}:
+        return row.cells.get("angle")
+    if "angle" in row.cells:
+        raise table.refusal(row, "give either an angle or a vector")
+    return table.required(row, "x", "y", "z")
+
+
+def _pins(table: Table, row: Row) -> list[str] | None:
+    return re.split(r"\s*[,;]\s*|\s+", str(row.cells["pinned"])) if "pinned" in row.cells else None
 
 
 def _layer(table: Table, row: Row) -> dict[str, Any]:
@@ -155,6 +195,7 @@ _LOAD_COLUMNS = {
     "node": ("node no", "node id", "joint", "節点", "節点番号", *_ON_NODES),
     "member": ("member no", "member id", "frame", *_MEMBER[1:]),
     **{f"f{axis}": (f"p{axis}", f"force {axis}") for axis in "xyz"},
+    "cases": ("load cases", "荷重ケース"),
     **_keys("mz", "at", "x1", "x2", "q", "qx", "qy", "qn"),
 }
 _PAIR_COLUMNS = {
@@ -169,11 +210,33 @@ _SECTION_COLUMNS = {
     "area": ("a", "断面積"),
     "i": ("moment of inertia", "second moment of area", "断面二次モーメント"),
     "mp": ("mpl", "plastic moment", "全塑性モーメント"),
-    "diameter": ("d", "外径"),
-    "thickness": ("t", "板厚", "肉厚"),
+    "np": ("npl", "squash load", "降伏軸力"),
+    "g": ("shear modulus", "せん断弾性係数"),
+    "j": ("it", "torsion constant", "ねじり定数"),
+    "shape": ("形状",),
+    "diameter": ("d", "outer diameter", "外径"),
+    "thickness": ("t", "wall thickness", "板厚", "肉厚"),
+    "width": ("b", "bf", "幅"),
+    "depth": ("h", "height", "せい", "高さ"),
+    "flange_thickness": ("tf", "フランジ厚"),
+    "web_thickness": ("tw", "ウェブ厚"),
+    "buckling_curve": ("curve", "座屈曲線"),
+    "buckling_length": ("buckling length factor", "effective length factor"),
     "yield_stress": ("σy", "fy", "yield strength", "降伏応力", "降伏応力度", "降伏点"),
     "unit_weight": ("γ", "単位体積重量"),
     **_keys("tension", "compression"),
+}
+_SHAPES = spellings_of(
+    {
+        "tube": ("chs", "pipe", "鋼管"),
+        "box": ("rhs", "shs", "角形鋼管"),
+        "i_section": ("h-section", "i-beam", "h形鋼"),
+    }
+)
+_AT_NODE = {"name": (*_named(*_NODE, "support", "支点")["name"], *_ON_NODES)}
+_SPRING_COLUMNS = {
+    axis: (f"k{axis}", f"c{axis}", *(word for word in words if not word.startswith(("fix", "restraint"))))
+    for axis, words in _AXIS_COLUMNS.items()
 }
 _LAYER_COLUMNS = {
     **_ROW_LABEL,
@@ -201,7 +264,7 @@ LAYOUTS = {
     "model.supports": Layout(
         held_axes,
         {
-            "name": (*_named(*_NODE, "support", "支点")["name"], *_ON_NODES),
+            **_AT_NODE,
             "held": ("axes", "held axes", "fixed", "拘束"),
             **_AXIS_COLUMNS,
         },
@@ -209,9 +272,14 @@ LAYOUTS = {
         prepare=with_plain_marks,
     ),
     "model.sections": Layout(
-        _record, _SECTION_COLUMNS, ["name", "shape", "interaction", "buckling_curve"], record=True
+        _section, _SECTION_COLUMNS, ["name", "shape", "interaction", "buckling_curve"], record=True
     ),
-    "model.loads": Layout(_record, _LOAD_COLUMNS, ["label", "node", "member", "projected"], record=True),
+    "model.springs": Layout(lambda table, row: _record(table, row) or None, _AT_NODE | _SPRING_COLUMNS, ["name"]),
+    "model.orientation": Layout(
+        _orientation, {**_named(*_MEMBER), "angle": ("orientation", "rotation"), **_keys(*"xyz")}, ["name"]
+    ),
+    "model.pinned": Layout(_pins, {**_named(*_MEMBER), "pinned": ("pins", "pinned at")}, ["name", "pinned"]),
+    "model.loads": Layout(_load, _LOAD_COLUMNS, ["label", "node", "member", "projected", "cases"], record=True),
     "model.layers": Layout(_layer, _LAYER_COLUMNS, ["label"], record=True),
     "model.layers.*.top": _POLYLINE,
     "model.ground": _POLYLINE,

@@ -104,6 +104,9 @@ def held_axes(table: Table, row: Row) -> list[str | float]:
     text = str(row.cells.get("held", "")).lower()
     if re.search(r"\d,\d", text):
         raise table.refusal(row, f"write the direction in '{text}' with a decimal point")
+    if re.fullmatch(r"[01]{2,}|123|1[23]|23", text):
+        cause = f"'{text}' is read as a held direction in degrees; if it marks axes, name them, and if not, add °"
+        doubt(table.file, row.place, cause)
     found = re.findall(r"([-+]?\d*\.?\d+)\b|u?(r[xyz]|[xyz](?=[urxyz]*\b))|(\w+)", text)
     listed = [float(angle) if angle else axis or word for angle, axis, word in found]
     return listed + [axis for axis in AXES if axis in row.cells]

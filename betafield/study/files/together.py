@@ -10,7 +10,7 @@ from betafield.study.files.table import Table
 
 #: Keys of loads that act out of the x-y plane, and keys of sections that only a frame in space has.
 _LOADS_IN_SPACE = ("fz", "mx", "my", "qz")
-_SECTIONS_IN_SPACE = ("g", "j", "iy", "iz", "mpy", "mpz", "tp")
+_SECTIONS_IN_SPACE = ("g", "j", "iy", "mpy", "tp")
 
 
 def entry(mapping: Any, key: str, kind: type = dict) -> Any:
@@ -44,7 +44,7 @@ def _name_families(document: dict[str, Any], table: Table) -> None:
 
 
 def _spread_over_nodes(model: dict[str, Any], tables: Mapping[str, list[Table]]) -> None:
-    """A row of supports or loads may be for several numbered nodes, as in ``1,4-6``."""
+    """A row of supports, springs or loads may be for several numbered nodes, as in ``1,4-6``."""
     nodes = {
         as_name(name) for name in entry(model, "nodes") if isinstance(name, str | int | float) and str(name).strip()
     }
@@ -57,15 +57,16 @@ def _spread_over_nodes(model: dict[str, Any], tables: Mapping[str, list[Table]])
             return [name]
         return [str(number) for span in spans for number in range(span[0], span[-1] + 1)]
 
-    supports = entry(model, "supports")
-    for table in tables.get("model.supports", ()):
-        for row in table.rows:
-            if (names := listed(row.cells["name"])) != [row.cells["name"]]:
-                axes = supports.pop(row.cells["name"])
-                for name in names:
-                    if name in supports:
-                        raise table.refusal(row, f"the node '{name}' has a support in another row too")
-                    supports[name] = list(axes)
+    for kind in ("support", "spring"):
+        at_nodes = entry(model, f"{kind}s")
+        for table in tables.get(f"model.{kind}s", ()):
+            for row in table.rows:
+                if (names := listed(row.cells["name"])) != [row.cells["name"]] and row.cells["name"] in at_nodes:
+                    axes = at_nodes.pop(row.cells["name"])
+                    for name in names:
+                        if name in at_nodes:
+                            raise table.refusal(row, f"the node '{name}' has a {kind} in another row too")
+                        at_nodes[name] = axes.copy()
     if "model.loads" in tables:
         loads = entry(model, "loads", list)
         loads[:] = [
@@ -95,7 +96,9 @@ def _is_plane(document: dict[str, Any], model: dict[str, Any]) -> bool:
     sections = set().union(*map(_keys_given, entry(model, "sections").values()))
     loads = set().union(*map(_keys_given, entry(model, "loads", list)))
     springs = set().union(*map(_keys_given, entry(model, "springs").values()))
-    if loads & set(_LOADS_IN_SPACE) or sections & set(_SECTIONS_IN_SPACE) or springs & {"z", "rx", "ry"}:
+    if loads & set(_LOADS_IN_SPACE) or springs & {"z", "rx", "ry"}:
+        return False
+    if kind == "frame" and (sections & set(_SECTIONS_IN_SPACE) or entry(model, "orientation")):
         return False
     # A frame that is held out of its plane may be a floor under its own weight, or may buckle sideways.
     may_leave = kind == "frame" and ("unit_weight" in sections or "second_order" in _keys_given(model))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from betafield.errors import StudyError
-from betafield.formulas.parser import parse
+from betafield.formulas.parser import NAME, parse
 from betafield.formulas.tree import Formula
 from betafield.schema import as_keyword
 from betafield.study.files.table import Table
@@ -15,7 +15,7 @@ from betafield.study.files.units import PERCENT, Unit, check_consistent, leading
 from betafield.study.files.variable_rows import LEVELS
 
 _SAME_UNIT = ("+", "neg", "abs", "min", "max", "hypot", "<", "<=", ">", ">=", "==", "!=")
-_LENGTHS_MATTER = ("unit_weight", "buckling_curve")
+_LENGTHS_MATTER = ("unit_weight", "buckling_curve", "length")
 
 
 def label_and_check(document: dict[str, Any], tables: Mapping[str, list[Table]]) -> None:
@@ -41,23 +41,36 @@ def label_and_check(document: dict[str, Any], tables: Mapping[str, list[Table]])
     for key in ("formulas", "limits") if labels else ():
         for place, text in _texts(entry(document, key), key):
             formulas.unit(text, place)
-    check_consistent(_of_model(entry(document, "model"), tables, formulas), "model")
+    check_consistent(_of_model(document, tables, formulas), "model")
 
 
-def _of_model(model: dict[str, Any], tables: Mapping[str, list[Table]], formulas: "_Formulas") -> dict[str, Unit]:
+def _of_model(document: dict[str, Any], tables: Mapping[str, list[Table]], formulas: "_Formulas") -> dict[str, Unit]:
     found: dict[str, Unit | None] = {}
-    sections = entry(model, "sections").values()
+    model = entry(document, "model")
+    sections = [one for one in entry(model, "sections").values() if isinstance(one, dict)]
+    words = {as_keyword(key) for one in sections for key in one}
+    if not any("length" in entry(document, key) for key in ("parameters", "sweep", "variables", "formulas")):
+        words |= {
+            word for _, text in _texts([sections, entry(document, "formulas")], "") for word in NAME.findall(text)
+        }
     # The forces in a truss depend on its shape alone, so its nodes may have a length unit of their own.
     any_scale = as_keyword(entry(model, "type", str)) == "truss" and not entry(model, "springs")
-    any_scale &= not any(as_keyword(key) in _LENGTHS_MATTER for one in sections if isinstance(one, dict) for key in one)
+    any_scale &= words.isdisjoint(_LENGTHS_MATTER)
     for key, group in tables.items():
         if key.startswith("model.") and not key.startswith("model.damage") and not (any_scale and key == "model.nodes"):
             for table in group:
                 for name, label in table.unit_labels().items():
                     found[f"{name} of {Path(table.file).name}"] = leading_unit(label)
-    for key in ("sections", "loads", "layers") if formulas.labels else ():
+    for key in ("sections", "springs", "loads", "layers") if formulas.labels else ():
         for place, text in _texts(entry(model, key, object), f"model.{key}"):
-            if as_keyword(place.rpartition(".")[2]) not in ("node", "member", "name"):
+            if as_keyword(place.rpartition(".")[2]) not in (
+                "node",
+                "member",
+                "name",
+                "shape",
+                "buckling_curve",
+                "interaction",
+            ):
                 found[f"{place} ({formulas.described(text)})"] = formulas.unit(text, place)
     return {name: unit for name, unit in found.items() if unit}
 

@@ -13,25 +13,31 @@ LOAD_CASE = "load_case"
 _FORCES = ("fx", "fy", "fz", "mx", "my", "mz", "qx", "qy", "qz", "qn")
 
 
+def _as_case(value: Any) -> str:
+    name = as_name(value)
+    if any(mark in name for mark in ",;"):
+        raise ValueError(f"'{name}' would be one case; write several as a list, such as [snow, wind]")
+    if not isinstance(as_number(name), str):
+        raise ValueError(f"a case needs a name that is not a number, such as LC{name}")
+    return name
+
+
 def _as_factors(value: Any) -> dict[str, float | str]:
     """A name, a list of names, or factors by name."""
     names = value if isinstance(value, Mapping | list | tuple) else [value]
     pairs = value.items() if isinstance(value, Mapping) else [(name, 1.0) for name in names]
     factors: dict[str, float | str] = {}
     for given, factor in pairs:
-        name = as_name(given)
+        name = _as_case(given)
         if name in factors:
             raise StudyError(name, "this case is given twice")
-        if any(mark in name for mark in ",;"):
-            raise ValueError(f"'{name}' would be one case; write several as a list, such as [snow, wind]")
-        if not isinstance(as_number(name), str):
-            raise ValueError(f"a case needs a name that is not a number, such as LC{name}")
         factors[name] = as_number(factor)
     if not factors:
         raise ValueError("there is no case; leave the key out for a load that acts in all of them")
     return factors
 
 
+CaseName = Annotated[str, BeforeValidator(_as_case)]
 Factors = Annotated[
     dict[str, float | str],
     BeforeValidator(_as_factors),

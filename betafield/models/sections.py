@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from betafield.arrays import Floats, Ints
 from betafield.errors import StudyError
 from betafield.formulas.parser import parse
 from betafield.formulas.quantities import Quantities
@@ -47,6 +48,7 @@ _DERIVED = {
 }
 _CAPACITIES = ("tension", "compression", "Np")
 _MAY_VANISH = (*_CAPACITIES, "Mp", "Mpy", "Mpz", "Tp", "yield_stress", "unit_weight")
+_MISSING = number(np.nan)
 _WORDS = ("shape", "buckling_curve", "interaction")
 
 
@@ -192,7 +194,8 @@ class Sections:
     """Each member's section, by the member's index. Make it before ``scope.space()``, and ``check`` it after."""
 
     def __init__(self, specs: Mapping[str, SectionSpec], skeleton: Skeleton, scope: Scope) -> None:
-        self.skeleton = skeleton
+        self.skeleton, self._scope = skeleton, scope
+        self._tables: dict[str, tuple[Quantities, Ints]] = {}
         self.kinds = {name: Kind(name, specs[name], scope) for name in dict.fromkeys(skeleton.sections)}
         rows = zip(skeleton.sections, skeleton.members, skeleton.lengths, strict=True)
         self._sections = [Section(self.kinds[name], member, length, scope) for name, member, length in rows]
@@ -230,6 +233,21 @@ class Sections:
                         cause = f"expected at most {most}, which is {room:g}, {got}; are all sizes in one unit?"
                         raise StudyError(section.key(name), cause)
 
+    def values(self, rule: str, space: RandomSpace, x: Floats) -> Floats:
+        """A formula of the properties in each member, at the vector ``x``; NaN where one of them is missing."""
+        if rule not in self._tables:
+            trial, names, distinct = self._scope.trial(), set(space.names), dict[Formula, int]()
+            known = {name: all(map(kind.has, parse(rule).names)) for name, kind in self.kinds.items()}
+            rows = []
+            for section in self:
+                # Where each hinge has variables of its own, the first stands for the member.
+                hinge = next((hinge for *_, hinge in section.read if hinge), None)
+                formula = section.on(trial).worked_out(rule, 0, hinge) if known[section.kind.name] else _MISSING
+                rows.append(distinct.setdefault(formula if formula.names <= names else _MISSING, len(distinct)))
+            self._tables[rule] = Quantities(list(distinct), space.names), np.array(rows)
+        quantities, places = self._tables[rule]
+        return quantities(x)[places]
+
     def amounts(self, space: RandomSpace) -> dict[str, float]:
         """At the mean: ``volume``, if every section has an area, and ``weight``, if any has a unit weight."""
         per_length = {"volume": "area"} if all(kind.has("area") for kind in self.kinds.values()) else {}
@@ -242,9 +260,27 @@ class Sections:
 
     def fields(self, space: RandomSpace) -> Fields:
         """The ``amounts``, for the store."""
-        return {
-            name: Field(value, f"the members' {name} at the mean values") for name, value in self.amounts(space).items()
-        }
+        return {name: Field(value, f"the members' {name} at the mean") for name, value in self.amounts(space).items()}
+
+    def doubts(self, space: RandomSpace, points: Floats) -> list[str]:
+        """Axes that were probably meant the other way round."""
+        lines, skeleton = [], self.skeleton
+        if skeleton.bending and any("Iy" in kind.given or "Mpy" in kind.given for kind in self.kinds.values()):
+            turned = [self.values(rule, space, space.mean) > 0 for rule in ("Iy - Iz", "Mpy - Mpz")]
+            where = "in the frame's plane" if skeleton.dimensions == 2 else "under gravity, unless it is turned"
+            lines += [
+                f"section '{name}' is stronger about y than about z, and a beam bends about z {where}; if the "
+                "values are from a table in which y is the strong axis, swap them"
+                for name in dict.fromkeys(skeleton.sections[member] for member in np.flatnonzero(np.any(turned, 0)))
+            ]
+        if skeleton.dimensions == 3 and any(kind.has("weight") for kind in self.kinds.values()):
+            feet = points[skeleton.supported]
+            if feet[:, 1].max() == points[:, 1].min() and np.ptp(feet[:, 2]) > 0 and np.ptp(points[:, 1]) > 0:
+                lines.append(
+                    "the supports all lie at the least y, as if y were upward, but in space self weight acts along "
+                    "-z; unless the structure hangs on a wall, swap y and z"
+                )
+        return lines
 
 
 def _check_bending(kind: Kind, plane: bool) -> None:

@@ -5,27 +5,31 @@ The depth lies along the member's own y axis, so z is the strong axis. ``W`` is 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
 class Shape:
-    """``fits`` maps a size to a formula that it may not exceed. A ``round`` shape is the same about every axis."""
+    """``fits`` maps a size to a formula that it may not exceed. A ``round`` shape is the same about every axis.
+
+    ``walls`` gives the ratio of width to thickness for each kind of wall that can buckle.
+    """
 
     sizes: tuple[str, ...]
     properties: Mapping[str, str]
     fits: Mapping[str, str]
+    walls: Mapping[str, str] = field(default_factory=dict)
     round: bool = False
 
 
-def _ring(sizes: tuple[str, ...], area: str, bore: str, fits: Mapping[str, str]) -> Shape:
+def _ring(sizes: tuple[str, ...], area: str, bore: str, fits: Mapping[str, str], walls: Mapping[str, str]) -> Shape:
     inertia, plastic = f"pi / 64 * (diameter**4 - {bore}**4)", f"(diameter**3 - {bore}**3) / 6"
     elastic = f"2 * {inertia} / diameter"
     bending = {
         name + axis: text for name, text in zip("IWZ", (inertia, elastic, plastic), strict=True) for axis in "yz"
     }
     torsion = {"J": f"2 * {inertia}", "Wt": f"2 * {elastic}", "Zt": f"pi / 2 * {plastic}"}
-    return Shape(sizes, {"area": area, **bending, **torsion}, fits, round=True)
+    return Shape(sizes, {"area": area, **bending, **torsion}, fits, walls, round=True)
 
 
 def _bending(axis: str, *parts: tuple[str, str]) -> dict[str, str]:
@@ -49,8 +53,9 @@ SHAPES = {
         "pi * thickness * (diameter - thickness)",
         "(diameter - 2 * thickness)",
         {"thickness": "diameter / 2"},
+        {"round": "diameter / thickness"},
     ),
-    "circle": _ring(("diameter",), "pi / 4 * diameter * abs(diameter)", "0", {}),
+    "circle": _ring(("diameter",), "pi / 4 * diameter * abs(diameter)", "0", {}, {}),
     "rectangle": Shape(
         ("width", "depth"),
         {
@@ -76,6 +81,7 @@ SHAPES = {
             "Zt": _CLOSED,
         },
         {"thickness": f"{_SHORT} / 2"},
+        {"flange": "width / thickness - 3", "web": "depth / thickness - 3"},
     ),
     "i_section": Shape(
         ("width", "depth", "flange_thickness", "web_thickness"),
@@ -88,6 +94,7 @@ SHAPES = {
             "Zt": f"flange_thickness**2 * (width - flange_thickness / 3) + web_thickness**2 * {_WEB} / 2",
         },
         {"flange_thickness": "depth / 2", "web_thickness": "width"},
+        {"outstand": "(width - web_thickness) / 2 / flange_thickness", "web": f"{_WEB} / web_thickness"},
     ),
 }
 SIZES = tuple(dict.fromkeys(size for shape in SHAPES.values() for size in shape.sizes))

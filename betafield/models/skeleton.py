@@ -71,6 +71,21 @@ class Skeleton:
         points = [self.coordinates[at : at + size] for at in range(0, len(self.coordinates), size)]
         return tuple(_distance(points[start], points[end]) for start, end in self.ends.tolist())
 
+    @cached_property
+    def reacting(self) -> Bools:
+        """(nodes, global axes): where a support or a spring can put a force."""
+        reacting = self.held.copy()
+        if self.angles is not None:
+            reacting[self.angles != 0, :2] = True
+        for node, axis, _ in self.springs:
+            reacting[node, axis] = True
+        return reacting
+
+    @property
+    def supported(self) -> Bools:
+        """The nodes that have a support or a spring."""
+        return self.reacting.any(axis=1)
+
     def holds(self, node: int, axis: int) -> bool:
         """Whether a support stops all movement of a node along a global axis."""
         return bool(self.held[node, axis]) and not (axis < 2 and self.angles is not None and self.angles[node])
@@ -183,6 +198,9 @@ class SkeletonSpec(ModelSpec):
     ) -> tuple[list[bool], float]:
         """Which of a node's own axes are held, and the angle by which they are turned, in radians."""
         named, degrees = set(), []
+        if _like_marks([entry for entry in fixed if not isinstance(entry, str)]):
+            cause = "a number here is a held direction in degrees, and these look like marks; name the held axes"
+            raise StudyError(key, f"{cause}, as in [x, y]")
         for entry in fixed:
             if isinstance(entry, str) and (entry in _ALL_AXES or (NAME.fullmatch(entry) and entry not in scope)):
                 require(entry, axes, "axis", key)
@@ -199,6 +217,12 @@ class SkeletonSpec(ModelSpec):
         if not all(_in_line(degrees[0], angle) for angle in degrees):
             along = {"x", "y"}
         return [axis in named | (along or {"x"}) for axis in axes], 0.0 if along else math.radians(degrees[0])
+
+
+def _like_marks(numbers: Sequence[float]) -> bool:
+    """Whether they may be another program's flags (0 and 1) or numbers of axes (1 to 6, or 123456)."""
+    small = all(value in range(7) for value in numbers)
+    return (small and (len(numbers) > 1 or 1 in numbers)) or any(abs(value) > 360 for value in numbers)
 
 
 def _in_line(first: float, second: float) -> bool:

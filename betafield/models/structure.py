@@ -2,16 +2,16 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from betafield.errors import StudyError
-from betafield.models.load_cases import LOAD_CASE
+from betafield.models.load_cases import LOAD_CASE, CaseName
 from betafield.models.scope import Scope
 from betafield.models.section_spec import SectionSpec
 from betafield.models.skeleton import Skeleton, SkeletonSpec, Spring, require
-from betafield.schema import Name, Named, Number, as_keyword
+from betafield.schema import Named, Number, as_keyword
 
 
 class StructureSpec(SkeletonSpec):
@@ -22,7 +22,7 @@ class StructureSpec(SkeletonSpec):
     sections: Named[SectionSpec] = Field(description="The cross-sections by name")
     loads: tuple[Any, ...] = ()
     springs: Named[Named[Number]] = Field({}, description="For a node, the stiffness of a spring along each axis")
-    cases: tuple[Name, ...] = Field((), description="All load cases; by default those that the loads name")
+    cases: tuple[CaseName, ...] = Field((), description="The load cases. Each is checked on its own")
 
     def skeleton(self, scope: Scope, sections: Collection[str], *, bending: bool) -> Skeleton:
         skeleton = super().skeleton(scope, sections, bending=bending)
@@ -45,12 +45,19 @@ class StructureSpec(SkeletonSpec):
                 raise StudyError(key, "no member ends at this node, so the spring would hold nothing")
             yield Spring(node, skeleton.axes.index(axis), stiffness)
 
+    @model_validator(mode="after")
+    def _cases_are_listed(self) -> Self:
+        """Otherwise a slip of the pen would make a new case, and take the load out of the one that was meant."""
+        for at, load in enumerate(self.loads):
+            for name in load.cases or ():
+                if not self.cases:
+                    named = ", ".join(dict.fromkeys(name for load in self.loads for name in load.cases or ()))
+                    raise StudyError("cases", f"list the load cases here, each to be checked on its own: [{named}]")
+                require(name, self.cases, "load case", f"loads.{at}.cases")
+        return self
+
     def load_cases(self) -> tuple[str, ...]:
-        named = {name: at for at, load in enumerate(self.loads) for name in load.cases or ()}
-        if self.cases:
-            for name, at in named.items():
-                require(name, self.cases, "load case", f"model.loads.{at}.cases")
-        return tuple(dict.fromkeys(self.cases or named))
+        return tuple(dict.fromkeys(self.cases))
 
     def parameters_read(self) -> Collection[str]:
         return (LOAD_CASE,) if self.load_cases() else ()

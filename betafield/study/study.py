@@ -14,6 +14,7 @@ from betafield.models.load_cases import LOAD_CASE
 from betafield.models.scope import Scope
 from betafield.models.skeleton import require
 from betafield.models.spec import Check
+from betafield.reliability.results import Caution
 from betafield.reliability.variables.space import refuse_too_many
 from betafield.schema import Spec, as_name, validate
 from betafield.study.display import as_html
@@ -247,6 +248,12 @@ class Study:
     def doubts(self, problem: "Problem") -> list[str]:
         """Input that is allowed but probably not meant: in the tables, and in one of the study's problems."""
         return [*self.table_doubts, *problem.all_doubts()]
+
+    def cautions(self) -> list[Caution]:
+        """What the study as a whole leaves unchecked."""
+        names = ", ".join(f"'{name}'" for name in self.unchecked_cases)
+        text = f"the load cases are not all checked: {names} left out; set and sweep no {LOAD_CASE} to check them all"
+        return [Caution(text)] if names else []
 
     def check(self) -> list[str]:
         """Refuse what cannot run, trying the groups of ``grid.probes``. Returns the names of their variables."""

@@ -1,0 +1,165 @@
+"""Where a section's capacity cannot be relied on: thin walls, and buckling curves in frames."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from betafield.arrays import Bools, Floats
+from betafield.mechanics.members import Members, free_motion
+from betafield.models.sections import Sections
+from betafield.models.shapes import SHAPES
+from betafield.models.state import State
+from betafield.reliability.results import Caution
+from betafield.reliability.variables.space import RandomSpace
+
+#: Second-order effects under a tenth may be left out, as in EN 1993-1-1.
+SECOND_ORDER = 0.1
+#: A share of a capacity or of a limit that is too small to speak of.
+SLIGHT = 0.02
+#: A section of class 3 first yields at about this share of its plastic moment.
+_ELASTIC_SHARE = 0.85
+#: Members that meet at a smaller angle, in radians, buckle as one.
+_IN_LINE = 0.2
+#: The epsilon of EN 1993-1-1, free of units.
+_EPSILON = "sqrt(235 / 210000 * E / yield_stress)"
+
+
+class Slenderness:
+    """The checks of one structure's sections in a ``State``."""
+
+    def __init__(self, sections: Sections, space: RandomSpace, points: Floats) -> None:
+        self.sections, self.skeleton, self.space, self.points = sections, sections.skeleton, space, points
+        self.shapes = np.array([section.kind.shape_name for section in sections])
+        self.curved = np.array([bool(section.kind.curve) for section in sections])
+
+    @property
+    def matters(self) -> bool:
+        """Whether any section can earn a caution."""
+        thin = any(kind.shape and kind.shape.walls for kind in self.sections.kinds.values())
+        return thin or bool(self.skeleton.bending and self.curved.any())
+
+    def cautions(self, state: State, x: Floats, limit: str, second_order: bool) -> list[Caution]:
+        """Those of a ``limit`` of that type, whose structure is in ``state`` at ``x``."""
+        with np.errstate(all="ignore"):
+            found = list(self._thin_walls(state, x, plastic=limit != "first_yield"))
+            if self.skeleton.bending and self.curved.any():
+                found += self._buckling_lengths(state, x, second_order)
+                found += () if second_order else self._first_order(state, x, limit)
+        return found
+
+    def _at(self, rule: str, state: State, x: Floats) -> Floats:
+        return self.sections.values(rule, self.space, x)[state.owners]
+
+    def _bent(self, state: State, x: Floats) -> Floats:
+        """Each section's moments as a share of the plastic ones."""
+        moments = [(name, state.force(name)) for name in ("Mz", "My") if name in state.components]
+        shares = [np.abs(moment) / self._at(f"Mp{name[1]}", state, x) for name, moment in moments]
+        return sum(map(np.nan_to_num, shares), np.zeros(len(state.owners)))
+
+    def _each(self, flagged: Bools, state: State, text: str, *, unsafe: bool = True) -> Iterator[Caution]:
+        for name in dict.fromkeys(self.skeleton.sections[member] for member in state.owners[flagged]):
+            yield Caution(text.format(f"section '{name}'"), unsafe)
+
+    def _thin_walls(self, state: State, x: Floats, plastic: bool) -> Iterator[Caution]:
+        """Walls in compression against the limits of classes 2 and 3, in table 5.2 of EN 1993-1-1."""
+        epsilon, bent = self._at(_EPSILON, state, x), self._bent(state, x) > SLIGHT
+        pressed = np.clip(-state.force("N") / self._at("area * yield_stress", state, x), 0, 1)
+        # The share of a web that is in compression, if it holds about two fifths of the area.
+        share = np.minimum(0.5 + 1.25 * pressed, 1)
+        limits = {
+            "round": (70 * epsilon, 90 * epsilon),
+            "outstand": (10, 14),
+            "flange": (38, 42),
+            "web": (456 / (13 * share - 1), 42 / (0.34 + 0.66 * pressed)),
+        }
+        over = np.zeros((2, len(bent)))
+        for name, shape in SHAPES.items():
+            here = (self.shapes[state.owners] == name) & (bent | (pressed > 0))
+            for wall, ratio in shape.walls.items() if here.any() else ():
+                for row, limit in zip(over, limits[wall], strict=True):
+                    np.fmax(row, self._at(ratio, state, x) / epsilon / limit, out=row, where=here)
+        # A wall that is k times too slender keeps at least 1 / k of its strength.
+        slender = (over[1] > 1 + SLIGHT) & (state.utilisation * over[1] > 1)
+        text = "{} has thin walls (class 4), which buckle before they yield; thicken them, or state lower capacities"
+        yield from self._each(slender, state, text)
+        compact = (over[0] <= 1) | (over[1] > 1 + SLIGHT) | ~bent | ~(state.utilisation > _ELASTIC_SHARE)
+        text = (
+            "{} is of class 3 unless its fillets help, and may then not reach its plastic moment; "
+            "look up its class, or check first_yield too"
+        )
+        yield from self._each(~compact & plastic, state, text, unsafe=False)
+
+    def _buckling_lengths(self, state: State, x: Floats, second_order: bool) -> Iterator[Caution]:
+        """By Rankine's formula, a longer buckling length adds about the growth of N / N_cr to the utilisation."""
+        critical = np.where(self.curved[state.owners], -state.force("N") / self._at("euler", state, x), 0)
+        taken = self._at("buckling_length * length", state, x)
+
+        def matters(lengths: Floats, tolerance: float) -> Bools:
+            growth = critical * ((lengths[state.owners] / taken) ** 2 - 1)
+            return (critical > 0) & (growth > tolerance) & (state.utilisation + growth > 1 + tolerance)
+
+        split = matters(self._unbraced, SLIGHT)
+        text = (
+            "a member of {} is one part of a longer strut, but its buckling curve takes its own length; "
+            "make the strut one member, or give buckling_length"
+        )
+        yield from self._each(split, state, text)
+        unstated = np.array(["buckling_length" not in section.kind.given for section in self.sections])
+        swaying = matters(2 * self._unbraced * (unstated & self._sways & (not second_order)), SECOND_ORDER)
+        text = (
+            "a member of {} can sway, so it may buckle over more than its length; "
+            "give buckling_length, or use second_order"
+        )
+        yield from self._each(swaying & ~split, state, text)
+
+    def _first_order(self, state: State, x: Floats, limit: str) -> Iterator[Caution]:
+        """Moments that the axial force would raise by 1 / (1 - N / N_cr), and struts that shed their load."""
+        axial, curved = -state.force("N"), self.curved[state.owners]
+        euler = "euler" if self.skeleton.dimensions == 3 else "euler / least_I * Iz"
+        critical = np.clip(np.where(curved, axial / self._at(euler, state, x), 0), 0, 1 - SLIGHT)
+        growth = self._bent(state, x) * critical / (1 - critical)
+        text = (
+            "a member of {} is bent while it is compressed, and the growth of its moments is left out; use second_order"
+        )
+        yield from self._each((growth > SECOND_ORDER / 2) & (state.utilisation + growth > 1), state, text)
+        buckled = state.yielded & (critical > SECOND_ORDER) & (axial > self._at("compression", state, x) / 2)
+        if limit == "displacement" or (limit == "collapse" and np.unique(state.owners[state.yielded]).size > 1):
+            text = (
+                "a member of {} buckles and is taken to keep its force while others take more, "
+                "but a real one sheds load; check first_yield instead, or use second_order"
+            )
+            yield from self._each(buckled, state, text)
+
+    @cached_property
+    def _bars(self) -> Members:
+        """The members with pins for all joints. A spring counts as a support."""
+        skeleton, size = self.skeleton, self.skeleton.dimensions
+        moving = skeleton.moving([])[:, :size]
+        for node, axis, _ in skeleton.springs:
+            moving[node, axis : axis + 1] = False
+        chords = Members.between(self.points, skeleton.ends, moving).chords
+        return Members(chords, skeleton.ends, moving, angles=skeleton.angles)
+
+    @cached_property
+    def _sways(self) -> Bools:
+        """The members whose ends only bending keeps from moving sideways."""
+        motion = free_motion(self._bars.equilibrium)
+        if motion is None:
+            return np.zeros(len(self.curved), bool)
+        return np.ptp(self._bars.from_freedoms(motion)[self.skeleton.ends], axis=1).max(axis=1) > 1e-6
+
+    @cached_property
+    def _unbraced(self) -> Floats:
+        """The length of the straight run that each member is part of, between nodes where something else meets it."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        bars, ends = self._bars, self.skeleton.ends.ravel()
+        order = np.argsort(ends, kind="stable")
+        passing = (np.bincount(ends, minlength=len(self.points)) == 2) & bars.moving.all(axis=1)
+        pairs = (order[passing[ends[order]]] // 2).reshape(-1, 2)
+        pairs = pairs[np.abs(np.prod(bars.along[pairs], axis=1).sum(axis=1)) > np.cos(_IN_LINE)]
+        links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(bars.ends),) * 2)
+        runs = connected_components(links, directed=False)[1]
+        return np.bincount(runs, bars.lengths)[runs]

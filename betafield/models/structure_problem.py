@@ -1,0 +1,67 @@
+"""What the problems of trusses and frames share: their forces as stored fields, and the checks of their sections."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.models.doubts import doubts
+from betafield.models.sections import Sections
+from betafield.models.slenderness import Slenderness
+from betafield.models.state import State, state_fields
+from betafield.reliability.problem import Problem
+from betafield.reliability.results import Caution, Fields
+from betafield.reliability.variables.space import RandomSpace
+
+
+class StructureProblem(Problem):
+    """``limits`` holds the type of each check, and ``points`` the coordinates at the mean.
+
+    A subclass gives ``state``, and adds its own fields and cautions to those of this class.
+    """
+
+    second_order = False
+
+    def __init__(self, space: RandomSpace, limits: Sequence[str], sections: Sections, points: Floats) -> None:
+        super().__init__(space, len(limits))
+        self.limits, self.sections, self.skeleton, self.points = limits, sections, sections.skeleton, points
+        self._mean_states: dict[str, State | None] = {}
+
+    @abstractmethod
+    def state(self, check: int, x: Floats) -> State | None:
+        """The forces at the vector ``x``, or None if there are none to be had."""
+
+    def mean_state(self, check: int) -> State | None:
+        """The same at the mean values, where checks of one type share it."""
+        if (limit := self.limits[check]) not in self._mean_states:
+            self._mean_states[limit] = self.state(check, self.space.mean)
+        return self._mean_states[limit]
+
+    def amounts(self) -> dict[str, float]:
+        return self.sections.amounts(self.space)
+
+    def mean_fields(self) -> list[Fields]:
+        amounts = dict(self.sections.fields(self.space))
+        by_type: dict[str, Fields] = {}
+        for limit, check in {limit: check for check, limit in enumerate(self.limits)}.items():
+            forces = state_fields(self.skeleton, self.mean_state(check), "at the mean values")
+            by_type[limit] = amounts | {f"mean_{name}": field for name, field in forces.items()}
+        return [by_type[limit] for limit in self.limits]
+
+    def design_fields(self, check: int, x: Floats) -> Fields:
+        return state_fields(self.skeleton, self.state(check, x), "at the design point")
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        if not self._slenderness.matters:
+            return []
+        state = self.mean_state(check) if np.array_equal(x, self.space.mean) else self.state(check, x)
+        return [] if state is None else self._slenderness.cautions(state, x, self.limits[check], self.second_order)
+
+    def doubts(self) -> list[str]:
+        return [*doubts(self.skeleton, self.points), *self.sections.doubts(self.space, self.points)]
+
+    @cached_property
+    def _slenderness(self) -> Slenderness:
+        return Slenderness(self.sections, self.space, self.points)

@@ -68,7 +68,7 @@ def test_no_imports_run_in_a_circle():
 
 
 def test_every_model_has_the_same_files():
-    folders = [path for path in (PACKAGE / "models").iterdir() if (path / "__init__.py").exists()]
+    folders = [path for path in (PACKAGE / "models").iterdir() if (path / "spec.py").exists()]
     assert len(folders) >= 5
     assert all((folder / f"{name}.py").exists() for folder in folders for name in ("spec", "reading", "problem"))
 

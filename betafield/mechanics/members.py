@@ -180,7 +180,7 @@ class Members:
     def spring_strains(self) -> "csr_array":
         """(springs, freedoms): each spring's extension for a unit of each freedom."""
         nodes, axes = np.zeros((2, 0), np.int64) if self.springs is None else self.springs.T
-        return self._rows(self.node_axes[nodes, :, axes][:, None], self.numbers[nodes])
+        return sparse_rows(self.node_axes[nodes, :, axes], self.numbers[nodes], len(self.free))
 
     @cached_property
     def equilibrium(self) -> "csr_array":
@@ -189,7 +189,7 @@ class Members:
 
     def assemble(self, blocks: Floats, members: Ints | slice = slice(None)) -> "csr_array":
         """The matrix (members * forces, freedoms) whose rows are ``blocks``, which are shaped like ``strains``."""
-        return self._rows(blocks, self.freedoms[members])
+        return sparse_rows(blocks, self.freedoms[members, None], len(self.free))
 
     def with_springs(self, matrix: "csr_array", scale: Floats | None = None) -> "csr_array":
         """Such a ``matrix``, and below it the springs' strains, each times its ``scale``."""
@@ -198,14 +198,6 @@ class Members:
         if self.springs is None:
             return matrix
         return vstack([matrix, self.spring_strains * (1.0 if scale is None else scale[:, None])], format="csr")
-
-    def _rows(self, blocks: Floats, freedoms: Ints) -> "csr_array":
-        from scipy.sparse import csr_array
-
-        columns = np.broadcast_to(freedoms[:, None], blocks.shape)
-        kept = (columns < len(self.free)) & (blocks != 0)
-        starts = np.append(0, np.cumsum(kept.sum(axis=2)))
-        return csr_array((blocks[kept], columns[kept], starts), shape=(len(starts) - 1, len(self.free)))
 
     def stiffness(self, *rigidities: Floats) -> Floats:
         """(members, forces, forces): the inverse of each member's flexibility, and zero for a released force.
@@ -237,6 +229,16 @@ class Members:
     def without_units(self) -> "Members":
         """The same with a mean length of one, so that forces and moments, shifts and rotations can be compared."""
         return replace(self, chords=self.chords / self.lengths.mean())
+
+
+def sparse_rows(values: Floats, columns: Ints, width: int) -> "csr_array":
+    """The matrix whose rows have ``values`` (..., entries) at ``columns``. A column past the ``width`` is left out."""
+    from scipy.sparse import csr_array
+
+    columns = np.broadcast_to(columns, values.shape)
+    kept = (columns < width) & (values != 0)
+    starts = np.append(0, np.cumsum(kept.sum(axis=-1)))
+    return csr_array((values[kept], columns[kept], starts), shape=(len(starts) - 1, width))
 
 
 def upright(along: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Rows of the coupling for the compiled solver, and the factorisation of bars that differ in each sample."""
+"""Rows of the coupling for the compiled solver, and the factorisation of a structure that differs in each sample."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from scipy import sparse
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import kernel
-from betafield.mechanics.members import Members
 
 # The kernels allocate nothing, so they can do without Numba's reference counting, which would cost more than they do.
 # An inner kernel cannot be called from Python, which saves compiling the code that would unpack its arguments.
@@ -25,20 +24,21 @@ class Stiffness(NamedTuple):
 
     The rest is work space for one sample's stiffness matrix K = W.T @ W, in the units of :mod:`elastic`, and is empty
     if the stiffness is fixed. Freedoms are renumbered for a narrow profile, and the held ones all become one spare
-    freedom after the last. Bar j has the ``weights[j]`` of W at ``freedoms[j]``. Row i of the Cholesky ``factor`` runs
-    from column ``first[i]``, has column k at ``base[i] + k``, and has its diagonal inverted.
+    freedom after the last. Force j has the ``weights[j]`` of W at ``freedoms[j]``, and plane j is the forces
+    ``summed[j]`` times ``shares[j]``. Row i of the Cholesky ``factor`` runs from column ``first[i]``, has column k at
+    ``base[i] + k``, and has its diagonal inverted.
     """
 
     coupling: Floats
     slot: Ints
     used: Ints
     root: Floats
-    ends: Ints
-    numbers: Ints
     freedoms: Ints
+    summed: Ints
     first: Ints
     base: Ints
     weights: Floats
+    shares: Floats
     factor: Floats
     residual: Floats
 
@@ -47,52 +47,56 @@ def fixed_stiffness(root: Floats) -> Stiffness:
     """A record with no row yet, and no means to work one out."""
     size, table, row = len(root), np.zeros((0, 0), np.int64), np.zeros(0, np.int64)
     store = np.empty((min(size, MOST_COUPLING // size), size)), np.full(size, -1), np.zeros(1, np.int64)
-    return Stiffness(*store, root, table, table, table, row, row, np.zeros((0, 0)), np.zeros(0), np.zeros(0))
+    return Stiffness(*store, root, table, table, row, row, *np.zeros((2, 0, 0)), *np.zeros((2, 0)))
 
 
-def sampled_stiffness(bars: Members) -> Stiffness:
-    """Work space to ``factorise`` in."""
+def sampled_stiffness(freedoms: Ints, size: int, summed: Ints) -> tuple[Stiffness, Ints]:
+    """Work space to ``factorise`` in, for ``size`` freedoms; and the number that each has in it."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    moving, ends, size = bars.moving, bars.ends, len(bars.free)
-    links = sparse.csr_matrix((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(moving), len(moving)))
-    order = reverse_cuthill_mckee(links + links.T, symmetric_mode=True)
-    numbers = np.empty(moving.shape, np.int64)
-    numbers[order] = np.where(moving[order], np.cumsum(moving[order]).reshape(moving.shape) - 1, size)
-    freedoms = numbers[ends].reshape(len(ends), -1)
-    first = np.arange(size + 1)
+    starts = freedoms.shape[1] * np.arange(len(freedoms) + 1)
+    joins = sparse.csr_matrix((np.ones(freedoms.size), freedoms.ravel(), starts), (len(freedoms), size + 1))[:, :size]
+    numbers = np.full(size + 1, size)
+    if size:
+        numbers[reverse_cuthill_mckee((joins.T @ joins).tocsr(), symmetric_mode=True)] = np.arange(size)
+    freedoms, first = numbers[freedoms], np.arange(size + 1)
     np.minimum.at(first, freedoms, freedoms.min(axis=1, keepdims=True))
     base = np.cumsum(np.arange(size) + 1 - first[:-1]) - 1 - np.arange(size)
-    work = np.zeros(freedoms.shape), np.zeros(base[-1] + size), np.zeros(size + 1)
-    return Stiffness(*fixed_stiffness(np.zeros(len(ends)))[:4], ends, numbers, freedoms, first, base, *work)
+    # The factor has a spare entry, since an empty one says that the stiffness is fixed.
+    work = np.zeros(freedoms.shape), np.zeros(summed.shape), np.zeros(base[-1:].sum() + size + 1), np.zeros(size + 1)
+    store = fixed_stiffness(np.zeros(len(freedoms) + len(summed)))[:4]
+    return Stiffness(*store, freedoms, summed, first, base, *work), numbers[:-1]
 
 
 @inner_kernel
-def factorise(stiffness: Stiffness, moduli: Floats, areas: Floats, points: Floats) -> bool:
-    """Assemble and factorise K. False if a member has no stiffness or the truss is a mechanism."""
-    ends, freedoms, first, base, weights, factor = (
-        stiffness.ends, stiffness.freedoms, stiffness.first, stiffness.base, stiffness.weights, stiffness.factor
+def factorise(stiffness: Stiffness, strains: Floats, lengths: Floats) -> bool:
+    """Assemble and factorise K, given each force's ``root`` and the planes' ``shares`` in the user's units.
+
+    False if the structure is a mechanism.
+    """
+    freedoms, first, base, weights, factor = (
+        stiffness.freedoms, stiffness.first, stiffness.base, stiffness.weights, stiffness.factor
     )  # fmt: skip
-    size, axes, stiffness.used[0] = len(base), stiffness.numbers.shape[1], 0
+    root, shares, size, stiffness.used[0] = stiffness.root, stiffness.shares, len(base), 0
     for at in range(len(factor)):
         factor[at] = 0.0
-    for member in range(len(ends)):
-        square = 0.0
-        for axis in range(axes):
-            weights[member, axis] = points[ends[member, 0] * axes + axis] - points[ends[member, 1] * axes + axis]
-            square += weights[member, axis] ** 2
-        if not (moduli[member] > 0 and areas[member] > 0 and square > 0):
-            return False
-        inverse = 1 / math.sqrt(square)
-        stiffness.root[member] = math.sqrt(moduli[member] * areas[member] * inverse)
+    for member in range(len(root)):
         stiffness.slot[member] = -1
-        for axis in range(axes):
-            weights[member, axis] *= stiffness.root[member] * inverse
-            weights[member, axes + axis] = -weights[member, axis]
-        for a in range(2 * axes):
-            for b in range(2 * axes):
-                if freedoms[member, b] <= freedoms[member, a] < size:
-                    factor[base[freedoms[member, a]] + freedoms[member, b]] += weights[member, a] * weights[member, b]
+    for plane in range(len(shares)):
+        square, axial = 0.0, stiffness.summed[plane, 0]
+        for term in range(shares.shape[1]):
+            shares[plane, term] *= root[stiffness.summed[plane, term]]
+            square += shares[plane, term] ** 2
+        root[len(freedoms) + plane] = math.sqrt(square) if square > 0 else root[axial] * lengths[axial]
+        for term in range(shares.shape[1]):
+            shares[plane, term] /= root[len(freedoms) + plane]
+    for force in range(len(freedoms)):
+        for a in range(freedoms.shape[1]):
+            weights[force, a] = root[force] * strains[force, a]
+        for a in range(freedoms.shape[1]):
+            for b in range(freedoms.shape[1]):
+                if freedoms[force, b] <= freedoms[force, a] < size:
+                    factor[base[freedoms[force, a]] + freedoms[force, b]] += weights[force, a] * weights[force, b]
     for row in range(size):
         ours = factor[base[row] :]
         pivot = ours[row]
@@ -110,7 +114,10 @@ def factorise(stiffness: Stiffness, moduli: Floats, areas: Floats, points: Float
 
 @inner_kernel
 def balance(stiffness: Stiffness, loads: Floats, forces: Floats) -> None:
-    """Add to ``forces`` the elastic forces that bring them into equilibrium with ``loads`` (none, if empty)."""
+    """Add to ``forces`` the elastic forces that bring them into equilibrium with ``loads`` (none, if empty).
+
+    The planes become their sums.
+    """
     freedoms, first, weights, factor, residual = (
         stiffness.freedoms, stiffness.first, stiffness.weights, stiffness.factor, stiffness.residual
     )  # fmt: skip
@@ -118,7 +125,7 @@ def balance(stiffness: Stiffness, loads: Floats, forces: Floats) -> None:
     for _ in range(2):  # the second pass recovers the digits that forming K lost
         for row in range(size):
             residual[row] = loads[row] if len(loads) else 0.0
-        for member in range(len(forces)):
+        for member in range(len(freedoms)):
             for at in range(freedoms.shape[1]):
                 residual[freedoms[member, at]] -= weights[member, at] * forces[member]
         for row in range(size):
@@ -131,11 +138,16 @@ def balance(stiffness: Stiffness, loads: Floats, forces: Floats) -> None:
             for column in range(first[row], row):
                 residual[column] -= factor[base[row] + column] * moved
         residual[size] = 0.0
-        for member in range(len(forces)):
+        for member in range(len(freedoms)):
             total = forces[member]
             for at in range(freedoms.shape[1]):
                 total += weights[member, at] * residual[freedoms[member, at]]
             forces[member] = total
+    for plane in range(len(stiffness.summed)):
+        total = 0.0
+        for term in range(stiffness.summed.shape[1]):
+            total += stiffness.shares[plane, term] * forces[stiffness.summed[plane, term]]
+        forces[len(freedoms) + plane] = total
 
 
 @inner_kernel
@@ -145,6 +157,9 @@ def couple(stiffness: Stiffness, member: int) -> bool:
         row = stiffness.coupling[stiffness.used[0]]
         for other in range(len(row)):
             row[other] = other == member
+        plane = member - len(stiffness.freedoms)
+        for term in range(stiffness.summed.shape[1] if plane >= 0 else 0):
+            row[stiffness.summed[plane, term]] += stiffness.shares[plane, term]
         balance(stiffness, row[:0], row)
         stiffness.slot[member] = stiffness.used[0]
         stiffness.used[0] += 1

@@ -31,6 +31,7 @@ class Yielding:
         basic, freedoms = equations.weights.shape
         self.equations, self.root, self.stiffness = equations, root, fixed_stiffness(root)
         self._planes, self._diagonal = planes, np.full(len(root), np.nan)
+        self._flowing = None if planes is None else planes.T
         self.state = plastic.new_state(len(root), basic, basic - freedoms, len(self.stiffness.coupling))
         #: The same work space for load factors, which gives up where another method is quicker.
         self.quick_state = self.state
@@ -41,7 +42,19 @@ class Yielding:
 
     def carry(self, loads: Floats) -> Floats:
         """The elastic forces of the members: a vector, or a column for each case."""
-        return self._with_planes(self.equations.solve(loads)[0])
+        return self.respond(loads)[0]
+
+    def respond(self, loads: Floats, flows: Floats | None = None) -> tuple[Floats, Floats]:
+        """The members' forces, and the displacements, after plastic ``flows``.
+
+        ``loads`` act on the freedoms. Any further rows are what loads add to each plane, such as a free moment.
+        """
+        freedoms = self.equations.weights.shape[1]
+        forces, moved = self.equations.solve(loads[:freedoms], None if flows is None else self._imposed(flows))
+        forces = self._with_planes(forces)
+        if len(loads) > freedoms:
+            forces[self.state.basic :] += (loads[freedoms:].T / self.root[self.state.basic :]).T
+        return forces, moved
 
     def coupling(self, members: Ints) -> Floats:
         """The rows of these members."""
@@ -122,9 +135,11 @@ class Yielding:
         self.stiffness.slot[:], self.stiffness.used[0] = -1, 0
 
     def _rows(self, flows: Floats) -> Floats:
+        return self._with_planes(self.equations.self_stress(self._imposed(flows)))
+
+    def _imposed(self, flows: Floats) -> Floats:
         basic = self.state.basic
-        imposed = flows if self._planes is None else flows[:basic] + self._planes.T @ flows[basic:]
-        return self._with_planes(self.equations.self_stress(imposed))
+        return flows if self._planes is None else flows[:basic] + self._flowing @ flows[basic:]
 
     def _with_planes(self, forces: Floats) -> Floats:
         return forces if self._planes is None else np.concatenate([forces, self._planes @ forces])

@@ -90,6 +90,13 @@ class Skeleton:
         """Whether a support stops all movement of a node along a global axis."""
         return bool(self.held[node, axis]) and not (axis < 2 and self.angles is not None and self.angles[node])
 
+    def check_springs(self, names: Sequence[str], mean: Floats) -> None:
+        """Refuse a spring without stiffness where the variables ``names`` are at their ``mean``."""
+        for node, axis, formula in self.springs:
+            if not 0 < (value := Quantities([formula], names)(mean)[0]) < np.inf:
+                key = f"model.springs.{self.nodes[node]}.{self.axes[axis]}"
+                raise StudyError(key, f"expected a positive stiffness at the mean values, got {value:g}")
+
     def refuse_unusual_supports(self) -> None:
         """For a model whose mechanics have only rigid supports along the axes."""
         if self.springs:

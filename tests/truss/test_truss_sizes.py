@@ -6,10 +6,10 @@ import pytest
 import betafield
 from betafield.mechanics import stiffness, yielding
 from betafield.models import skeleton
-from betafield.models.truss import rows
-from betafield.models.truss.modes import programme, region
-from betafield.models.truss.modes.separable import separable_first_yield
-from betafield.models.truss.samples import response, solver
+from betafield.models.elastoplastic import rows
+from betafield.models.elastoplastic.modes import programme, region
+from betafield.models.elastoplastic.modes.separable import separable_first_yield
+from betafield.models.elastoplastic.samples import response, solver
 from tests.truss.trusses import betas, build, correlated, example, fan, normal, random_truss, search
 
 

@@ -268,10 +268,7 @@ def _check_numbers(frame: Frame) -> None:
     layout.sections.check(space)
     for at in np.flatnonzero(~np.isfinite(frame.mean_loads)):
         raise StudyError(layout.loads[at].key, "the load is undefined at the mean values")
-    for node, axis, formula in skeleton.springs:
-        if not 0 < (value := Quantities([formula], space.names)(space.mean)[0]) < np.inf:
-            key = f"model.springs.{skeleton.nodes[node]}.{skeleton.axes[axis]}"
-            raise StudyError(key, f"expected a positive stiffness at the mean values, got {value:g}")
+    skeleton.check_springs(space.names, space.mean)
 
 
 def _check_torques(frame: Frame, members: Members) -> None:

@@ -3,61 +3,33 @@
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.models.truss.analysis import Analysis, Deformed
+from betafield.models.elastoplastic.analysis import Analysis, Deformed
+from betafield.models.elastoplastic.cautions import spent, wrong_way
+from betafield.models.truss.structure import Truss
 from betafield.reliability.results import Caution
 
 #: Second-order effects under a tenth may be left out, as in EN 1993-1-1.
 _SECOND_ORDER = 0.1
-#: A capacity under this share of its mean is zero, to the accuracy of a design point.
-_SPENT = 1e-5
 
 
-def cautions(analysis: Analysis, check: int, x: Floats) -> list[Caution]:
+def cautions(truss: Truss, analysis: Analysis, check: int, x: Floats) -> list[Caution]:
     """The cautions of one check at the vector ``x``."""
     values = analysis.inputs.at(x)
-    found, state = _spent(analysis, values), analysis.deformed(values, None)
+    found, state = spent(analysis, values), analysis.deformed(values, None)
     if state is None or not state.forces.any():
         return found
-    at_mean = np.array_equal(x, analysis.truss.space.mean)
-    return found + _wrong_way(analysis, check, values, state) * at_mean + _of_state(analysis, values, state)
+    at_mean = np.array_equal(x, truss.space.mean)
+    return found + wrong_way(analysis, check, values, state) * at_mean + _of_state(truss, analysis, values, state)
 
 
-def _spent(analysis: Analysis, values: Floats) -> list[Caution]:
-    """A capacity whose distribution runs out, which fails a bar however little it carries."""
-    mean, sections = analysis.inputs.offset[analysis.inputs.capacities], analysis.truss.skeleton.sections
-    spent = analysis.members[(mean > 0) & (values[analysis.inputs.capacities] <= _SPENT * mean)]
-    text = (
-        "falls to zero at a likely point of failure, which counts as collapse even in a bar without force; "
-        "check its distribution's lower tail, or make it lognormal"
-    )
-    named = dict.fromkeys(sections[member] for member in spent)
-    return [Caution(f"the capacity of section '{section}' {text}", unsafe=False) for section in named]
-
-
-def _wrong_way(analysis: Analysis, check: int, values: Floats, state: Deformed) -> list[Caution]:
-    """A displacement limit whose node moves more than it allows, but the other way."""
-    truss, inputs = analysis.truss, analysis.inputs
-    if (gauge := truss.criteria[check].gauge) is None:
-        return []
-    direction = values[inputs.directions].reshape(len(truss.gauges), -1)[truss.gauges.index(gauge)]
-    if not -state.displacements[gauge.node] @ direction > values[inputs.allowables][check] > 0:
-        return []
-    text = (
-        f"at the mean values node '{truss.skeleton.nodes[gauge.node]}' moves more than the allowable against the "
-        "limit's direction, which does not count; if that movement is meant, reverse 'direction' (-y is downward)"
-    )
-    return [Caution(text, unsafe=False)]
-
-
-def _of_state(analysis: Analysis, values: Floats, state: Deformed) -> list[Caution]:
+def _of_state(truss: Truss, analysis: Analysis, values: Floats, state: Deformed) -> list[Caution]:
     """Displacements that are not small, and bars that may buckle."""
-    truss, inputs = analysis.truss, analysis.inputs
-    found, names = [], truss.skeleton.members
-    points, structure = values[inputs.points], analysis.influence_at(values).structure
+    found, inputs, yielding = [], analysis.inputs, analysis.influence_at(values).yielding
+    points = values[inputs.geometry].reshape(truss.points.shape)
     # As the bars turn, their forces no longer balance the loads, and the truss must carry the difference too.
-    turned = truss.bars(points + state.displacements.ravel()).equilibrium - truss.bars(points).equilibrium
-    extra = -structure.root * structure.carry(turned @ state.forces)
-    strength = np.zeros(len(names))
+    turned = truss.members.at(points + state.displacements).equilibrium - truss.members.at(points).equilibrium
+    extra = -yielding.root * yielding.carry(turned @ state.forces)
+    strength = np.zeros(truss.size)
     np.maximum.at(strength, analysis.members, values[inputs.capacities])
     strength = np.where(strength > 0, strength, np.abs(state.forces).max())
     growth = np.where(np.abs(state.forces) > 1e-9 * strength, np.sign(state.forces) * extra, np.abs(extra)) / strength

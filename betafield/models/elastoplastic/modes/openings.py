@@ -7,18 +7,28 @@ from scipy import sparse
 
 from betafield.arrays import Floats
 from betafield.mechanics.members import unresisted
-from betafield.models.truss.analysis import Analysis
-from betafield.models.truss.modes.candidates import EVERY_CHECK, Board, Candidate
-from betafield.models.truss.modes.programme import CURVED_HORIZON, Nearest, UnsolvedError, beyond, least_norm, nearest
-from betafield.models.truss.modes.region import Region
-from betafield.models.truss.modes.visit import ROOM, collapse_label_at
-from betafield.models.truss.structure import Sides
+from betafield.models.elastoplastic.analysis import Analysis
+from betafield.models.elastoplastic.modes.candidates import EVERY_CHECK, Board, Candidate
+from betafield.models.elastoplastic.modes.programme import (
+    CURVED_HORIZON,
+    Nearest,
+    UnsolvedError,
+    beyond,
+    least_norm,
+    nearest,
+)
+from betafield.models.elastoplastic.modes.region import Region
+from betafield.models.elastoplastic.modes.visit import ROOM, collapse_label_at
+from betafield.models.elastoplastic.structure import Sides
 
+#: From an origin that collapses, the way to safety is given up after so many mechanisms.
 _MOST_CUTS = 2000
 #: Mechanisms are sought beyond so many of the members that yield first.
 _SCOUTS, _SCOUTED_RADII = 48, (4 * 1.5 ** np.arange(12)).astype(float)
 #: Loads of unit size count as carried if only this much of them is left.
 _CARRIED = 1e-11
+#: This share of the way to a mechanism's design point is safe from it, by more than rounding.
+_JUST_SHORT = 1 - 1e-9
 
 
 def elastic_limits(analysis: Analysis, board: Board) -> Floats:
@@ -31,7 +41,7 @@ def elastic_limits(analysis: Analysis, board: Board) -> Floats:
     if not (len(first_yield) or labels):
         return np.zeros(0)
     if board.failing[first_yield].any() and (found := _nearest_elastic(analysis, origin, board.horizon)):
-        board.add([_candidate(check, found, analysis.truss.in_words(())) for check in first_yield.tolist()])
+        board.add([_candidate(check, found, analysis.structure.in_words(())) for check in first_yield.tolist()])
     first_yield, region = first_yield[~board.failing[first_yield]], Region(analysis, (), -1.0)
     crossings = region.crossings(origin, np.inf)[: region.bounding]
     own = max(board.radii[first_yield], default=-1.0)
@@ -45,7 +55,7 @@ def elastic_limits(analysis: Analysis, board: Board) -> Floats:
         found = _nearest_row(Region(analysis, (), only=np.array([row])), 0, origin, radius)
         crossings[row] = np.inf if found else radius
         if found:
-            label = labels.get(row) or analysis.truss.in_words([row])
+            label = labels.get(row) or analysis.structure.in_words([row])
             board.add(_candidate(check, found, label) for check in [*first_yield, *[EVERY_CHECK] * (row in labels)])
             own = max(board.radii[first_yield], default=-1.0)
             shared = max(own, board.collapse_radius) if labels else own
@@ -77,7 +87,7 @@ def first_mode(analysis: Analysis) -> tuple[Sides, Floats] | None:
 
     Each mechanism that is met cuts off a half-space, and the next point is the nearest that is left.
     """
-    u = np.zeros(analysis.truss.space.size)
+    u = np.zeros(analysis.structure.space.size)
     offsets: list[float] = []
     normals: list[Floats] = []
     for _ in range(_MOST_CUTS):
@@ -101,7 +111,7 @@ def likely_mechanisms(analysis: Analysis, horizon: float) -> list[Candidate]:
     planes = region.planes(analysis.jitter)
     rows = np.argsort(planes.offset[: region.place(region.sides)], kind="stable")[:_SCOUTS]
     seen: set[tuple[Sides, int | None]] = set()
-    radii = _SCOUTED_RADII[2 * horizon >= _SCOUTED_RADII]  # farther out, a large truss yields everywhere
+    radii = _SCOUTED_RADII[2 * horizon >= _SCOUTED_RADII]  # farther out, a large structure yields everywhere
     found = [_descend(analysis, -planes.normals[row], radii, seen) for row in rows if np.isfinite(planes.offset[row])]
     return [candidate for candidate in found if candidate]
 
@@ -119,21 +129,21 @@ def _descend(
         if (mode, side) in seen:  # from here on this descent is an earlier one
             return None
         seen.add((mode, side))
-        best, (mode, side) = (foot, mode, side), analysis.mode_at(foot.point * (1 - 1e-9))
+        best, (mode, side) = (foot, mode, side), analysis.mode_at(foot.point * _JUST_SHORT)
     return best and _candidate(EVERY_CHECK, best[0], collapse_label_at(analysis, *best[1:], best[0].point))
 
 
 def cannot_collapse(analysis: Analysis) -> bool:
     """Whether the members that never yield can carry every load by themselves."""
-    truss, inputs = analysis.truss, analysis.inputs
+    structure, inputs = analysis.structure, analysis.inputs
     if not len(analysis.members):
         return True
-    lasting = np.flatnonzero(np.bincount(analysis.members, minlength=len(truss.areas)) == 0)
-    if not len(lasting) or inputs.random[inputs.points].any():
+    lasting = np.flatnonzero(np.bincount(analysis.members, minlength=structure.size) == 0)
+    if not len(lasting) or inputs.reshaped or len(structure.summed):
         return False
-    unbreakable = truss.bars(truss.points).equilibrium[:, lasting]
+    unbreakable = structure.members.equilibrium[:, lasting]
     # A mix of all the load patterns does work on a mechanism of those members if any one of them does.
-    loads = sparse.hstack([inputs.offset[inputs.loads, None], inputs.slopes[inputs.loads]], format="csc")
+    loads = sparse.hstack([analysis.loads.offset[:, None], analysis.loads.slopes], format="csc")
     sizes = abs(loads).max(axis=0).toarray().ravel()
     mix = loads @ (np.random.default_rng(0).uniform(1, 2, len(sizes)) / np.where(sizes > 0, sizes, 1.0))
     return bool(np.abs(unresisted(unbreakable, mix)).max() <= _CARRIED)

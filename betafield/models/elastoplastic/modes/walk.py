@@ -1,8 +1,8 @@
 """The best-first walk from mode to mode.
 
-The inputs that a truss can carry form a convex set, which its modes tile. So the modes that come within any distance
-of the origin are connected through borders within that distance, and a walk that always crosses the nearest border
-has seen them all once the next border is farther. Its best point is then the global one.
+The inputs that a structure can carry form a convex set, which its modes tile. So the modes that come within any
+distance of the origin are connected through borders within that distance, and a walk that always crosses the nearest
+border has seen them all once the next border is farther. Its best point is then the global one.
 """
 
 import functools
@@ -14,10 +14,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.models.truss.analysis import Posed
-from betafield.models.truss.modes.candidates import Board
-from betafield.models.truss.modes.visit import NONE, Findings, visit
-from betafield.models.truss.structure import Sides
+from betafield.models.elastoplastic.analysis import Posed
+from betafield.models.elastoplastic.modes.candidates import Board
+from betafield.models.elastoplastic.modes.visit import NONE, Findings, visit
+from betafield.models.elastoplastic.structure import Sides
 from betafield.reliability.pool import Pool
 
 Start = tuple[Sides, Floats]

@@ -12,7 +12,7 @@ import daqp
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.models.truss.modes.region import Planes, Region
+from betafield.models.elastoplastic.modes.region import Planes, Region
 
 #: Constraints ``offset + normals @ u >= 0``, with the one that marks the goal last.
 Constraints = tuple[Floats, Floats]
@@ -30,6 +30,10 @@ _SETTLED, _SETTLED_ON_A_KINK, _SMOOTH_STEPS, _MOST_STEPS = 1e-6, 2e-3, 60, 150
 _TANGENT_HORIZON, _MOST_SETBACKS, _PART_OF_THE_WAY = 1e3, 6, 0.7
 #: A programme is given up once it is this far beyond its radius, and damping never takes less than this of a step.
 _TOO_FAR, _LEAST_SHARE = 0.1, 0.02
+#: An iterate that strays beyond this multiple of the radius, and this much more, will not come back within it.
+_STRAY_SHARE, _STRAY = 1.5, 2.0
+#: A sum of unit normals is uncertain by this share of its weights; and no divisor is zero.
+_ROUNDING, _TINY = 1e-15, 1e-300
 #: The longest step of a nonlinear programme, in standard deviations: tangents hold no farther.
 _STRIDE = 2.5
 #: With more variables, a programme is quicker in the span of its constraints, of which so many join at a time.
@@ -102,7 +106,7 @@ def _least_distance(offset: Floats, normals: Floats) -> float:
         weights = nnls(np.vstack([normals.T, -offset]), np.eye(normals.shape[1] + 1)[-1])[0]
     except (RuntimeError, ValueError):
         return 0.0
-    return float(-offset @ weights / (np.linalg.norm(weights @ normals) + 1e-15 * weights.sum() + 1e-300))
+    return float(-offset @ weights / (np.linalg.norm(weights @ normals) + _ROUNDING * weights.sum() + _TINY))
 
 
 def nearest(region: Region, choose: Choose, start: Floats, radius: float) -> Nearest | None:
@@ -127,7 +131,10 @@ def nearest(region: Region, choose: Choose, start: Floats, radius: float) -> Nea
         length = math.sqrt(gap @ gap)
         if found and length <= (_SETTLED if iteration < _SMOOTH_STEPS else _SETTLED_ON_A_KINK):
             return found if found.distance <= radius else None
-        if min(aim.distance - length, math.sqrt(u @ u)) > radius + _TOO_FAR or u @ u > (1.5 * radius + 2) ** 2:
+        if (
+            min(aim.distance - length, math.sqrt(u @ u)) > radius + _TOO_FAR
+            or u @ u > (_STRAY_SHARE * radius + _STRAY) ** 2
+        ):
             return None
         if last is not None and (turn := float(step @ (last - gap))) > 0:
             # A secant damps swinging, and never favours a saddle.

@@ -1,16 +1,43 @@
-"""A truss of fixed stiffness while it is elastic, as linear functions of the features. Units are those of mechanics."""
+"""The elastic forces under a fixed stiffness, as linear functions of the features, in the units of mechanics."""
 
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from betafield.arrays import Floats, Ints
 from betafield.mechanics.yielding import Yielding
-from betafield.models.truss.inputs import Inputs
+from betafield.models.elastoplastic.inputs import Inputs
 
 #: A table of so many numbers is kept whole, and one of a quarter as many is worked on at a time.
 WHOLE = 1 << 22
+#: A bound stays one in spite of rounding.
+_ROUNDED_UP = 1 + 1e-12
+
+
+class Loads:
+    """With fixed stiffness: the loads on the freedoms and planes are ``offset + slopes @ features[self.features]``."""
+
+    def __init__(self, inputs: Inputs, matrix: sparse.csr_array, yielding: Yielding) -> None:
+        self._yielding, self.offset = yielding, matrix @ inputs.offset[inputs.loads]
+        slopes = (matrix @ inputs.slopes[inputs.loads]).tocsc()
+        self.features: Ints = np.flatnonzero(np.diff(slopes.indptr))
+        self.slopes = slopes[:, self.features]
+
+    @cached_property
+    def forces(self) -> Floats:
+        """The elastic forces where the features are zero."""
+        return self._yielding.carry(self.offset)
+
+    @cached_property
+    def forces_by_feature(self) -> Floats:
+        """(members, features): their slopes."""
+        forces = np.empty((len(self.forces), len(self.features)))
+        for part in _parts(*forces.shape[::-1]):
+            slopes = self.slopes if part.start == 0 and part.stop >= len(self.features) else self.slopes[:, part]
+            forces[:, part] = self._yielding.carry(slopes.toarray())
+        return forces
 
 
 class ElasticRows:
@@ -23,7 +50,7 @@ class ElasticRows:
     def __init__(
         self,
         inputs: Inputs,
-        structure: Yielding,
+        loads: Loads,
         values: Ints,
         scale: Floats,
         members: Ints,
@@ -32,12 +59,8 @@ class ElasticRows:
     ) -> None:
         self.members, self.signs, self._scale, self._space = members, signs, scale, inputs.space
         self._own, self.size = inputs.slopes[values], len(values) * inputs.size
-        loads, forces = inputs.slopes[inputs.loads].tocsc(), structure.carry(inputs.offset[inputs.loads])
-        self._loading = np.flatnonzero(np.diff(loads.indptr))
-        self._forces = np.empty((len(forces), len(self._loading)))
-        for part in _parts(len(self._loading), len(forces)):
-            self._forces[:, part] = structure.carry(loads[:, self._loading[part]].toarray())
-        self._mean_forces, self._cases = forces, 2 + inputs.size
+        self._loading, self._mean_forces, self._cases = loads.features, loads.forces, 2 + inputs.size
+        self._forces, forces = loads.forces_by_feature, loads.forces
         #: The first two columns of all rows.
         self.first = np.column_stack([extra * scale, inputs.offset[values] * scale - signs * forces[members]])
         #: The largest force in each case.
@@ -90,7 +113,7 @@ class ElasticRows:
             if not np.array_equal(down, up):
                 squares[:, part] += (ways[::-1] - ways) @ (np.minimum(forces, 0) ** 2).T
         by_loads = np.maximum(squares[np.maximum(self.signs, 0), self.members], 0) * self.signs**2
-        return np.sqrt(apart + (np.sqrt(mixed) + np.sqrt(by_loads)) ** 2) * (1 + 1e-12)
+        return np.sqrt(apart + (np.sqrt(mixed) + np.sqrt(by_loads)) ** 2) * _ROUNDED_UP
 
 
 def _parts(count: int, each: int) -> list[slice]:

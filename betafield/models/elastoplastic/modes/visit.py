@@ -7,11 +7,11 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics.pivots import Pivots
-from betafield.models.truss.analysis import Analysis
-from betafield.models.truss.modes.candidates import EVERY_CHECK, TIE, Board, Candidate
-from betafield.models.truss.modes.programme import Choose, Constraints, Nearest, UnsolvedError, beyond, nearest
-from betafield.models.truss.modes.region import Planes, Region
-from betafield.models.truss.structure import Sides
+from betafield.models.elastoplastic.analysis import Analysis
+from betafield.models.elastoplastic.modes.candidates import EVERY_CHECK, TIE, Board, Candidate
+from betafield.models.elastoplastic.modes.programme import Choose, Constraints, Nearest, UnsolvedError, beyond, nearest
+from betafield.models.elastoplastic.modes.region import Planes, Region
+from betafield.models.elastoplastic.structure import Sides
 
 #: A mode must have this much room around a candidate. One that holds only on a plane has no probability.
 ROOM = 1e-8
@@ -72,7 +72,7 @@ class _Visit:
             self.start = near.point
         crossings = region.crossings(near.point, self.board.radius)
         planes = region.planes(near.point + analysis.jitter)
-        elastic = np.bincount(analysis.members[active], minlength=len(analysis.truss.areas))[analysis.members] == 0
+        elastic = np.bincount(analysis.members[active], minlength=analysis.structure.size)[analysis.members] == 0
         tied, kept = np.zeros(region.sides, bool), region.kept[region.kept < region.sides]
         tied[kept] = planes.tied[: len(kept)]
         reached = np.isfinite(crossings[: region.sides]) & (crossings[: region.sides] <= self.board.radius)
@@ -91,7 +91,7 @@ class _Visit:
         # First yield needs no mode in which a member has yielded.
         plastic = self.board.radii.max(initial=-1.0, where=self.board.walked & ~analysis.first_yield)
         if not self.board.failing[analysis.first_yield].any():
-            follow &= analysis.truss.slack[entering] | (crossings[entering] <= plastic)
+            follow &= analysis.structure.slack[entering] | (crossings[entering] <= plastic)
         follow[[np.argmax(column) for column in wanted.T if column.any()]] = True
         bounds = np.where(tied, near.distance, crossings[: region.sides])
         self._moves(found, follow, [side for side in active if reached[side]], bounds)
@@ -119,19 +119,21 @@ class _Visit:
 
     @property
     def _has_yielded(self) -> bool:
-        return not self.analysis.truss.slack[list(self.region.mode)].all()
+        return not self.analysis.structure.slack[list(self.region.mode)].all()
 
     def _first_yields(self, crossings: Floats) -> None:
         """Each member that yields on the border of a mode in which members are at most slack."""
-        board, truss = self.board, self.analysis.truss
+        board, structure = self.board, self.analysis.structure
         checks = np.flatnonzero(self.analysis.first_yield & board.walked & ~board.failing).tolist()
-        sides = np.flatnonzero(np.isfinite(crossings) & ~truss.slack & bool(checks and not self._has_yielded)).tolist()
+        sides = np.flatnonzero(
+            np.isfinite(crossings) & ~structure.slack & bool(checks and not self._has_yielded)
+        ).tolist()
         for side in sorted(sides, key=crossings.__getitem__):
             radius = board.radii[checks[0]]
             if crossings[side] <= radius and (found := self.solve(functools.partial(self._beyond, side), radius)):
                 point, label = (
                     (found.distance, found.distance, found.direction),
-                    truss.in_words([*self.region.mode, side]),
+                    structure.in_words([*self.region.mode, side]),
                 )
                 board.add(Candidate(check, *point, label, found.edge) for check in checks)
 
@@ -140,7 +142,7 @@ class _Visit:
         if self.distance > radius:
             return
         if found := self.solve(lambda planes: self.region_with(planes, -ROOM, row, sign), radius):
-            label, edge = self.analysis.truss.in_words(self.region.mode), found.edge or row == NONE
+            label, edge = self.analysis.structure.in_words(self.region.mode), found.edge or row == NONE
             self.board.add([Candidate(int(check), found.distance, found.distance, found.direction, label, edge)])
 
     def _collapses(self, found: Pivots, crossings: Floats) -> None:
@@ -156,8 +158,7 @@ class _Visit:
             label = collapse_label(self.analysis, self.region.mode, side, found.moving[at])
             foot = self.solve(beyond(self.region.place(side)), radius)
             # With random geometry a mechanism of one shape may be none of another, so only the border is sure.
-            inputs = self.analysis.inputs
-            if foot is None or (border.edge and inputs.random[inputs.points].any()):
+            if foot is None or (border.edge and self.analysis.inputs.reshaped):
                 foot = border
             self.board.add([Candidate(EVERY_CHECK, foot.distance, border.distance, foot.direction, label, foot.edge)])
 
@@ -175,7 +176,7 @@ class _Visit:
 
 def collapse_label(analysis: Analysis, mode: Sides, side: int, moving: Bools) -> str:
     """The mechanism that ``side`` completes, in words. It names only the yielded members that are ``moving``."""
-    return "collapse: " + analysis.truss.in_words([side, *np.array(mode, np.int64)[moving]])
+    return "collapse: " + analysis.structure.in_words([side, *np.array(mode, np.int64)[moving]])
 
 
 def collapse_label_at(analysis: Analysis, mode: Sides, side: int, u: Floats) -> str:

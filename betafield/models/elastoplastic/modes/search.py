@@ -1,4 +1,4 @@
-"""The modes of every check of a truss, and how much can be vouched for."""
+"""The modes of every check of a structure, and how much can be vouched for."""
 
 import functools
 import math
@@ -9,18 +9,18 @@ import numpy as np
 from scipy.special import ndtr
 
 from betafield.arrays import Floats
+from betafield.models.elastoplastic.analysis import Analysis
+from betafield.models.elastoplastic.modes.candidates import TIE, Board
+from betafield.models.elastoplastic.modes.enumeration import enumerate_modes
+from betafield.models.elastoplastic.modes.openings import cannot_collapse, elastic_limits, first_mode, likely_mechanisms
+from betafield.models.elastoplastic.modes.programme import UnsolvedError
+from betafield.models.elastoplastic.modes.region import COPIES, MOST_NUMBERS
+from betafield.models.elastoplastic.modes.separable import separable_first_yield
+from betafield.models.elastoplastic.modes.visit import collapse_label_at
+from betafield.models.elastoplastic.modes.walk import Walk
+from betafield.models.elastoplastic.rows import WHOLE
+from betafield.models.elastoplastic.samples.response import Responder
 from betafield.models.formula_shape import telling_directions
-from betafield.models.truss.analysis import Analysis
-from betafield.models.truss.modes.candidates import TIE, Board
-from betafield.models.truss.modes.enumeration import enumerate_modes
-from betafield.models.truss.modes.openings import cannot_collapse, elastic_limits, first_mode, likely_mechanisms
-from betafield.models.truss.modes.programme import UnsolvedError
-from betafield.models.truss.modes.region import COPIES, MOST_NUMBERS
-from betafield.models.truss.modes.separable import separable_first_yield
-from betafield.models.truss.modes.visit import collapse_label_at
-from betafield.models.truss.modes.walk import Walk
-from betafield.models.truss.rows import WHOLE
-from betafield.models.truss.samples.response import Responder
 from betafield.reliability.first_order.budget import cap_of
 from betafield.reliability.first_order.modes import WaysToSafety
 from betafield.reliability.first_order.second_opinion import second_opinion
@@ -49,8 +49,7 @@ def search_modes(problem: Problem, responder: Responder, request: SearchRequest,
     """One search serves all checks. None if its tables would not fit in memory, which leaves it to the general one."""
     analysis, size = responder.analysis, problem.space.size
     inputs, rows = analysis.inputs, len(analysis.members) + len(analysis.vital)
-    loading = len(np.unique(inputs.slopes[inputs.loads].indices))
-    if inputs.fixed and len(analysis.truss.areas) * loading > MOST_NUMBERS:
+    if inputs.fixed and analysis.structure.size * len(analysis.loads.features) > MOST_NUMBERS:
         return None
     if not analysis.linear:
         numbers = (rows + inputs.size) * (2 * size + inputs.size)
@@ -62,9 +61,9 @@ def search_modes(problem: Problem, responder: Responder, request: SearchRequest,
             return None
     failing, undefined = responder.classify(analysis.inputs.standard_features(np.zeros((problem.space.size, 1))))
     if undefined.any():
-        reason = "an input of the truss is undefined (NaN) at the median values"
+        reason = f"an input of the {analysis.structure.noun} is undefined (NaN) at the median values"
         return [Search(status=Status.UNDEFINED_MARGIN, reason=reason)] * problem.checks
-    walked = ~analysis.first_yield | analysis.truss.slack.any()
+    walked = ~analysis.first_yield | analysis.structure.slack.any()
     board = Board(
         problem.space.size,
         request.modes_within,
@@ -92,7 +91,7 @@ def search_modes(problem: Problem, responder: Responder, request: SearchRequest,
     if analysis.linear:
         return searches
     # A nonlinear programme may have several minima, so the general search looks for others.
-    first = list(map(analysis.truss.criteria.index, analysis.truss.criteria))
+    first = list(map(analysis.structure.criteria.index, analysis.structure.criteria))
     task = functools.partial(
         _checked, request=request, directions=telling_directions(inputs.curved.formulas, problem.space)
     )
@@ -103,7 +102,7 @@ def search_modes(problem: Problem, responder: Responder, request: SearchRequest,
 
 def mode_budget(analysis: Analysis) -> tuple[int, int]:
     """The modes that a walk may visit to prove beta, and then to list further ones: fewer, the more each one costs."""
-    size = len(analysis.members) * (analysis.truss.space.size + 10)
+    size = len(analysis.members) * (analysis.structure.space.size + 10)
     budget = 60_000 / (1 + size / 20_000)
     budget = max(200, round(budget if analysis.linear else budget / (20 if analysis.inputs.fixed else 60)))
     # A linear mode leaves out its far rows, so its cost grows more slowly.
@@ -118,7 +117,7 @@ def _cover(analysis: Analysis, request: SearchRequest, walk: Walk) -> _Coverage:
         visits, unsolved = enumerate_modes(analysis, board, walk.pool)
         return _Coverage(visits, unsolved=unsolved)
     if board.walked.sum() > len(analysis.watched) and cannot_collapse(analysis):
-        board.settled[:] = [criterion.kind == "collapse" for criterion in analysis.truss.criteria]
+        board.settled[:] = [criterion.kind == "collapse" for criterion in analysis.structure.criteria]
     if board.radius < 0 or (start := first_mode(analysis)) is None:
         return _Coverage(1)
     walk.start([start])
@@ -151,12 +150,12 @@ def _named(analysis: Analysis, mode: Mode) -> Mode:
         return mode
     beyond = mode.point + _JUST_BEYOND * mode.alpha
     sides, last = analysis.mode_at(beyond)
-    label = analysis.truss.in_words(sides) if last is None else collapse_label_at(analysis, sides, last, beyond)
+    label = analysis.structure.in_words(sides) if last is None else collapse_label_at(analysis, sides, last, beyond)
     return replace(mode, label=label)
 
 
 def _verdict(board: Board, check: int, coverage: _Coverage, unlisted: Floats, linear: bool) -> Search:
-    """What the search shows of one check. Only a ``linear`` truss has proofs. ``unlisted`` are the betas left out."""
+    """What the search shows of one check. Only a ``linear`` one has proofs. ``unlisted`` are the betas left out."""
     modes, best, failing = board.modes(check), float(board.best[check]), bool(board.failing[check])
     if not board.walked[check] or board.settled[check]:
         coverage = _Coverage(coverage.visits)

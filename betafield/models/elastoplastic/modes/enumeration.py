@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from betafield.mechanics.pivots import can_yield_together
-from betafield.models.truss.analysis import Analysis, Posed
-from betafield.models.truss.modes.candidates import Board, Candidate
-from betafield.models.truss.modes.visit import visit
+from betafield.models.elastoplastic.analysis import Analysis, Posed
+from betafield.models.elastoplastic.modes.candidates import Board, Candidate
+from betafield.models.elastoplastic.modes.visit import visit
 from betafield.reliability.pool import Pool, Tally
 
 _MODES_A_BLOCK = 1024
@@ -19,8 +19,8 @@ _COLUMNS = ("check", "distance", "reach", "direction", "label", "edge")
 
 def enumerate_modes(analysis: Analysis, board: Board, pool: Pool) -> tuple[int, float]:
     """Fill ``board``. Returns the number of modes generated, and the least distance of one that was not solved."""
-    members = len({member for member, *_ in analysis.truss.sides})
-    sizes = range(min(members, analysis.truss.redundancy) + 1)
+    members = len({member for member, *_ in analysis.structure.sides})
+    sizes = range(min(members, analysis.structure.redundancy) + 1)
     blocks = sum(math.ceil(math.comb(members, size) / _sets_a_block(size)) for size in sizes)
     blank = board.blank()
     task, combine = functools.partial(_block, board=blank), functools.partial(_combine, board=blank)
@@ -54,12 +54,12 @@ def _block(problem: Posed, block: int, board: Board) -> Tally:
     analysis, found, origin = problem.analysis, board.blank(), np.zeros(board.size)
     members = np.unique(analysis.members)
     sides = [np.flatnonzero(analysis.members == member).tolist() for member in members]
-    structure = analysis.shape_near(origin).structure
+    yielding = analysis.shape_near(origin).yielding
     modes, unsolved = 0, math.inf
     for chosen in member_sets(len(members), block):
         signed = list(itertools.product(*(sides[at] for at in chosen)))
         modes += len(signed)
-        for mode in signed if can_yield_together(structure, members[chosen]) else ():
+        for mode in signed if can_yield_together(yielding, members[chosen]) else ():
             with np.errstate(all="ignore"):
                 findings = visit(analysis, mode, origin, board)
             found.add(findings.candidates)

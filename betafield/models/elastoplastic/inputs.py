@@ -1,4 +1,4 @@
-"""Every number of a truss as one affine map of *features*, which is the form that the kernels take."""
+"""Every number of a structure as one affine map of *features*, which is the form that the kernels take."""
 
 import itertools
 
@@ -8,7 +8,7 @@ from scipy import sparse
 from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula
-from betafield.models.truss.structure import Truss
+from betafield.models.elastoplastic.structure import Structure
 
 
 class Inputs:
@@ -18,22 +18,25 @@ class Inputs:
     scaled to about unit spread, so for independent normals they are the standard normals themselves.
     """
 
-    def __init__(self, truss: Truss) -> None:
-        self.space = space = truss.space
+    def __init__(self, structure: Structure) -> None:
+        self.space = space = structure.space
         parts = [
-            [truss.loads[at] for at in truss.free],
-            [capacity for *_, capacity in truss.sides],
-            truss.moduli,
-            truss.areas,
-            truss.skeleton.coordinates,
-            [part for gauge in truss.gauges for part in gauge.direction],
-            [criterion.allowable for criterion in truss.criteria],
+            structure.loads,
+            [capacity for *_, capacity in structure.sides],
+            structure.moduli,
+            structure.areas,
+            [value for value, _ in structure.positive],
+            structure.geometry,
+            structure.ratios,
+            [part for gauge in structure.gauges for part in gauge.direction],
+            [criterion.allowable for criterion in structure.criteria],
         ]
         stops = itertools.accumulate(map(len, parts), initial=0)
         slices = [slice(*pair) for pair in itertools.pairwise(stops)]
-        self.loads, self.capacities, self.moduli, self.areas, self.points, self.directions, self.allowables = slices
+        self.loads, self.capacities, self.moduli, self.areas, self.positive = slices[:5]
+        self.geometry, self.ratios, self.directions, self.allowables = slices[5:]
         formulas = [formula for part in parts for formula in part]
-        self.offset = truss.at_mean(formulas)
+        self.offset = structure.at_mean(formulas)
 
         curved = list(dict.fromkeys(formula for formula in formulas if formula.names and formula.affine() is None))
         self.curved = Quantities(curved, space.names)
@@ -45,6 +48,8 @@ class Inputs:
         self.random = np.diff(self.slopes.indptr) > 0
         #: Whether stiffness, geometry and gauges are the same in every sample, so that modes are polyhedra.
         self.fixed = not self.random[self.moduli.start : self.directions.stop].any()
+        #: Whether what is a mechanism differs between samples.
+        self.reshaped = bool(self.random[self.geometry.start : self.ratios.stop].any())
         #: Whether the features are ``space.factor @ u``.
         self.normal = not curved and space.normal
 
@@ -90,6 +95,8 @@ class Inputs:
         curved = {formula: at for at, formula in enumerate(self.curved.formulas)}
         entries = []
         for row, formula in enumerate(formulas):
+            if not formula.names:
+                continue
             if form := formula.affine():
                 entries += [(row, variable[name], a * self.spread[variable[name]]) for name, a in form[1].items()]
             else:

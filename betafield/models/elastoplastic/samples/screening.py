@@ -12,9 +12,9 @@ import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.mechanics.stiffness import inner_kernel, plain_kernel
-from betafield.models.truss.analysis import Analysis
-from betafield.models.truss.modes.region import Region
-from betafield.models.truss.samples.solver import COLLAPSE, YIELD
+from betafield.models.elastoplastic.analysis import Analysis
+from betafield.models.elastoplastic.modes.region import Region
+from betafield.models.elastoplastic.samples.solver import COLLAPSE, YIELD
 
 _TILE = 256
 _PILOT_SAMPLES, _MOST_MODES, _LEAST_SHARE = 256, 6, 0.02
@@ -38,17 +38,17 @@ class Screens(NamedTuple):
 
 
 class Sieve:
-    """The screens of a truss with fixed stiffness. They follow from a fixed pilot sample, never from earlier work."""
+    """The screens for a fixed stiffness. They follow from a fixed pilot sample, never from earlier work."""
 
     def __init__(self, analysis: Analysis) -> None:
-        size = analysis.truss.space.size
+        size = analysis.structure.space.size
         pilot = np.random.default_rng(0).standard_normal((_PILOT_SAMPLES, size))
         seen = Counter(mode for mode, side in (analysis.mode_at(u, extra=False) for u in pilot) if side is None)
         common = [mode for mode, count in seen.most_common(_MOST_MODES) if count >= _LEAST_SHARE * len(pilot)]
         tables = []
         for mode in common:
             if (rows := Region(analysis, mode).in_features()) is not None:
-                tables.append((np.count_nonzero(~analysis.truss.slack[list(mode)]), *rows))
+                tables.append((np.count_nonzero(~analysis.structure.slack[list(mode)]), *rows))
         self._screens = _compress(tables, analysis.inputs.size)
         self._work = np.zeros((analysis.inputs.size, _TILE)), np.zeros((2, _TILE))
 

@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
-from betafield.models.truss.analysis import Analysis
-from betafield.models.truss.structure import Sides
+from betafield.models.elastoplastic.analysis import Analysis
+from betafield.models.elastoplastic.structure import Sides
 
 #: A search holds no more numbers than this at once, which is 1 GB, and it holds a mode's rows in several copies.
 MOST_NUMBERS, COPIES = 1 << 27, 4
@@ -29,6 +29,12 @@ _MOST_SECANTS, _LONGEST_SECANT = 128, 12.0
 _TRUSTED, _RESERVE = 0.8, 0.1
 #: With fewer numbers in all its rows, choosing among them would cost more than it saves.
 _FEW = 1 << 14
+#: A row's *noise* is this share of the largest force, and this much less of the largest plastic flow.
+_NOISE, _NOISE_OF_FLOW = 1e-12, 1e-2
+#: In units of noise: a slope that is none, a value that is zero, and a row too near to zero for the samplers' screens.
+_FLAT, _ZERO, _UNSURE = 10.0, 100.0, 1e3
+#: Points that are transformed at a time. Larger batches go through tables, which are not smooth enough for differences.
+_SMOOTH_BATCH = 200
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ class Region:
     """The rows of one mode. Those before ``bounding`` bound it, and those before ``sides`` belong to the sides.
 
     Of the bounding rows, :class:`Planes` holds the ``kept`` ones: ``only`` those named, or all that may come within
-    ``radius``. In a large truss these are few.
+    ``radius``. In a large structure these are few.
     """
 
     def __init__(self, analysis: Analysis, mode: Sides, radius: float = np.inf, only: Ints | None = None) -> None:
@@ -76,7 +82,7 @@ class Region:
         rows, plastic = self.analysis.rows, self._plastic
         shift, value = (plastic[:, :2].T @ self._coupling)[:, rows.members] * rows.signs
         spread = np.linalg.norm(rows.standard(plastic[:, 2:]), axis=1) @ np.abs(self._coupling)
-        value += rows.first[:, 1] - np.abs(shift) - 100 * self._noise[1]
+        value += rows.first[:, 1] - np.abs(shift) - _ZERO * self._noise[1]
         with np.errstate(all="ignore"):
             return np.where(value > 0, value / (rows.spread + spread[rows.members] * (rows.signs != 0)), 0.0)
 
@@ -127,14 +133,14 @@ class Region:
         others = np.isin(self.analysis.members, self._yielded)
         others[self._active] = False  # the far side of a yielded member holds if its capacities are not negative
         bounds = np.delete(self._table[: self.bounding, 1:], np.flatnonzero(others), axis=0)
-        if np.any(np.all(np.abs(bounds) <= 1e3 * self._noise[1:], axis=1)):
+        if np.any(np.all(np.abs(bounds) <= _UNSURE * self._noise[1:], axis=1)):
             return None
         return self._moved[:, 1:], bounds
 
     def _solve_mode(self) -> None:
         """With fixed stiffness, each column is a case: the extra capacities, the origin, and then each feature."""
         analysis, rows, mean = self.analysis, self.analysis.rows, self.analysis.mean
-        self._coupling = mean.structure.coupling(self._yielded)
+        self._coupling = mean.yielding.coupling(self._yielded)
         excess = -analysis.signs[self._active, None] * rows[self._active]
         self._plastic = _solve(self._coupling[:, self._yielded], excess)
         self._moved = mean.gauges[:, self._yielded] @ self._plastic + analysis.elastic_cases[1]
@@ -157,16 +163,15 @@ class Region:
     def _exact_planes(self) -> Planes:
         rows, noise = self._table, self._noise
         slopes = self.analysis.rows.standard(rows[:, 2:])
-        return _planes(rows[:, 1], slopes, rows[:, 0], 100 * noise[1], 10 * float(np.linalg.norm(noise[2:])))
+        return _planes(rows[:, 1], slopes, rows[:, 0], _ZERO * noise[1], _FLAT * float(np.linalg.norm(noise[2:])))
 
     def _tangent_planes(self, u: Floats) -> Planes:
         steps = _STEP * np.eye(len(u))
         points = u[:, None] + np.hstack([np.zeros((len(u), 2)), steps, -steps])
-        # The samplers' tables serve large batches, but differences need the one smooth map that small ones get.
-        batches = np.array_split(points, -(-points.shape[1] // 200), axis=1)
+        batches = np.array_split(points, -(-points.shape[1] // _SMOOTH_BATCH), axis=1)
         rows, noise = self._sampled(np.hstack([self.analysis.inputs.standard_features(b) for b in batches]), True)
         slopes = (rows[:, 2 : 2 + len(u)] - rows[:, 2 + len(u) :]) / (2 * _STEP)
-        planes = _planes(rows[:, 1], slopes, rows[:, 0] - rows[:, 1], 100 * noise[1], noise[1] / _STEP)
+        planes = _planes(rows[:, 1], slopes, rows[:, 0] - rows[:, 1], _ZERO * noise[1], noise[1] / _STEP)
         return Planes(planes.offset - planes.normals @ u, planes.normals, planes.shift, planes.tied, planes.slope)
 
     def _sampled(self, features: Floats, extra_first: bool = False) -> tuple[Floats, Floats]:
@@ -184,7 +189,9 @@ class Region:
         excess = elastic.T[self._yielded] - signs[active] * capacities[active]
         plastic = _solve(coupling[:, :, self._yielded], excess.T[:, :, None])[:, :, 0]
         forces = (elastic - np.einsum("sk,skm->sm", plastic, coupling)).T
-        moved = np.einsum("sgm,sm->gs", gauges, elastic) + np.einsum("sgk,sk->gs", gauges[..., self._yielded], plastic)
+        basic = len(analysis.structure.freedoms)
+        moved = np.einsum("sgm,sm->gs", gauges[..., :basic], elastic[:, :basic])
+        moved += np.einsum("sgk,sk->gs", gauges[..., self._yielded], plastic)
         sides = capacities - signs * forces[analysis.members]
         sides[active] = signs[active] * plastic.T
         bounds = np.vstack([sides, values[list(analysis.vital)] * analysis.vital_scale[:, None]])[self.kept]
@@ -199,7 +206,7 @@ class Region:
 
 
 def _noise(largest_force: Floats, plastic: Floats) -> Floats:
-    return 1e-12 * (largest_force + 1e-2 * np.abs(plastic).max(axis=0, initial=0.0))
+    return _NOISE * (largest_force + _NOISE_OF_FLOW * np.abs(plastic).max(axis=0, initial=0.0))
 
 
 def _solve(matrix: Floats, right: Floats) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics.stiffness import plain_kernel
-from betafield.models.truss.analysis import Analysis
-from betafield.models.truss.rows import WHOLE
-from betafield.models.truss.samples.screening import Sieve
-from betafield.models.truss.samples.solver import COLLAPSE, YIELD
+from betafield.models.elastoplastic.analysis import Analysis
+from betafield.models.elastoplastic.rows import WHOLE
+from betafield.models.elastoplastic.samples.screening import Sieve
+from betafield.models.elastoplastic.samples.solver import COLLAPSE, YIELD
 from betafield.reliability.pool import Tally
 from betafield.reliability.problem import CHUNK_VALUES
 from betafield.reliability.sampling.streams import Stream
@@ -29,7 +29,7 @@ class Responder:
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.inputs, self.solver = analysis, analysis.inputs, analysis.solver
-        self.kinds = [criterion.kind for criterion in analysis.truss.criteria]
+        self.kinds = [criterion.kind for criterion in analysis.structure.criteria]
         self._rows = np.array([COLLAPSE if kind == "collapse" else YIELD for kind in self.kinds])
         self._rows[analysis.watched] = analysis.gauge_of
         self._thresholds = np.ones(len(self.kinds))
@@ -134,7 +134,7 @@ class Responder:
 
     def _yield_margin(self, features: Floats) -> Floats:
         analysis, inputs = self.analysis, self.inputs
-        real = np.flatnonzero(~analysis.truss.slack)
+        real = np.flatnonzero(~analysis.structure.slack)
         mean, slopes = inputs.offset[inputs.capacities][real, None], inputs.slopes[inputs.capacities.start + real]
         scale, margin = np.where(mean > 0, mean, analysis.load_scale), np.empty(features.shape[1])
         chunk = max(1, 4 * CHUNK_VALUES // len(analysis.members))

@@ -1,0 +1,39 @@
+"""What is worth saying of any structure's state: capacities that run out, and limits that look the wrong way."""
+
+import numpy as np
+
+from betafield.arrays import Floats
+from betafield.models.elastoplastic.analysis import Analysis, Deformed
+from betafield.reliability.results import Caution
+
+#: A capacity under this share of its mean is zero, to the accuracy of a design point.
+_SPENT = 1e-5
+
+
+def spent(analysis: Analysis, values: Floats) -> list[Caution]:
+    """A capacity whose distribution runs out, which fails a member however little it carries."""
+    structure, mean = analysis.structure, analysis.inputs.offset[analysis.inputs.capacities]
+    members = analysis.members[(mean > 0) & (values[analysis.inputs.capacities] <= _SPENT * mean)]
+    text = (
+        "falls to zero at a likely point of failure, which counts as collapse even in a "
+        f"{'member' if structure.skeleton.bending else 'bar'} without force; "
+        "check its distribution's lower tail, or make it lognormal"
+    )
+    named = dict.fromkeys(structure.skeleton.sections[structure.owner(member)] for member in members)
+    return [Caution(f"the capacity of section '{section}' {text}", unsafe=False) for section in named]
+
+
+def wrong_way(analysis: Analysis, check: int, values: Floats, state: Deformed) -> list[Caution]:
+    """A displacement limit whose node moves more than it allows, but the other way."""
+    structure, inputs = analysis.structure, analysis.inputs
+    if (gauge := structure.criteria[check].gauge) is None:
+        return []
+    direction = values[inputs.directions].reshape(len(structure.gauges), -1)[structure.gauges.index(gauge)]
+    moved = sum(sign * state.displacements[node, : len(direction)] for node, sign in gauge.nodes.items())
+    if not -np.dot(moved, direction) > values[inputs.allowables][check] > 0:
+        return []
+    text = (
+        f"at the mean values node '{structure.skeleton.nodes[gauge.node]}' moves more than the allowable against the "
+        "limit's direction, which does not count; if that movement is meant, reverse 'direction' (-y is downward)"
+    )
+    return [Caution(text, unsafe=False)]

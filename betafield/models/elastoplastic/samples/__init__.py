@@ -1,0 +1,1 @@
+"""The exact response of a structure to many samples."""

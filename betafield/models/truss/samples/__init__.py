@@ -1,1 +1,0 @@
-"""The exact response of a truss to many samples."""

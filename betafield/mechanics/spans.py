@@ -6,6 +6,7 @@ give all of that for a load in the member's own axes. In the other functions, a 
 right, which is downward if it runs from left to right.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -63,8 +64,13 @@ class Span(NamedTuple):
 
 def waves(at: Floats, terms: int, integrals: int = 0) -> Floats:
     """(..., terms): the orthonormal Legendre polynomials ``at`` fractions of a span, or their integrals from 0."""
-    series = legendre.legint(np.diag(np.sqrt(2 * np.arange(terms) + 1.0)), integrals, lbnd=-1, scl=0.5)
+    series = _integrated(terms, integrals)
     return (legendre.legvander(2 * np.ravel(at) - 1, len(series) - 1) @ series).reshape(*np.shape(at), terms)
+
+
+@cache
+def _integrated(terms: int, integrals: int) -> Floats:
+    return legendre.legint(np.diag(np.sqrt(2 * np.arange(terms) + 1.0)), integrals, lbnd=-1, scl=0.5)
 
 
 def concentrated(length: ArrayLike, where: ArrayLike, load: Floats, at: Floats, past: Floats, terms: int = 2) -> Span:

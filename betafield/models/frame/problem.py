@@ -11,6 +11,7 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.models.doubts import doubts
+from betafield.models.frame.elastic.problem import ElasticProblem, stays_elastic
 from betafield.models.frame.statics import Frame
 from betafield.models.frame.structure import LineLoad
 from betafield.reliability.pool import Pool, Tally
@@ -27,6 +28,11 @@ MOST_CHOICES = 10**10
 EXAMINED = 256
 #: Each dense table of so many possible hinges takes up to 200 MB. A larger frame solves each sample sparsely.
 MOST_TABULATED = 5000
+
+
+def pose(frame: Frame) -> Problem:
+    """The problem that suits a frame."""
+    return ElasticProblem(frame) if stays_elastic(frame) else FrameProblem(frame)
 
 
 class FrameProblem(Problem):

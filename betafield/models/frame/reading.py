@@ -47,8 +47,11 @@ def read(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Frame:
     _check_torques(frame, members)
     refuse_stray_nodes(skeleton, points)
     freedoms = [(skeleton.nodes[node], skeleton.axes[axis]) for node, axis in np.argwhere(layout.moving)]
-    _refuse_unsolved(layout)
-    refuse_mechanism(frame.statics.mechanisms.equilibrium, freedoms)
+    if layout.second_order or not layout.hinges:
+        refuse_mechanism(members.without_units().equilibrium, freedoms)
+    else:
+        _refuse_unsolved(layout)
+        refuse_mechanism(frame.statics.mechanisms.equilibrium, freedoms)
     check_displacements(layout.criteria, skeleton, space)
     return frame
 

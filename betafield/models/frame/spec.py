@@ -27,7 +27,7 @@ class FrameSpec(StructureSpec):
     """A plane or space frame of members that bend."""
 
     limit_types: ClassVar = LIMIT_TYPES
-    steps: ClassVar = ("betafield.models.frame.reading:read", "betafield.models.frame.problem:FrameProblem")
+    steps: ClassVar = ("betafield.models.frame.reading:read", "betafield.models.frame.problem:pose")
     shared_keys: ClassVar = ("limits.*.allowable",)
 
     loads: tuple[FrameLoad, ...] = Field((), description="Loads at nodes and on members.")

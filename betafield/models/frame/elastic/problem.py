@@ -1,0 +1,207 @@
+"""A frame that is elastic up to its limit, as a reliability problem.
+
+In second order, buckling fails every check. So does the first plastic hinge: the frame is exactly elastic until then,
+and carries at least that load, so this errs on the safe side.
+"""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from betafield.arrays import Bools, Floats
+from betafield.models.frame.statics import Frame
+from betafield.models.state import State
+from betafield.models.structure_problem import StructureProblem
+from betafield.reliability.results import Caution, Field, Fields
+
+if TYPE_CHECKING:
+    from betafield.mechanics.beam_columns import Response
+    from betafield.models.frame.elastic.response import Loaded, Responder, Table
+
+FIRST_HINGE = "first hinge: in second order the first plastic hinge counts as collapse, which errs on the safe side"
+#: A sample that has buckled is solved at this share of its buckling load, so that its margin still has a slope.
+_SHORT_OF_BUCKLING = 0.99
+#: A load factor is bracketed by so many trials at a time, so many times: to 1e-9 of f / (1 + f).
+_TRIALS, _ROUNDS = 32, 6
+#: A frame that is sound under this load factor is taken to be unable to fail.
+_UNBREAKABLE = 1e8
+
+
+def stays_elastic(frame: Frame) -> bool:
+    """Whether this is the problem for a frame: it is of second order, or never yields and has no fixed equations."""
+    layout = frame.layout
+    if layout.second_order or layout.hinges:
+        return layout.second_order
+    return True
+
+
+class ElasticProblem(StructureProblem):
+    """For drawing, at the mean values: the ``frame``, its ``skeleton`` and ``points``, and the names of ``hinges``."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame, self.layout = frame, frame.layout
+        super().__init__(frame.space, [each.kind for each in self.layout.criteria], self.layout.sections, frame.points)
+        self.hinges, self.second_order = self.layout.names, self.layout.second_order
+        size = len(self.skeleton.members) * len(self.skeleton.axes) ** 2 * (8 if self.second_order else 1)
+        self.block_size = 1 << max(5, min(16, 23 - size.bit_length()))
+
+    @cached_property
+    def responder(self) -> "Responder":
+        """What solves samples."""
+        from betafield.models.frame.elastic.response import Responder
+
+        return Responder(self.frame, self.layout.second_order)
+
+    def margins(self, x: Floats) -> Floats:
+        """The share of the allowable displacement, of the strength and of the buckling load that is left, joined."""
+        return self._in_chunks(x, measured=True)
+
+    def signs(self, x: Floats) -> Floats:
+        """Numbers with the signs of the margins, which cost far less in second order."""
+        return self._in_chunks(x, measured=False)
+
+    def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
+        signs = self.signs(x)[check]
+        return signs <= 0, np.isnan(signs)
+
+    def _in_chunks(self, x: Floats, measured: bool) -> Floats:
+        margins, step = np.empty((self.checks, x.shape[1])), self.responder.chunk
+        with np.errstate(all="ignore"):
+            for start in range(0, x.shape[1], step):
+                margins[:, start : start + step] = self._margins(x[:, start : start + step], measured)
+        return margins
+
+    def _margins(self, x: Floats, measured: bool) -> Floats:
+        """Unless they are ``measured``, only their signs count, and so the buckling load is not sought."""
+        loaded = self.responder.load(x)
+        if not self.second_order:
+            return np.where(loaded.limp, -1.0, self.reserves(loaded, loaded.first))
+        axial, unbuckled = loaded.axial, np.ones(x.shape[1])
+        if measured:
+            unbuckled -= (share := self.responder.equations.buckling(loaded.structure, axial))
+            axial = axial * np.where(share < 1, 1.0, _SHORT_OF_BUCKLING / share)
+        response = self.responder.second(loaded, axial)
+        # What rounding keeps from being solved here is at its buckling load.
+        solved = np.isfinite(response.forces).all(axis=(0, 1))
+        margins = _both(np.where(solved, self.reserves(loaded, response), -1.0), unbuckled)
+        defined = np.isfinite(loaded.first.forces).all(axis=(0, 1))
+        return np.where(loaded.limp, -1.0, np.where(defined, margins, np.nan))
+
+    def reserves(self, loaded: "Loaded", response: "Response") -> Floats:
+        """(checks, samples): the margins but for buckling."""
+        layout, responder, criteria = self.layout, self.responder, self.layout.criteria
+        margins = np.ones((self.checks, loaded.x.shape[1]))
+        if layout.hinges:
+            forces = responder.section_forces(loaded, response)
+            outer = np.array([criterion.kind == "first_yield" for criterion in criteria])
+            for first_yield in set(outer):
+                used = (responder.elastic if first_yield else responder.plastic).planes(loaded.x, forces).max(axis=0)
+                margins[outer == first_yield] = (1 - used) / np.maximum(used, 1)
+        if layout.gauges:
+            watched = [check for check, criterion in enumerate(criteria) if criterion.gauge]
+            moved = responder.gauged(loaded, response)[[layout.gauges.index(c.gauge) for c in criteria if c.gauge]]
+            allowed, scale = self.allowables(loaded.x)[watched], self.allowables.mean[watched]
+            scale = np.where(scale > 0, scale, responder.members.lengths.mean() / 1000)
+            # Near buckling a displacement grows without bound, and the margin must not.
+            left = (allowed - moved) / (np.maximum(moved, scale) if layout.second_order else scale)
+            margins[watched] = _both(left, margins[watched]) if layout.hinges else left
+        return margins
+
+    @cached_property
+    def allowables(self) -> "Table":
+        """Each check's allowable displacement."""
+        from betafield.models.frame.elastic.response import Table
+
+        return Table([criterion.allowable for criterion in self.layout.criteria], self.frame)
+
+    def load_factor(self, x: Floats) -> float:
+        """The factor on the loads at the vector ``x`` that the frame carries, up to buckling or the first hinge."""
+        if not self.second_order:
+            return math.inf
+        responder, x, low, high = self.responder, np.tile(x[:, None], _TRIALS - 1), 0.0, 1.0
+        for _ in range(_ROUNDS):
+            trials = np.linspace(low, high, _TRIALS + 1)
+            loaded = responder.load(x, trials[1:-1] / (1 - trials[1:-1]))
+            response = responder.second(loaded, loaded.axial)
+            used = responder.plastic.planes(x, responder.section_forces(loaded, response)).max(axis=0, initial=0.0)
+            carried = np.append(response.stable & (used < 1), False).argmin()
+            low, high = trials[carried : carried + 2]
+        return math.inf if low > _UNBREAKABLE * (1 - low) else float(low / (1 - low))
+
+    def state(self, check: int, x: Floats) -> State | None:
+        """The frame at the vector ``x``; if it has buckled there, just short of that."""
+        responder, x = self.responder, x[:, None]
+        loaded = responder.load(x)
+        if loaded.limp[0] or not np.isfinite(loaded.first.forces).all():
+            return None
+        response = loaded.first
+        if self.second_order:
+            if (share := responder.equations.buckling(loaded.structure, loaded.axial)[0]) > _SHORT_OF_BUCKLING:
+                loaded = responder.load(x, _SHORT_OF_BUCKLING / share)
+            response = responder.second(loaded, loaded.axial)
+        points, loads = responder.points(x)[0], loaded.loading.nodal[..., 0]
+        members, sways = responder.members.at(points), response.sway_forces
+        forces = responder.section_forces(loaded, response)
+        strength = responder.elastic if self.limits[check] == "first_yield" else responder.plastic
+        used = strength.utilisation(x, forces)
+        return State(
+            points,
+            loads,
+            members.reactions(response.forces[..., 0], loads, None if sways is None else sways[..., 0]),
+            members.from_freedoms(response.moved[:, 0]),
+            responder.owners,
+            loaded.at[:, 0],
+            forces[:, [0, 1] if members.planes == 1 else [0, 3, 2, 1], 0],
+            used,
+            used >= 1 - 1e-5,
+        )
+
+    def mean_fields(self) -> list[Fields]:
+        responder, layout = self.responder, self.layout
+        loaded, factor = responder.load(self.space.mean[:, None]), self.load_factor(self.space.mean)
+        shared = {"safety_factor": Field(factor, "the collapse load factor at the mean values")}
+        response = loaded.first
+        if layout.second_order:
+            response, share = (
+                responder.second(loaded, loaded.axial),
+                responder.equations.buckling(loaded.structure, loaded.axial)[0],
+            )
+            text = "the factor on the mean loads at which the elastic frame buckles"
+            shared["buckling_factor"] = Field(1 / share if share * _UNBREAKABLE > 1 else math.inf, text)
+            if layout.hinges:
+                shared["second_order_rule"] = Field(FIRST_HINGE, "the rule where second order meets plasticity")
+        text = "the displacement at the mean values; infinite if the frame collapses"
+        moved = {
+            gauge: {"mean_displacement": Field(float(value) if factor > 1 else math.inf, text)}
+            for gauge, value in zip(layout.gauges, responder.gauged(loaded, response)[:, 0], strict=True)
+        }
+        return [
+            {**shared, **(moved[criterion.gauge] if criterion.gauge else {}), **forces}
+            for criterion, forces in zip(layout.criteria, super().mean_fields(), strict=True)
+        ]
+
+    def cautions(self, check: int, x: Floats) -> list[Caution]:
+        from betafield.models.frame.elastic.cautions import first_order_cautions, limp, second_order_cautions
+
+        found = [*super().cautions(check, x), *limp(self.frame, x)]
+        if not self.second_order:
+            return found + first_order_cautions(self.frame, check, x)
+        found += [Caution(FIRST_HINGE, unsafe=False)] * bool(self.hinges and self.limits[check] != "first_yield")
+        return found + second_order_cautions(self.responder, check, x)
+
+    def describe(self) -> dict[str, str]:
+        theory = "second order" + ", up to the first hinge" * bool(self.hinges) if self.second_order else "first order"
+        return {
+            "frame": "plane" if self.skeleton.dimensions == 2 else "space",
+            "analysis": f"elastic, {theory}",
+            "nodes": f"{len(self.points):,}",
+            "members": f"{len(self.skeleton.members):,}",
+        }
+
+
+def _both(a: Floats, b: Floats) -> Floats:
+    """Positive only where both are, and about the lesser near either's zero. Unlike that, it has the slopes of both."""
+    total, size = a + b, np.hypot(a, b)
+    return np.where(total > 0, 2 * a * b / (total + size), total - size)

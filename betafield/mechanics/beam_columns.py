@@ -27,6 +27,8 @@ TERMS = 8
 #: Halvings bring the shift within 0.4% of the buckling load, and then each inverse iteration gains four digits or so.
 _HALVINGS, _ITERATIONS = 10, 4
 _ROUND_OFF = 1e-12
+#: The first two terms of the curvature, for a unit rotation of each end.
+CURVATURES = np.array([[1, 1], [-np.sqrt(3), np.sqrt(3)]])
 
 
 @dataclass(frozen=True)
@@ -231,7 +233,7 @@ def _stacked(*tables: Floats) -> Floats:
 def _shapes(terms: int) -> tuple[Floats, Floats, Floats]:
     """For a unit of each deformation in a plane: the series c; and for each term of N L, k and the series of M."""
     curvatures = np.eye(terms, terms + 1)
-    curvatures[:2, :2] = [[1, 1], [-np.sqrt(3), np.sqrt(3)]]
+    curvatures[:2, :2] = CURVATURES
     at, weights = leggauss(2 * terms + 1)
     at, weights = (at + 1) / 2, weights / 2
     slopes = (waves(at, terms, 1) - waves(np.ones(1), terms, 2)) @ curvatures + np.eye(terms + 1)[-1]

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.mechanics.buckling import is_stable
+from betafield.mechanics.beam_columns import TERMS
 from betafield.models.check_dam.reading import Dam
-from betafield.models.check_dam.samples.frames import PROPERTIES
+from betafield.models.check_dam.samples.frames import PROPERTIES, Frames
 from betafield.models.check_dam.samples.response import Response, Stage
 from betafield.reliability.results import Caution
 
@@ -57,7 +57,8 @@ def cautions(response: Response, stage: Stage, known: Mapping[str, float]) -> It
     def each(text: str) -> Floats:
         return np.array([member.derive(text).evaluate(known) for member in dam.members], float)
 
-    if not is_stable(dam.frame, each(PROPERTIES[2]), each(PROPERTIES[3]), _STIFF * stage.forces[::3, 0]):
+    frame = Frames(response.stability, np.array([*map(each, PROPERTIES)])[..., None]).structure
+    if not response.stability.stable(frame, _STIFF * stage.forces[::3, None, :1] * np.eye(TERMS, 1))[0]:
         yield Caution(_BUCKLES)
     # A thin ring's greatest shear stress is 2 V / A, and steel yields in shear at fy / sqrt(3).
     shear = response.peak_shears(stage) * each("2 * sqrt(3) / (A * fy)")

@@ -3,11 +3,13 @@
 Loads come as *causes*: three for each node (fx, fy, mz), and then the six ``span_causes`` of each member.
 """
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.sparse import csc_array
 
 from betafield.arrays import Floats
-from betafield.mechanics.elastic import Elastic
-from betafield.mechanics.members import Members
+from betafield.mechanics.beam_columns import CURVATURES, BeamColumns
 from betafield.mechanics.spans import end_rotations, point_forces
 
 #: What the analysis needs of a member: its chord, EA and EI.
@@ -25,34 +27,28 @@ def span_causes(shape: Floats) -> Floats:
 
 
 class Frames:
-    """Frames like ``mean``, side by side in one structure. ``properties`` is (4, frames, members)."""
+    """Samples of the frame that has these ``equations``. ``properties`` is (4, members, samples or 1)."""
 
-    def __init__(self, mean: Members, properties: Floats) -> None:
-        self._valid = np.isfinite(properties).all(axis=(0, 2)) & (np.hypot(*properties[:2]) > 0).all(axis=1)
-        stand_in = np.vstack([mean.chords.T, mean.lengths, mean.lengths**3])[:, None]
-        dx, dy, stretching, bending = np.where(self._valid[:, None], properties, stand_in).reshape(4, -1)
-        ends = mean.ends + len(mean.moving) * np.arange(len(self._valid))[:, None, None]
-        members = Members(np.column_stack([dx, dy]), ends.reshape(-1, 2), np.tile(mean.moving, (len(ends), 1)))
-        self._members, self._elastic = members, Elastic(members, members.stiffness(stretching, bending))
-        self._nodal, self._compliance = mean.moving.size, members.lengths**2 / bending
+    def __init__(self, equations: BeamColumns, properties: Floats) -> None:
+        self._equations, self._members = equations, replace(equations.members, chords=properties[:2].T)
+        with np.errstate(all="ignore"):
+            self.structure = equations.structure(properties[2:], np.zeros((0, 1)), self._members)
 
     def forces(self, causes: Floats) -> Floats:
-        """(frames, 3 * members, cases): N, V and M at each member's start, for ``causes`` (frames, causes, cases).
+        """(3 * members, samples): N, V and M at each member's start, for ``causes`` (causes, samples).
 
         They are NaN for a sample whose pipes make no frame.
         """
-        members, (frames, _, cases) = self._members, causes.shape
-        # One undefined load must not spoil the frames beside it.
-        valid = self._valid & np.isfinite(causes).all(axis=(1, 2))
-        causes = np.where(valid[:, None, None], causes, 0.0)
-        loads, on_spans = (
-            causes[:, : self._nodal].reshape(-1, 3, cases),
-            causes[:, self._nodal :].reshape(-1, 2, 3, cases),
+        members, lengths, samples = self._members, self.structure.lengths, causes.shape[1]
+        nodal, on_spans = np.split(causes, [members.moving.size])
+        loads, (along, across, turns) = (
+            nodal.reshape(-1, 3, samples).copy(),
+            on_spans.reshape(-1, 3, samples).swapaxes(0, 1),
         )
-        axes = np.stack([members.along, members.across], axis=-1)[:, None]
-        np.add.at(loads[:, :2], members.ends, axes @ on_spans[:, :, :2])
-        imposed = np.pad(on_spans[:, :, 2] * self._compliance[:, None, None], ((0, 0), (1, 0), (0, 0)))
-        axial, start, end = self._elastic.respond(loads[members.moving], imposed)[0].swapaxes(0, 1)
-        shear = (end - start) / members.lengths[:, None] - on_spans[:, 0, 1]
-        forces = np.stack([axial + on_spans[:, 0, 0], shear, start], axis=1).reshape(frames, -1, cases)
-        return np.where(valid[:, None, None], forces, np.nan)
+        cos, sin = np.repeat(members.along.T, 2, axis=1)
+        joints = csc_array((np.ones(len(cos)), members.ends.ravel(), np.arange(len(cos) + 1)), (len(loads), len(cos)))
+        loads[:, :2] += np.stack([joints @ (along * cos - across * sin), joints @ (along * sin + across * cos)], axis=1)
+        series = np.zeros((len(lengths), 2, 2, samples))
+        series[:, :, 1] = CURVATURES @ turns.reshape(-1, 2, samples) * lengths[:, None]
+        axial, start, end = self._equations.respond(self.structure, loads[members.moving], series).forces.swapaxes(0, 1)
+        return np.stack([axial + along[::2], (end - start) / lengths - across[::2], start], axis=1).reshape(-1, samples)

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from betafield.arrays import Floats, Ints
 from betafield.formulas.tree import Formula
+from betafield.mechanics.beam_columns import BeamColumns
 from betafield.models.check_dam.numbers import names_in
 from betafield.models.check_dam.reading import Dam
 from betafield.models.check_dam.samples.dents import grow
@@ -106,8 +107,17 @@ class Response:
     def _ceilings(self) -> Floats:
         return ceilings(self.dam.section, SCREEN_BINS)
 
+    @cached_property
+    def _equations(self) -> BeamColumns:
+        return BeamColumns(self.dam.frame, shape_varies=self.random_frame)
+
+    @cached_property
+    def stability(self) -> BeamColumns:
+        """The frame's equations in second order, with a constant axial force in each member."""
+        return BeamColumns(self.dam.frame, self.random_frame, pulled=np.zeros(len(self._members), bool))
+
     def _frames(self, values: Floats) -> Frames:
-        return Frames(self.dam.frame, values[self._frame].transpose(0, 2, 1))
+        return Frames(self._equations, values[self._frame])
 
     @cached_property
     def _causes(self) -> csr_array:
@@ -131,7 +141,7 @@ class Response:
     @cached_property
     def _influence(self) -> Floats:
         """The forces for each column of ``_causes``, if all samples have one frame."""
-        return self._frames(self._constants[:, None]).forces(self._causes.toarray()[None])[0]
+        return self._frames(self._constants[:, None]).forces(self._causes.toarray())
 
     def _forces(self, frames: Frames | None, values: Floats) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -139,4 +149,4 @@ class Response:
             sizes = np.vstack([values[self._sizes], *moving]) if moving else values[self._sizes]
             if frames is None:
                 return np.dot(self._influence, sizes)
-            return np.ascontiguousarray(frames.forces((self._causes @ sizes).T[..., None])[..., 0].T)
+            return frames.forces(self._causes @ sizes)

@@ -66,7 +66,7 @@ def test_water_that_would_pond():
 
 
 def test_a_submerged_slope_is_not_told_to_lower_its_water():
-    with pytest.raises(StudyError, match="buoyant") as refusal:
+    with pytest.raises(StudyError, match="ponded: true") as refusal:
         problem_of(WIDE | {"water_table": 12, "gamma_water": 9.81})
     assert "draw" not in refusal.value.cause
 

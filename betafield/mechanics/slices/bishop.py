@@ -21,19 +21,19 @@ Circle = tuple[float, float, float]
 # Newton's last step on F, as a share of it: the error left is about its square.
 TOLERANCE = 1e-6
 # Whitman and Bailey's warning level for m_alpha, the divisor of a slice's strength.
-_LEAST_M_ALPHA = 0.2
+LEAST_M_ALPHA = 0.2
 # A driving moment under this share of its parts is the error of the quadrature on a balanced mass.
-_BALANCED = 1e-5
+BALANCED = 1e-5
 # A slice with under this share of the strength is the hair that rounding leaves of a layer with no thickness.
 _SLIVER = 1e-7
 # A step lowers F tenfold at most, so these suffice to reach a factor that counts as zero.
 _MOST_STEPS, _NO_STRENGTH = 60, 1e-9
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(3)
 # Cuts at fixed values of t keep pieces short, and shorter toward a vertical base, where 1 / m changes fast.
-_STOPS = np.array([-0.97, -0.9, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 0.9, 0.97, 2.0])
+STOPS = np.array([-0.97, -0.9, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 0.9, 0.97, 2.0])
 # Columns of ``section.soil``, and of ``section.slices``.
-_COHESION, _TAN_PHI, _GAMMA = 0, 1, 2
-_STRENGTH, _COS, _FRICTION, _FLOOR = 0, 1, 2, 3
+COHESION, TAN_PHI, GAMMA = 0, 1, 2
+STRENGTH, COS, FRICTION, FLOOR = 0, 1, 2, 3
 
 
 @merged
@@ -55,7 +55,7 @@ def crossings(section: Section, strip: int, line: int, drop: float, circle: Circ
 
 
 @merged
-def _cut(section: Section, strip: int, circle: Circle, left: float, right: float) -> int:
+def cut_arc(section: Section, strip: int, circle: Circle, left: float, right: float) -> int:
     """Put the ends of the arc's pieces in this strip into ``section.cuts``, in order, and count them."""
     site, cuts, count = section.site, section.cuts, 0
     for line in range(1, site.layers + 1 + site.wet):
@@ -74,7 +74,7 @@ def _cut(section: Section, strip: int, circle: Circle, left: float, right: float
 
 
 @merged
-def _half_tangent(sine: float) -> float:
+def half_tangent(sine: float) -> float:
     return sine / (1.0 + math.sqrt(max(1.0 - sine * sine, 0.0)))
 
 
@@ -92,7 +92,7 @@ def _slice_piece(
     layer, gamma, w0, w1, m0, m1, m2 = -1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     while layer + 1 < site.layers and (layer < 0 or level(section, strip, layer + 1, x) - 2 * site.hair > y):
         layer += 1
-        step, gamma = soil[layer, _GAMMA] - gamma, soil[layer, _GAMMA]
+        step, gamma = soil[layer, GAMMA] - gamma, soil[layer, GAMMA]
         rise, gradient = level(section, strip, layer, xc) - yc, section.strips[strip, GRADIENT + 2 * layer]
         w0, w1 = w0 + step * rise, w1 + step * gradient
         m0, m1, m2 = m0 + step * rise * rise, m1 + 2 * step * rise * gradient, m2 + step * gradient * gradient
@@ -100,33 +100,33 @@ def _slice_piece(
     if site.wet and level(section, strip, site.layers + 1, x) > y:
         water, head = site.gamma_water, level(section, strip, site.layers + 1, xc) - yc
         tilt = section.strips[strip, GRADIENT + 2 * (site.layers + 1)]
-    cohesion, tan_phi, surcharge = soil[layer, _COHESION], soil[layer, _TAN_PHI], section.strips[strip, SURCHARGE]
+    cohesion, tan_phi, surcharge = soil[layer, COHESION], soil[layer, TAN_PHI], section.strips[strip, SURCHARGE]
     ru, gravity, inertia = site.ru, 0.0, 0.0
     for node in range(3):
-        t = 0.5 * (start + end) + 0.5 * (end - start) * _NODES[node]
+        t = 0.5 * (start + end) + 0.5 * (end - start) * NODES[node]
         scale = 1.0 / (1.0 + t * t)
         sin, cos = 2 * t * scale, (1 - t * t) * scale
-        across, down, width = r * sin, r * cos, (end - start) * _WEIGHTS[node] * scale * cos
+        across, down, width = r * sin, r * cos, (end - start) * WEIGHTS[node] * scale * cos
         weight = w0 + w1 * across + gamma * down
         pressure = ru * weight + water * (head + tilt * across + down)
         gravity += width * (weight + surcharge) * sin
         inertia += width * (gamma * down * down - m0 - (m1 + m2 * across) * across)
-        slices[count, _STRENGTH] = width * (cohesion + max(weight + surcharge - pressure, 0.0) * tan_phi)
-        slices[count, _COS], slices[count, _FRICTION] = cos, sin * tan_phi
-        slices[count, _FLOOR] = min(cos, _LEAST_M_ALPHA)
+        slices[count, STRENGTH] = width * (cohesion + max(weight + surcharge - pressure, 0.0) * tan_phi)
+        slices[count, COS], slices[count, FRICTION] = cos, sin * tan_phi
+        slices[count, FLOOR] = min(cos, LEAST_M_ALPHA)
         count += 1
     return count, gravity, inertia
 
 
 @merged
-def _solve(section: Section, count: int, direction: float, driving: float, tolerance: float) -> float:
+def solve_sum(section: Section, count: int, direction: float, driving: float, tolerance: float) -> float:
     """The root of S(F) = sum(strength / (F m)) = driving. S falls with F, and 1 / S is nearly straight."""
     slices = section.slices
     strength = cos = friction = 0.0
     for at in range(count):
-        strength += slices[at, _STRENGTH]
-        cos += slices[at, _STRENGTH] * slices[at, _COS]
-        friction += slices[at, _STRENGTH] * slices[at, _FRICTION]
+        strength += slices[at, STRENGTH]
+        cos += slices[at, STRENGTH] * slices[at, COS]
+        friction += slices[at, STRENGTH] * slices[at, FRICTION]
     if strength <= 0:
         return 0.0
     factor = max(strength / driving - direction * friction / strength, 0.3 * strength / driving) * strength / cos
@@ -134,13 +134,13 @@ def _solve(section: Section, count: int, direction: float, driving: float, toler
         total = fall = 0.0
         floored = False
         for at in range(count):
-            plain = factor * slices[at, _COS] + direction * slices[at, _FRICTION]
-            least = factor * slices[at, _FLOOR]
+            plain = factor * slices[at, COS] + direction * slices[at, FRICTION]
+            least = factor * slices[at, FLOOR]
             low = plain < least
             inverse = 1.0 / (least if low else plain)
-            total += slices[at, _STRENGTH] * inverse
-            fall += slices[at, _STRENGTH] * inverse * inverse * (slices[at, _FLOOR] if low else slices[at, _COS])
-            floored |= low & (slices[at, _STRENGTH] > _SLIVER * strength)
+            total += slices[at, STRENGTH] * inverse
+            fall += slices[at, STRENGTH] * inverse * inverse * (slices[at, FLOOR] if low else slices[at, COS])
+            floored |= low & (slices[at, STRENGTH] > _SLIVER * strength)
         section.site.ill_conditioned = floored
         step = total * (total - driving) / (driving * fall)
         factor = max(factor + step, 0.1 * factor)
@@ -159,23 +159,23 @@ def bishop(section: Section, circle: Circle, left: float, right: float, toleranc
     """
     site, strips = section.site, section.strips
     xc, _, r = circle
-    start = _half_tangent((left - xc) / r)
+    start = half_tangent((left - xc) / r)
     count, stop, gravity, inertia, gross = np.int64(0), 0, 0.0, 0.0, 0.0
     for strip in strips_between(section, left, right):
         if strips[strip + 1, LEFT] <= left or strips[strip, LEFT] >= right:
             continue
-        pieces = _cut(section, strip, circle, max(left, strips[strip, LEFT]), min(right, strips[strip + 1, LEFT]))
+        pieces = cut_arc(section, strip, circle, max(left, strips[strip, LEFT]), min(right, strips[strip + 1, LEFT]))
         for piece in range(pieces):
-            end = min(_half_tangent((section.cuts[piece] - xc) / r), 1.0)
+            end = min(half_tangent((section.cuts[piece] - xc) / r), 1.0)
             while start < end and count + 3 <= len(section.slices):
-                while _STOPS[stop] <= start:
+                while STOPS[stop] <= start:
                     stop += 1
-                reach = min(end, _STOPS[stop])
+                reach = min(end, STOPS[stop])
                 count, turning, shaking = _slice_piece(section, strip, circle, start, reach, count)
                 start, gravity, inertia, gross = reach, gravity + turning, inertia + shaking, gross + abs(turning)
     direction = site.direction if site.direction else (1.0 if gravity >= 0 else -1.0)
     driving = direction * gravity + 0.5 * site.kh * inertia / r
     site.ill_conditioned = 0
-    if not driving > _BALANCED * gross:
+    if not driving > BALANCED * gross:
         return math.inf, direction
-    return _solve(section, count, direction, driving, tolerance), direction
+    return solve_sum(section, count, direction, driving, tolerance), direction

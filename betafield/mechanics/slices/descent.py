@@ -12,7 +12,8 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import chord_between, circle_on, sag_range, touching_sag
-from betafield.mechanics.slices.bishop import TOLERANCE, bishop
+from betafield.mechanics.slices.bishop import TOLERANCE
+from betafield.mechanics.slices.circles import circle_solver
 from betafield.mechanics.slices.section import Section, lean, pasted
 
 # Steps are shares of the arc's length along the ground. Stopping at this one leaves an error near 1e-12 in F.
@@ -60,7 +61,7 @@ def trial(section: Section, bounds: Bounds, a: float, b: float, sag: float) -> A
         else:
             follow = min(follow, 0)
     sag = high if follow > 0 else low if follow < 0 else min(max(sag, low), high)
-    return Arc(a, b, sag, bishop(section, circle_on(chord, sag), chord[0], chord[2], TOLERANCE)[0])
+    return Arc(a, b, sag, circle_solver(section)(section, circle_on(chord, sag), chord[0], chord[2], TOLERANCE)[0])
 
 
 @lean

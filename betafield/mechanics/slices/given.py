@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from betafield.mechanics.slices.bishop import TOLERANCE, Circle, bishop, crossings
+from betafield.mechanics.slices.bishop import TOLERANCE, Circle, crossings
+from betafield.mechanics.slices.circles import circle_solver
 from betafield.mechanics.slices.section import GRADIENT, GROUND, LEFT, Section, lean, level
 from betafield.mechanics.slices.slopes import FINE, MISSES, RUNS_OFF, UNDER_BASE
 
@@ -63,7 +64,7 @@ def _fault(section: Section, circle: Circle, first: int, last: int, left: float,
 
 @lean
 def _factor(section: Section, circle: Circle, ends: tuple[float, float]) -> float:
-    return bishop(section, circle, ends[0], ends[1], TOLERANCE)[0]
+    return circle_solver(section)(section, circle, ends[0], ends[1], TOLERANCE)[0]
 
 
 @lean

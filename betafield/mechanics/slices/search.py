@@ -9,7 +9,7 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import SHORTEST, chord_between, circle_on, ground_point, sag_range, touching_sag
-from betafield.mechanics.slices.bishop import bishop
+from betafield.mechanics.slices.circles import circle_solver
 from betafield.mechanics.slices.descent import Arc, Bounds, Ends, improve, trial
 from betafield.mechanics.slices.ground import add_knot, choose_knots, distance_at, place_stations, stations_around
 from betafield.mechanics.slices.section import ALONG, FEATURE, Section, lean, pasted, sink
@@ -55,7 +55,7 @@ def _scan_chord(section: Section, a: float, b: float, cells: Floats, least: floa
         count = 3 if high - low > 0.25 else 2 if high - low > 0.06 else 1
         for at in range(count):
             sag = high if at == min(1, count - 1) else low + (high - low) * (0.2 if at else 0.53)
-            factor = bishop(section, circle_on(chord, sag), chord[0], chord[2], _ROUGH_TOLERANCE)[0]
+            factor = circle_solver(section)(section, circle_on(chord, sag), chord[0], chord[2], _ROUGH_TOLERANCE)[0]
             if factor < cells[layer, 0]:
                 cells[layer, 0], cells[layer, 1] = factor, sag
             least = min(least, factor)

@@ -1,16 +1,20 @@
 """One sample's cross-section, cut into vertical strips inside which every line is straight.
 
 Lines are numbered from the top: the ground (0), the tops of the lower layers, the base, and last the water table.
+Zones add their edges to the tops, so that a "layer" is then a band whose soil may change from strip to strip.
 """
 
 import math
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from numba.core.typing import signature
+from numba.extending import intrinsic
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import kernel
-from betafield.mechanics.slices.slopes import CROSSED, PONDED, SLACK
+from betafield.mechanics.slices.slopes import CROSSED, PONDED, SLACK, Slopes
 
 # For kernels that allocate nothing, where counting references to arrays would cost more than the arithmetic.
 # They have no entry point from Python, which halves their compile time: call them from other kernels only.
@@ -33,9 +37,26 @@ _HAIR, _LEAST_HEIGHT = 1e-11, 0.01
 # So many rows are scanned quicker than they are bisected.
 _FEW = 8
 
-_COUNTS = ("strips", "points", "knots", "layers", "wet", "ill_conditioned")
-_NUMBERS = ("height", "hair", "gamma_water", "ru", "kh", "direction", "min_depth", "max_depth")
+_COUNTS = (
+    *("strips", "points", "knots", "layers", "wet", "ill_conditioned"),
+    *("sample", "method", "searched", "ponded", "zoned", "graded", "unsolved", "regular"),
+)
+_NUMBERS = (
+    *("height", "hair", "gamma_water", "ru", "kh", "direction", "min_depth", "max_depth"),
+    *("crack", "crack_water", "still", "buoyed", "way", "pulled", "tilt"),
+)
+# The columns of ``slices`` and of ``soil``: in a plain section, and in any other.
+_PLAIN_WIDTHS, _FULL_WIDTHS = (4, 3), (12, 5)
 _SITE = np.dtype([(name, np.int64) for name in _COUNTS] + [(name, np.float64) for name in _NUMBERS])
+
+
+class Fittings(NamedTuple):
+    """The further arrays of a section that is not plain."""
+
+    fills: Ints  # the soil of each strip and layer
+    anchors: Floats
+    layered: Floats  # work space: the strips before the zones are laid in
+    grids: Any
 
 
 class Section(NamedTuple):
@@ -43,30 +64,46 @@ class Section(NamedTuple):
 
     site: Any
     strips: Floats
-    soil: Floats  # c, tan(phi), gamma of each layer
+    soil: Floats  # c, tan(phi), gamma of each soil; and its growth, if the section is not plain
     path: Floats  # the ground, vertical faces included
     knots: Floats  # distances along the ground at which the factor may have a kink
     cuts: Floats  # work space: where an arc crosses the lines of one strip
-    slices: Floats  # work space: the terms of Bishop's sum
+    slices: Floats  # work space: the terms of the method's sums
+    extras: Any  # ``Fittings``, or None in a plain section
 
 
-def blank_section(points: int, layers: int, wet: bool) -> Section:
-    """Room for a section whose lines and loads have ``points`` points and edges in all."""
+def blank_section(slopes: Slopes, zone_lines: int = 0, more_slices: int = 0) -> Section:
+    """Room for any of the ``slopes``, whose zones add up to ``zone_lines`` layers."""
+    extras, soils = slopes.extras, slopes.soil.shape[1]
+    points = slopes.points.shape[1] + slopes.edges[0].size + (extras.corners.shape[1] if extras else 0)
+    layers = soils - (len(extras.starts) - 1 if extras else 0)
+    site = np.zeros(1, _SITE)[0]
+    site["layers"], site["wet"] = layers, len(slopes.starts) > layers + 2
+    layers += zone_lines
     lines = layers + 2
     # Between two points, each line can meet the envelope of those above it twice.
-    strips = (points + 1) * (2 * lines + 1)
-    site = np.zeros(1, _SITE)[0]
-    site["layers"], site["wet"] = layers, wet
-    path = strips * 2 + points * layers
-    return Section(
-        site,
-        np.empty((strips, 2 + 2 * lines)),
-        np.empty((layers, 3)),
-        np.empty((path, 4)),
-        np.empty(path + 4),
-        np.empty(2 * lines + 2),
-        np.empty((3 * (strips + 2 * lines * (points + 1) + 16), 4)),
-    )
+    strips = np.empty(((points + 1) * (2 * lines + 1), 2 + 2 * lines))
+    path, fittings = len(strips) * 2 + points * layers, None
+    if extras:
+        fills = np.tile(np.arange(layers), (len(strips), 1))
+        layered = np.empty_like(strips if zone_lines else strips[:0])
+        fittings = Fittings(fills, np.empty(extras.anchors.shape[1:]), layered, extras.grids)
+    terms, properties = _FULL_WIDTHS if extras else _PLAIN_WIDTHS
+    slices = np.empty((3 * (len(strips) + 2 * lines * (points + 1) + 16) + more_slices, terms))
+    work = np.empty((path, 4)), np.empty(path + 4), np.empty(2 * lines + 2), slices
+    return Section(site, strips, np.empty((soils, properties)), *work, fittings)
+
+
+def by_section(plain: Any, full: Any) -> Any:
+    """``chosen(section)`` is one of two kernels. The section's type decides, so the other is not even compiled."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return lambda section: plain if section.extras is None else full
+
+    def chosen(_context: Any, section: Any) -> Any:
+        kind = numba.typeof(plain if section.types[-1] == numba.none else full)
+        return signature(kind, section), lambda context, *_: context.get_dummy_value()
+
+    return intrinsic(chosen)
 
 
 @merged
@@ -94,6 +131,12 @@ def sink(table: Floats, row: int, column: int) -> None:
         for at in range(table.shape[1]):
             table[row, at], table[row - 1, at] = table[row - 1, at], table[row, at]
         row -= 1
+
+
+@merged
+def strip_at(section: Section, x: float) -> int:
+    """The strip that holds ``x``, or the nearest."""
+    return row_at(section.strips, LEFT, 0, section.site.strips - 1, x)
 
 
 @merged
@@ -129,7 +172,8 @@ def _fill_strip(section: Section, strip: int, points: Floats, starts: Ints) -> f
             above = line - 1 if line < site.layers else 0
             gap = strips[strip, LEVEL + 2 * above] - y
             closing = gradient - strips[strip, GRADIENT + 2 * above]
-            if gap < -site.hair or (gap <= site.hair and closing > 0):
+            stands = site.ponded and line > site.layers
+            if (gap < -site.hair or (gap <= site.hair and closing > 0)) and not stands:
                 y, gradient = y + gap, strips[strip, GRADIENT + 2 * above]
             if abs(gap) > site.hair and gap * closing > 0 and x + gap / closing > x:
                 end = min(end, x + gap / closing)

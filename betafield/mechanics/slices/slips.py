@@ -7,55 +7,84 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.compiled import kernel
 from betafield.mechanics.slices.arcs import FLATTEST, chord_between, circle_on
-from betafield.mechanics.slices.bishop import TOLERANCE, Circle, bishop
 from betafield.mechanics.slices.given import weakest_mass
 from betafield.mechanics.slices.ground import trace_ground
+from betafield.mechanics.slices.loading import load_full, loader, record_full, recorder, section_for
 from betafield.mechanics.slices.outline import SURVEYED, draw_outline
 from betafield.mechanics.slices.search import critical_arc
-from betafield.mechanics.slices.section import ALONG, Section, blank_section, cut_strips, lean, spread_loads
-from betafield.mechanics.slices.slopes import AT_EDGE, FAR, FINE, ILL_CONDITIONED, Slopes
-
-# Columns of the result.
-FACTOR, XC, YC, RADIUS, ENTRY, EXIT, FAULT = range(7)
+from betafield.mechanics.slices.section import ALONG, Section
+from betafield.mechanics.slices.slopes import (
+    AT_EDGE,
+    BISHOP,
+    ENTRY,
+    EXIT,
+    FACTOR,
+    FAR,
+    FAULT,
+    FINE,
+    ILL_CONDITIONED,
+    POINTS,
+    RADIUS,
+    XC,
+    YC,
+    Slopes,
+)
 
 
 def weakest_slips(slopes: Slopes) -> Floats:
-    """A row for each slope: F, the circle, the x of the slip's head and foot, and any fault of a given circle.
+    """A row for each slope, with the columns that ``slopes`` names.
 
-    F is infinite if no slip that anything drives was found, and NaN for a skipped slope or a faulty circle.
+    F is infinite if no slip that anything drives was found, and NaN for a skipped slope or a faulty given slip.
     """
-    layers, slips = slopes.soil.shape[1], np.full((len(slopes.flags), FAULT + 1), np.nan)
-    sizes = slopes.points.shape[1] + slopes.edges[0].size, layers, len(slopes.starts) > layers + 2
+    extras = slopes.extras
+    if extras and (vertices := extras.surface.shape[1]):
+        from betafield.mechanics.slices.surfaces import on_given_surfaces
+
+        slips = _blank_rows(slopes, vertices)
+        on_given_surfaces(section_for(slopes, vertices), slopes, np.empty((vertices, 2)), slips)
+        return slips
+    if extras and extras.method != BISHOP and not slopes.circle.size:
+        return _rigorous_search(slopes)
+    return _on_circles(slopes)
+
+
+def _blank_rows(slopes: Slopes, vertices: int = 0) -> Floats:
+    return np.full((len(slopes.flags), POINTS + 2 * vertices), np.nan)
+
+
+def _on_circles(slopes: Slopes) -> Floats:
+    slopes, slips = slopes._replace(extras=None) if slopes.plain else slopes, _blank_rows(slopes)
     if slopes.circle.size:
-        _on_given_circles(blank_section(*sizes), slopes, slips)
+        _on_given_circles(section_for(slopes), slopes, slips)
     else:
-        _on_critical_circles(blank_section(*sizes), blank_section(*sizes), slopes, slips)
+        _on_critical_circles(section_for(slopes), section_for(slopes), slopes, slips)
     return slips
 
 
-@lean
-def _load(section: Section, slopes: Slopes, at: int, shape_flags: int) -> int:
-    """Set the section to slope ``at``, and return the flags of its shape: ``shape_flags`` is -1 at first."""
-    site, edges = section.site, slopes.edges[at % len(slopes.edges)]
-    if shape_flags < 0 or len(slopes.points) > 1 or len(slopes.edges) > 1:
-        shape_flags = cut_strips(section, slopes.points[at % len(slopes.points)], slopes.starts, edges)
-    spread_loads(section, edges, slopes.pressures[at % len(slopes.pressures)])
-    soil, scalars = slopes.soil[at % len(slopes.soil)], slopes.scalars[at % len(slopes.scalars)]
-    for layer in range(site.layers):
-        for column in range(3):
-            section.soil[layer, column] = soil[layer, column]
-    site.gamma_water, site.ru, site.kh, site.min_depth, site.max_depth = scalars
-    slopes.flags[at] |= shape_flags
-    return shape_flags
+def _rigorous_search(slopes: Slopes) -> Floats:
+    """A search passes over slips with no admissible solution. So Bishop's critical circle, which always has a factor,
+    competes with what it finds: by the study's method if that solves it, and else with Bishop's factor and a flag."""
+    flags, extras = slopes.flags, slopes.extras
+    first = slopes._replace(flags=flags.copy())
+    circles = _on_circles(first._replace(extras=extras._replace(method=BISHOP)))
+    first.flags[flags >= 0] &= ~ILL_CONDITIONED
+    _solve_again(section_for(slopes), first, circles)
+    slips = _on_circles(slopes)
+    lower = circles[:, FACTOR] < slips[:, FACTOR]
+    slips[lower], flags[lower] = circles[lower], first.flags[lower]
+    return slips
 
 
-@lean
-def _record(section: Section, circle: Circle, left: float, right: float, slip: Floats) -> int:
-    """Write a slip's row, and return its flag."""
-    slip[FACTOR], direction = bishop(section, circle, left, right, TOLERANCE)
-    slip[XC], slip[YC], slip[RADIUS] = circle
-    slip[ENTRY], slip[EXIT] = (right, left) if direction > 0 else (left, right)
-    return ILL_CONDITIONED * section.site.ill_conditioned
+@kernel
+def _solve_again(section: Section, slopes: Slopes, slips: Floats) -> None:
+    shape_flags = np.int64(-1)
+    for at in range(len(slips)):
+        slip = slips[at]
+        if slip[FACTOR] < math.inf:
+            shape_flags = load_full(section, slopes, at, shape_flags)
+            left, right = min(slip[ENTRY], slip[EXIT]), max(slip[ENTRY], slip[EXIT])
+            section.site.direction = 1.0 if slip[ENTRY] == right else -1.0
+            slopes.flags[at] |= record_full(section, (slip[XC], slip[YC], slip[RADIUS]), left, right, slip)
 
 
 @kernel
@@ -63,39 +92,42 @@ def _on_given_circles(section: Section, slopes: Slopes, slips: Floats) -> None:
     shape_flags = np.int64(-1)
     for at in range(len(slips)):
         if slopes.flags[at] >= 0:
-            shape_flags = _load(section, slopes, at, shape_flags)
+            shape_flags = loader(section)(section, slopes, at, shape_flags)
             xc, yc, r = slopes.circle[at % len(slopes.circle), 0]
             left, right, slips[at, FAULT] = weakest_mass(section, (xc, yc, r))
             if slips[at, FAULT] == FINE:
-                slopes.flags[at] |= _record(section, (xc, yc, r), left, right, slips[at])
+                slopes.flags[at] |= recorder(section)(section, (xc, yc, r), left, right, slips[at])
 
 
 @kernel
 def _on_critical_circles(section: Section, outline: Section, slopes: Slopes, slips: Floats) -> None:
     shape_flags = np.int64(-1)
+    section.site.searched = outline.site.searched = True
     for at in range(len(slips)):
         if slopes.flags[at] < 0:
             continue
-        shape_flags = _load(section, slopes, at, shape_flags)
+        shape_flags = loader(section)(section, slopes, at, shape_flags)
         if section.site.strips == 0:
             continue
         trace_ground(section)
         outline.site.strips = 0
-        if section.site.strips > SURVEYED:
-            _load(outline, slopes, at, np.int64(-1))
+        if section.site.strips > SURVEYED and not section.site.zoned:
+            loader(outline)(outline, slopes, at, np.int64(-1))
             draw_outline(section, outline)
             trace_ground(outline)
         spans = slopes.spans[at % len(slopes.spans)]
-        limited = min(spans[0, 1] - spans[0, 0], spans[1, 1] - spans[1, 0]) < FAR
+        limited = min(spans[0, 1] - spans[0, 0], spans[1, 1] - spans[1, 0]) < FAR or slopes.face != 0
         slips[at, FACTOR], flags = math.inf, 0
         # Which end is the entry depends on the way the mass slides, so limits on the ends need a search for each.
         for entry_is_left in range(2 if limited else 1):
             section.site.direction = outline.site.direction = (1.0 - 2 * entry_is_left) * limited
+            if section.site.direction * slopes.face < 0:
+                continue
             left, right = spans[1 - entry_is_left], spans[entry_is_left]
             arc = critical_arc(section, outline, (left[0], left[1], right[0], right[1]))
             if arc.factor < slips[at, FACTOR]:
                 chord = chord_between(section, arc.a, arc.b)
-                flags = _record(section, circle_on(chord, arc.sag), chord[0], chord[2], slips[at])
+                flags = recorder(section)(section, circle_on(chord, arc.sag), chord[0], chord[2], slips[at])
                 room = min(arc.a, section.path[section.site.points - 1, ALONG] - arc.b)
                 flags |= AT_EDGE * (room <= section.site.hair and arc.sag > FLATTEST)
         slopes.flags[at] |= flags

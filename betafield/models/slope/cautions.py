@@ -28,14 +28,14 @@ _AT_END = (
     "The slip runs to the end of the drawn ground. Level ground beyond it would be no weaker; if the ground goes on "
     "rising or falling there, draw it farther."
 )
-_NOT_CRITICAL = "A weaker slip than the given circle exists. Leave out 'circle' to search for the weakest."
+_NOT_CRITICAL = "A weaker slip than the given {0} exists. Leave out '{0}' to search for the weakest."
 _OUTSIDE = "A weaker slip lies outside the limits under 'search'. Widen them, unless that slip is checked elsewhere."
 _NO_SLIP = (
     "No circle that can slide was found, which is no proof that none can. Check 'search', 'base' and the weights."
 )
 _POND = (
-    "Water would pond on the ground{}, and its weight and thrust there are not modelled. Check this water level by an "
-    "analysis with standing water."
+    "Water would pond on the ground{}, and its weight and thrust there are not modelled. Add 'ponded: true' if "
+    "water can stand there."
 )
 _SEAM = (
     "The layer '{}' is thin and weak, and a slip along it may be far weaker than any circle. Check it by an analysis "
@@ -60,7 +60,7 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
         matters = (other.factor <= least) & ((slips.factor > least) | (not at_mean))
         return (other.factor < ratio * slips.factor) & (here | matters)
 
-    given = bool(sampler.slope.circle.constants.size)
+    given = sampler.slope.given
     if not given:
         wide = sampler.slips(points, _widened)
         beyond = np.abs(np.array([wide.entry[0], wide.exit[0]]) - ground[[0, -1], 0].mean()) > np.ptp(ground[:, 0]) / 2
@@ -71,10 +71,10 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
         if (found := weaker(free, _LEFT_OUT)).any():
             fails = (found & ((free.factor <= least) | (not at_mean))).any()
             held = given or _is_held(sampler, slips, x)
-            yield Caution(_NOT_CRITICAL if given else _OUTSIDE, unsafe=bool(fails and held))
-    if np.isnan(slips.radius[0]):
+            yield Caution(_NOT_CRITICAL.format(given) if given else _OUTSIDE, unsafe=bool(fails and held))
+    if not slips.found[0]:
         yield Caution(_NO_SLIP)
-    else:
+    elif np.isfinite(slips.radius[0]):
         yield from (Caution(_SEAM.format(name)) for name in _seams(sampler, slips, x))
     if (slips.rules & PONDED).any():
         yield Caution(_POND.format("" if rules & PONDED else " in some samples"), unsafe=bool(rules & PONDED))
@@ -100,7 +100,7 @@ def _widened(slopes: Slopes) -> Slopes:
 def _unlimited(slopes: Slopes) -> Slopes:
     """Every circle is searched. Only ``min_depth`` stays, as it says what counts as a failure."""
     slopes.scalars[:, MAX_DEPTH], slopes.spans[:] = FAR, (-FAR, FAR)
-    return slopes._replace(circle=np.empty((1, 0, 3)))
+    return slopes._replace(circle=np.empty((1, 0, 3)), extras=slopes.extras._replace(surface=np.empty((1, 0, 2))))
 
 
 def _is_held(sampler: Sampler, slips: Slips, x: Floats) -> bool:
@@ -112,7 +112,7 @@ def _is_held(sampler: Sampler, slips: Slips, x: Floats) -> bool:
 def _seams(sampler: Sampler, slips: Slips, x: Floats) -> Iterator[str]:
     """The thin, weak layers that lie under much of the first slip, and within half the slope's height of it."""
     drawing = sampler.slope.drawing
-    c, tan_phi, gamma = sampler.draw(x[:, None])[0].soil[0].T
+    c, tan_phi, gamma = sampler.draw(x[:, None])[0].soil[0, : len(drawing.tops)].T
     places = np.linspace(slips.entry[0, 0], slips.exit[0, 0], 21)
     floor = np.array([[0, -FAR]]) if drawing.base is None else drawing.base
     tops = np.array([np.interp(places, *line.T) for line in (*drawing.tops, floor)])

@@ -1,7 +1,7 @@
 """The slope at the mean values, in the user's axes: what is checked before any work, and what pictures show."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,9 +15,8 @@ _NO_SOIL = (
     "leave this top out to start the layer at the ground"
 )
 _PONDED = (
-    "the water table lies {} above the ground, and ponded water is not modelled. If it is still water at one level "
-    "and kh is 0, buoyant unit weights (gamma - gamma_water) under that level stand for it exactly; "
-    "other standing water needs another analysis"
+    "the water table lies {} above the ground. If water stands there, add 'ponded: true', and give the soils' "
+    "whole unit weights, not buoyant ones"
 )
 _CROSSING = (
     "this top lies {} above that of layers.{}, so the layers cross; list them from the top down, "
@@ -32,15 +31,20 @@ _OUTCROP = ". For a layer that crops out, leave out the first layer's top: the g
 
 @dataclass(frozen=True)
 class Drawing:
-    """Lines are (points, 2) from left to right, span the ground, and are cut off by it."""
+    """Lines are (points, 2) from left to right, span the ground, and are cut off by it; all but ponded water."""
 
     ground: Floats
     tops: tuple[Floats, ...]  # one for each layer; the first is the ground
     base: Floats | None
     water_table: Floats | None
-    soil: Floats  # c, phi, gamma of each layer
+    soil: Floats  # c, phi, gamma of each layer, and then of each zone
     loads: Floats  # x1, x2, q of each surcharge
     doubts: Sequence[str]
+    ponded: bool = False
+    zones: tuple[Floats, ...] = ()  # polygons
+    anchors: Floats = field(default_factory=lambda: np.empty((0, 5)))  # x, y of the head and of the tip, force
+    crack: tuple[float, float] = (0.0, 0.0)  # depth, share of water
+    growth: Floats = field(default_factory=lambda: np.empty((0, 2)))  # c_gradient, c_datum of each soil
 
     def refuse_beside(self, span: Floats, key: str, what: str) -> None:
         """Refuse a range of x that misses the ground."""
@@ -61,8 +65,8 @@ class Drawing:
             raise StudyError("model.circle", cause)
 
 
-def checked_drawing(lines: dict[str, Floats], soil: Floats, loads: Floats) -> Drawing:
-    """The slope with these ``lines`` by key, or a StudyError that says what is wrong with it."""
+def checked_drawing(lines: dict[str, Floats], soils: Mapping[str, Floats], loads: Floats, ponded: bool) -> Drawing:
+    """The slope with these ``lines`` and ``soils`` by key, or a StudyError that says what is wrong with it."""
     ground, base = lines.pop("ground"), lines.pop("base")
     first, water, doubts = lines.pop("layers.0.top", None), lines.pop("water_table", None), []
     slack = SLACK * max(np.ptp(ground[:, 1]), 0.01 * np.ptp(ground[:, 0]))
@@ -72,12 +76,16 @@ def checked_drawing(lines: dict[str, Floats], soil: Floats, loads: Floats) -> Dr
     _refuse_above(base, ground, ground, slack, "base", "the base lies {} above the ground")
     if np.all(_gaps(ground, base, ground)[1] <= slack):
         raise StudyError("model.base", "the base leaves no soil under the ground")
-    if water is not None:
+    if water is not None and ponded:
+        x = _corners(ground, water)
+        water = np.column_stack([np.repeat(x, 2)[1:-1], _levels(water, x).ravel()])
+    elif water is not None:
         _refuse_above(water, ground, _overlap(water, ground), slack, "water_table", _PONDED)
         doubts += [_STOPS_SHORT] * bool(_gaps(water, ground, ground)[1].max() > slack)
         water = _under(water, ground)
-    drawing = Drawing(ground, tops, _under(base, ground) if base[0, 1] > -FAR else None, water, soil, loads, doubts)
-    _check_soil_and_loads(drawing)
+    floor, soil = _under(base, ground) if base[0, 1] > -FAR else None, np.array([*soils.values()])
+    drawing = Drawing(ground, tops, floor, water, soil, loads, doubts, ponded)
+    _check_soil_and_loads(drawing, soils)
     return drawing
 
 
@@ -147,14 +155,14 @@ def _checked_tops(ground: Floats, given: Mapping[str, Floats], slack: float, dra
     return tuple(tops)
 
 
-def _check_soil_and_loads(drawing: Drawing) -> None:
-    for at, (c, phi, gamma) in enumerate(drawing.soil):
+def _check_soil_and_loads(drawing: Drawing, soils: Mapping[str, Floats]) -> None:
+    for key, (c, phi, gamma) in soils.items():
         if c < 0:
-            raise StudyError(f"model.layers.{at}.c", f"cohesion cannot be negative, got {c:g}")
+            raise StudyError(f"model.{key}.c", f"cohesion cannot be negative, got {c:g}")
         if not 0 <= phi <= STEEPEST_PHI:
-            raise StudyError(f"model.layers.{at}.phi", f"expected 0 to {STEEPEST_PHI:g} degrees, got {phi:g}")
+            raise StudyError(f"model.{key}.phi", f"expected 0 to {STEEPEST_PHI:g} degrees, got {phi:g}")
         if gamma < 0:
-            raise StudyError(f"model.layers.{at}.gamma", f"unit weight cannot be negative, got {gamma:g}")
+            raise StudyError(f"model.{key}.gamma", f"unit weight cannot be negative, got {gamma:g}")
     for at, (x1, x2, q) in enumerate(drawing.loads):
         if q < 0:
             raise StudyError(f"model.loads.{at}.q", f"a surcharge presses down and is positive, got {q:g}")

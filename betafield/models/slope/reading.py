@@ -1,7 +1,7 @@
 """From a slope's keys to tables of formulas, checked at the mean values."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,18 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula
-from betafield.mechanics.slices.slopes import FAR
+from betafield.mechanics.slices.slopes import BISHOP, FAR, MORGENSTERN_PRICE, SPENCER
 from betafield.models.scope import Scope
 from betafield.models.slope.drawing import Drawing, checked_drawing, in_order
-from betafield.models.slope.spec import Line, SlopeSpec
+from betafield.models.slope.fittings import check_anchors, check_crack, check_surface, check_zone
+from betafield.models.slope.spec import LayerSpec, Line, SlopeSpec, SoilSpec
 from betafield.models.spec import Check
 from betafield.reliability.variables.space import RandomSpace
 
 # The work space of a search grows with the points of all lines times the square of the layers.
 MOST_POINTS, MOST_LAYERS, MOST_POINTS_BY_LAYERS = 20_000, 100, 200_000
+MOST_ZONES, MOST_CORNERS = 40, 1000
+METHODS = {"bishop": BISHOP, "spencer": SPENCER, "morgenstern_price": MORGENSTERN_PRICE}
 # The last is the model's own; the others are the columns of ``Slopes.scalars``.
 _SCALARS = ("gamma_water", "ru", "kh", "search.min_depth", "search.max_depth", "model_factor")
 
@@ -50,14 +53,29 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Additions:
+    """What a slope has beyond Bishop's circles in layers, as in ``Extras``."""
+
+    method: int
+    noncircular: bool
+    ponded: bool
+    cracked_or_graded: bool
+    surface: Table  # no rows for a circle or a search
+    crack: Table  # depth, share of water
+    growth: Table  # c_gradient, c_datum of each soil
+    anchors: Table  # x, y of the head and of the tip, force
+    zones: Sequence[Table]
+
+
+@dataclass(frozen=True)
 class Slope:
     """Every number of a checked slope, and its ``drawing`` at the mean values. A line of one point is a level."""
 
     space: RandomSpace
     drawing: Drawing
-    layer_names: tuple[str, ...]
+    layer_names: tuple[str, ...]  # of the layers, and then of the zones
     lines: Sequence[Table]  # the ground, the lower layers' tops, the base, any water table
-    soil: Table  # c, phi, gamma
+    soil: Table  # c, phi, gamma of each of those
     edges: Table  # x1, x2 of each load
     pressures: Table
     scalars: Table
@@ -65,6 +83,19 @@ class Slope:
     spans: Table  # entry, exit
     required: Sequence[Table]  # one number for each check
     limited: bool  # whether the study limits the search
+    faces: Sequence[str | None]  # one for each check
+    additions: Additions
+
+    @property
+    def given(self) -> str:
+        """The key of the slip, if the study fixes one."""
+        return "circle" if self.circle.constants.size else "surface" if self.additions.surface.constants.size else ""
+
+
+def _line(scope: Scope, key: str, given: Line | None) -> Table:
+    if not isinstance(given, tuple):
+        return Table(scope, [[(0.0, ""), (-FAR if given is None else given, f"model.{key}")]], 2)
+    return Table(scope, ([(value, f"model.{key}.{at}") for value in point] for at, point in enumerate(given)), 2)
 
 
 def read_slope(spec: SlopeSpec, scope: Scope, checks: Sequence[Check]) -> Slope:
@@ -74,18 +105,14 @@ def read_slope(spec: SlopeSpec, scope: Scope, checks: Sequence[Check]) -> Slope:
         rows = [[(getattr(holder, name), f"model.{key}.{name}") for name in names] for key, holder in holders.items()]
         return Table(scope, rows, len(names))
 
-    def line(key: str, given: Line | None) -> Table:
-        if not isinstance(given, tuple):
-            return Table(scope, [[(0.0, ""), (-FAR if given is None else given, f"model.{key}")]], 2)
-        return Table(scope, ([(value, f"model.{key}.{at}") for value in point] for at, point in enumerate(given)), 2)
-
     layers = {f"layers.{at}": layer for at, layer in enumerate(spec.layers)}
+    soils: dict[str, SoilSpec] = {**layers, **{f"zones.{at}": zone for at, zone in enumerate(spec.zones)}}
     loads = {f"loads.{at}": load for at, load in enumerate(spec.loads)}
     given = {"ground": spec.ground, **{f"{key}.top": layer.top for key, layer in layers.items()}}
     given |= {"base": spec.base, "water_table": spec.water_table}
     _check_keys(spec, given)
-    lines = {key: line(key, points) for key, points in given.items() if points is not None or key == "base"}
-    soil, edges, pressures = table(layers, "c", "phi", "gamma"), table(loads, "x1", "x2"), table(loads, "q")
+    lines = {key: _line(scope, key, points) for key, points in given.items() if points is not None or key == "base"}
+    soil, edges, pressures = table(soils, "c", "phi", "gamma"), table(loads, "x1", "x2"), table(loads, "q")
     circle = table({"circle": spec.circle} if spec.circle else {}, "xc", "yc", "r")
     numbers: dict[str, Any] = {"gamma_water": 0.0, "search.min_depth": 0.0, "search.max_depth": FAR}
     numbers |= {key: value for key, value in spec if value is not None}
@@ -94,22 +121,81 @@ def read_slope(spec: SlopeSpec, scope: Scope, checks: Sequence[Check]) -> Slope:
     ends = {key: numbers.get(key, (-FAR, FAR)) for key in ("search.entry", "search.exit")}
     spans = Table(scope, ([(x, f"model.{key}") for x in span] for key, span in ends.items()), 2)
     required = [Table(check.scope, [[(dict(check.limit)["required"], f"{check.key}.required")]], 1) for check in checks]
+    additions = _read_additions(spec, scope, soils)
 
     space = scope.space()
     for check, factor in zip(checks, required, strict=True):
         if not (value := factor.at_mean(space).item()) > 0:
             raise StudyError(f"{check.key}.required", f"expected a positive factor of safety, got {value:g}")
     drawn = {key: in_order(points.at_mean(space), key) for key, points in lines.items()}
-    drawing = checked_drawing(drawn, soil.at_mean(space), np.hstack([edges.at_mean(space), pressures.at_mean(space)]))
-    _check_scalars(dict(zip(_SCALARS, scalars.at_mean(space)[0], strict=True)), spec.water_table is not None)
+    surcharges = np.hstack([edges.at_mean(space), pressures.at_mean(space)])
+    drawing = checked_drawing(drawn, dict(zip(soils, soil.at_mean(space), strict=True)), surcharges, spec.ponded)
+    drawing = _with_additions(drawing, additions, space, spec)
+    _check_scalars(dict(zip(_SCALARS, scalars.at_mean(space)[0], strict=True)), spec)
     for key, span in zip(ends, spans.at_mean(space), strict=True):
         drawing.refuse_beside(span, key, "range")
     for row in circle.at_mean(space):
         drawing.refuse_missing(*row)
     names = tuple(layer.name or f"layer {at + 1}" for at, layer in enumerate(spec.layers))
+    names += tuple(zone.name or f"zone {at + 1}" for at, zone in enumerate(spec.zones))
     lines.pop("layers.0.top", None)
     tables = soil, edges, pressures, scalars, circle, spans
-    return Slope(space, drawing, names, [*lines.values()], *tables, required, bool(spec.search))
+    limited = any(f"search.{key}" in numbers for key in ("entry", "exit")) or bool(
+        spec.search and (spec.search.min_depth, spec.search.max_depth) != (None, None)
+    )
+    faces = [dict(check.limit)["face"] for check in checks]
+    return Slope(space, drawing, names, [*lines.values()], *tables, required, limited, faces, additions)
+
+
+def _read_additions(spec: SlopeSpec, scope: Scope, soils: Mapping[str, SoilSpec]) -> Additions:
+    method = METHODS[scope.word(spec.analysis, "model.analysis", METHODS)]
+    noncircular = False
+    if method == BISHOP and (noncircular or spec.surface):
+        cause = "Bishop's method holds for circles only; for a slip of another shape use spencer or morgenstern_price"
+        raise StudyError("model.analysis", cause)
+    crack = [(value, f"model.tension_crack.{key}") for key, value in spec.tension_crack or ()] or [(0.0, "")] * 2
+    anchors = (
+        [(value, f"model.anchors.{at}.{key}") for key in ("head", "tip") for value in getattr(anchor, key)]
+        + [(anchor.force, f"model.anchors.{at}.force")]
+        for at, anchor in enumerate(spec.anchors)
+    )
+    return Additions(
+        method,
+        noncircular,
+        spec.ponded,
+        spec.tension_crack is not None or any(soil.c_gradient is not None for soil in soils.values()),
+        _line(scope, "surface", spec.surface or ()),
+        Table(scope, [crack], 2),
+        Table(scope, (_growth(key, soil) for key, soil in soils.items()), 2),
+        Table(scope, anchors, 5),
+        [_line(scope, f"zones.{at}.polygon", zone.polygon) for at, zone in enumerate(spec.zones)],
+    )
+
+
+def _growth(key: str, soil: SoilSpec) -> list[tuple[float | str, str]]:
+    top = soil.top if isinstance(soil, LayerSpec) and not isinstance(soil.top, tuple) else None
+    datum = top if soil.c_datum is None else soil.c_datum
+    if soil.c_gradient is None:
+        if soil.c_datum is not None:
+            raise StudyError(f"model.{key}.c_gradient", "this is required with c_datum, which does nothing alone")
+        return [(0.0, "")] * 2
+    if datum is None:
+        raise StudyError(f"model.{key}.c_datum", "c_gradient needs the level under which c grows")
+    return [(soil.c_gradient, f"model.{key}.c_gradient"), (datum, f"model.{key}.c_datum")]
+
+
+def _with_additions(drawing: Drawing, additions: Additions, space: RandomSpace, spec: SlopeSpec) -> Drawing:
+    """The drawing with its zones, crack and anchors, all checked."""
+    zones = tuple(zone.at_mean(space) for zone in additions.zones)
+    (depth, water), anchors = additions.crack.at_mean(space)[0], additions.anchors.at_mean(space)
+    for at, zone in enumerate(zones):
+        check_zone(drawing, zone, f"zones.{at}.polygon")
+    check_crack(depth, water)
+    check_anchors(drawing, anchors)
+    if spec.surface:
+        check_surface(drawing, additions.surface.at_mean(space), depth)
+    growth = additions.growth.at_mean(space)
+    return replace(drawing, zones=zones, anchors=anchors, crack=(depth, water), growth=growth)
 
 
 def _check_keys(spec: SlopeSpec, lines: Mapping[str, Line | None]) -> None:
@@ -120,6 +206,16 @@ def _check_keys(spec: SlopeSpec, lines: Mapping[str, Line | None]) -> None:
         raise StudyError("model.gamma_water", "a water table needs it, in the study's units: 9.81 kN/m3, 62.4 lb/ft3")
     if spec.circle and spec.search:
         raise StudyError("model.search", "the circle is fixed, so nothing is searched; remove 'circle' or 'search'")
+    if spec.gamma_water is None and spec.tension_crack and spec.tension_crack.water != 0:
+        raise StudyError(
+            "model.gamma_water", "water in the crack needs it, in the study's units: 9.81 kN/m3, 62.4 lb/ft3"
+        )
+    if spec.ponded and spec.water_table is None:
+        raise StudyError("model.water_table", "'ponded' needs it: the water stands where this lies above the ground")
+    if spec.surface and (other := "circle" if spec.circle else "search" if spec.search else ""):
+        raise StudyError(f"model.{other}", f"'surface' fixes the slip already; remove 'surface' or '{other}'")
+    if len(spec.zones) > MOST_ZONES or sum(len(zone.polygon) for zone in spec.zones) > MOST_CORNERS:
+        raise StudyError("model.zones", f"a slope may have {MOST_ZONES} zones, with {MOST_CORNERS:,} corners in all")
     if len(spec.layers) > MOST_LAYERS:
         raise StudyError("model.layers", f"a slope may have {MOST_LAYERS} layers, and this has {len(spec.layers):,}")
     sizes = {key: len(line) for key, line in lines.items() if isinstance(line, tuple)}
@@ -128,9 +224,10 @@ def _check_keys(spec: SlopeSpec, lines: Mapping[str, Line | None]) -> None:
         raise StudyError(f"model.{max(sizes, key=sizes.__getitem__)}", f"{cause}; thin them, keeping their corners")
 
 
-def _check_scalars(given: Mapping[str, float], wet: bool) -> None:
+def _check_scalars(given: Mapping[str, float], spec: SlopeSpec) -> None:
+    wet, filled = spec.water_table is not None, bool(spec.tension_crack and spec.tension_crack.water != 0)
     for key, fine, cause in (
-        ("gamma_water", given["gamma_water"] > 0 or not wet, "expected a positive unit weight"),
+        ("gamma_water", given["gamma_water"] > 0 or not (wet or filled), "expected a positive unit weight"),
         ("ru", 0 <= given["ru"] < 1, "expected a ratio from 0 to under 1"),
         ("ru", given["ru"] == 0 or not wet, "give a water_table or ru, not both"),
         ("kh", 0 <= given["kh"] <= 2, "expected a share of gravity from 0 to 2; it acts out of either face"),

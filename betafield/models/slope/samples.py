@@ -5,8 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betafield.arrays import Floats, Ints
-from betafield.mechanics.slices.slopes import AT_EDGE, CROSSED, ILL_CONDITIONED, KH, PONDED, Slopes
+from betafield.arrays import Bools, Floats, Ints
+from betafield.mechanics.slices.slopes import (
+    AT_EDGE,
+    CROSSED,
+    FACTOR,
+    FAULT,
+    ILL_CONDITIONED,
+    KH,
+    NO_SOLUTION,
+    POINTS,
+    PONDED,
+    STAND_IN,
+    Extras,
+    Slopes,
+)
 from betafield.models.slope.drawing import STEEPEST_PHI
 from betafield.models.slope.reading import Slope, Table
 
@@ -18,8 +31,17 @@ RULES = {
     "ill_conditioned": (ILL_CONDITIONED, "m_alpha was raised to 0.2 on a steeply rising base"),
     "ponded": (PONDED, "water above the ground was lowered to it"),
     "crossed": (CROSSED, "a layer was cut off by the one above it"),
-    "at_edge": (AT_EDGE, "the critical circle stopped at an end of the ground, so a wider section may be weaker"),
+    "at_edge": (AT_EDGE, "the critical slip stopped at an end of the ground, so a wider section may be weaker"),
 }
+#: Further rules, of the methods that may have no admissible solution.
+UNSOLVED_RULES = {
+    "stand_in": (STAND_IN, "the method had no admissible solution on the circle, so Bishop's factor stood in"),
+    "no_solution": (NO_SOLUTION, "the method had no admissible solution on the given slip, or on a much weaker one"),
+}
+# The way in which the mass of each face slides along x.
+_FACES = {None: 0.0, "left": -1.0, "right": 1.0}
+# A circle is drawn through this many points.
+_ARC_POINTS = 61
 # The factor of a slope that nothing drives, which keeps margins finite.
 _LARGEST_FACTOR = 1e6
 # Samples times points in one call of a kernel, searched and not. It takes under a second, and then Ctrl-C is heard.
@@ -31,21 +53,38 @@ class Slips:
     """The slip of each sample, in the user's axes. Points have the shape (2, samples); NaN where there is no slip."""
 
     factor: Floats  # the model factor included
-    centre: Floats
+    centre: Floats  # NaN for a polyline, as is the radius
     radius: Floats
     entry: Floats
     exit: Floats
     rules: Ints  # bits of ``RULES``
-    fault: Floats  # of a given circle
+    fault: Floats  # of a given slip
+    crack: Floats  # its height over the entry
+    points: Floats  # of a polyline, (2, points, samples), from its head; NaN after its foot
+
+    @property
+    def found(self) -> Bools:
+        """Which samples have a slip."""
+        return np.isfinite(self.entry[0])
+
+    def line(self, at: int = 0) -> Floats:
+        """One sample's slip as points [x, y] from its head to its foot, with any crack as the first segment."""
+        line = self.points[:, np.isfinite(self.points[0, :, at]), at].T
+        if np.isfinite(radius := self.radius[at]):
+            ends = np.array([self.entry[0, at], self.exit[0, at]]) - self.centre[0, at]
+            turns = np.linspace(*np.arcsin(np.clip(ends / radius, -1, 1)), _ARC_POINTS)
+            line = self.centre[:, at] + radius * np.column_stack([np.sin(turns), -np.cos(turns)])
+        return np.vstack([line[:1] + np.array([0, self.crack[at]]), line]) if self.crack[at] > 0 else line
 
 
 class Sampler:
     """The kernels' axes start at the middle of the mean ground's foot, and face so that it rises to the right.
 
     A slope and its mirror image then give the kernels the same numbers, and map coordinates lose no digits.
+    Only the slips of one ``face`` count, if one is named.
     """
 
-    def __init__(self, slope: Slope) -> None:
+    def __init__(self, slope: Slope, face: str | None = None) -> None:
         self.slope, lines = slope, [line.at_mean(slope.space) for line in slope.lines]
         x, y = lines[0].T
         self._origin = np.array([0.5 * (x.min() + x.max()), y.min()])
@@ -54,7 +93,11 @@ class Sampler:
         self._facing = np.array([-1.0 if moment < 0 else 1.0, 1.0])
         self._orders = [-1 if self._facing[0] * (line[-1, 0] - line[0, 0]) < 0 else 1 for line in lines]
         self._starts = np.cumsum([0, *map(len, lines)])
-        self.points = int(self._starts[-1]) + slope.edges.constants.size
+        self.face, self._face = face, float(-_FACES[face] * self._facing[0])
+        surface, corners = slope.additions.surface.at_mean(slope.space), [len(zone) for zone in slope.drawing.zones]
+        self._surface_order = -1 if len(surface) and self._facing[0] * (surface[-1, 0] - surface[0, 0]) < 0 else 1
+        self._zone_starts = np.cumsum([0, *corners])
+        self.points = int(self._starts[-1]) + slope.edges.constants.size + len(surface) + sum(corners)
 
     def inward(self, x: Floats) -> Floats:
         """Ranges of x, along the last axis, in the kernels' axes."""
@@ -81,8 +124,7 @@ class Sampler:
             lines = [self._facing * (line - self._origin) for line in lines]
             for line in lines:
                 move(line[..., 0], np.maximum.accumulate(line[..., 0], axis=1))
-            rows = max(map(len, lines))
-            points = np.concatenate([np.broadcast_to(line, (rows, *line.shape[1:])) for line in lines], axis=1)
+            points = _joined(lines)
             soil, pressures, scalars = values(slope.soil), values(slope.pressures)[..., 0], values(slope.scalars)[:, 0]
             move(soil[..., 0], np.maximum(soil[..., 0], 0), NEGATIVE_COHESION)
             move(soil[..., 1], np.clip(soil[..., 1], 0, STEEPEST_PHI))
@@ -95,15 +137,33 @@ class Sampler:
                 values(slope.circle),
             )
             circle[..., :2] = self._facing * (circle[..., :2] - self._origin)
+            extras = self._extras(values, move, lines[0][:, [0, -1], 0])
         flags[undefined] = -1
         arrays = points, self._starts, edges, pressures, soil, scalars[:, :-1], circle, spans, flags
-        return Slopes(*map(np.ascontiguousarray, arrays)), scalars[:, -1]
+        return Slopes._make([*map(np.ascontiguousarray, arrays), self._face, extras]), scalars[:, -1]
+
+    def _extras(
+        self, values: Callable[[Table], Floats], move: Callable[[Floats, Floats], None], reach: Floats
+    ) -> Extras:
+        more = self.slope.additions
+        surface = self._facing * (values(more.surface)[:, :: self._surface_order] - self._origin)
+        crack, growth, anchors = values(more.crack)[:, 0], values(more.growth), values(more.anchors)
+        if more.surface.random:
+            move(surface[..., 0], np.maximum.accumulate(surface[..., 0], axis=1))
+        if more.crack.random or more.anchors.random:
+            move(crack, np.clip(crack, 0, [np.inf, 1]))
+            move(anchors[..., 4], np.maximum(anchors[..., 4], 0))
+        growth[..., 1] -= self._origin[1]
+        anchors[..., :4] = np.tile(self._facing, 2) * (anchors[..., :4] - np.tile(self._origin, 2))
+        corners = self._facing * (_joined([np.empty((1, 0, 2)), *map(values, more.zones)]) - self._origin)
+        arrays = map(np.ascontiguousarray, (surface, crack, growth, anchors, corners, self._zone_starts, reach))
+        return Extras(more.method, more.noncircular, more.ponded, more.cracked_or_graded, *arrays)
 
     def solve(self, x: Floats, change: Callable[[Slopes], Slopes] | None = None) -> tuple[Floats, Floats, Ints]:
         """Each sample's factor with its model factor, the kernel's row, and its rules; after any ``change``."""
-        from betafield.mechanics.slices.slips import FACTOR, weakest_slips
+        from betafield.mechanics.slices.slips import weakest_slips
 
-        given, parts = self.slope.circle.constants.size and not change, []
+        given, parts = self.slope.given and not change, []
         step = max(1, (_GIVEN_AT_ONCE if given else _SEARCHED_AT_ONCE) // self.points)
         for start in range(0, max(x.shape[1], 1), step):
             slopes, model_factors = self.draw(x[:, start : start + step])
@@ -113,10 +173,20 @@ class Sampler:
         return factors, rows, np.maximum(flags, 0)
 
     def slips(self, x: Floats, change: Callable[[Slopes], Slopes] | None = None) -> Slips:
-        """The critical slip, or that on the given circle, for ``x`` of shape (variables, samples)."""
+        """The critical slip, or the given one, for ``x`` of shape (variables, samples)."""
         factor, rows, rules = self.solve(x, change)
-        rows[~np.isfinite(rows[:, 0]), :-1] = np.nan
-        _, xc, yc, radius, head, foot, fault = rows.T
+        fault = rows[:, FAULT].copy()
+        rows[~np.isfinite(rows[:, FACTOR])] = np.nan
+        _, xc, yc, radius, head, foot, crack, _ = rows[:, :POINTS].T
         points = [(xc, yc), *((x, yc - np.sqrt(np.maximum(radius**2 - (x - xc) ** 2, 0))) for x in (head, foot))]
         centre, entry, exit_ = self._facing[:, None] * np.array(points) + self._origin[:, None]
-        return Slips(factor, centre, radius, entry, exit_, rules, fault)
+        line = (self._facing * rows[:, POINTS:].reshape(len(rows), (rows.shape[1] - POINTS) // 2, 2) + self._origin).T
+        drawn = np.flatnonzero(corners := np.isfinite(line[0]).sum(axis=0))
+        entry[:, drawn], exit_[:, drawn] = line[:, 0 * drawn, drawn], line[:, corners[drawn] - 1, drawn]
+        return Slips(factor, centre, radius, entry, exit_, rules, fault, np.nan_to_num(crack), line)
+
+
+def _joined(lines: list[Floats]) -> Floats:
+    """The points of all the lines, with a sample axis if any has one."""
+    rows = max(map(len, lines)) if min(map(len, lines)) else 0
+    return np.concatenate([np.broadcast_to(line, (rows, *line.shape[1:])) for line in lines], axis=1)

@@ -59,7 +59,7 @@ def _section(sheet: Sheet, subject: Subject, axes: Axes, inches: tuple[float, fl
     board.rulers(source)
     floor = np.array([(drawing.ground[-1, 0], outline[0, 1]), (drawing.ground[0, 0], outline[0, 1])])
     for at, (top, name, (c, phi, gamma)) in enumerate(
-        zip(drawing.tops, problem.layer_names, drawing.soil, strict=True)
+        zip(drawing.tops, problem.layer_names, drawing.soil, strict=False)
     ):
         colour = _SOILS[at % len(_SOILS)]
         axes.add_artist(Polygon(np.vstack([top, floor]), facecolor=colour, edgecolor="none"))

@@ -91,7 +91,7 @@ def _widened(slopes: Slopes) -> Slopes:
     left, right = (ends[:, [side]] + np.outer(more, [sign, 0])[:, None] for side, sign in enumerate((-1, 1)))
     runs_on = (slopes.edges - ends[:, None, :, 0]) * [-1, 1] >= 0
     return slopes._replace(
-        points=np.hstack([left, points[:, :count], right, points[:, count:]]),
+        points=np.ascontiguousarray(np.hstack([left, points[:, :count], right, points[:, count:]])),
         starts=slopes.starts + 2 * (slopes.starts > 0),
         edges=np.where(runs_on, [-FAR, FAR], slopes.edges),
     )

@@ -4,7 +4,7 @@ import builtins
 import pkgutil
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
@@ -20,6 +20,8 @@ class LimitSpec(Spec):
 
     type: Keyword[str]
     target_beta: float | None = Field(None, description="This limit's own target, in place of the study's.")
+    cumulative: bool = Field(False, description="Fail in any step up to the checked one, rather than in that one.")
+    given_survival: bool = Field(False, description="Fail in the checked step, given no failure before it.")
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,12 @@ class ModelSpec(Spec):
     first_order_caveat: ClassVar[str] = ""
     #: Scalar fields that the printed table shows beside beta and P_f.
     table_fields: ClassVar[tuple[str, ...]] = ()
+    #: Whether a step's response depends on the steps before. The model then gets one check for each step, and draws
+    #: what is new in each by itself. Other models are built for one step, and may name variables of their own to renew.
+    keeps_history: ClassVar[bool] = False
+    renewed: ClassVar[tuple[str, ...]] = ()
+    #: The responses that evidence may name.
+    gauges: ClassVar[tuple[str, ...]] = ()
 
     type: Keyword[str]
 
@@ -65,6 +73,16 @@ class ModelSpec(Spec):
     def load_cases(self) -> tuple[str, ...]:
         """The names of the load cases, if it has any. A study sweeps over them."""
         return ()
+
+    def sized_by(self) -> Mapping[str, float | str]:
+        """The keys from which the model designs the structure, which time and evidence must therefore leave alone."""
+        return {}
+
+    def gauge(self, name: str, at: Mapping[str, Any]) -> LimitSpec | None:
+        """The limit whose check gives the response ``name`` at this place, by ``Problem.response``; if there is one."""
+        if self.runs_user_code and "margin" in self.limit_types:
+            return self.limit_types["margin"].model_validate({"type": "margin", "margin": name})
+        return None
 
     def code_digest(self) -> str:
         """Of the user's code and its settings as they are in this process; empty if no digest can tell."""

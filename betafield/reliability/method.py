@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 from betafield.schema import Spec
 
 if TYPE_CHECKING:
+    from betafield.reliability.assessment.problem import Assessed, Finding
     from betafield.reliability.pool import Pool
     from betafield.reliability.problem import Problem
     from betafield.reliability.results import Estimate
@@ -27,3 +28,7 @@ class Method(Spec):
     @abstractmethod
     def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
         """One estimate for each check of ``problem``."""
+
+    def assess(self, problem: "Assessed", pool: "Pool", seed: int) -> "list[Finding] | None":
+        """The same under time and evidence; or None, which makes it not applicable to all but checks of one step."""
+        return None

@@ -14,10 +14,15 @@ from betafield.reliability.table import METHODS, method_spec
 from betafield.reliability.variables.nataf import KINDS
 from betafield.reliability.variables.spec import CopulaSpec, VariableSpec
 from betafield.schema import Count, Name, Named, Number, Spec, as_keyword, as_name, as_number, validate
+from betafield.study.evidence import EvidenceSpec
 
 
 def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
+
+
+def _as_time(value: Any) -> str:
+    return "" if value == "" else as_name(value)
 
 
 def _as_methods(value: Any) -> Any:
@@ -77,6 +82,10 @@ class Entries(Spec):
     copulas: tuple[CopulaSpec, ...] = Field((), description="Variables that are joined otherwise than by correlation.")
     model: Any = Field(description="The structure.")
     limits: Named[Any] = Field(min_length=1, description="What counts as failure.")
+    time: Annotated[str, BeforeValidator(_as_time)] = Field(
+        "", description="The parameter that counts steps, such as years, from 1."
+    )
+    evidence: Named[EvidenceSpec] = Field({}, description="What has been seen. Every result is conditional on it.")
     sweep: Named[Any] = Field({}, description="Values of parameters: a list or {start, stop, num}.")
     methods: Annotated[Named[Any], BeforeValidator(_as_methods)] = Field({}, description="Methods and their options.")
     target_beta: float | None = Field(None, description="The least acceptable reliability index.")

@@ -13,13 +13,14 @@ from betafield.formulas.parser import NAME
 from betafield.models.load_cases import LOAD_CASE
 from betafield.models.scope import Scope
 from betafield.models.skeleton import require
-from betafield.models.spec import Check
 from betafield.reliability.results import Caution
 from betafield.reliability.variables.space import refuse_too_many
 from betafield.schema import Spec, as_name, validate
+from betafield.study.assessment import Assessment
 from betafield.study.display import as_html
 from betafield.study.entries import Entries, SystemLimit, read_limits, read_methods, read_model
 from betafield.study.grid import Grid, Value, read_axis
+from betafield.study.posing import pose
 from betafield.study.usage import names_used
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ class Study:
             entries = validate(Entries, {key: value for key, value in document.items() if value is not None})
             self.title, self.target_beta, self.units = entries.title, entries.target_beta, entries.units
             self.parameters, self.variables, self.seed = entries.parameters, entries.variables, entries.seed
-            self.confirm = entries.confirm
+            self.confirm, self.time, self.evidence = entries.confirm, entries.time, entries.evidence
             self.formulas, self.correlation, self.copulas = entries.formulas, entries.correlation, entries.copulas
             self._named = NamedFormulas(self.formulas)
             self.model = read_model(entries.model)
@@ -94,6 +95,7 @@ class Study:
             self._check_names()
             self._check_correlation()
             self._check_copulas()
+            self.assessment = self._make_assessment()
             self.grid = self._make_grid()
 
     @contextlib.contextmanager
@@ -155,11 +157,22 @@ class Study:
             if len({self.variables[name].per for name in copula.of}) > 1:
                 raise StudyError(key, "a copula joins copies at the same place, so all or none need the same 'per'")
 
+    def _make_assessment(self) -> Assessment:
+        values = {**{name: (value,) for name, value in self.parameters.items()}, **self.sweep}
+        limits = {name: self.limits[name] for name in self.check_order}
+        entries = self.time, self.evidence, self.model, limits, self.variables, self.formulas
+        assessment = Assessment(*entries, values, self.document)
+        assessment.check()
+        return assessment
+
     def _make_grid(self) -> Grid:
         users = {key: self.document.get(key) for key in ("variables", "correlation", "copulas", "model", "limits")}
         inside, outside = names_used(users, self.model.shared_keys)
         outside.update(self.model.parameters_read())
         inside, outside = self._named.reached(inside), self._named.reached(outside)
+        if self.assessment:  # one set of histories serves all steps, and nothing else is shared
+            outside |= inside | self.assessment.reached(self.document.get("evidence"))
+            inside, outside = {self.time}, outside - {self.time}
         self._used = inside | outside
         for name in self.sweep:
             if name not in self.parameters and not self.uses(name):
@@ -228,22 +241,13 @@ class Study:
         # Shared parameters are absent here, so a model that read one for the whole group would fail loudly.
         fixed = {name: value for name, value in self.parameters.items() if name not in self.sweep}
         scope = Scope({**fixed, **common}, self.variables, self.correlation, self.copulas, self._named)
-        scopes = [scope.with_parameters(cell) for cell in cells]
-        checks, systems = [], []
-        for name in self.check_order:
-            limit = self.limits[name]
-            if isinstance(limit, SystemLimit):
-                starts = [self.check_order.index(part) * len(cells) for part in limit.of]
-                systems += [(limit.type, [start + at for start in starts]) for at in range(len(cells))]
-            else:
-                checks += [Check(name, limit, cell) for cell in scopes]
         with self._naming_file(where=common if group else None):
-            problem = self.model.build(scope, checks)
-        if not systems:
-            return problem
-        from betafield.reliability.combined import with_systems
+            if self.assessment:
+                from betafield.study.histories import assessed
 
-        return with_systems(problem, systems)
+                return assessed(self.assessment, scope, cells)
+            limits = {name: self.limits[name] for name in self.check_order}
+            return pose(self.model, limits, scope, [scope.with_parameters(cell) for cell in cells])
 
     def doubts(self, problem: "Problem") -> list[str]:
         """Input that is allowed but probably not meant: in the tables, and in one of the study's problems."""

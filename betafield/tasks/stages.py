@@ -3,6 +3,7 @@
 Whatever goes wrong becomes a status.
 """
 
+import functools
 import logging
 import math
 from collections.abc import Callable, Mapping
@@ -13,6 +14,7 @@ from betafield.reliability.pool import Pool
 from betafield.reliability.results import Estimate, Field, Status
 from betafield.reliability.sampling.confirming import Claim, Confirmation, Outcome, confirm
 from betafield.study.study import Study
+from betafield.tasks.assessing import assessed, yields_fields
 from betafield.tasks.cautions import caution_field, with_cautions
 from betafield.tasks.columns import CONFIRM, CONFIRM_NUMBERS, CONFIRMATION, MEAN, Row
 
@@ -39,25 +41,37 @@ def run_stage(
         pool = open_pool()
         if stage == MEAN:
             estimates = [Estimate(fields=fields) for fields in pool.subject.mean_fields()]
+            estimates = with_cautions(study, stage, pool.subject, estimates)
         else:
-            method = study.methods[stage]
-            method.check(pool.subject)
-            caveat = "" if method.converges else study.model.first_order_caveat
-            estimates = [_vouched(found, caveat) for found in method.estimate(pool.subject, pool, study.seed)]
-        estimates = with_cautions(study, stage, pool.subject, estimates)
+            ordinary = functools.partial(_estimated, study, stage)
+            estimates = assessed(study, stage, pool, ordinary) if study.assessment else ordinary(pool)
     except (Interrupted, ClusterError):
         raise
     except Exception as error:
         estimates = [_failure(error)] * len(places)
     yields = stage != MEAN and study.methods[stage].yields_fields_to in study.methods
-    prefix = f"{stage}_" if yields else ""
+    prefix = f"{stage}_" if (yields_fields(study, stage) if study.evidence else yields) else ""
     return [Row(stage, *place, estimate, prefix) for place, estimate in zip(places, estimates, strict=True)]
 
 
+def _estimated(study: Study, stage: str, pool: Pool) -> list[Estimate]:
+    method = study.methods[stage]
+    method.check(pool.subject)
+    caveat = "" if method.converges else study.model.first_order_caveat
+    estimates = [_vouched(found, caveat) for found in method.estimate(pool.subject, pool, study.seed)]
+    return with_cautions(study, stage, pool.subject, estimates)
+
+
 def _confirmed(study: Study, open_pool: Callable[[], Pool], claims: Mapping[int, Claim]) -> dict[int, Estimate]:
+    def in_step(pool: Pool, checks: Mapping[int, int]) -> dict[int, Confirmation]:
+        return confirm(pool.subject, pool, study.seed, {own: claims[at] for own, at in checks.items()}, study.confirm)
+
     try:
         pool = open_pool()
-        found = confirm(pool.subject, pool, study.seed, claims, study.confirm)
+        if study.assessment:  # only checks of one step have first-order results
+            found = pool.subject.step_by_step(pool, claims, in_step)
+        else:
+            found = confirm(pool.subject, pool, study.seed, claims, study.confirm)
     except (Interrupted, ClusterError):
         raise
     except Exception as error:

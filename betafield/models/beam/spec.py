@@ -23,6 +23,7 @@ class BeamSpec(ModelSpec):
     steps = "betafield.models.beam.reading:read_beam", "betafield.models.beam.problem:BeamProblem"
     first_order_caveat = "a beam's modes are strongly curved in the load's position"
     limit_types: ClassVar = {"first_yield": LimitSpec, "collapse": LimitSpec}
+    renewed = ("load_position",)
 
     spans: tuple[Number, ...] = Field(description="Span lengths, from the left.")
     supports: tuple[Name, ...] = Field(description="pin (or roller) or fixed, from the left: one more than spans.")
@@ -32,3 +33,6 @@ class BeamSpec(ModelSpec):
     design: Name = Field(description="elastic, elastic_once or plastic: how the resistance is shared out.")
     central_factor: Number = Field(description="Summed mean resistances over a uniform beam's summed elastic envelope.")
     resistance: ResistanceSpec = Field(description="The scatter of each element's resistance.")
+
+    def sized_by(self) -> dict[str, float | str]:
+        return {"load": self.load} if self.design_load is None else {"design_load": self.design_load}

@@ -113,6 +113,7 @@ class CheckDamSpec(SkeletonSpec):
     first_order_caveat = "any of the flows may be the large one"
     limit_types = {"first_yield": FirstYield}  # noqa: RUF012
     shared_keys = ("model.damage.flows",)
+    keeps_history = True
     table_fields = ("likeliest_member",)
 
     sections: Named[Pipe] = Field(description="The pipes by name.")

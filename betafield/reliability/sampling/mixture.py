@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betafield.arrays import Floats
+from betafield.arrays import Floats, Ints
 from betafield.reliability.sampling.cones import Cone
 from betafield.reliability.sampling.events import squared_norms
 from betafield.reliability.sampling.streams import Stream
@@ -46,6 +46,12 @@ def fitted_bell(u: Floats, weights: Floats) -> Bell | None:
     return Bell(centre, math.sqrt(common), axes[:, apart], np.sqrt(variances[apart] / common))
 
 
+def picked(shares: Floats, stream: Stream) -> Ints:
+    """For each column of ``shares``, which sums to one, a row drawn by them."""
+    rows: Ints = (np.cumsum(shares[:-1], axis=0) < stream.uniforms(shares.shape[1])).sum(axis=0)
+    return rows
+
+
 class Mixture:
     """q(u) = sum_k shares[k] * densities[k](u)."""
 
@@ -59,8 +65,21 @@ class Mixture:
 
     def draw(self, stream: Stream, samples: int) -> Floats:
         """Independent points, of shape (variables, samples)."""
-        chosen = np.searchsorted(np.cumsum(self.shares)[:-1], stream.uniforms(samples))
-        u = stream.normals(self._centres.shape[1], samples)
+        return self._drawn(np.searchsorted(np.cumsum(self.shares)[:-1], stream.uniforms(samples)), stream)
+
+    def nudged(self, u: Floats, step: float, stream: Stream) -> Floats:
+        """Each point moved within a bell that claims it. The move is reversible, and leaves the mixture unchanged."""
+        chosen = picked(self.says(u), stream) if self.shares.size > 1 else np.zeros(u.shape[1], np.int64)
+        centres = self._centres.T[:, chosen]
+        moved: Floats = math.sqrt(1 - step * step) * (u - centres) + step * (self._drawn(chosen, stream) - centres)
+        return moved + centres
+
+    def says(self, u: Floats) -> Floats:
+        """Each density's part of q at each point, of shape (densities, samples)."""
+        return np.hstack([parts / parts.sum(axis=0) for _, _, parts in self._parts(u)])
+
+    def _drawn(self, chosen: Ints, stream: Stream) -> Floats:
+        u = stream.normals(self._centres.shape[1], chosen.size)
         for at, bell in self._shaped.items():
             u[:, chosen == at] = bell.stretched(u[:, chosen == at], 1)
         for at, cone in self._cones.items():

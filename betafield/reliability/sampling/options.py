@@ -11,6 +11,7 @@ from betafield.reliability.method import Method
 from betafield.schema import Count
 
 if TYPE_CHECKING:
+    from betafield.reliability.assessment.problem import Assessed, Finding
     from betafield.reliability.pool import Pool
     from betafield.reliability.problem import Problem
     from betafield.reliability.results import Estimate
@@ -42,8 +43,16 @@ class MonteCarlo(Method):
     def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
         from betafield.reliability.sampling.crude import monte_carlo
 
-        most = (self.samples or 10**6) if self.cov is None else (self.max_samples or 10**9)
-        return monte_carlo(problem, pool, seed, most, self.cov)
+        return monte_carlo(problem, pool, seed, self._most, self.cov)
+
+    def assess(self, problem: "Assessed", pool: "Pool", seed: int) -> "list[Finding]":
+        from betafield.reliability.assessment.methods import counted
+
+        return counted(problem, pool, seed, self._most, self.cov)
+
+    @property
+    def _most(self) -> int:
+        return (self.samples or 10**6) if self.cov is None else (self.max_samples or 10**9)
 
 
 class _ToTarget(Method):
@@ -87,6 +96,11 @@ class Importance(_ToTarget):
         job = self._job(problem, pool, seed, self.samples)
         return _declined(problem) or each_check(problem, pool, seed, job.goal, job.importance, explore=self.cross_check)
 
+    def assess(self, problem: "Assessed", pool: "Pool", seed: int) -> "list[Finding]":
+        from betafield.reliability.assessment.methods import Job, sampled
+
+        return sampled(problem, pool, seed, self._job(problem, pool, seed, self.samples).goal, Job.importance)
+
 
 class Subset(_ToTarget):
     """Subset simulation, in independent runs whose scatter gives the error."""
@@ -106,6 +120,12 @@ class Subset(_ToTarget):
         job = self._job(problem, pool, seed, self.runs)
         sample = functools.partial(job.subset, samples=self.samples, level_probability=self.level_probability)
         return each_check(problem, pool, seed, job.goal, sample, planned=self.cross_check and not problem.space.rough)
+
+    def assess(self, problem: "Assessed", pool: "Pool", seed: int) -> "list[Finding]":
+        from betafield.reliability.assessment.methods import Job, sampled
+
+        runs = functools.partial(Job.subset, count=self.samples, check=self.cross_check)
+        return sampled(problem, pool, seed, self._job(problem, pool, seed, self.runs).goal, runs)
 
 
 class Directional(_ToTarget):
@@ -134,3 +154,8 @@ class Auto(_ToTarget):
         from betafield.reliability.sampling.auto import Chooser
 
         return Chooser(self._job(problem, pool, seed)).estimates(range(problem.checks))
+
+    def assess(self, problem: "Assessed", pool: "Pool", seed: int) -> "list[Finding]":
+        from betafield.reliability.assessment.methods import Job, sampled
+
+        return sampled(problem, pool, seed, self._job(problem, pool, seed).goal, Job.auto)

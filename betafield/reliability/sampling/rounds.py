@@ -4,8 +4,9 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from betafield.reliability.pool import Pool, Tally, add
+from betafield.reliability.pool import Combine, Pool, Tally, add
 from betafield.reliability.problem import Problem
 
 GROWTH = 8
@@ -16,8 +17,9 @@ class Sampler:
     """``draw(problem, block, samples)`` tallies one block of at most ``block_size``; totals are saved as ``name``."""
 
     name: str
-    draw: Callable[[Problem, int, int], Tally]
+    draw: Callable[[Any, int, int], Tally]
     block_size: int
+    combine: Combine = add
 
     def run(
         self, pool: Pool, first: int, most: int, needed: Callable[[Tally, int], float] = lambda tally, samples: 0
@@ -31,7 +33,7 @@ class Sampler:
         while True:
             goal = min(most, -(-goal // self.block_size) * self.block_size)
             for part in self._between(pool, done, goal):
-                total = add(total, part) if total else part
+                total = self.combine(total, part) if total else part
             done, wanted = goal, needed(total, goal)
             if done >= min(wanted, most):
                 return total, done
@@ -42,7 +44,8 @@ class Sampler:
         start, (stop, rest) = done // self.block_size, divmod(goal, self.block_size)
         parts = []
         if stop > start:
-            parts.append(pool.fold(self.name, functools.partial(_draw, self.draw, self.block_size), range(start, stop)))
+            task = functools.partial(_draw, self.draw, self.block_size)
+            parts.append(pool.fold(self.name, task, range(start, stop), self.combine))
         if rest:
             task = functools.partial(_draw, self.draw, rest)
             parts.append(pool.fold(f"{self.name}-last-{rest}", task, range(stop, stop + 1)))

@@ -117,7 +117,9 @@ class VariableSpec(Spec):
     median: Number | None = Field(None, description="exp(mu_log), for a lognormal.")
     a: Number | None = Field(None, description="First shape of a beta.")
     b: Number | None = Field(None, description="Second shape of a beta.")
-    per: Keyword[Literal["member", "hinge"] | None] = Field(None, description="An independent copy at each of these.")
+    per: Keyword[Literal["member", "hinge", "step"] | None] = Field(
+        None, description="An independent copy at each of these."
+    )
     mode: Number | None = Field(None, description="Peak of a triangular.")
     skew: Number | None = Field(None, description="Skewness of a pearson3 or log_pearson3 variable itself.")
     skew_log: Number | None = Field(None, description="Skewness of a log_pearson3's logarithm.")

@@ -1,0 +1,1 @@
+"""Existing structures: probabilities given evidence, and over steps of time."""

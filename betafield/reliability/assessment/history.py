@@ -1,0 +1,224 @@
+"""The life of one structure, as a function of independent standard normals.
+
+The *core* holds the variables that last, and the draws of the steps that evidence speaks of. Every other step has a
+*draw* of its own, for the variables that are renewed. Given the core, those steps are independent.
+"""
+
+import enum
+import functools
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from betafield.arrays import Floats, Ints
+from betafield.formulas.tree import Formula
+from betafield.reliability.assessment.evidence import Condition, Fit, Measurement, Observation
+from betafield.reliability.problem import Problem
+from betafield.reliability.variables.space import RandomSpace
+
+#: A model's quick test of signs is used for up to so many checks; beyond that, one run gives all margins.
+_FEW_CHECKS = 3
+
+
+class Period(enum.Enum):
+    """When a failure counts."""
+
+    IN_STEP = enum.auto()
+    CUMULATIVE = enum.auto()
+    GIVEN_SURVIVAL = enum.auto()
+
+
+class Question(NamedTuple):
+    """What one check asks. Limits that differ only in their period have the same number."""
+
+    limit: int
+    step: int
+    period: Period
+
+    @property
+    def failing(self) -> range:
+        """The steps in which a failure counts."""
+        return range(1 if self.period is Period.CUMULATIVE else self.step, self.step + 1)
+
+    @property
+    def standing(self) -> range:
+        """The steps that are taken to have been survived."""
+        return range(1, self.step if self.period is Period.GIVEN_SURVIVAL else 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A model's variables in a history: its rows ``lasting`` are the core's ``sources``, and ``renewed`` are a draw."""
+
+    space: RandomSpace
+    lasting: Ints
+    sources: Ints
+    renewed: Ints
+
+    def physical(self, core: Floats, draw: Floats) -> Floats:
+        """The model's x."""
+        u = np.empty((self.space.size, core.shape[1]))
+        u[self.lasting], u[self.renewed] = core[self.sources], draw
+        return self.space.to_physical(u)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The model as it is in some steps. Its checks run limit by limit; if it tells ``steps`` apart, step by step."""
+
+    model: Problem
+    placement: Placement
+    steps: Mapping[int, int] = field(default_factory=dict)
+
+    def check(self, limit: int, step: int) -> int:
+        return limit * len(self.steps) + self.steps[step] if self.steps else limit
+
+    def margins(self, checks: Sequence[int], x: Floats, signs: bool) -> Floats:
+        """Those of ``checks``, or with ``signs`` any numbers of the same signs."""
+        model = self.model
+        if signs and len(checks) <= _FEW_CHECKS and type(model).classify is not Problem.classify:
+            found = [model.classify(check, x) for check in checks]
+            return np.array([np.where(undefined, np.nan, np.where(fails, -1.0, 1.0)) for fails, undefined in found])
+        return model.margin(checks[0], x)[None] if len(checks) == 1 else model.margins(x)[list(checks)]
+
+
+@dataclass(frozen=True)
+class Occasion:
+    """Evidence of one time and one set of circumstances.
+
+    ``draw`` is the step whose renewed variables it saw, a name for a draw of its own, or None if it saw none.
+    ``fixed`` gives rows of x their known values, and ``gauges`` names the checks whose responses were observed.
+    """
+
+    setting: Setting
+    draw: int | str | None
+    fixed: Sequence[tuple[Sequence[int], Formula]]
+    survived: Sequence[int]
+    gauges: Mapping[str, int]
+    observations: Sequence[Observation]
+
+    def judge(self, core: Floats, draw: Floats, signs: bool, fit: Fit) -> None:
+        """Add to ``fit``."""
+        x = self.setting.placement.physical(core, draw)
+        row = self.setting.placement.space.row
+        known = [value.evaluate({name: x[row[name]].copy() for name in value.names}) for _, value in self.fixed]
+        for (rows, _), value in zip(self.fixed, known, strict=True):
+            x[list(rows)] = value
+        for margin in self.setting.margins(self.survived, x, signs) if self.survived else ():
+            fit.require(margin <= 0, -margin, np.isnan(margin))
+        response = getattr(self.setting.model, "response", self.setting.model.margin)
+        values = {name: response(check, x) for name, check in self.gauges.items()}
+        for observation in self.observations:
+            observation.judge(values | {name: x[row[name]] for name in observation.names if name in row}, fit)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """``settings`` has the model in each step that is asked about, and in the first.
+
+    ``excluded`` holds each (limit, step) that the evidence says was survived. ``lasting`` counts the lasting variables.
+    """
+
+    lasting: int
+    settings: Mapping[int, Setting]
+    questions: Sequence[Question]
+    occasions: Sequence[Occasion] = ()
+    excluded: frozenset[tuple[int, int]] = frozenset()
+
+    @property
+    def model(self) -> Problem:
+        """The model in the first step."""
+        return self.settings[1].model
+
+    @property
+    def renewed(self) -> int:
+        """The size of a draw."""
+        return self.settings[1].placement.renewed.size
+
+    @functools.cached_property
+    def pinned(self) -> dict[int | str, slice]:
+        """The rows of the core that hold each draw of the evidence."""
+        draws = dict.fromkeys(one.draw for one in self.occasions if one.draw is not None and self.renewed)
+        starts = (self.lasting + at * self.renewed for at in range(len(draws)))
+        return {draw: slice(start, start + self.renewed) for draw, start in zip(draws, starts, strict=True)}
+
+    @property
+    def size(self) -> int:
+        """Of the core, which has an idle row rather than none."""
+        return max(self.lasting + len(self.pinned) * self.renewed, 1)
+
+    @functools.cached_property
+    def prior(self) -> "History":
+        """The same without evidence."""
+        return replace(self, occasions=(), excluded=frozenset())
+
+    @functools.cached_property
+    def evidence_runs(self) -> int:
+        """The evaluations that judging one sample takes. Formulas alone count as one."""
+        return sum(bool(one.survived) + len(one.gauges) for one in self.occasions) or int(bool(self.occasions))
+
+    @functools.cached_property
+    def readings(self) -> int:
+        """How many values were measured."""
+        seen = (observation for one in self.occasions for observation in one.observations)
+        return sum(len(observation.readings) for observation in seen if isinstance(observation, Measurement))
+
+    @functools.cached_property
+    def is_weighed(self) -> bool:
+        """Whether any evidence is a matter of degree."""
+        return any(not isinstance(seen, Condition) for one in self.occasions for seen in one.observations)
+
+    def is_free(self, step: int) -> bool:
+        """Whether ``step`` has a draw outside the core."""
+        return bool(self.renewed) and step not in self.pinned
+
+    def possible(self, limit: int, steps: Sequence[int]) -> list[int]:
+        """Those of ``steps`` in which the evidence leaves a failure open."""
+        return [step for step in steps if (limit, step) not in self.excluded]
+
+    def is_ruled_out(self, question: Question) -> bool:
+        """Whether failure contradicts what is taken to have been survived, so that P_f is exactly zero."""
+        limit, step, _ = question
+        unchanged = question.standing and not self.renewed and self.settings[1] is self.settings[step]
+        return not self.possible(limit, question.failing) or bool(unchanged and not self.settings[1].steps)
+
+    def fit(self, core: Floats, signs: bool = False) -> Fit:
+        """How ``core`` agrees with the evidence. With ``signs``, a gap says only whether it does."""
+        fit, unseen = Fit.perfect(core.shape[1]), np.zeros((self.renewed, core.shape[1]))
+        for one in self.occasions:
+            one.judge(core, core[self.pinned[one.draw]] if one.draw in self.pinned else unseen, signs, fit)
+        return fit
+
+    def margins(
+        self, wanted: Sequence[tuple[int, int]], core: Floats, draws: Mapping[int, Floats], signs: bool = False
+    ) -> tuple[Floats, int]:
+        """The margin of each (limit, step), and the evaluations made. ``draws`` has that of each free step."""
+        runs: dict[tuple[Setting, object], list[int]] = defaultdict(list)
+        for at, (_, step) in enumerate(wanted):
+            runs[self.settings[step], id(draws[step]) if self.is_free(step) else step * bool(self.renewed)].append(at)
+        margins, last, x = np.empty((len(wanted), core.shape[1])), None, core
+        for (setting, source), rows in runs.items() if core.shape[1] else ():
+            step = wanted[rows[0]][1]
+            if last != (last := (setting.placement, source)):
+                x = setting.placement.physical(core, draws[step] if self.is_free(step) else self.draw_in(core, step))
+            checks, back = np.unique([setting.check(*wanted[at]) for at in rows], return_inverse=True)
+            margins[rows] = setting.margins(checks.tolist(), x, signs)[back]
+        return margins, len(runs) * core.shape[1]
+
+    def draw_in(self, core: Floats, step: int) -> Floats:
+        """The draw of a step that is not free."""
+        return core[self.pinned.get(step, slice(0))]
+
+    def runs(self, steps: Sequence[int]) -> int:
+        """The most evaluations that one limit takes in ``steps``, for one sample."""
+        return len(steps) if self.renewed else len({self.settings[step] for step in steps})
+
+
+class Point(NamedTuple):
+    """A likely way to fail: the core and then a draw, in standard normal space, and the step."""
+
+    u: Floats
+    step: int

@@ -87,7 +87,7 @@ class ElastoplasticProblem(Problem):
             moved = self.responder.respond(analysis.inputs.features(self.space.mean[:, None]))[:, 0]
             text = f"the displacement at the mean values; infinite if the {self.structure.noun} collapses"
             for check, gauge in zip(analysis.watched, analysis.gauge_of, strict=True):
-                fields[check] = {"mean_displacement": Field(float(moved[gauge]), text)}
+                fields[check] = {**fields[check], "mean_displacement": Field(float(moved[gauge]), text)}
         return fields
 
 

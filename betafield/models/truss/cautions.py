@@ -1,15 +1,13 @@
-"""Where the assumptions of a truss fail: equilibrium on the undeformed shape, and bars that do not buckle."""
+"""Where the assumptions of a truss fail: equilibrium on the undeformed shape, and bars that buckle."""
 
 import numpy as np
 
 from betafield.arrays import Floats
 from betafield.models.elastoplastic.analysis import Analysis, Deformed
 from betafield.models.elastoplastic.cautions import spent, wrong_way
+from betafield.models.slenderness import SECOND_ORDER, SLIGHT
 from betafield.models.truss.structure import Truss
 from betafield.reliability.results import Caution
-
-#: Second-order effects under a tenth may be left out, as in EN 1993-1-1.
-_SECOND_ORDER = 0.1
 
 
 def cautions(truss: Truss, analysis: Analysis, check: int, x: Floats) -> list[Caution]:
@@ -18,8 +16,35 @@ def cautions(truss: Truss, analysis: Analysis, check: int, x: Floats) -> list[Ca
     found, state = spent(analysis, values), analysis.deformed(values, None)
     if state is None or not state.forces.any():
         return found
-    at_mean = np.array_equal(x, truss.space.mean)
-    return found + wrong_way(analysis, check, values, state) * at_mean + _of_state(truss, analysis, values, state)
+    found += wrong_way(analysis, check, values, state) * np.array_equal(x, truss.space.mean)
+    found += _of_state(truss, analysis, values, state)
+    for name in _leaned_on(truss, analysis, check, x, state):
+        text = (
+            f"a bar of section '{name}' buckles, and this result needs it to keep its force while others take more, "
+            "but a real bar sheds load; check first_yield instead, or give as 'compression' what is left after buckling"
+        )
+        # A stated capacity may be that remainder already.
+        found.append(Caution(text, unsafe=bool(truss.sections.kinds[name].curve)))
+    return found
+
+
+def _leaned_on(truss: Truss, analysis: Analysis, check: int, x: Floats, state: Deformed) -> list[str]:
+    """The sections of bars that have buckled under slightly less load, if the truss then does worse without them."""
+    criterion, inputs, bars = truss.criteria[check], analysis.inputs, len(truss.skeleton.members)
+    if criterion.kind == "first_yield" or not truss.redundancy or not (state.yielded < 0).any():
+        return []
+    slender, values = truss.sections.values("squash - compression", truss.space, x) > 0, inputs.at(x)
+    values[inputs.loads] *= state.factor * (1 - SLIGHT)
+    earlier = analysis.deformed(values, None) if slender.any() else None
+    if earlier is None or not (buckled := np.flatnonzero(slender & (earlier.yielded[:bars] < 0))).size:
+        return []
+    values[inputs.capacities][np.isin(analysis.members, buckled) & (analysis.signs < 0)] = 0.0
+    without = analysis.deformed(values, None)
+    if without is not None and without.factor >= 1:
+        watched = list(criterion.gauge.nodes) if criterion.gauge else []
+        if np.linalg.norm(without.displacements[watched]) <= np.linalg.norm(state.displacements[watched]):
+            return []
+    return list(dict.fromkeys(truss.skeleton.sections[member] for member in buckled))
 
 
 def _of_state(truss: Truss, analysis: Analysis, values: Floats, state: Deformed) -> list[Caution]:
@@ -33,13 +58,13 @@ def _of_state(truss: Truss, analysis: Analysis, values: Floats, state: Deformed)
     np.maximum.at(strength, analysis.members, values[inputs.capacities])
     strength = np.where(strength > 0, strength, np.abs(state.forces).max())
     growth = np.where(np.abs(state.forces) > 1e-9 * strength, np.sign(state.forces) * extra, np.abs(extra)) / strength
-    if not growth.max() <= _SECOND_ORDER:
+    if not growth.max() <= SECOND_ORDER:
         text = (
             "displacements are not small: on the deformed shape, bar forces are more than a tenth higher, and the "
             "truss may snap through or buckle; make it stiffer or deeper, or check it by a large-displacement analysis"
         )
         found.append(Caution(text))
-    elif growth.min() < -_SECOND_ORDER:
+    elif growth.min() < -SECOND_ORDER:
         text = (
             "displacements are not small: on the deformed shape, bar forces are more than a tenth lower, so this "
             "result errs on the safe side; a large-displacement analysis would credit that"
@@ -49,7 +74,7 @@ def _of_state(truss: Truss, analysis: Analysis, values: Floats, state: Deformed)
     for section in sorted(pushed & truss.unbuckled):
         text = (
             f"a bar of section '{section}' yields in compression at its capacity in tension, and buckling was not "
-            "checked; give the section 'compression'"
+            "checked; give the section 'compression' or a 'buckling_curve'"
         )
         found.append(Caution(text, unsafe=False))
     return found

@@ -1,55 +1,79 @@
 """A truss as a reliability problem: what is stored of it, and what is said of it."""
 
 import math
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
-from betafield.models.doubts import doubts
 from betafield.models.elastoplastic.problem import UNBREAKABLE, ElastoplasticProblem, spelt
+from betafield.models.state import State, state_fields
+from betafield.models.structure_problem import StructureProblem
 from betafield.models.truss.structure import Truss
 from betafield.reliability.results import Caution, Field, Fields
 
+if TYPE_CHECKING:
+    from betafield.models.elastoplastic.analysis import Deformed
 
-class TrussProblem(ElastoplasticProblem):
+
+class TrussProblem(ElastoplasticProblem, StructureProblem):
     """For pictures: ``skeleton`` (names, ``held``, ``ends``), and ``points`` and ``mean_loads`` by node and axis."""
 
     def __init__(self, truss: Truss) -> None:
+        StructureProblem.__init__(self, truss.space, [c.kind for c in truss.criteria], truss.sections, truss.points)
         super().__init__(truss)
-        self.truss, self.skeleton, self.points = truss, truss.skeleton, truss.points
-        self.mean_loads = truss.at_mean(truss.loads).reshape(self.points.shape)
+        self.truss, self.mean_loads = truss, truss.at_mean(truss.loads).reshape(self.points.shape)
+
+    def state(self, check: int, x: Floats) -> State | None:
+        return self._state(self._deformed(check, x), x)
+
+    def _deformed(self, check: int, x: Floats) -> "Deformed | None":
+        gauge = self.truss.criteria[check].gauge
+        return self.analysis.deformed(self.analysis.inputs.at(x), self.truss.gauges.index(gauge) if gauge else None)
+
+    def _loads(self, x: Floats) -> Floats:
+        return Quantities(self.truss.loads, self.space.names)(x).reshape(self.points.shape)
+
+    def _state(self, deformed: "Deformed | None", x: Floats) -> State | None:
+        if deformed is None or not deformed.factor > 0:
+            return None
+        analysis, bars, loads = self.analysis, len(self.skeleton.members), self._loads(x)
+        values, forces = analysis.inputs.at(x), deformed.forces[:bars] / deformed.factor
+        points, capacities = values[analysis.inputs.geometry].reshape(loads.shape), values[analysis.inputs.capacities]
+        # A cable that has gone slack uses none of its strength.
+        shares = analysis.signs * forces[analysis.members] / np.where(capacities > 0, capacities, np.inf)
+        used = np.full(bars, np.nan)
+        np.fmax.at(used, analysis.members, np.maximum(shares, 0))
+        reactions = self.truss.members.at(points).reactions(forces[:, None], loads)
+        sections = np.arange(bars), np.zeros(bars), forces[:, None], used, deformed.yielded[:bars] != 0
+        return State(points, loads, reactions, deformed.displacements, *sections)
 
     def mean_fields(self) -> list[Fields]:
         factor = self.analysis.load_factor(self.analysis.inputs.offset, UNBREAKABLE)
         text = "the collapse load factor at the mean values"
         shared = {"safety_factor": Field(math.inf if factor >= UNBREAKABLE else factor, text)}
-        shared |= self.truss.sections.fields(self.space)
         return [{**shared, **own} for own in super().mean_fields()]
 
     def design_fields(self, check: int, x: Floats) -> Fields:
-        gauge = self.truss.criteria[check].gauge
-        state = self.analysis.deformed(self.analysis.inputs.at(x), self.truss.gauges.index(gauge) if gauge else None)
-        if state is None:
+        if (deformed := self._deformed(check, x)) is None:
             return {}
         nodes, members = {"node": self.skeleton.nodes, "axis": self.skeleton.axes}, {"member": self.skeleton.members}
-        loads = Quantities(self.truss.loads, self.space.names)(x).reshape(self.points.shape)
-        bars = len(self.skeleton.members)
-        signs = "at the design point: 1 for a member at its capacity in tension, -1 in compression, else 0"
+        bars, when = len(self.skeleton.members), "at the design point"
+        signs = f"{when}: 1 for a member at its capacity in tension, -1 in compression, else 0"
         return {
-            "node_displacement": Field(state.displacements, "displacements at the design point", (*nodes,), nodes),
-            "node_load": Field(loads, "loads at the design point", (*nodes,), nodes),
-            "member_force": Field(
-                state.forces[:bars], "axial forces at the design point, tension positive", (*members,), members
-            ),
-            "member_yield": Field(state.yielded[:bars], signs, (*members,), members),
+            # Where a capacity has run out there may be no state that carries the loads, but there are still these.
+            "node_displacement": Field(deformed.displacements, f"displacements {when}", (*nodes,), nodes),
+            "node_load": Field(self._loads(x), f"loads {when}", (*nodes,), nodes),
+            "member_force": Field(deformed.forces[:bars], f"axial forces {when}", (*members,), members),
+            "member_yield": Field(deformed.yielded[:bars], signs, (*members,), members),
+            **state_fields(self.skeleton, self._state(deformed, x), when),
         }
 
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.truss.cautions import cautions
 
-        return cautions(self.truss, self.analysis, check, x)
-
-    def doubts(self) -> list[str]:
-        return doubts(self.skeleton, self.points)
+        return cautions(self.truss, self.analysis, check, x) + super().cautions(check, x)
 
     def describe(self) -> dict[str, str]:
         return {

@@ -51,7 +51,7 @@ def test_a_pinned_member_bows_between_its_ends_and_its_first_hinge_is_failure():
     assert np.nanmax(state(problem).utilisation) == pytest.approx(used(1), rel=1e-7)
     assert used(mean(problem, "safety_factor")) == pytest.approx(1, rel=1e-6)
     assert "first hinge" in mean(problem, "second_order_rule")
-    assert [each.unsafe for each in problem.cautions(0, problem.space.mean) if "first hinge" in each.text] == [False]
+    assert [each.unsafe for each in problem.cautions(0, problem.space.mean) if "safe side" in each.text] == [False]
 
 
 def test_the_axial_force_is_checked_on_both_sides_of_a_bracket():
@@ -133,6 +133,7 @@ def turned(model, turn):
 
 
 @pytest.mark.parametrize(("size", "second_order"), KINDS)
+@pytest.mark.slow
 def test_units_rotation_order_and_splitting_change_nothing(size, second_order):
     model = random_frame(1, size, second_order)
 

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
     from betafield.mechanics.beam_columns import Response
     from betafield.models.frame.elastic.response import Loaded, Responder, Table
 
-FIRST_HINGE = "first hinge: in second order the first plastic hinge counts as collapse, which errs on the safe side"
+_FIRST_HINGE = (
+    "with second_order the first plastic hinge counts as collapse, which errs on the safe side: "
+    "any reserve beyond it is not used"
+)
 #: A sample that has buckled is solved at this share of its buckling load, so that its margin still has a slope.
 _SHORT_OF_BUCKLING = 0.99
 #: A load factor is bracketed by so many trials at a time, so many times: to 1e-9 of f / (1 + f).
@@ -171,7 +174,7 @@ class ElasticProblem(StructureProblem):
             text = "the factor on the mean loads at which the elastic frame buckles"
             shared["buckling_factor"] = Field(1 / share if share * _UNBREAKABLE > 1 else math.inf, text)
             if layout.hinges:
-                shared["second_order_rule"] = Field(FIRST_HINGE, "the rule where second order meets plasticity")
+                shared["second_order_rule"] = Field("first hinge", "what counts as collapse in second order")
         text = "the displacement at the mean values; infinite if the frame collapses"
         moved = {
             gauge: {"mean_displacement": Field(float(value) if factor > 1 else math.inf, text)}
@@ -188,7 +191,7 @@ class ElasticProblem(StructureProblem):
         found = [*super().cautions(check, x), *limp(self.frame, x)]
         if not self.second_order:
             return found + first_order_cautions(self.frame, check, x)
-        found += [Caution(FIRST_HINGE, unsafe=False)] * bool(self.hinges and self.limits[check] != "first_yield")
+        found += [Caution(_FIRST_HINGE, unsafe=False)] * bool(self.hinges and self.limits[check] != "first_yield")
         return found + second_order_cautions(self.responder, check, x)
 
     def describe(self) -> dict[str, str]:

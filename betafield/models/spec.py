@@ -58,7 +58,8 @@ class ModelSpec(Spec):
     #: Scalar fields that the printed table shows beside beta and P_f.
     table_fields: ClassVar[tuple[str, ...]] = ()
     #: Whether a step's response depends on the steps before. The model then gets one check for each step, and draws
-    #: what is new in each by itself. Other models are built for one step, and may name variables of their own to renew.
+    #: what is new in each by itself, under the names that its problem's ``drawn_for(check)`` gives.
+    #: Other models are built for one step, and may name variables of their own to renew.
     keeps_history: ClassVar[bool] = False
     renewed: ClassVar[tuple[str, ...]] = ()
     #: The responses that evidence may name.

@@ -27,6 +27,10 @@ from betafield.study.evidence import EvidenceSpec, observations, refuse_exact
 from betafield.study.posing import pose
 
 Values = tuple[tuple[str, float | str], ...]
+_SAME_DRAW = (
+    "The evidence that '{}' held has no step of its own, so it shares random loads with a step that is checked. "
+    "Give it a step from 1 on, under 'time', or state all its loads under 'with'."
+)
 
 
 class _Circumstances(NamedTuple):
@@ -72,7 +76,8 @@ class _Builder:
         occasions, excluded, cautions = [], set(), []
         for when, entries in self._circumstances().items():
             occasions.append(self._occasion(when, entries))
-            survived = [spec.survived for spec in entries.values() if spec.survived and not when.values]
+            survived_any = [spec.survived for spec in entries.values() if spec.survived]
+            survived = [] if when.values else survived_any
             if survived and (when.step is not None or not self.settings[1].placement.renewed.size):
                 ruled_out = [when.step] if when.step is not None else wanted
                 excluded |= {(limit, step) for name in survived for limit in self._implied(name) for step in ruled_out}
@@ -82,10 +87,18 @@ class _Builder:
                     "cannot fail. Give the loads that were survived under 'with', or draw them anew with per: step."
                 )
                 cautions.append(Caution(text))
+            if survived_any and not when.step and self._shares_draws(occasions[-1], wanted):
+                cautions.append(Caution(_SAME_DRAW.format(survived_any[0])))
         history = History(len(self.rows), self.settings, questions, occasions, frozenset(excluded))
         idle = self.time and not history.renewed and not self.model.keeps_history
         doubt = "no variable has per: step, so every load keeps one value through all steps; add it to those that vary"
         return Assessed(history, [doubt] if idle and max(steps) > 1 else [], cautions)
+
+    def _shares_draws(self, occasion: Occasion, steps: Sequence[int]) -> bool:
+        """Whether loads that ``with`` leaves open on this occasion are the very ones of a checked step."""
+        names = occasion.setting.placement.space.names
+        left = {*occasion.copies.values()} - {names[row] for rows, _ in occasion.fixed for row in rows}
+        return any(left.intersection(self._copies(self.settings[step], 0, step).values()) for step in steps)
 
     def _number(self, name: str) -> int:
         return list(self.limits).index(self.twin[name])
@@ -187,14 +200,20 @@ class _Builder:
             if isinstance(observation, Condition):
                 refuse_exact(observation.holds, space, f"{key}.holds")
         survived = [self._number(spec.survived) + len(gauges) for spec in entries.values() if spec.survived]
+        copies = self._copies(setting, len(gauges), step)
         return Occasion(
             setting,
             when.draw,
-            list(self._fixed(when.values, f"{first}.with", cell, space)),
+            list(self._fixed(when.values, f"{first}.with", cell, space, copies)),
             [setting.check(limit, step) for limit in dict.fromkeys(survived)],
             {name: at for at, name in enumerate(gauges)},
             [one for some in seen.values() for one in some],
+            copies,
         )
+
+    def _copies(self, setting: Setting, limit: int, step: int) -> dict[str, str]:
+        """The names under which a model that keeps its history draws variables anew in this step."""
+        return setting.model.drawn_for(setting.check(limit, step)) if self.model.keeps_history else {}  # type: ignore[attr-defined]
 
     def _scope_with(self, values: Values, key: str) -> Scope:
         """The scope in which parameters and formulas have the values under ``with``."""
@@ -208,11 +227,14 @@ class _Builder:
             scope = replace(scope, formulas=NamedFormulas({**self.study.formulas, **formulas}))
         return scope
 
-    def _fixed(self, values: Values, key: str, cell: Scope, space: RandomSpace) -> Iterator[tuple[list[int], Formula]]:
-        """The rows of each variable under ``with``, its copies included, and their value."""
+    def _fixed(
+        self, values: Values, key: str, cell: Scope, space: RandomSpace, copies: Mapping[str, str]
+    ) -> Iterator[tuple[list[int], Formula]]:
+        """The rows of each variable under ``with`` and their value: of its ``copies`` in this step, or else of all."""
         for name, value in values:
             if name in self.study.variables:
-                rows = [row for row, copy in enumerate(space.names) if _stem(copy) == name]
+                own = [copy for copy in copies.values() if _stem(copy) == name]
+                rows = [space.row[copy] for copy in own or space.names if _stem(copy) == name]
                 yield rows, cell.quantity(value, f"{key}.{name}")
 
     def _gauge(self, name: str, key: str, entries: Mapping[str, EvidenceSpec], gauges: dict[str, LimitSpec]) -> Formula:

@@ -24,7 +24,8 @@ _RATIO_RANGE = (1e-30, 1e30)
 class CheckDam(Problem):
     """The margin is ln(yield stress / stress) of the worst member, which is nearly linear in lognormal inputs.
 
-    Check ``k`` loads the dam with the flow after ``flows[k]`` others; if ``cumulative[k]``, with those others too.
+    Check ``k`` loads the dam with the flow after ``flows[k]`` others; if ``cumulative[k]``, with those others too. The
+    check of a gauge gives its reading in place of a margin.
     """
 
     def __init__(self, dam: Dam) -> None:
@@ -53,12 +54,22 @@ class CheckDam(Problem):
                     yield at, stage, worst if worst is not None and self.cumulative[check] else stage.ratios
 
     def _margins(self, checks: Sequence[int], x: Floats, floor: float = 0.0) -> Floats:
-        ratios = np.empty((len(checks), x.shape[1]))
+        margins = np.empty((len(checks), x.shape[1]))
         for start in range(0, x.shape[1], self._batch):
             part = slice(start, start + self._batch)
-            for at, _, by_member in self._judge(checks, x[:, part], floor):
-                by_member.max(axis=0, out=ratios[at, part])
-        return -np.log(np.clip(ratios, *_RATIO_RANGE))
+            for at, stage, by_member in self._judge(checks, x[:, part], floor):
+                if (gauge := self.dam.gauges.get(checks[at])) is None:
+                    margins[at, part] = -np.log(np.clip(by_member.max(axis=0), *_RATIO_RANGE))
+                elif isinstance(gauge, int):
+                    margins[at, part] = stage.dents[self._response.history_of[gauge]]
+                else:
+                    margins[at, part] = gauge.evaluate(stage.known)
+        return margins
+
+    def drawn_for(self, check: int) -> dict[str, str]:
+        """For each variable that is drawn anew, the name of its copy in the flow that ``check`` loads the dam with."""
+        renewed, flow = self.dam.history.renewed, self.flows[check]
+        return {name: self.space.names[rows[flow]] for name, rows in renewed.items() if flow < len(rows)}
 
     def margins(self, x: Floats) -> Floats:
         """ln(yield stress / stress), by check and sample."""

@@ -14,7 +14,7 @@ from betafield.models.check_dam.flows import MAX_FLOWS, Boulders, History, refus
 from betafield.models.check_dam.loads import Loads, read_loads
 from betafield.models.check_dam.members import Member, read_members
 from betafield.models.check_dam.numbers import Reader, formula, names_in
-from betafield.models.check_dam.spec import CheckDamSpec, Damage
+from betafield.models.check_dam.spec import CheckDamSpec, Damage, Gauge
 from betafield.models.check_dam.units import check_units
 from betafield.models.doubts import refuse_stray_nodes
 from betafield.models.scope import Scope
@@ -51,12 +51,13 @@ class Dam:
     history: History
     flows: tuple[int, ...]  # by check
     cumulative: tuple[bool, ...]
+    gauges: Mapping[int, int | Formula]  # by check: the member whose dent it gives, or what else it gives
 
 
 def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
     """The dam with one history, long enough for every check: the flows that dent it, and one more that loads it."""
-    counts = tuple(check.scope.whole(spec.damage.flows, "model.damage.flows") for check in checks)
-    cumulative, flows = tuple(dict(check.limit)["cumulative"] for check in checks), max(counts, default=0)
+    counts = tuple(_flows_before(spec.damage, check) for check in checks)
+    cumulative, flows = tuple(check.limit.cumulative for check in checks), max(counts, default=0)
     if flows > MAX_FLOWS:
         raise StudyError("model.damage.flows", f"at most {MAX_FLOWS:,} flows can be simulated, not {flows:,}")
     if len(spec.members) > MOST_MEMBERS:
@@ -69,15 +70,17 @@ def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
         reader.add_row(name, parts)
     members = read_members(spec, reader)
     boulders = Boulders(spec.damage, reader)
-    growth = [
-        _growth(member, name, boulders, flows) for member, name in zip(members, reader.skeleton.members, strict=True)
-    ]
+    # Evidence may lie before or after the checked flow, so then the same variables must last for any count of flows.
+    struck = bool(flows) or (scope.assessed and None not in (spec.damage.boulder_diameter, spec.damage.velocity))
+    growth = [_growth(*each, boulders, struck) for each in zip(members, reader.skeleton.members, strict=True)]
+    gauges = {at: _gauged(check, boulders) for at, check in enumerate(checks) if isinstance(check.limit, Gauge)}
     loads = read_loads(spec, reader, members, boulders)
     if not (spec.loads or spec.debris_flow or spec.sediment or loads.on_spans):
         raise StudyError("model.loads", "the dam carries no load; give loads, debris_flow or sediment")
     if flows and not (spec.damage.members or spec.damage.rows):
         raise StudyError("model.damage", "no member is exposed to the flows; list those struck under members or rows")
-    history = _history(boulders, members, growth, loads, flows, any(cumulative))
+    acting = [*loads.formulas, *(each for each in gauges.values() if isinstance(each, Formula))]
+    history = _history(boulders, members, growth, acting, flows, any(cumulative) or scope.assessed)
     space = history.space
     mean = dict(zip(space.names, space.mean, strict=True))
     reader.check(mean)
@@ -85,11 +88,31 @@ def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
     frame = _frame(reader.skeleton, positions, loads)
     _check_pipes(reader.skeleton, members, mean)
     if spec.damage.check_units:
-        struck = {at for at, each in enumerate(growth) if each.gain.constant != 0}
-        check_units(spec, boulders, loads, struck, mean)
+        check_units(spec, boulders, loads, {at for at, each in enumerate(growth) if each.gain.constant != 0}, mean)
     power = 1.0 if boulders.linear else denting.EXPONENT
     section = _section(spec.damage, scope)
-    return Dam(reader.skeleton, positions, frame, members, loads, growth, power, *section, history, counts, cumulative)
+    asked = counts, cumulative, gauges
+    return Dam(reader.skeleton, positions, frame, members, loads, growth, power, *section, history, *asked)
+
+
+def _flows_before(damage: Damage, check: Check) -> int:
+    """With ``time``, each step is one more flow, after those of ``damage.flows``. A dent is read after its step."""
+    scope, key = check.scope, "model.damage.flows"
+    if not scope.time:
+        return scope.whole(damage.flows, key)
+    step = int(scope.parameters[scope.time])
+    first, given = (scope.with_parameters({scope.time: max(at, 1.0)}).whole(damage.flows, key) for at in (1, step))
+    if given not in (first, first + step - 1):
+        raise StudyError(key, f"each step of '{scope.time}' is one flow; give here only those before the first step")
+    return first + max(step - (check.limit.type != "dent"), 0)
+
+
+def _gauged(check: Check, boulders: Boulders) -> int | Formula:
+    assert isinstance(check.limit, Gauge)
+    if (member := check.limit.member) is not None:
+        require(member, boulders.reader.skeleton.members, "member", check.key)
+        return boulders.reader.skeleton.members.index(member)
+    return boulders.velocity() if check.limit.type == "velocity" else boulders.reader.read(check.limit.type, check.key)
 
 
 def _with_lasting(scope: Scope, damage: Damage) -> Scope:
@@ -107,10 +130,10 @@ def _frame(skeleton: Skeleton, positions: Floats, loads: Loads) -> Members:
     return frame
 
 
-def _growth(member: Member, name: str, boulders: Boulders, flows: int) -> Growth:
+def _growth(member: Member, name: str, boulders: Boulders, struck: bool) -> Growth:
     power = 1.0 if boulders.linear else denting.EXPONENT
     start = number(0) if member.repaired else formula("min(max(dent, 0), 1)**power", dent=member.dent, power=power)
-    if not flows or member.exposure.constant == 0:
+    if not struck or member.exposure.constant == 0:
         return Growth(start, number(0), number(0))
     # Steel with no strength left is flattened, rather than undefined.
     stress = formula("factor * max(fy, 1e-30)", factor=boulders.dynamic_factor, fy=member.yield_stress)
@@ -123,23 +146,38 @@ def _growth(member: Member, name: str, boulders: Boulders, flows: int) -> Growth
 
 
 def _history(
-    boulders: Boulders, members: Sequence[Member], growth: Sequence[Growth], loads: Loads, flows: int, cumulative: bool
+    boulders: Boulders,
+    members: Sequence[Member],
+    growth: Sequence[Growth],
+    acting: Sequence[Formula],
+    flows: int,
+    several: bool,
 ) -> History:
-    """The steel stays, and loads and boulders are drawn anew. A single flow's loads need no copies."""
+    """The steel stays, and loads and boulders are drawn anew. Unless ``several`` flows load it, loads need no copies.
+
+    A study that gives any variable ``per: step`` has said by that which of them are drawn anew.
+    """
     scope, persistent = boulders.reader.scope, boulders.damage.persistent
     for name in persistent:
         require(name, scope.variables, "variable", "model.damage.persistent")
+    marked = {name for name, variable in scope.variables.items() if variable.per == "step"}
     study, persistent = scope.space(), (*persistent, *boulders.damage.lasting)
+    persistent += tuple(scope.variables.keys() - marked if marked else ())
     kept = names_in(part for member in members for part in member.formulas) | names_in(each.gain for each in growth)
     kept |= boulders.dynamic_factor.names | {name for name in study.names if name.partition("[")[0] in persistent}
     # What a variable is given stays with it, or else is drawn anew with it.
     laws = {**study.marginals, **boulders.own}
     kept = with_parents(kept, laws)
-    loading = with_parents(names_in(loads.formulas), laws) - kept
+    for name in sorted(marked & kept):
+        cause = "this describes the pipes or the site, which last; only loads, boulders and velocity are drawn anew"
+        raise StudyError(f"variables.{name}.per", cause)
+    loading = with_parents({*names_in(acting), *marked}, laws) - kept
     striking = with_parents(names_in(each.blows for each in growth), laws) - kept
-    if flows and (cumulative or striking - boulders.own.keys()):
+    if scope.assessed:  # correlated variables come from the same normals in every build only if all are there
+        loading |= striking - boulders.own.keys()
+    if flows and (several or striking - boulders.own.keys()):
         refuse_mixed_correlation(study, loading | striking, kept)
-    else:
+    elif not scope.assessed:
         loading &= boulders.own.keys()
     return repeat(study, boulders.own, dict.fromkeys(striking, flows) | dict.fromkeys(loading, flows + 1))
 

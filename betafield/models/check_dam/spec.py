@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
+from betafield.errors import StudyError
 from betafield.models.plane_loads import LoadSpec
 from betafield.models.skeleton import SkeletonSpec
 from betafield.models.spec import LimitSpec
@@ -100,10 +101,10 @@ class Damage(Spec):
     check_units: bool = Field(True, description="Whether to refuse sizes that look like a slip of units.")
 
 
-class FirstYield(LimitSpec):
-    """Some member's stress reaches its yield stress."""
+class Gauge(LimitSpec):
+    """What evidence may name: a member's ``dent``, the flow's ``velocity``, or one of ``damage.lasting``."""
 
-    cumulative: bool = Field(False, description="Fail in any flow up to the checked one, rather than in that one.")
+    member: Name | None = None
 
 
 class CheckDamSpec(SkeletonSpec):
@@ -111,9 +112,10 @@ class CheckDamSpec(SkeletonSpec):
 
     steps = "betafield.models.check_dam.reading:read_dam", "betafield.models.check_dam.problem:CheckDam"
     first_order_caveat = "any of the flows may be the large one"
-    limit_types = {"first_yield": FirstYield}  # noqa: RUF012
+    limit_types = {"first_yield": LimitSpec}  # noqa: RUF012
     shared_keys = ("model.damage.flows",)
     keeps_history = True
+    gauges = ("dent", "velocity")
     table_fields = ("likeliest_member",)
 
     sections: Named[Pipe] = Field(description="The pipes by name.")
@@ -123,3 +125,10 @@ class CheckDamSpec(SkeletonSpec):
     sediment: Sediment | None = Field(None, description="Pressure of the trapped sediment.")
     downstream: Name = Field("right", description="Which way the pressures push: right (+x) or left.")
     damage: Damage = Field(default_factory=lambda: validate(Damage, {}), description="Dents and repeated flows.")
+
+    def gauge(self, name: str, at: Mapping[str, Any]) -> LimitSpec | None:
+        if name == "dent" and not isinstance(at.get("member"), str):
+            raise StudyError("member", "say whose dent this is")
+        if name not in (*self.gauges, *self.damage.lasting):
+            return None
+        return Gauge.model_construct(type=name, member=at["member"] if name == "dent" else None)

@@ -6,7 +6,7 @@ The *core* holds the variables that last, and the draws of the steps that eviden
 
 import enum
 import functools
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -91,6 +91,7 @@ class Occasion:
 
     ``draw`` is the step whose renewed variables it saw, a name for a draw of its own, or None if it saw none.
     ``fixed`` gives rows of x their known values, and ``gauges`` names the checks whose responses were observed.
+    ``copies`` has the name of this step's draw of each variable, for a model that makes its own.
     """
 
     setting: Setting
@@ -99,11 +100,13 @@ class Occasion:
     survived: Sequence[int]
     gauges: Mapping[str, int]
     observations: Sequence[Observation]
+    copies: Mapping[str, str] = field(default_factory=dict)
 
     def judge(self, core: Floats, draw: Floats, signs: bool, fit: Fit) -> None:
         """Add to ``fit``."""
         x = self.setting.placement.physical(core, draw)
-        row = self.setting.placement.space.row
+        first = self.setting.placement.space.row
+        row = ChainMap({name: first[copy] for name, copy in self.copies.items()}, first)
         known = [value.evaluate({name: x[row[name]].copy() for name in value.names}) for _, value in self.fixed]
         for (rows, _), value in zip(self.fixed, known, strict=True):
             x[list(rows)] = value

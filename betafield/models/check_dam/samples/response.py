@@ -1,6 +1,6 @@
 """Dents, member forces and stresses of a batch of samples, flow after flow."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,6 +33,7 @@ class Stage:
     forces: Floats
     ratios: Floats
     values: Floats
+    known: Mapping[str, Floats]  # the variables, with this flow's draws under the names of the first's
 
 
 class Response:
@@ -94,7 +95,7 @@ class Response:
                 grow(values, self._growth, blows, self.dam.power, dents)
                 section = self.dam.section
                 stress_ratios(forces, values, dents, self._members, self._loads, section, self._ceilings, floor, ratios)
-                yield Stage(flows, dents, forces, ratios, values)
+                yield Stage(flows, dents, forces, ratios, values, known)
             if flows < max(wanted):
                 for row, each in enumerate(self._blows):
                     blows[row] += each.evaluate(known)

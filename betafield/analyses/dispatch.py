@@ -2,7 +2,7 @@
 
 Groups go out whole, in batches. A stage that turns out long comes back, and a thread of the driver then spreads it
 over all workers. Either way it does the same sums in the same order. Confirming samples go out last, since only the
-stored results of all methods tell where they are needed.
+stored results of all methods tell where they are needed. With the ledger of a costly model, every stage is long.
 """
 
 import functools
@@ -17,6 +17,8 @@ import numpy as np
 
 from betafield.analyses.claims import Claims
 from betafield.analyses.cluster_pool import ClusterPool
+from betafield.analyses.costly_pool import run_costly_stage
+from betafield.analyses.ledger import Ledger
 from betafield.arrays import Bools, Ints
 from betafield.cluster.window import TASK_SECONDS, Pace, Window, task_seconds
 from betafield.errors import BetafieldError
@@ -46,7 +48,10 @@ FLUSH_BYTES = 1 << 26
 class Dispatch:
     """One run over the open stages of a store. ``progress(done, total)`` hears of stages, in fractions too."""
 
-    def __init__(self, study: Study, job: Job, window: Window, writer: Writer, progress: Progress) -> None:
+    def __init__(
+        self, study: Study, job: Job, window: Window, writer: Writer, progress: Progress, ledger: Ledger | None = None
+    ) -> None:
+        self._ledger = ledger
         self._study, self._job, self._window, self._writer, self._progress = study, job, window, writer, progress
         self._done = self._total = self._left = 0
         self._started, self._pace = time.monotonic(), Pace()
@@ -128,19 +133,27 @@ class Dispatch:
 
     def _send(self, spreaders: futures.Executor, batch_of: Callable[[Ints], Batch]) -> None:
         threads = self._window.threads
-        while self._long and len(self._spreading) < min(MAX_SPREADERS, 2 + threads // 8):
+        if self._ledger and self._left and len(self._long) < MAX_SPREADERS:
+            self._long += batch_of(self._next_groups(MAX_SPREADERS))
+        # A search of a costly model often waits for a single run, so it takes a group to keep each thread busy.
+        most = 1 + threads if self._ledger else 2 + threads // 8
+        while self._long and len(self._spreading) < min(MAX_SPREADERS, most):
             self._spreading.add(spreader := spreaders.submit(self._spread, self._long.popleft()))
             spreader.add_done_callback(self._inbox.put)
-        while self._left and len(self._batches) < 2 * threads and len(self._long) < 2 * threads:
+        while self._left and not self._ledger and len(self._batches) < 2 * threads and len(self._long) < 2 * threads:
             patience = PATIENCE_BUSY if self._left + len(self._batches) >= 2 * threads else PATIENCE_IDLE
-            size, groups = self._pace.batch(self._left, threads), self._waiting.popleft()
-            if len(groups) > size:
-                self._waiting.appendleft(groups[size:])
-            groups, longest = groups[:size], task_seconds(threads) * (3 + self._stretch())
-            self._left -= len(groups)
+            groups = self._next_groups(self._pace.batch(self._left, threads))
+            longest = task_seconds(threads) * (3 + self._stretch())
             batch = self._window.submit(run_groups, self._job, patience, longest, batch_of(groups))
             self._batches[batch] = groups
             batch.add_done_callback(self._inbox.put)
+
+    def _next_groups(self, most: int) -> Ints:
+        groups = self._waiting.popleft()
+        if len(groups) > most:
+            self._waiting.appendleft(groups[most:])
+        self._left -= len(groups[:most])
+        return groups[:most]
 
     def _receive(self, news: "futures.Future[Any] | Delivery") -> None:
         if isinstance(news, Delivery):
@@ -167,8 +180,11 @@ class Dispatch:
             self._inbox.put(Delivery(totals={order.group: totals.to_text()}))
 
         for stage in order.stages:
-            open_pool = functools.partial(ClusterPool, self._window, self._job, order, stage, totals, save)
-            rows = run_stage(self._study, order.group, stage, open_pool, order.claims)
+            if self._ledger:
+                rows = run_costly_stage(self._study, order, stage, self._ledger, totals, save)
+            else:
+                open_pool = functools.partial(ClusterPool, self._window, self._job, order, stage, totals, save)
+                rows = run_stage(self._study, order.group, stage, open_pool, order.claims)
             totals.finish(stage, keeps_totals(self._study, stage))
             self._shares.pop(order.group, None)
             self._inbox.put(Delivery(pack(rows), {order.group: totals.to_text()}, finished=1))

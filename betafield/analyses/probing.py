@@ -3,6 +3,7 @@
 import functools
 import json
 import logging
+import time
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
@@ -11,6 +12,7 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.cluster.window import Window
 from betafield.errors import ClusterError, StoreError
+from betafield.models.runs import starts_programs
 from betafield.store.layout import field_name
 from betafield.store.reader import open_store
 from betafield.store.vault import Vault, notes_of
@@ -23,20 +25,21 @@ PROBES = "probes"
 ROUNDING = 1e-7
 # A model that does not repeat itself has changed only if it has moved this many times its own scatter.
 SCATTERS = 10
+# The driver begins no further probe after this long, so that a costly function gets only one.
+COMPARING_SECONDS = 2.0
 
 
 class ModelChanged(StoreError):
     """The store holds results of a model that now gives other values."""
 
 
-def probe(study: Study, job: Job, window: Window, vault: Vault) -> dict[str, str]:
-    """Refuse a store whose probes the model no longer gives. Returns the notes that the store is to keep."""
-    if not study.model.runs_user_code:
-        return {}
+def check_probes(study: Study, job: Job, window: Window, vault: Vault) -> list[Probe]:
+    """Refuse a store whose probes the model no longer gives. Returns those that the store is to keep."""
+    if not study.model.runs_user_code or starts_programs(study.model) or vault.attributes is None:
+        return []
     take = functools.partial(_take, job, window)
-    _check_workers(study, job, window)
-    kept = None if vault.attributes is None else notes_of(vault.place).get(PROBES)
-    old = [Probe(**one) for one in json.loads(kept)] if kept else _stored_means(study, vault)
+    kept = [Probe(**one) for one in json.loads(notes_of(vault.place).get(PROBES, "[]"))]
+    old = kept or _stored_means(study, vault)
     new = take(old)
     if _moved(old, new).max(initial=0) > ROUNDING:
         scatter = _moved(new, take(old)).max(initial=0)
@@ -49,33 +52,37 @@ def probe(study: Study, job: Job, window: Window, vault: Vault) -> dict[str, str
     if known and not any(now.margins for _, now in known):
         raise _changed(study, vault, *known[0])
     # A point at which the model raised, for want of a licence say, takes its first value.
-    probes = [then if then.margins else now for then, now in zip(old, new, strict=True)]
-    return _as_notes(probes if kept else take(plan_probes(study)[:FIRST_PROBES]))
+    return [then if then.margins else now for then, now in zip(old, new, strict=True)] if kept else []
 
 
-def further_probes(study: Study, job: Job, window: Window, notes: dict[str, str]) -> dict[str, str]:
-    """``notes`` with probes of the other groups too. They come last, so that one slow cell holds up no other."""
-    if not notes:
-        return notes
-    kept = [Probe(**one) for one in json.loads(notes[PROBES])]
-    return _as_notes(kept + _take(job, window, plan_probes(study)[len(kept) :]))
+def more_probes(study: Study, job: Job, window: Window, probes: Sequence[Probe], most: int | None) -> list[Probe]:
+    """``probes``, and the rest of the first ``most``. Those of a quick model cost little."""
+    if not study.model.runs_user_code:
+        return []
+    return [*probes, *_take(job, window, plan_probes(study)[len(probes) : most])]
 
 
 def _take(job: Job, window: Window, probes: Sequence[Probe]) -> list[Probe]:
     return [one for _, taken in window.batches(take_probes, (job,), probes) for one in taken]
 
 
-def _as_notes(probes: Sequence[Probe]) -> dict[str, str]:
-    return {PROBES: json.dumps([asdict(replace(one, error="")) for one in probes])}
+def as_notes(study: Study, probes: Sequence[Probe]) -> dict[str, str]:
+    """What the store keeps of ``probes``."""
+    text = json.dumps([asdict(replace(one, error="")) for one in probes])
+    return {PROBES: text} if study.model.runs_user_code else {}
 
 
-def _check_workers(study: Study, job: Job, window: Window) -> None:
+def check_workers(study: Study, job: Job, window: Window) -> None:
     """Refuse workers that compute another function: they import the user's modules afresh, or did so long ago."""
+    if not study.model.runs_user_code:
+        return
     (here, ours), (there, theirs) = code_here(job), window.call(code_here, job)
     if here == there or (ours and ours == theirs):
         return
-    probes = plan_probes(study)[:FIRST_PROBES]
-    local, remote = take_probes(job, probes), _take(job, window, probes)
+    probes, local, start = plan_probes(study)[:FIRST_PROBES], list[Probe](), time.monotonic()
+    while len(local) < len(probes) and time.monotonic() < start + COMPARING_SECONDS:
+        local += take_probes(job, [probes[len(local)]])
+    remote = _take(job, window, probes := probes[: len(local)])
     moved = _moved(local, remote).max(initial=0)
     remedy = "Pass settings as parameters or with functools.partial, and restart workers after editing a module"
     if moved > ROUNDING and moved > ROUNDING + SCATTERS * _moved(remote, _take(job, window, probes)).max():
@@ -126,6 +133,10 @@ def _changed(study: Study, vault: Vault, then: Probe, now: Probe) -> ModelChange
         at = int(np.nan_to_num(np.abs(np.subtract(then.margins, now.margins)), nan=np.finfo(float).tiny).argmax())
         limit = study.check_order[then.checks[at] // len(study.grid.cells_of(then.group))]
         cause = f"a margin of '{limit}' was {then.margins[at]:.9g} and is now {now.margins[at]:.9g}"
+    return model_changed(vault, cause)
+
+
+def model_changed(vault: Vault, cause: str) -> ModelChanged:
     return ModelChanged(
         f"{vault.place}: this store holds another study (the model has changed, or something that it reads: {cause}); "
         "choose another --out, or --overwrite"

@@ -7,6 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from betafield.errors import StudyError
+from betafield.models.runs import starts_programs
 from betafield.store.layout import ESTIMATES, KIND
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store, stored_document, stored_study
@@ -20,7 +21,7 @@ from betafield.study.study import Study
 
 @dataclass(frozen=True)
 class Subject:
-    """A study, its stored results, or both. A stored study that holds a Python function cannot be run again."""
+    """A study, its stored results, or both. A stored study with a Python function or a program is not run again."""
 
     name: str
     study: Study | None = None
@@ -73,6 +74,7 @@ def _stored(place: Place) -> Subject:
     stored_document(result)
     seals = seal_states(place)
     try:
-        return Subject(place.name, stored_study(result), result, seals)
+        study = stored_study(result)
     except StudyError:
         return Subject(place.name, None, result, seals)
+    return Subject(place.name, None if starts_programs(study.model) else study, result, seals)

@@ -3,28 +3,33 @@
 import contextlib
 import json
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from betafield.analyses.costly import check_runs, costly_model, needs_timing, proves_quick, runs_to_keep
 from betafield.analyses.dispatch import Dispatch, Progress
-from betafield.analyses.probing import PROBES, further_probes, probe
+from betafield.analyses.ledger import Ledger
+from betafield.analyses.probing import PROBES, as_notes, check_probes, check_workers, more_probes
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
 from betafield.cluster.window import Window
 from betafield.errors import StoreError
+from betafield.models.runs import require_leave
 from betafield.store.layout import KIND, lay_out, study_attributes
 from betafield.store.outage import outlasting
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
-from betafield.store.vault import found_in, hold, notes_of
+from betafield.store.runs import RunLog, SavedRuns, has_runs, saved_runs
+from betafield.store.vault import Vault, attributes_of, found_in, hold, notes_of
 from betafield.store.writer import Writer
 from betafield.study.extension import difference, judged_alike
 from betafield.study.loading import load
 from betafield.study.study import Study
 from betafield.tasks.job import Job
+from betafield.tasks.probes import FIRST_PROBES
 
 # From this many groups on, Python's own share of the work outweighs the start of worker processes.
 MANY_GROUPS = 200
@@ -40,6 +45,9 @@ def run(
     client: Any = None,
     *,
     overwrite: bool = False,
+    keep_runs: bool = False,
+    retry_failed: bool = False,
+    allow_commands: bool = False,
     workers: int | None = None,
     threads: int | None = None,
     wait: float = Cluster.wait,
@@ -51,12 +59,23 @@ def run(
     one, an embedded cluster of ``workers`` with ``threads`` each runs on loopback. ``wait`` is how many seconds the
     run bears with a cluster that has no workers, or with a store that cannot be reached at the start.
     ``progress(done, total)`` is called as the work goes on.
+
+    ``allow_commands`` lets a ``command`` model start its program. ``keep_runs`` starts afresh as ``overwrite`` does,
+    but with the saved runs of a costly model; ``retry_failed`` keeps only those that succeeded.
     """
     # Read anew, since what a user's function depends on may have changed, and with it the study's hash.
     study = study.replace() if isinstance(study, Study) else load(study)
     with kept_or_scratch(out) as store:
-        cluster = Cluster(client, workers=workers, threads=threads, wait=wait)
-        sweep(study, store, cluster, overwrite=overwrite, progress=progress)
+        cluster = Cluster(client, workers=workers, threads=threads, wait=wait, allow_commands=allow_commands)
+        sweep(
+            study,
+            store,
+            cluster,
+            overwrite=overwrite,
+            keep_runs=keep_runs,
+            retry_failed=retry_failed,
+            progress=progress,
+        )
         return open_store(store)
 
 
@@ -75,33 +94,84 @@ def needs_processes(study: Study) -> bool:
 
 
 def sweep(
-    study: Study, out: Location, cluster: Cluster | Window, *, overwrite: bool = False, progress: Progress = silent
+    study: Study,
+    out: Location,
+    cluster: Cluster | Window,
+    *,
+    overwrite: bool = False,
+    keep_runs: bool = False,
+    retry_failed: bool = False,
+    progress: Progress = silent,
+    shared_runs: dict[str, SavedRuns] | None = None,
 ) -> None:
-    """Fill the store ``out``. It is touched only once the study, the store and the cluster have all been checked."""
+    """Fill the store ``out``. It is touched only once the study, the store and the cluster have all been checked.
+
+    Sweeps that are given the same ``shared_runs`` use each other's runs of a costly model.
+    """
+    require_leave(study.model, cluster.allow_commands, study.file)
     variables, job, place = study.check(), Job.of(study), Place.of(out)
+    keep_runs = keep_runs or retry_failed
+    overwrite = overwrite or keep_runs
     _extended_methods(study, outlasting(cluster.wait, lambda: found_in(place, KIND, overwrite)), place)
     with contextlib.ExitStack() as stack:
         if isinstance(cluster, Cluster):
             cluster = stack.enter_context(connect(cluster, processes=needs_processes(study)))
-        window = cluster
+        window, model = cluster, costly_model(study)
         vault = stack.enter_context(hold(place, KIND, overwrite))
 
         def work() -> None:
-            extended = _extended_methods(study, vault.attributes, place)
-            earlier = vault.attributes and json.loads(vault.attributes["study"])
-            probes = probe(study, job, window, vault)
-            if vault.attributes is None:
-                with vault.laying_out(study_attributes(study)) as group:
-                    lay_out(group, study, variables)
-            writer = Writer(vault, study)
-            writer.note(probes)
-            if extended or (earlier and not judged_alike(study, earlier)):
-                writer.forget_confirmations()
-            writer.reopen(extended, study_attributes(study))
-            Dispatch(study, job, window, writer, window.metered(progress)).run(out)
-            writer.note(further_probes(study, job, window, probes))
+            check_workers(study, job, window)
+            saved = _usable_runs(study, vault, keep_runs)
+            changed = check_runs(saved, job, window, vault)
+            probes = [] if saved.successes else check_probes(study, job, window, vault)
+            writer = _writer(study, vault, variables, keep_runs)
+            writer.note(as_notes(study, probes))
+
+            def dispatch(ledger: Ledger | None) -> None:
+                Dispatch(study, job, window, writer, window.metered(progress), ledger).run(out)
+
+            if model and not (model.cost_is_guessed and any(one.margins for one in probes)):
+                log, in_doubt = RunLog(vault, model.identity()), needs_timing(study, model, saved)
+                if changed:
+                    log.add([], changed)
+                    saved.outside |= changed
+                if retry_failed or not saved.successes or writer.has_model_errors():
+                    saved.runs = {run.call: run for run in saved.successes}
+                if shared_runs is not None:
+                    shared_runs.setdefault(model.identity(), SavedRuns()).update(saved)
+                    saved = shared_runs[model.identity()]
+                with Ledger(model, job, window, log, saved).open() as ledger:
+                    if not (in_doubt and proves_quick(study, ledger)):
+                        return dispatch(ledger)
+                with vault.writing():
+                    vault.remove_runs()
+            writer.note(as_notes(study, probes := more_probes(study, job, window, probes, FIRST_PROBES)))
+            dispatch(None)
+            # Those of the other groups come last, so that one slow cell holds up no other.
+            writer.note(as_notes(study, more_probes(study, job, window, probes, None)))
 
         window.guarded(work)
+
+
+def _usable_runs(study: Study, vault: Vault, keep_runs: bool) -> SavedRuns:
+    """The saved runs of a store that is resumed, or that is to keep them."""
+    if keep_runs and (has_runs(vault.place) or (attributes_of(vault.place, True) or {}).get("laid_out")):
+        return runs_to_keep(study, vault.place)
+    return saved_runs(vault.place) if vault.attributes and costly_model(study) else SavedRuns()
+
+
+def _writer(study: Study, vault: Vault, variables: Sequence[str], keep_runs: bool) -> Writer:
+    """The writer of a store that is laid out for ``study``, in which all that is to be done again is pending."""
+    extended = _extended_methods(study, vault.attributes, vault.place)
+    earlier = vault.attributes and json.loads(vault.attributes["study"])
+    if vault.attributes is None:
+        with vault.laying_out(study_attributes(study), keep_runs) as group:
+            lay_out(group, study, variables)
+    writer = Writer(vault, study)
+    if extended or (earlier and not judged_alike(study, earlier)):
+        writer.forget_confirmations()
+    writer.reopen(extended, study_attributes(study))
+    return writer
 
 
 def _extended_methods(study: Study, found: Mapping[str, Any] | None, place: Place) -> list[str]:
@@ -113,7 +183,7 @@ def _extended_methods(study: Study, found: Mapping[str, Any] | None, place: Plac
         partial = study.model.runs_user_code and PROBES not in notes_of(place)
         key, extended = difference(study, json.loads(found["study"]), partial)
     if key:
-        raise StoreError(
-            f"{place}: this store holds another study ({key} differs); choose another --out, or --overwrite"
-        )
+        keep = "--keep-runs to use its runs again, " * (key != "model" and has_runs(place))
+        remedy = f"choose another --out, {keep}or --overwrite"
+        raise StoreError(f"{place}: this store holds another study ({key} differs); {remedy}")
     return extended

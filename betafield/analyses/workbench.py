@@ -1,12 +1,13 @@
 """Runs the many sweeps of one analysis on one cluster, and keeps their stores until the analysis has ended."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import xarray as xr
@@ -19,7 +20,9 @@ from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
 from betafield.cluster.window import Window
 from betafield.errors import Interrupted, StoreBusy
+from betafield.models.runs import require_leave
 from betafield.provenance import fingerprint
+from betafield.store.runs import SavedRuns
 from betafield.study.study import Study
 
 
@@ -28,14 +31,16 @@ class Workbench:
     window: Window
     folder: Path
     progress: Progress
+    runs: dict[str, SavedRuns] = field(default_factory=dict)
 
     def run(self, study: Study) -> xr.Dataset:
         """The estimates and cautions of ``study``, resumed if an interrupted analysis has begun them."""
         out = self.folder / f"{study.hash[:24]}.zarr"
+        fill = functools.partial(sweep, study, out, self.window, progress=self.progress, shared_runs=self.runs)
         try:
-            sweep(study, out, self.window, progress=self.progress)
+            fill()
         except ModelChanged:
-            sweep(study, out, self.window, overwrite=True, progress=self.progress)
+            fill(overwrite=True)
         return open_evidence(out)
 
 
@@ -51,6 +56,8 @@ def _work_folder(key: str) -> Path:
 @contextlib.contextmanager
 def workbench(purpose: str, studies: Sequence[Study], cluster: Cluster, progress: Progress) -> Iterator[Workbench]:
     """A workbench whose stores outlive an interruption, so that the same ``purpose`` and ``studies`` resume."""
+    for study in studies:
+        require_leave(study.model, cluster.allow_commands, study.file)
     key = repr((purpose, fingerprint(), str(Path.cwd()), [study.hash for study in studies]))
     with connect(cluster, processes=any(map(needs_processes, studies))) as window:
         folder = _work_folder(hashlib.sha256(key.encode()).hexdigest()[:24])

@@ -9,15 +9,18 @@ from betafield.views.text import warn
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_study(parser)
+    options.add_cluster(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
     study = options.chosen_study(arguments)
     study.check()
 
+    from betafield.analyses.trial import trial_runs
     from betafield.views.cautions import study_warnings
     from betafield.views.summary import study_summary
 
-    print(study_summary(study))
+    with trial_runs(study, options.chosen_cluster(arguments)) as runs:
+        print(study_summary(study, runs.values()))
     warn(study_warnings(study))
     return Exit.DONE

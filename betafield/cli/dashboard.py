@@ -5,6 +5,7 @@ import contextlib
 import webbrowser
 
 from betafield.cli.exits import Exit
+from betafield.cluster.choice import Cluster
 from betafield.errors import StudyError
 
 
@@ -41,5 +42,5 @@ def execute(arguments: argparse.Namespace) -> Exit:
 
     with contextlib.suppress(KeyboardInterrupt):
         where = arguments.address, arguments.port, arguments.allow_origin
-        serve(lambda: Dashboard(results, history, None, None), *where, ready)
+        serve(lambda: Dashboard(results, history, None, Cluster()), *where, ready)
     return Exit.DONE

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from betafield.cli.exits import Exit
 from betafield.errors import StudyError
-from betafield.study.examples import example_files, example_studies, examples
+from betafield.study.examples import example_files, examples, needs_program
 from betafield.views.text import aligned
 
 
@@ -28,6 +28,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
             Path(file.name).write_bytes(file.read_bytes())
     except OSError as error:
         raise StudyError("", f"cannot be written: {error.strerror}", str(error.filename)) from None
-    command = "run" if files[0].stem in example_studies() else "calibrate"
+    command = "calibrate" if files[0].stem.endswith("_survey") else "run"
+    command += " --allow-commands" * needs_program(files[0])
     print(f"Wrote {', '.join(file.name for file in files)}. Next: betafield {command} {files[0].name}")
     return Exit.DONE

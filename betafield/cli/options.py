@@ -33,9 +33,11 @@ def add_study(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="set a parameter (a [list] sweeps it), or any key such as methods.mc.samples; may be repeated",
     )
+    add_commands(parser)
 
 
 def chosen_study(arguments: argparse.Namespace) -> "Study":
+    from betafield.models.runs import require_leave
     from betafield.study.files.document import parse_value
     from betafield.study.loading import load, with_settings
 
@@ -48,7 +50,9 @@ def chosen_study(arguments: argparse.Namespace) -> "Study":
             settings[name] = parse_value(text)
         except StudyError as error:
             raise StudyError(f"--set {name}", error.cause) from None
-    return with_settings(load(arguments.study), settings)
+    study = with_settings(load(arguments.study), settings)
+    require_leave(study.model, arguments.allow_commands, study.file)
+    return study
 
 
 def add_store(parser: argparse.ArgumentParser) -> None:
@@ -74,5 +78,11 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_commands(parser: argparse.ArgumentParser) -> None:
+    text = "let a study of the model 'command' start its program; read the study and its files first"
+    parser.add_argument("--allow-commands", action="store_true", help=text)
+
+
 def chosen_cluster(arguments: argparse.Namespace) -> Cluster:
-    return Cluster(None, arguments.scheduler, arguments.workers, arguments.threads, arguments.wait)
+    allowed = getattr(arguments, "allow_commands", False)
+    return Cluster(None, arguments.scheduler, arguments.workers, arguments.threads, arguments.wait, allowed)

@@ -12,6 +12,8 @@ from betafield.views.text import warn
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_study(parser)
     options.add_store(parser)
+    parser.add_argument("--keep-runs", action="store_true", help="start afresh, but use the saved runs of the model")
+    parser.add_argument("--retry-failed", action="store_true", help="the same, and make failed runs again")
     options.add_cluster(parser)
 
 
@@ -27,7 +29,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
     out = options.chosen_store(arguments, arguments.study)
     warn(early := study.doubts(study.problem()))  # before the wait
     with ProgressBar() as progress:
-        sweep(study, out, options.chosen_cluster(arguments), overwrite=arguments.overwrite, progress=progress)
+        afresh = {name: getattr(arguments, name) for name in ("overwrite", "keep_runs", "retry_failed")}
+        sweep(study, out, options.chosen_cluster(arguments), **afresh, progress=progress)
     print(f"Results are in {out}", file=sys.stderr)
     result = open_for_table(out)
     print(result_table(result))

@@ -13,9 +13,9 @@ def add_store_and_file(parser: argparse.ArgumentParser, suffixes: Sequence[str])
     parser.add_argument("--out", metavar="FILE", help=text)
 
 
-def chosen_file(arguments: argparse.Namespace, suffixes: Sequence[str]) -> str:
+def chosen_file(arguments: argparse.Namespace, suffixes: Sequence[str], part: str = "") -> str:
     """The file to write. Asking for its suffix also keeps a slip from overwriting a study."""
-    file: str = PurePath(arguments.store).stem + suffixes[0] if arguments.out is None else arguments.out
+    file: str = PurePath(arguments.store).stem + part + suffixes[0] if arguments.out is None else arguments.out
     if not file.lower().endswith(tuple(suffixes)):
         raise StudyError("--out", f"expected a file that ends in {' or '.join(suffixes)}, got '{file}'")
     return file

@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--junit", metavar="FILE", help="write JUnit XML")
     parser.add_argument("--json", metavar="FILE", help="write JSON")
     parser.add_argument("--history", metavar="STORE", help="append to this Zarr history")
+    options.add_commands(parser)
     options.add_cluster(parser)
 
 

@@ -27,7 +27,7 @@ def connect(choice: Cluster, *, processes: bool = False) -> Iterator[Window]:
     with contextlib.ExitStack() as stack:
         # One BLAS thread, as on the workers: sums then round alike wherever they run.
         stack.enter_context(threadpool_limits(1))
-        address = choice.scheduler or dask.config.get("scheduler-address", None)
+        address = scheduler_of(choice)
         if choice.client is None and not address:
             workers, threads, processes = _size(choice, processes)
             address = stack.enter_context(embedded_cluster(workers, threads, processes))
@@ -43,7 +43,13 @@ def connect(choice: Cluster, *, processes: bool = False) -> Iterator[Window]:
             window = Window(client, choice.wait, liaison=_meet_scheduler(client))
             stack.callback(window.close)
             window.threads = _meet_workers(window)
+        window.allow_commands = choice.allow_commands
         yield window
+
+
+def scheduler_of(choice: Cluster) -> str:
+    """The address that was chosen, or else Dask's configured one; blank for none."""
+    return choice.scheduler or dask.config.get("scheduler-address", None) or ""
 
 
 def _size(choice: Cluster, processes: bool) -> tuple[int, int, bool]:

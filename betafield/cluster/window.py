@@ -105,7 +105,7 @@ class Window:
     def __init__(self, client: distributed.Client, wait: float, *, liaison: bool = False) -> None:
         self.client, self.wait = client, wait
         self._run = uuid.uuid4().hex if liaison else ""
-        self.threads = 1
+        self.threads, self.allow_commands = 1, False
         self.stopped = threading.Event()
         self._why = "the run was stopped"
         self._streams: set[Forecast] = set()

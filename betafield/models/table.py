@@ -12,6 +12,7 @@ MODELS = {
     "check_dam": "betafield.models.check_dam.spec:CheckDamSpec",
     "expression": "betafield.models.expression:ExpressionSpec",
     "function": "betafield.models.function:FunctionSpec",
+    "command": "betafield.models.command.spec:CommandSpec",
 }
 
 

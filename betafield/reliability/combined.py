@@ -25,7 +25,7 @@ class Combined(Problem):
         super().__init__(model.space, model.checks + len(systems))
         self.model, self.block_size = model, model.block_size
         self.costly, self.cautions_move = model.costly, model.cautions_move
-        self.cost_is_guessed = model.cost_is_guessed
+        self.cost_is_guessed, self.noise = model.cost_is_guessed, model.noise
         self.systems = [(kind == "series", list(dict.fromkeys(parts))) for kind, parts in systems]
 
     def __getattr__(self, name: str) -> Any:
@@ -115,7 +115,7 @@ class _ModelPool(Pool):
 
     def __init__(self, pool: Pool, model: Problem) -> None:
         super().__init__(model)
-        self.pool = pool
+        self.pool, self.nests = pool, pool.nests
 
     def map(self, task: Callable[[Any, Item], Result], items: Sequence[Item]) -> list[Result]:
         return self.pool.map(functools.partial(_on_model, task=task), items)

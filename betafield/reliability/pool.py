@@ -21,9 +21,13 @@ class Pool:
 
     A task is a module-level function, or a ``functools.partial`` of one, called as ``task(subject, item)``.
     Each worker thread builds its own subject, so a task may use it for caches but must return the same
-    result whatever ran before. A method may be stopped at any call and started again from its top, so
-    it must ask for the same work each time, and must not catch ``BaseException``.
+    result whatever ran before. Only the problem of a costly model is shared among threads. A method may be
+    stopped at any call and started again from its top, so it must ask for the same work each time, and must
+    not catch ``BaseException``.
     """
+
+    #: Whether tasks run in this process and side by side, so that they may be handed the pool and use it in turn.
+    nests = False
 
     def __init__(self, subject: Any) -> None:
         self.subject = subject

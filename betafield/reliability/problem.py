@@ -41,6 +41,8 @@ class Problem(ABC):
     #: Whether a run may take minutes, so that none is spent unasked; and whether that is only a guess.
     costly: bool = False
     cost_is_guessed: bool = False
+    #: The scatter of the margins that is known beforehand, as a distance in standard normal space.
+    noise: float = 0.0
     #: Whether ``cautions`` depend on the point. If not, nothing is spent on finding where failure is likely.
     cautions_move: bool = True
 

@@ -23,6 +23,8 @@ from betafield.store.lock import LOCK, PROGRESS, write_lock
 from betafield.store.place import WINDOWS, Place
 
 FORMAT = 1
+#: The folder below PROGRESS that holds the runs of a costly model.
+RUNS = "runs"
 _METADATA = "zarr.json"
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 # A chunk of fill values is written too, so that a chunk that is missing can be told from one that is blank.
@@ -175,7 +177,7 @@ class Vault:
         put(self.place.zarr_store(read_only=False), {f"{PROGRESS}/{_METADATA}": _group_metadata(notes)})
 
     @contextlib.contextmanager
-    def laying_out(self, attributes: Mapping[str, Any]) -> Iterator[zarr.Group]:
+    def laying_out(self, attributes: Mapping[str, Any], keep_runs: bool = False) -> Iterator[zarr.Group]:
         """An empty root to create arrays in. Until the block ends, the store counts as ours but as holding nothing."""
         mark: dict[str, Any] = {"betafield_store": self.kind, "format_version": FORMAT}
         with self.writing():
@@ -183,9 +185,16 @@ class Vault:
             put(self.place.zarr_store(read_only=False), {_METADATA: _group_metadata(mark)})
             self.keep_notes({})
             self._remove_arrays()
+            if not keep_runs:
+                self.remove_runs()
             group = self.group()
             yield group
             group.attrs.put({**mark, **attributes, "versions": json.dumps(versions()), "laid_out": 1})
+
+    def remove_runs(self) -> None:
+        """Call this while ``writing``."""
+        if RUNS in self.place.children(PROGRESS):
+            when_free(self.place.files.rm, self.place.path(PROGRESS, RUNS), recursive=True)
 
     def _remove_arrays(self) -> None:
         """Remove Zarr arrays alone: the lock stays, and so does a report or a note that the user keeps here."""

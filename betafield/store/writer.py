@@ -83,6 +83,10 @@ class Writer:
             wanted[stage, grid.groups_of(cells)] = True
         return wanted
 
+    def has_model_errors(self) -> bool:
+        """Whether any method is to be tried again for one."""
+        return bool((self._read("status", ...) == Status.MODEL_ERROR).any())
+
     def saved_totals(self, groups: Ints) -> dict[int, str]:
         """The running totals that earlier runs left for any of ``groups``."""
         chunks = self._earlier_totals.intersection(np.unique(groups // self._saved.chunks[0]).tolist())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
-MOST_ROWS, MOST_ITEMS = 30, 8
+MOST_ROWS, MOST_ITEMS, MOST_LETTERS = 30, 8, 1000
 _LEFT = 'style="text-align: left"'
 
 
@@ -18,7 +18,12 @@ def _brief(entry: Any) -> str:
         if len(items) > MOST_ITEMS:
             return f"{', '.join(items[:3])}, ..., {items[-1]} ({len(items):,} in all)"
         return ", ".join(items)
-    return f"{entry:.12g}" if isinstance(entry, float) else str(entry)
+    return f"{entry:.12g}" if isinstance(entry, float) else abridged(str(entry))
+
+
+def abridged(text: str, most: int = MOST_LETTERS) -> str:
+    """A study may carry whole files."""
+    return text if len(text) <= most else f"{text[:most]}... ({len(text):,} characters in all)"
 
 
 def _nested(entry: Any) -> str:

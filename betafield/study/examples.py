@@ -14,7 +14,12 @@ def examples() -> dict[str, Path]:
 
 
 def example_studies() -> dict[str, Path]:
-    return {name: path for name, path in examples().items() if not name.endswith("_survey")}
+    """The studies that run anywhere, and unasked."""
+    return {name: path for name, path in examples().items() if not (name.endswith("_survey") or needs_program(path))}
+
+
+def needs_program(path: Path) -> bool:
+    return re.search(r"^ +type: command$", _text(path), re.M) is not None
 
 
 def example(name: str) -> Path:
@@ -28,7 +33,7 @@ def example(name: str) -> Path:
 def example_files(name: str) -> list[Path]:
     """An example's file, and then the tables and other files that it names."""
     path = example(name)
-    named = re.findall(r"[\w.-]+\.(?:csv|xlsx|yaml|json)\b", re.sub("#.*", "", _text(path)))
+    named = re.findall(r"[\w.-]+\.(?:csv|xlsx|yaml|json|inp)\b", re.sub("#.*", "", _text(path)))
     return list(dict.fromkeys([path, *(FOLDER / other for other in named if (FOLDER / other).is_file())]))
 
 

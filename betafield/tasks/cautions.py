@@ -18,8 +18,8 @@ FARTHEST = 6.0
 #: Wide samples that locate failure for a method without design points.
 LOCATING_SAMPLES = 256
 FRUGAL = Caution(
-    "The function is taken to be costly, so it got only a frugal search, which can miss a failure behind a "
-    "branch or far from the design point. Add the method auto, or make the function vectorised.",
+    "The model is taken to be costly, so it got only a frugal search, which can miss a failure behind a branch "
+    "or far from the design point. Add the method auto, or if it is a quick function, make it vectorised.",
     unsafe=False,
 )
 
@@ -33,6 +33,7 @@ def with_cautions(study: Study, stage: str, problem: Problem, estimates: Sequenc
     frugal = [FRUGAL] if problem.costly and not any(method.converges for method in study.methods.values()) else []
     space = problem.space
     locate = bool(space.discrete or space.rough) or not study.methods.keys() & {"form", "response_surface"}
+    locate &= not problem.costly or problem.cost_is_guessed
     cautioned = []
     for check, estimate in enumerate(estimates):
         u = _failure_point(problem, check, estimate, locate) if problem.cautions_move or space.fits else None

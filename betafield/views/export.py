@@ -22,6 +22,7 @@ from betafield.reliability.results import Status
 from betafield.store import calibration, history, layout
 from betafield.store.place import Location
 from betafield.store.reader import open_store, stored_document
+from betafield.store.runs import open_runs
 
 #: Columns of equal length by name.
 Columns = dict[str, np.ndarray]
@@ -95,11 +96,17 @@ def further_tables(result: xr.Dataset) -> Iterator[tuple[str, Columns | None]]:
             yield _SHEET_NAMES.get(own, "by " + ", ".join(own)), table
 
 
-def as_csv(store: Location) -> bytes:
-    """The main table in UTF-8, with the byte order mark by which Excel knows that."""
-    table, text = main_table(open_store(store)), io.StringIO()
+def runs_table(store: Location) -> Columns:
+    """A row for each saved run of a costly model."""
+    runs = open_runs(store)
+    return {str(name): runs[name].values for name in ("run", *runs.data_vars)}
+
+
+def as_csv(store: Location, runs: bool = False) -> bytes:
+    """The main table, or that of the ``runs``, in UTF-8 with the byte order mark by which Excel knows that."""
+    table, text = runs_table(store) if runs else main_table(open_store(store)), io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(table)
+    writer.writerow(_csv_cells(np.array(list(table), object)))
     for start in range(0, len(next(iter(table.values()))), 1 << 16):
         writer.writerows(
             zip(*(_csv_cells(column[start : start + (1 << 16)]) for column in table.values()), strict=True)
@@ -118,14 +125,14 @@ def _csv_cells(column: np.ndarray) -> list[Any]:
     return list(values)
 
 
-def as_xlsx(store: Location) -> tuple[bytes, list[str]]:
+def as_xlsx(store: Location, runs: bool = False) -> tuple[bytes, list[str]]:
     """A workbook of the main table, the further ones and a legend; and the names of tables that were too long."""
     result = open_store(store)
-    main, further = main_table(result), dict(further_tables(result))
+    main, further = (runs_table(store), {}) if runs else (main_table(result), dict(further_tables(result)))
     if (rows := len(next(iter(main.values())))) > SHEET_ROWS:
         raise StoreError(f"the results have {rows:,} rows, and a worksheet holds {SHEET_ROWS:,}; export to .csv")
     left_out = [name for name, table in further.items() if table is None]
-    sheets = {"results": main, **{name: table for name, table in further.items() if table}}
+    sheets = {"runs" if runs else "results": main, **{name: table for name, table in further.items() if table}}
     return _workbook({**sheets, "about": _about(result, left_out)}), left_out
 
 

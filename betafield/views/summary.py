@@ -1,7 +1,10 @@
 """What ``check`` prints: a study's sizes and its response at the mean values."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from betafield.models.runs import Run
 from betafield.reliability.problem import Problem
 from betafield.study.study import Study
 from betafield.views.fits import fit_summary
@@ -39,12 +42,20 @@ def _mean_response(study: Study, problem: Problem) -> str:
     return "At the mean values\n" + aligned(["limit", "cell", *names], rows)
 
 
-def study_summary(study: Study) -> str:
+def _what_was_read(run: Run) -> str:
+    rows = [["written", label, str(text).strip()] for label, text in run.call.inputs.items()]
+    rows += [["read", name, shown(value, 12)] for name, value in run.responses.items()]
+    return f"One run took {run.seconds:.3g} s\n" + aligned(["", "name", "value"], rows)
+
+
+def study_summary(study: Study, runs: Iterable[Run] = ()) -> str:
+    """``runs`` are those of a program, which gather as the response at the mean is worked out."""
     sizes = study_sizes(study)
     width = max(map(len, sizes))
     listed = "\n".join(printable(f"{name:<{width}}  {value}") for name, value in sizes.items())
     tried, groups = len(study.grid.probes()), study.grid.groups
     ending = "The study is valid" + (f" in {tried} of its {groups:,} groups of cells." if tried < groups else ".")
     problem = study.problem()
-    parts = printable(study.title), listed, fit_summary(problem.space), _mean_response(study, problem), ending
+    response = _mean_response(study, problem)
+    parts = printable(study.title), listed, fit_summary(problem.space), *map(_what_was_read, runs), response, ending
     return "\n\n".join(filter(None, parts))

@@ -74,6 +74,14 @@ class LocalSolver:
         self.noise, self.stalls = 0.0, 0
         #: Whether some design point has shown the surface to be far from a plane.
         self.curved = False
+        # Rounding could hide a slope altogether, and the descent would then settle on a wrong point without a stall.
+        if resolution.tolerance < (stated := margin.problem.noise) <= MOST_NOISE:
+            self.noise = stated
+            self._resolve(stated)
+
+    def _resolve(self, noise: float) -> None:
+        step = float(np.clip(2 * noise ** (1 / 3), *_NOISY_STEPS))
+        self.resolution = Resolution(step, max(2 * noise, 1e-7), eager=self.resolution.eager)
 
     def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None, stride: float = 1.0) -> Descent:
         """The smooth solver at the present resolution. A short ``stride`` keeps it on the start's own branch."""
@@ -202,8 +210,7 @@ class LocalSolver:
     def _through_noise(self, start: Floats) -> Found | None:
         for noise in (self.noise, 4 * self.noise):
             if noise <= MOST_NOISE:
-                step = float(np.clip(2 * noise ** (1 / 3), *_NOISY_STEPS))
-                self.resolution = Resolution(step, max(2 * noise, 1e-7), eager=self.resolution.eager)
+                self._resolve(noise)
                 descent = self.descend(start)
                 if found := self.accept(descent):
                     return found

@@ -85,6 +85,11 @@ class ResponseSurface(Method):
         0.01, ge=1e-4, le=3, description="How far apart the runs of the first fits are, in standard deviations."
     )
 
+    def check(self, problem: "Problem") -> None:
+        from betafield.reliability.problem import SearchRequest
+
+        problem.check_search(SearchRequest())
+
     def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":
         from betafield.reliability.first_order.form import form_estimates
         from betafield.reliability.first_order.surface import surface_searches

@@ -54,6 +54,8 @@ def general_search(
 
 def spread(problem: Problem, pool: Pool, task: Callable[..., Result], items: Sequence[Item]) -> list[Result]:
     """``task(problem, item)`` for each check's item. A costly model with few checks gets ``pool=`` for its points."""
+    if pool.nests:
+        return pool.map(functools.partial(task, pool=pool), items)
     if problem.block_size <= COSTLY_BLOCK and len(items) <= problem.space.size:
         return [task(problem, item, pool=pool) for item in items]
     return pool.map(task, items) if items else []

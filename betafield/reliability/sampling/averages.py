@@ -11,6 +11,7 @@ from betafield.arrays import Floats
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Estimate, Status
+from betafield.reliability.sampling.crude import BOTH_WAYS
 from betafield.reliability.sampling.events import UNLIMITED, Event, affordable
 from betafield.reliability.sampling.rounds import Sampler
 
@@ -82,7 +83,11 @@ class Average:
         if tally["undefined"] > NEGLIGIBLE * tally["sum"]:
             share = float(tally["undefined"]) / terms * math.exp(self.log_unit)
             reason = f"the margin is undefined (NaN) with a probability of about {share:.2g}"
-            return replace(counts, status=Status.UNDEFINED_MARGIN, reason=reason + "; bound the variables or the model")
+            if tally["sum"] ** 2 <= TRUSTED_TERMS * tally["squares"]:
+                return replace(counts, status=Status.UNDEFINED_MARGIN, reason=reason + "; too few samples to bound P_f")
+            ends = self._summed(counts, tally, terms)
+            counts = replace(counts, pf_lower=ends.pf_lower, pf_upper=ends.pf_upper)
+            return replace(counts, status=Status.UNDEFINED_MARGIN, reason=f"{reason}; {BOTH_WAYS}")
         if tally["sum"] ** 2 <= TRUSTED_TERMS * tally["squares"]:
             reason = f"too few of {samples:,} samples carry weight to give an estimate; "
             if goal.capped and terms != goal.terms:
@@ -102,7 +107,10 @@ class Average:
         p, beta = math.exp(log_p), -float(special.ndtri_exp(log_p))
         factor = math.exp(special.stdtrit(terms - 1, 0.975) * cov)
         lower, upper = p / factor, min(p * factor, 1.0)
-        if tally["undefined"]:
+        if tally["undefined"]:  # they are hits for the upper end, and none for the lower
+            defined = max(float(tally["sum"] - tally["undefined"]), 1e-100 * float(tally["sum"]))
+            spread = special.stdtrit(terms - 1, 0.975) * _cov({**tally, "sum": np.array(defined)}, terms)
+            lower = p * defined / float(tally["sum"]) * math.exp(-spread)
             counts = replace(counts, reason=f"undefined margins hold under {NEGLIGIBLE:.1%} of the probability")
         if self.event.survival:
             return replace(counts, beta=-beta, pf=1 - p, pf_std=p * cov, pf_lower=1 - upper, pf_upper=1 - lower)

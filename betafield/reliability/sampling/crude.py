@@ -13,6 +13,8 @@ from betafield.reliability.problem import Problem
 from betafield.reliability.results import Estimate, Status
 from betafield.reliability.sampling.rounds import Sampler
 
+BOTH_WAYS = "the bounds count that both ways. Bound the variables, or mend the model"
+
 
 def binomial_interval(failures: int, samples: int, level: float = 0.95) -> tuple[float, float]:
     """Clopper and Pearson's exact interval."""
@@ -26,10 +28,9 @@ def counted(tally: Tally, check: int, samples: int) -> Estimate:
     """The estimate of one check from the counts of ``samples`` samples."""
     failures, undefined = int(tally["failures"][check]), int(tally["undefined"][check])
     if undefined:
-        reason = (
-            f"the margin is undefined (NaN) in {undefined:,} of {samples:,} samples; bound the variables or the model"
-        )
-        counts = Estimate(samples=samples, failures=failures, evaluations=samples)
+        reason = f"the margin is undefined (NaN) in {undefined:,} of {samples:,} samples; {BOTH_WAYS}"
+        lower, upper = binomial_interval(failures, samples)[0], binomial_interval(failures + undefined, samples)[1]
+        counts = Estimate(pf_lower=lower, pf_upper=upper, samples=samples, failures=failures, evaluations=samples)
         return replace(counts, status=Status.UNDEFINED_MARGIN, reason=reason)
     return from_counts(failures, samples)
 

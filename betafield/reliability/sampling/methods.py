@@ -45,6 +45,8 @@ class Job:
         name = f"{self.name}-weights"
         average = weighted_samples(self.problem, start.event, plan.forecast, self.seed, self.goal.cov, name)
         estimate = average.estimate(self.pool, self.goal.after(start.evaluations))
+        if estimate.status == Status.UNDEFINED_MARGIN and not plan.complete:
+            estimate = replace(estimate, pf_lower=math.nan, pf_upper=math.nan, reason="the margin is undefined (NaN)")
         if estimate.status in (Status.OK, Status.BUDGET_EXHAUSTED):
             if not plan.complete:
                 return withdrawn(estimate, "there are more failure regions than could be located; " + self._remedy)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from betafield.errors import StudyError, suggest
+from betafield.models.carried import carry
 from betafield.schema import as_keyword, validate
 from betafield.study.files.document import read_document
 from betafield.study.files.entries import read_entries
@@ -62,6 +63,8 @@ class _Expansion:
             return [load for at, item in enumerate(value) for load in self.loads(item, folder, path, at)]
         if isinstance(value, list):
             return [self.value(item, folder, (*path, at)) for at, item in enumerate(value)]
+        if isinstance(value, str) and _pattern(path).removesuffix(".*") in ("model.templates", "model.files"):
+            return carry(value, self.find(value, folder, _dotted(path)), _dotted(path))
         if _names_file(value) and _pattern(path) in LAYOUTS:
             return self.table(value, folder, path)
         if _names_file(value) and re.fullmatch(r"(?:variables|model\.damage)\..+\.data", _pattern(path)):

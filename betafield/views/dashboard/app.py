@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from betafield.cluster.choice import Cluster
 from betafield.errors import BetafieldError, StoreError, StudyError
+from betafield.models.runs import require_leave
 from betafield.store import history as histories
 from betafield.store.place import Location, Place
 from betafield.store.vault import attributes_of
@@ -23,17 +25,21 @@ def dashboard(
     history: Location | None = None,
     study: Study | Location | None = None,
     client: Any = None,
+    allow_commands: bool = False,
 ) -> "Dashboard":
     """A dashboard that follows ``store``, a folder or URL, or shows the Dataset of some results.
 
     ``history`` adds a page for the store of ``verify --history``. With ``study``, the store need not exist yet, and
-    a button runs the study into it, on the Dask ``client`` or else on an embedded cluster.
+    a button runs the study into it, on the Dask ``client`` or else on an embedded cluster. A study that starts a
+    program needs ``allow_commands``.
     """
     if study is not None and isinstance(store, xr.Dataset):
         raise StudyError("store", "a study needs a folder or URL to run into")
     if client is not None and study is None:
         raise StudyError("client", "a client runs a study; pass study= too")
     study = study if study is None or isinstance(study, Study) else load(study)
+    if study is not None:
+        require_leave(study.model, allow_commands, study.file)
     results, history = sorted_stores(store, history, may_be_absent=study is not None)
 
     import panel as pn
@@ -42,7 +48,7 @@ def dashboard(
 
     if "ipykernel" in sys.modules:
         pn.extension(inline=True)  # by default a notebook would fetch Panel's scripts from the internet
-    return Dashboard(results, history, study, client)
+    return Dashboard(results, history, study, Cluster(client, allow_commands=allow_commands))
 
 
 def sorted_stores(

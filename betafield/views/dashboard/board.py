@@ -7,6 +7,7 @@ from typing import Any
 import panel as pn
 import xarray as xr
 
+from betafield.cluster.choice import Cluster
 from betafield.errors import StoreError
 from betafield.store import history as histories
 from betafield.store.place import Location
@@ -29,7 +30,7 @@ class Dashboard(pn.viewable.Viewer):
     """What :func:`betafield.dashboard` returns. It shows in a notebook, and fits into any Panel layout."""
 
     def __init__(
-        self, results: Location | xr.Dataset | None, history: Location | None, study: Study | None, client: Any
+        self, results: Location | xr.Dataset | None, history: Location | None, study: Study | None, cluster: Cluster
     ) -> None:
         super().__init__()
         pages: dict[str, ResultsPage | HistoryPage] = {}
@@ -38,7 +39,7 @@ class Dashboard(pn.viewable.Viewer):
             pages["Results"] = ResultsPage(Watch(functools.partial(Source, results)))
         elif results is not None:
             pages["Results"] = ResultsPage(_watch(Source, results))
-            self._launcher = Launcher(study, results, client) if study else None
+            self._launcher = Launcher(study, results, cluster) if study else None
         if history is not None:
             pages["Nightly history"] = HistoryPage(_watch(histories.open_history, history))
         views = [(name, page.view) for name, page in pages.items()]

@@ -1,7 +1,6 @@
 """Buttons that start and stop a sweep, which runs in a thread so that the notebook stays free."""
 
 import threading
-from typing import Any
 
 import panel as pn
 
@@ -16,8 +15,8 @@ from betafield.views.dashboard import panes
 class Launcher:
     """The thread touches no widget: ``refresh`` shows what it has reached."""
 
-    def __init__(self, study: Study, store: Location, client: Any) -> None:
-        self._study, self._store, self._client = study, store, client
+    def __init__(self, study: Study, store: Location, cluster: Cluster) -> None:
+        self._study, self._store, self._cluster = study, store, cluster
         self._thread: threading.Thread | None = None
         self._stopping = threading.Event()
         self._state: tuple[str, bool | None] = ("Start runs the study, or resumes it.", None)
@@ -55,7 +54,7 @@ class Launcher:
     def _run(self) -> None:
         try:
             # Read anew, as ``run`` does: what a user's function depends on may have changed.
-            sweep(self._study.replace(), self._store, Cluster(self._client), progress=self._progress)
+            sweep(self._study.replace(), self._store, self._cluster, progress=self._progress)
             self._state = ("The run has finished.", None)
         except Interrupted as stop:
             self._state = (f"Interrupted: {stop}. Finished work is kept, and Start resumes.", False)

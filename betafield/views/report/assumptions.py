@@ -38,6 +38,11 @@ MODELS = {
         "The margins come from the user's Python function. A margin of zero or less is a failure.",
         "The store keeps only a fingerprint of that function, so this report cannot show what it computes.",
     ),
+    "command": (
+        "The margins come from the responses of an outside program. A margin of zero or less is a failure.",
+        "The store keeps the templates and files, but not the program. Its own assumptions are not checked.",
+        "A run that failed is neither safe nor a failure: a sampler then gives bounds with it counted both ways.",
+    ),
     "calibration": (
         "Boulder diameter and velocity are independent and lognormal. Each surveyed dent comes from one blow.",
         "A dent follows the formula of Shiraishi, Bohara, Kajita and Katsuki, up to the pipe's diameter.",

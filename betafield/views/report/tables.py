@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from betafield.errors import StudyError
+from betafield.study.display import abridged
 from betafield.views import fits
 from betafield.views.pictures.fits import has_data
 from betafield.views.pictures.subject import Source
 from betafield.views.text import shown
 
 MOST_ROWS = 3000
+MOST_LETTERS = 10_000
 # The columns of tables whose rows are plain lists.
 _COLUMNS = {"nodes": ("x", "y", "z"), "members": ("from", "to", "section")}
 _QUANTITIES = {
@@ -55,6 +57,8 @@ def inline(value: Any) -> str:
         return ", ".join(f"{key}: {_nested(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         return ", ".join(map(_nested, value))
+    if isinstance(value, str):
+        return abridged(value, MOST_LETTERS)
     return "" if value is None else str(value).lower() if isinstance(value, bool) else shown(value, 12)
 
 

@@ -1,0 +1,1 @@
+"""The ``command`` model: an outside program that reads a deck and writes a listing."""

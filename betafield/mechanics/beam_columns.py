@@ -24,8 +24,10 @@ from betafield.mechanics.spans import waves
 
 #: Terms of the curvature in second order. They give a clamped member's buckling load, the hardest, to five digits.
 TERMS = 8
-#: Halvings bring the shift within 0.4% of the buckling load, and then each inverse iteration gains four digits or so.
-_HALVINGS, _ITERATIONS = 10, 4
+#: Halvings bring the shift so near to the buckling load that each inverse iteration gains two digits or so of the mode.
+_NARROW, _ITERATIONS = 1.004, 4
+#: The buckling load is sought down to a millionth of the given one.
+_MOST_OVERLOAD = 1e6
 _ROUND_OFF = 1e-12
 #: The first two terms of the curvature, for a unit rotation of each end.
 CURVATURES = np.array([[1, 1], [-np.sqrt(3), np.sqrt(3)]])
@@ -135,19 +137,27 @@ class BeamColumns:
             geometric *= ((pattern.rows == pattern.columns) & np.isin(pattern.rows, self._bent[..., -1]))[:, None]
         return self.batch.stable(structure.strains, structure.stiffness + geometric)
 
-    def buckling(self, structure: Structure, axial: Floats) -> Floats:
-        """1 / (the factor on the ``axial`` forces at which it buckles).
+    def buckling(self, structure: Structure, axial: Floats, least: float) -> Floats:
+        """1 / (the factor on the ``axial`` forces at which it buckles), or ``least`` if that is more.
 
-        This is the greatest b for which b K + G is singular. It is above 1 just where ``stable`` says no.
+        This is the greatest b for which b K + G is singular. It is 1 or more just where ``stable`` says no.
         """
-        batch, strains, elastic = self.batch, structure.strains, structure.stiffness
-        pattern, geometric = batch.stiffness, self._softening(structure, axial)
-        low, high = np.zeros(geometric.shape[1]), np.ones(geometric.shape[1])  # of b / (1 + b)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            stable = batch.stable(strains, middle * elastic + (1 - middle) * geometric)
-            low, high = np.where(stable, low, middle), np.where(stable, middle, high)
-        shifted, unloaded = high * elastic + (1 - high) * geometric, np.zeros((1, batch.strains.shape[1], 1))
+        found = np.full(axial.shape[-1], least)
+        if len(near := np.flatnonzero(~self.stable(structure, axial / least))):
+            tables = structure.strains, structure.stiffness, self._softening(structure, axial)
+            found[near] = self._root(*(each if each.shape[1] == 1 else each[:, near] for each in tables), least)
+        return found
+
+    def _root(self, strains: Floats, elastic: Floats, geometric: Floats, least: float) -> Floats:
+        """Tests of stability bracket b, and then Rayleigh's quotient of the mode gives its last digits."""
+        batch, pattern = self.batch, self.batch.stiffness
+        stable = batch.stable(strains, elastic + geometric)
+        low, high = np.where(stable, least, 1.0), np.where(stable, 1.0, _MOST_OVERLOAD)
+        while (wide := high > _NARROW * low).any():
+            middle = np.sqrt(low * high)
+            stable = batch.stable(strains, middle * elastic + geometric)
+            low, high = np.where(wide & ~stable, middle, low), np.where(wide & stable, middle, high)
+        shifted, unloaded = high * elastic + geometric, np.zeros((1, batch.strains.shape[1], 1))
         scatter = np.random.default_rng(0).standard_normal((pattern.shape[0], 1))
         with np.errstate(all="ignore"):
             forces = pattern.times(np.sqrt(np.abs(elastic)), scatter)
@@ -155,8 +165,8 @@ class BeamColumns:
                 mode = batch.strains.times(strains, batch.solve(strains, shifted, unloaded, forces)[1][0])
                 forces = pattern.times(elastic, mode)
             found = -np.sum(mode * pattern.times(geometric, mode), axis=0) / np.sum(mode * forces, axis=0)
-            # Where the shift is the root itself, to rounding, nothing was solved.
-            return np.fmax(np.fmin(found, high / (1 - high)), low / (1 - low))
+        # Where the shift is the root itself, to rounding, nothing was solved.
+        return np.fmax(np.fmin(found, high), low)
 
     def _softening(self, structure: Structure, axial: Floats) -> Floats:
         scaled = axial * structure.lengths[:, None]

@@ -66,6 +66,10 @@ class Problem(ABC):
         margin = self.margin(check, x)
         return margin <= 0, np.isnan(margin)
 
+    def signs(self, x: Floats) -> Floats:
+        """Any numbers with the signs of ``margins``, which is all that ``count`` needs."""
+        return self.margins(x)
+
     def count(self, seed: int, block: int, samples: int) -> Tally:
         """Crude Monte Carlo on one block: int64 ``failures`` and ``undefined`` by check, and sums of a model's own."""
         from betafield.reliability.sampling.streams import Stream
@@ -74,7 +78,7 @@ class Problem(ABC):
         failures, undefined = np.zeros((2, self.checks), np.int64)
         chunk = max(256, min(8192, CHUNK_VALUES // max(self.space.size, self.checks)))
         for start in range(0, samples, chunk):
-            margins = self.margins(self.space.to_physical(stream.normals(self.space.size, min(chunk, samples - start))))
+            margins = self.signs(self.space.to_physical(stream.normals(self.space.size, min(chunk, samples - start))))
             failures += np.count_nonzero(margins <= 0, axis=1)
             undefined += np.count_nonzero(np.isnan(margins), axis=1)
         return {"failures": failures, "undefined": undefined}

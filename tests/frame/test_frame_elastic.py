@@ -7,6 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from betafield.errors import StudyError
+from betafield.reliability.pool import Pool
+from betafield.reliability.table import method_spec
 from tests.frame.elastic_frames import SPACE, build, column, drift, mean, random_frame, state, study
 from tests.frame.frames import FIXED, PINNED, draw, normal
 
@@ -31,6 +33,22 @@ def test_a_single_member_buckles_at_its_exact_load(foot, head, loads, factor):
     problem = build(column(loads, foot, head), limit=SHORTENING)
     assert mean(problem, "buckling_factor") == pytest.approx(factor, rel=2e-5)
     assert mean(problem, "safety_factor") == pytest.approx(factor, rel=2e-5)
+
+
+def test_a_distant_buckling_load_is_found_among_many_like_it():
+    model = column([{"node": f"B{at}", "fy": -1e-3 + 2e-5 * at} for at in range(12)])
+    model["nodes"] = {f"{end}{at}": [at, height] for height, end in enumerate("AB") for at in range(12)}
+    model["members"] = {at: [f"A{at}", f"B{at}", "s"] for at in range(12)}
+    problem = build(model | {"supports": {f"A{at}": FIXED for at in range(12)}}, limit=drift("B0"))
+    assert mean(problem, "buckling_factor") == pytest.approx(1e3 * np.pi**2 / 4, rel=1e-6)
+
+
+@pytest.mark.parametrize(("load", "push"), [(1.5, 0.0), (1.5, -0.1), (0.3, 0.0)])
+def test_form_follows_the_margin_to_the_buckling_load(load, push):
+    variables = {"E": normal(1, 0.1), "P": {"dist": "normal", "mean": load, "std": 0.5}}
+    problem = build(column([{"node": "B", "fx": push, "fy": "-P"}], E="E"), variables)
+    (found,) = method_spec("form")().estimate(problem, Pool(problem), 1)
+    assert found.beta == pytest.approx((np.pi**2 / 4 - load) / np.hypot(np.pi**2 / 40, 0.5), abs=1e-4)
 
 
 @pytest.mark.parametrize("load", [2.0, -30.0])

@@ -26,8 +26,10 @@ _FIRST_HINGE = (
 )
 #: A sample that has buckled is solved at this share of its buckling load, so that its margin still has a slope.
 _SHORT_OF_BUCKLING = 0.99
-#: A load factor is bracketed by so many trials at a time, so many times: to 1e-9 of f / (1 + f).
-_TRIALS, _ROUNDS = 32, 6
+#: A first hinge beyond this share of it is buckling.
+_JUST_SHORT = 1 - 1e-6
+#: Under this share of the buckling load a margin does not follow it, which spares most frames the search for that load.
+_FAR_FROM_BUCKLING = 0.2
 #: A frame that is sound under this load factor is taken to be unable to fail.
 _UNBREAKABLE = 1e8
 
@@ -62,7 +64,6 @@ class ElasticProblem(StructureProblem):
         return self._in_chunks(x, measured=True)
 
     def signs(self, x: Floats) -> Floats:
-        """Numbers with the signs of the margins, which cost far less in second order."""
         return self._in_chunks(x, measured=False)
 
     def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
@@ -83,7 +84,7 @@ class ElasticProblem(StructureProblem):
             return np.where(loaded.limp, -1.0, self.reserves(loaded, loaded.first))
         axial, unbuckled = loaded.axial, np.ones(x.shape[1])
         if measured:
-            unbuckled -= (share := self.responder.equations.buckling(loaded.structure, axial))
+            unbuckled -= (share := self.responder.equations.buckling(loaded.structure, axial, _FAR_FROM_BUCKLING))
             axial = axial * np.where(share < 1, 1.0, _SHORT_OF_BUCKLING / share)
         response = self.responder.second(loaded, axial)
         # What rounding keeps from being solved here is at its buckling load.
@@ -119,19 +120,28 @@ class ElasticProblem(StructureProblem):
 
         return Table([criterion.allowable for criterion in self.layout.criteria], self.frame)
 
-    def load_factor(self, x: Floats) -> float:
-        """The factor on the loads at the vector ``x`` that the frame carries, up to buckling or the first hinge."""
+    @cached_property
+    def load_factors(self) -> tuple[float, float]:
+        """The factors on the mean loads at which the frame buckles, and at which it buckles or first hinges."""
+        from scipy.optimize import brentq
+
+        responder, x = self.responder, self.space.mean[:, None]
         if not self.second_order:
-            return math.inf
-        responder, x, low, high = self.responder, np.tile(x[:, None], _TRIALS - 1), 0.0, 1.0
-        for _ in range(_ROUNDS):
-            trials = np.linspace(low, high, _TRIALS + 1)
-            loaded = responder.load(x, trials[1:-1] / (1 - trials[1:-1]))
-            response = responder.second(loaded, loaded.axial)
-            used = responder.plastic.planes(x, responder.section_forces(loaded, response)).max(axis=0, initial=0.0)
-            carried = np.append(response.stable & (used < 1), False).argmin()
-            low, high = trials[carried : carried + 2]
-        return math.inf if low > _UNBREAKABLE * (1 - low) else float(low / (1 - low))
+            return math.inf, math.inf
+        loaded = responder.load(x)
+        share = float(responder.equations.buckling(loaded.structure, loaded.axial, 1 / _UNBREAKABLE)[0])
+        buckling = 1 / share if share > 1 / _UNBREAKABLE else math.inf
+
+        def left(power: float) -> float:
+            loaded = responder.load(x, math.exp(power))
+            forces = responder.section_forces(loaded, responder.second(loaded, loaded.axial))
+            used = np.nan_to_num(responder.plastic.planes(x, forces).max(), nan=_UNBREAKABLE)
+            return -math.log(max(used, 1 / _UNBREAKABLE))
+
+        low, high = -math.log(_UNBREAKABLE), math.log(_JUST_SHORT / share)
+        if not self.hinges or left(high) > 0:
+            return buckling, buckling
+        return buckling, math.exp(brentq(left, low, high, xtol=1e-10)) if left(low) > 0 else 0.0
 
     def state(self, check: int, x: Floats) -> State | None:
         """The frame at the vector ``x``; if it has buckled there, just short of that."""
@@ -141,8 +151,8 @@ class ElasticProblem(StructureProblem):
             return None
         response = loaded.first
         if self.second_order:
-            if (share := responder.equations.buckling(loaded.structure, loaded.axial)[0]) > _SHORT_OF_BUCKLING:
-                loaded = responder.load(x, _SHORT_OF_BUCKLING / share)
+            share = responder.equations.buckling(loaded.structure, loaded.axial, _SHORT_OF_BUCKLING)[0]
+            loaded = responder.load(x, _SHORT_OF_BUCKLING / share)
             response = responder.second(loaded, loaded.axial)
         points, loads = responder.points(x)[0], loaded.loading.nodal[..., 0]
         members, sways = responder.members.at(points), response.sway_forces
@@ -163,16 +173,13 @@ class ElasticProblem(StructureProblem):
 
     def mean_fields(self) -> list[Fields]:
         responder, layout = self.responder, self.layout
-        loaded, factor = responder.load(self.space.mean[:, None]), self.load_factor(self.space.mean)
+        loaded, (buckling, factor) = responder.load(self.space.mean[:, None]), self.load_factors
         shared = {"safety_factor": Field(factor, "the collapse load factor at the mean values")}
         response = loaded.first
         if layout.second_order:
-            response, share = (
-                responder.second(loaded, loaded.axial),
-                responder.equations.buckling(loaded.structure, loaded.axial)[0],
-            )
+            response = responder.second(loaded, loaded.axial)
             text = "the factor on the mean loads at which the elastic frame buckles"
-            shared["buckling_factor"] = Field(1 / share if share * _UNBREAKABLE > 1 else math.inf, text)
+            shared["buckling_factor"] = Field(buckling, text)
             if layout.hinges:
                 shared["second_order_rule"] = Field("first hinge", "what counts as collapse in second order")
         text = "the displacement at the mean values; infinite if the frame collapses"

@@ -91,7 +91,7 @@ class Batch:
         forces = np.negative(within, out=np.empty((len(loads), count, samples)))
         moved, errors = np.empty((len(loads), size, samples)), np.zeros(samples)
         table = np.ones((height, max(1, min(_LANES, samples, _TABLE // height))))
-        given = (np.require(each, float, "CW") for each in (strains, stiffness, loads[:, self._order]))
+        given = (np.require(each, float, ["C", "W"]) for each in (strains, stiffness, loads[:, self._order]))
         solve(self._plan, table, np.empty(size, np.int64), *given, forces, moved, errors)
         if (lost := (errors < 0) | (errors > _TRUSTED)).any():
             forces[..., lost] = moved[..., lost] = np.nan

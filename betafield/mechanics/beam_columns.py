@@ -145,7 +145,8 @@ class BeamColumns:
         found = np.full(axial.shape[-1], least)
         if len(near := np.flatnonzero(~self.stable(structure, axial / least))):
             tables = structure.strains, structure.stiffness, self._softening(structure, axial)
-            found[near] = self._root(*(each if each.shape[1] == 1 else each[:, near] for each in tables), least)
+            strains, elastic, geometric = (each if each.shape[1] == 1 else each[:, near] for each in tables)
+            found[near] = self._root(strains, elastic, geometric, least)
         return found
 
     def _root(self, strains: Floats, elastic: Floats, geometric: Floats, least: float) -> Floats:
@@ -225,7 +226,8 @@ class BeamColumns:
         return members.strains if self._pulled is None else np.concatenate([members.strains, members.sways], axis=-2)
 
     def _strain_entries(self, members: Members) -> Floats:
-        return _stacked(np.atleast_2d(self._node_strains(members)[..., *self._kept]).T, self._fixed)
+        member, row, column = self._kept
+        return _stacked(np.atleast_2d(self._node_strains(members)[..., member, row, column]).T, self._fixed)
 
 
 def _entries(rows: Ints, block: Floats, source: Ints) -> Floats:

@@ -70,7 +70,7 @@ def waves(at: Floats, terms: int, integrals: int = 0) -> Floats:
 
 @cache
 def _integrated(terms: int, integrals: int) -> Floats:
-    return legendre.legint(np.diag(np.sqrt(2 * np.arange(terms) + 1.0)), integrals, lbnd=-1, scl=0.5)
+    return legendre.legint(np.diag(np.sqrt(2 * np.arange(terms) + 1.0)), integrals, lbnd=-1, scl=0.5).astype(float)
 
 
 def concentrated(length: ArrayLike, where: ArrayLike, load: Floats, at: Floats, past: Floats, terms: int = 2) -> Span:

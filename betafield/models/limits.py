@@ -45,7 +45,11 @@ class FirstYield(LimitSpec):
     """Fails when any member yields. A bar without a capacity, such as a cable in compression, only goes slack."""
 
 
-LIMIT_TYPES = {"displacement": Displacement, "collapse": Collapse, "first_yield": FirstYield}
+LIMIT_TYPES: dict[str, type[LimitSpec]] = {
+    "displacement": Displacement,
+    "collapse": Collapse,
+    "first_yield": FirstYield,
+}
 
 
 @dataclass(frozen=True)

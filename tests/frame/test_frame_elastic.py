@@ -96,6 +96,11 @@ def test_a_sample_without_stiffness_fails_and_an_undefined_one_spoils_no_other()
     assert np.isnan(margins[1])
 
 
+@pytest.mark.parametrize(("given", "value"), [(1, 0), ("True", 0), ("on_off", 1), ("on_off", "yes")])
+def test_second_order_is_switched_by_a_word_a_number_or_a_parameter(given, value):
+    assert build(column(DOWN, second_order=given), parameters={"on_off": value}).second_order
+
+
 def test_a_rigid_beam_keeps_its_digits():
     model = column([{"node": "B", "fx": 24}], second_order=False, area=1e11)
     model["nodes"] |= {"C": [2, 1], "D": [2, 0]}

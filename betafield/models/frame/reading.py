@@ -29,7 +29,7 @@ MOST_SECTIONS = 150_000
 #: Directions at a smaller angle, in radians, are in line, to the rounding of a drawing.
 _IN_LINE = 1e-3
 _WHOLE = (number(0), number(1))
-_SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_SWITCH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 def read(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Frame:
@@ -77,7 +77,7 @@ def _layout(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Layout:
         raise StudyError("model.loads", "there is no load")
     spanning = [load for load in loads if not isinstance(load, NodeLoad)]
     spanning += [weight for weight in weights if not _is_plumb(skeleton, weight.member)]
-    loads = loads + weights or [NodeLoad("model.loads", number(0), int(skeleton.ends[0, 0]), "x")]
+    loads = [*loads, *weights] or [NodeLoad("model.loads", number(0), int(skeleton.ends[0, 0]), "x")]
     carried = _carried(spec, sections, scope, loads)
     places = _places(sections, scope, spanning, carried, divisions, second_order)
     known = ("E", "area", "Iz") + (("Iy", "G", "J") if skeleton.dimensions == 3 else ())

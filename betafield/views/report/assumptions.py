@@ -8,9 +8,12 @@ MODELS = {
         "A collapse counts as exceeding any allowable displacement.",
     ),
     "frame": (
-        "The frame is plane and rigid-plastic, and collapses when its hinges form a mechanism.",
-        "Members yield in bending only, alike in both senses. Axial force and shear do not lower the plastic moment.",
-        "Displacements are small. Buckling, second-order effects and limits on hinge rotation are not considered.",
+        "Members are elastic until a section yields as a plastic hinge, which turns without limit and never unloads.",
+        "A force without a capacity never yields. Axial force lowers the plastic moment only where a section has Np.",
+        "Shear neither deforms a member nor fails it. Torsional and lateral-torsional buckling are not considered.",
+        "Displacements are small. P-delta effects and the frame's buckling count only with second_order.",
+        "With second_order the frame is as straight as it is drawn, and its first plastic hinge counts as collapse.",
+        "A collapse counts as exceeding any allowable displacement.",
         "Hinges form at member ends, under point loads, and at equal steps along a distributed load.",
     ),
     "beam": (

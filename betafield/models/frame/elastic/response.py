@@ -136,8 +136,11 @@ class Responder:
         """(gauges, samples): the displacements that the checks watch."""
         gauges, size = self.frame.layout.gauges, self.frame.points.shape[1]
         moved, directions = self.members.from_freedoms(response.moved), self._directions(loaded.x)
-        shifts = [sum(sign * moved[node, :size] for node, sign in gauge.nodes.items()) for gauge in gauges]
-        return np.sum((np.reshape(shifts, (-1, moved.shape[-1])) * directions).reshape(-1, size, moved.shape[-1]), 1)
+        shifts = np.zeros((len(gauges), size, moved.shape[-1]))
+        for shift, gauge in zip(shifts, gauges, strict=True):
+            for node, sign in gauge.nodes.items():
+                shift += sign * moved[node, :size]
+        return np.sum(shifts * directions.reshape(len(gauges), size, directions.shape[1]), axis=1)
 
     def section_forces(self, loaded: Loaded, response: Response) -> Floats:
         """(places, 2 or 4, samples): N and Mz, and in space My and T."""
@@ -198,7 +201,7 @@ class Strength:
 
     def __init__(self, frame: Frame, places: Sequence[Hinge], first_yield: bool) -> None:
         forces = list(_CAPACITIES)[: 2 * frame.layout.skeleton.dimensions - 2]
-        capacities, planes, owners = [], [], []
+        capacities, planes, owners = [], [], list[int]()
         for at, place in enumerate(places):
             given = [place.strength.get(_CAPACITIES[force][first_yield]) for force in forces]
             given.append(place.strength.get("compression"))

@@ -1,0 +1,250 @@
+"""Run a model where its surrogate is in doubt, until P_f is known well enough, or cannot be vouched for."""
+
+import functools
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from betafield.arrays import Floats
+from betafield.errors import ModelError
+from betafield.reliability.first_order.margin import OutOfBudgetError
+from betafield.reliability.pool import Pool, Tally
+from betafield.reliability.problem import Problem
+from betafield.reliability.results import Estimate, Status
+from betafield.reliability.surrogate.survey import FLOOR, Runs, Survey, audit, final_masses, first_points, looks, survey
+
+#: With more, tens of runs can neither show each variable's part nor look in every direction.
+MOST_VARIABLES = 20
+#: The look around comes once the surrogate's error is down to this share, and so tells how far out to look.
+LOOK_AT = 0.5
+#: It lies beyond any plane that could hide this share of the probability.
+HIDDEN = 0.05
+#: Halvings of the steepest step from safe to failed. A continuous margin's gap falls by 64, and must fall by 8.
+HALVINGS, CONTINUOUS = 6, 1 / 8
+#: The most runs of earlier checks that a later one learns from: the algebra grows with their cube.
+MOST_INHERITED = 250
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Stop at a 95% half width of ``tolerance``, or where the interval is clear of the probability ``against``."""
+
+    tolerance: float
+    batch: int
+    budget: int
+    against: float = math.nan
+
+
+class _Declined(Exception):
+    """Carries the reason."""
+
+
+def why_not(problem: Problem) -> str:
+    """Why a surrogate cannot serve this problem, or nothing."""
+    space = problem.space
+    if space.discrete:
+        return f"the variable {space.discrete[0]} is discrete, so the margin jumps; use auto or mc"
+    if not 0 < (size := np.count_nonzero(space.std)) <= MOST_VARIABLES:
+        return f"a surrogate serves 1 to {MOST_VARIABLES} random variables, and there are {size}; use auto or form"
+    return ""
+
+
+class Learner:
+    """The runs of one problem. Each gives the margins of all checks, so later checks go on from earlier ones."""
+
+    def __init__(self, problem: Problem, pool: Pool, seed: int) -> None:
+        self.problem, self.pool, self.seed = problem, pool, seed
+        self._random = np.flatnonzero(problem.space.std)
+        self._u, self._margins = np.empty((0, self._random.size)), np.empty((0, problem.checks))
+        #: Batches of runs so far, for which a large enough cluster takes one run's time each.
+        self.rounds = 0
+
+    def estimate(self, check: int, aim: Aim) -> Estimate:
+        """P_f of ``check``. Its ``evaluations`` are the runs that it added."""
+        if reason := why_not(self.problem):
+            return Estimate(status=Status.NOT_APPLICABLE, reason=reason)
+        before = len(self._u)
+        try:
+            found = _Lesson(self, check, aim).learn()
+        except _Declined as reason:
+            found = Estimate(status=Status.NOT_CONVERGED, reason=str(reason))
+        except ModelError as error:
+            found = Estimate(status=Status.MODEL_ERROR, reason=str(error))
+        return replace(found, evaluations=len(self._u) - before)
+
+    def known(self, check: int) -> Runs:
+        """Earlier runs: the first ones, which lie all around, and those nearest to this check's limit."""
+        nearness = np.abs(self._margins[:, check])
+        nearness[: MOST_INHERITED // 4] = 0
+        kept = np.sort(np.argsort(nearness, kind="stable")[:MOST_INHERITED])
+        return Runs(self._u[kept], self._margins[kept, check])
+
+    def run(self, points: Floats) -> Floats:
+        """The margins (points, checks) of a batch, side by side on the workers."""
+        u = np.zeros((self.problem.space.size, len(points)))
+        u[self._random] = points.T
+        margins = np.array(self.pool.map(_margins, list(self.problem.space.to_physical(u).T)))
+        self._u, self._margins = np.vstack([self._u, points]), np.vstack([self._margins, margins])
+        self.rounds += 1
+        return margins
+
+
+def _margins(problem: Problem, x: Floats) -> Floats:
+    return problem.margins(x[:, None])[:, 0]
+
+
+def _as_tally(compute: Callable[[], Any], _: Problem, __: int) -> Tally:
+    found = compute()
+    return {str(at): np.asarray(part) for at, part in enumerate(found if isinstance(found, tuple) else [found])}
+
+
+class _Lesson:
+    """The learning of one check."""
+
+    def __init__(self, learner: Learner, check: int, aim: Aim) -> None:
+        self.learner, self.check, self.aim, self.seed = learner, check, aim, learner.seed
+        self.u, self.g = learner.known(check)
+        self.left, self.size = aim.budget, self.u.shape[1]
+        self.looked, self.unit = 0.0, 1.0
+
+    @property
+    def runs(self) -> Runs:
+        """Infinite margins keep their sign, and pass the others by no more than the surrogate can follow."""
+        most = 2 * np.abs(self.g[np.isfinite(self.g)]).max(initial=self.unit)
+        return Runs(self.u, np.clip(self.g, -most, most) / self.unit)
+
+    def learn(self) -> Estimate:
+        last: Survey | None = None
+        try:
+            if not len(self.g):
+                self._run(first_points(self.size, self.seed))
+            if (sizes := np.abs(self.g[np.isfinite(self.g) & (self.g != 0)])).size < 3:
+                cause = "most of the first runs gave no margin, or one of zero; check the model"
+                return Estimate(status=Status.UNDEFINED_MARGIN, reason=cause)
+            self.unit = float(np.median(sizes))
+            is_audited, next_test = False, len(self.g) + 40 + 10 * self.size
+            while True:
+                last = Survey(*self._saved(survey, last, self.seed, self.aim.batch))
+                if last.error <= LOOK_AT and self._look_around(last):
+                    is_audited = False
+                    continue
+                is_known = self.looked > 0 and self._is_known(last.masses, last)
+                if is_known and not is_audited:
+                    last = Survey(*self._saved(audit, last, self.seed, _plane(last, HIDDEN)))
+                elif is_known:
+                    masses, samples = self._saved(final_masses, last, self.seed)
+                    if self._is_known(masses, last):
+                        return self._result(masses, int(samples), last)
+                is_audited = is_known
+                if len(self.g) >= next_test and not is_known:
+                    next_test = 2 * len(self.g)
+                    self._refuse_a_step()
+                else:
+                    self._run(last.points)
+        except OutOfBudgetError:
+            return self._unfinished(last)
+
+    def _run(self, points: Floats) -> Floats:
+        if not self.left:
+            raise OutOfBudgetError
+        whole, points = len(points), points[: self.left]
+        self.left -= len(points)
+        g = self.learner.run(points)[:, self.check]
+        self.u, self.g = np.vstack([self.u, points]), np.append(self.g, g)
+        if len(points) < whole:
+            raise OutOfBudgetError
+        return g
+
+    def _saved(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """``function`` of the runs, as a saved total: a resumed run then asks for the same points on any processor."""
+        digest = hashlib.sha256(self.u.tobytes() + repr((self.check, self.aim.batch)).encode()).hexdigest()[:16]
+        task = functools.partial(_as_tally, functools.partial(function, self.runs, *arguments))
+        tally = self.learner.pool.fold(f"active-{function.__name__}-{digest}", task, range(1))
+        return [tally[str(at)] for at in range(len(tally))]
+
+    def _look_around(self, last: Survey) -> bool:
+        """Whether a look was due. In more dimensions it lies farther out, where a point tells of more directions."""
+        plane = _plane(last, HIDDEN)
+        radius = min(plane * min(1 + 0.06 * self.size, 1.4), max(plane + 0.5, 8.0))
+        if self.looked > radius - 0.5:
+            return False
+        (points,) = self._saved(looks, last, self.seed, radius)
+        surprised = len(points) and ((self._run(points) <= 0) != last.survival).any()
+        # A region that was missed may have fellows, so the look is repeated once that one is known.
+        self.looked = 0.0 if surprised else radius
+        return bool(len(points))
+
+    def _is_known(self, masses: Floats, last: Survey) -> bool:
+        found = last._replace(masses=masses)
+        if found.scale > FLOOR and not ((self.g <= 0) != last.survival).any() and not np.isnan(self.g).any():
+            return False  # only a run that is in the event shows that there is one
+        lower, upper = _bounds(masses, bool(last.survival))
+        is_clear = found.error <= LOOK_AT and (upper < self.aim.against or lower > self.aim.against)
+        return is_clear or found.error <= self.aim.tolerance
+
+    def _refuse_a_step(self) -> None:
+        """Decline if the margin does not pass through zero between the steepest pair of a safe and a failed run."""
+        runs = self.runs
+        safe, failed = np.flatnonzero(runs.g > 0), np.flatnonzero(runs.g <= 0)
+        if not (safe.size and failed.size):
+            return
+        slopes = (runs.g[safe, None] - runs.g[failed]) / np.maximum(cdist(self.u[safe], self.u[failed]), 1e-12)
+        first, second = np.unravel_index(slopes.argmax(), slopes.shape)
+        ends = [safe[first], failed[second]]
+        gap = runs.g[ends[0]] - runs.g[ends[1]]
+        for _ in range(HALVINGS):
+            if np.isnan(g := self._run(self.u[ends].mean(axis=0)[None])[0]):
+                return
+            ends[int(g <= 0)] = len(self.g) - 1
+            if (left := np.subtract(*self.runs.g[ends])) <= CONTINUOUS * gap:
+                return
+        raise _Declined(
+            f"the margin jumps or is noisy: it differs by {left * self.unit:.3g} across zero between two runs that "
+            f"are {np.linalg.norm(np.subtract(*self.u[ends])):.1g} deviations apart; print more digits, tighten the "
+            "solver's tolerance, or use auto"
+        )
+
+    def _result(self, masses: Floats, samples: int, last: Survey) -> Estimate:
+        probability, loss, gain, unknown, spread = masses.tolist()
+        survival = bool(last.survival)
+        lower, upper = _bounds(masses, survival)
+        reason = f"a surrogate on {len(self.g)} runs"
+        if failed := int(np.isnan(self.g).sum()):
+            reason += f", of which {failed} gave no margin: the bounds count the points around those both ways"
+        if unknown > self.aim.tolerance * max(probability, FLOOR):
+            return Estimate(pf_lower=lower, pf_upper=upper, status=Status.UNDEFINED_MARGIN, reason=reason)
+        probability = probability if probability > FLOOR else 0.0
+        beta, deviation = -float(special.ndtri(probability)), math.hypot(spread, (loss + gain) / 2 / 1.96)
+        pf = 1 - probability if survival else probability
+        return Estimate(-beta if survival else beta, pf, deviation, lower, upper, samples, reason=reason)
+
+    def _unfinished(self, last: Survey | None) -> Estimate:
+        """Without the look around there is no interval, since a verdict might lean on it."""
+        reason = f"{self.aim.budget} runs were too few for a surrogate"
+        if last is not None and self.looked and last.counts[1] == len(self.g) and last.error <= LOOK_AT:
+            masses, samples = self._saved(final_masses, last, self.seed)
+            if (found := self._result(masses, int(samples), last)).status == Status.OK:
+                reason = f"{found.reason}, too few for the tolerance; raise max_evaluations"
+                return replace(found, status=Status.BUDGET_EXHAUSTED, reason=reason)
+        if last is not None and last.masses[0] > FLOOR and not last.survival:
+            reason += f", which so far gives a P_f near {last.masses[0]:.1g}"
+        return Estimate(status=Status.BUDGET_EXHAUSTED, reason=reason + "; raise max_evaluations")
+
+
+def _plane(last: Survey, share: float) -> float:
+    """The distance of a plane beyond which lies this ``share`` of the probability."""
+    return -float(special.ndtri(share * min(last.scale, 0.5)))
+
+
+def _bounds(masses: Floats, survival: bool) -> tuple[float, float]:
+    """The 95% interval of P_f. The surrogate's error and the sampling error are independent."""
+    probability, loss, gain, unknown, spread = masses.tolist()
+    lower = max(probability - math.hypot(loss, 1.96 * spread), 0.0) if probability > FLOOR else 0.0
+    upper = min(max(probability + math.hypot(gain, 1.96 * spread) + unknown, FLOOR), 1.0)
+    return (1 - upper, 1 - lower) if survival else (lower, upper)

@@ -125,11 +125,15 @@ def costly(function, block_size=8, **entries):
     )
 
 
-def test_a_costly_function_gets_a_short_look_and_a_caution(run):
+def test_a_costly_function_gets_a_surrogate_or_a_short_look_and_a_caution(run):
     sound = run(costly(lambda R, S, u: R - S))
-    assert (standings(sound), sound.confirm_evaluations.item()) == ([MET], 256)
-    assert all(words in sound.caution.item() for words in ("frugal search", "Not confirmed"))
-    assert run(costly(lambda R, S, u: R - S, confirm=20_000)).confirmation.item() == "confirms"
+    assert (standings(sound), sound.confirmation.item()) == ([MET], "confirms") and sound.confirm_evaluations < 200
+    assert all(words in sound.caution.item() for words in ("frugal search", "a surrogate stood in"))
+    wide = costly(lambda R, S, **others: R - S)
+    wide["variables"] |= {f"v{at}": {"dist": "normal", "mean": 0, "std": 1} for at in range(20)}
+    looked = run(wide)
+    assert (standings(looked), looked.confirm_evaluations.item()) == ([MET], 256)
+    assert "Not confirmed" in looked.caution.item()
 
 
 def test_a_plain_function_is_confirmed_in_full_unless_it_proves_slow(run):
@@ -137,7 +141,7 @@ def test_a_plain_function_is_confirmed_in_full_unless_it_proves_slow(run):
     pf = 0.02 * stats.norm.cdf(-2.8 / 2**0.5) + 0.98 * stats.norm.cdf(-6 / 2**0.5)
     assert (standings(quick), quick.confirm_pf.item()) == ([MISSED], pytest.approx(pf, rel=0.3))
     slow = run(costly(lambda R, S, u: time.sleep(0.002) or R - S, None))
-    assert (standings(slow), slow.confirmation.item()) == ([MET], "waived")
+    assert standings(slow) == [MET] and slow.confirm_evaluations <= 256
 
 
 @pytest.mark.parametrize("extra", [4, 6, 9])
@@ -148,7 +152,10 @@ def test_a_branch_in_a_costly_function_is_never_met(run, extra):
 
 def test_the_modes_of_a_costly_function_count_together(run):
     assert stats.norm.isf(2 * stats.norm.sf(3.55)) < 3.4
-    result = run(costly(lambda R, S, u: 3.55 - abs(S - 4)))
+    study = costly(lambda S, **others: 3.55 - abs(S - 4))
+    assert standings(run(study)) == [MISSED]
+    study["variables"] |= {f"v{at}": {"dist": "normal", "mean": 0, "std": 1} for at in range(20)}  # no surrogate
+    result = run(study)
     assert (standings(result), "in more ways" in result.caution.item()) == ([NOT_SHOWN], True)
 
 

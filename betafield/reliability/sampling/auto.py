@@ -13,6 +13,8 @@ from betafield.reliability.sampling.checks import Start, each_check
 from betafield.reliability.sampling.events import UNLIMITED, affordable, block_within
 from betafield.reliability.sampling.methods import Job
 from betafield.reliability.sampling.subset import Ladder
+from betafield.reliability.surrogate import learning
+from betafield.reliability.surrogate.options import BATCH, MOST_RUNS
 
 #: Crude samples here use other blocks than ``mc``, so that the two results are independent.
 FIRST_BLOCK = 1 << 40
@@ -23,7 +25,10 @@ LEAST_FOR_A_PLAN = 2000
 
 
 class Chooser:
-    """Crude Monte Carlo first, for all checks at once; what is too rare for it gets a plan, and the best method."""
+    """Crude Monte Carlo first, for all checks at once; what is too rare for it gets a plan, and the best method.
+
+    A costly model gets a surrogate before all that, and is sampled only where the surrogate declines.
+    """
 
     def __init__(self, job: Job) -> None:
         self.job, self.cov = job, job.goal.cov
@@ -33,6 +38,22 @@ class Chooser:
 
     def estimates(self, checks: Sequence[int]) -> list[Estimate]:
         """One for each of ``checks``."""
+        job, learnt = self.job, {}
+        if learning.is_worthwhile(job.problem):
+            # The surrogate's error and that of its sample then add up to just under the cov.
+            aim = learning.Aim(1.5 * self.cov, BATCH, min(MOST_RUNS, job.goal.evaluations // 2), cov=0.6 * self.cov)
+            learner = learning.Learner(job.problem, job.pool, job.seed)
+            learnt = {check: learner.estimate(check, aim) for check in checks}
+            self.job = replace(job, goal=job.goal.after(max(found.evaluations for found in learnt.values())))
+        final = (Status.OK, Status.UNDEFINED_MARGIN, Status.MODEL_ERROR)
+        found = {check: one for check, one in learnt.items() if one.status in final}
+        if rest := [check for check in checks if check not in found]:
+            for check, one in zip(rest, self.sampled(rest), strict=True):
+                found[check] = noted(one, "", learnt[check].evaluations) if learnt else one
+        return [found[check] for check in checks]
+
+    def sampled(self, checks: Sequence[int]) -> list[Estimate]:
+        """The same without a surrogate."""
         job, budget = self.job, self.job.goal.evaluations
         if not job.problem.space.std.any():
             return each_check(job.problem, job.pool, job.seed, job.goal, self._planned, checks=checks)

@@ -2,7 +2,7 @@
 
 It answers only whether beta is above a threshold, and stops as soon as that is clear. Crude samples come first,
 since they assume nothing and serve all checks at once. A certified beta lets them skip a ball around the origin.
-``auto`` takes what is still too rare.
+``auto`` takes what is still too rare. A costly model gets a surrogate first, and samples only where that declines.
 """
 
 import enum
@@ -21,9 +21,11 @@ from betafield.reliability.results import Caution, Estimate, Status
 from betafield.reliability.sampling import crude
 from betafield.reliability.sampling.auto import Chooser
 from betafield.reliability.sampling.averages import Goal, noted
-from betafield.reliability.sampling.events import Event, Probe, affordable, squared_norms
+from betafield.reliability.sampling.events import UNLIMITED, Event, Probe, affordable, squared_norms
 from betafield.reliability.sampling.methods import Job
 from betafield.reliability.sampling.streams import Stream
+from betafield.reliability.surrogate import learning
+from betafield.reliability.surrogate.options import BATCH, MOST_RUNS
 
 #: A first-order beta may be this much too high and still decide.
 TOLERANCE = 0.1
@@ -38,12 +40,20 @@ ROUGH, SHARP = 0.1, 0.02
 FIRST_BLOCK = 1 << 42
 #: Runs of a costly function in each half of its short look. They hit a region of 3% with a chance of 98%.
 LOOK = 128
+#: The runs that a costly model's surrogate may take unasked.
+LEARNING = 200
 #: At this time a run, a confirming sample takes some ten seconds. The quickest of a few runs counts.
 QUICK_SECONDS, TIMED_RUNS = 1e-3, 4
 UNCONFIRMED = "Not confirmed by sampling: "
+NEARER = "the model fails, or gives no margin, nearer to the mean than the first-order beta allows. Add auto."
 SLIGHTLY_UNDER = Caution(
     f"The first-order beta decides, since the confirming sample is within {TOLERANCE} of it, but that sample lies "
     "under the target. Add the method auto to be judged by sampling.",
+    unsafe=False,
+)
+BY_A_SURROGATE = Caution(
+    "The model is costly, so a surrogate stood in for it in the confirming sample. That can miss a small region of "
+    "failure to which the margin elsewhere gives no lead.",
     unsafe=False,
 )
 
@@ -98,7 +108,7 @@ class Confirmation:
 
 def is_about_confirming(line: str) -> bool:
     """Whether a stored caution is one of ours, which a change of target makes void."""
-    return UNCONFIRMED in line or line == SLIGHTLY_UNDER.text
+    return UNCONFIRMED in line or line in (SLIGHTLY_UNDER.text, BY_A_SURROGATE.text)
 
 
 def confirm(
@@ -108,6 +118,40 @@ def confirm(
     if option is False:
         return dict.fromkeys(claims, _waived(Estimate(), "it is switched off. Remove confirm: false, or add auto."))
     budget = None if option is True else option
+    found = _by_a_surrogate(problem, pool, seed, claims, budget) if learning.is_worthwhile(problem) else {}
+    if rest := {check: claim for check, claim in claims.items() if check not in found}:
+        found |= _by_samples(problem, pool, seed, rest, budget - _learning_runs(problem, budget) if budget else None)
+    return found
+
+
+def _learning_runs(problem: Problem, budget: int | None) -> int:
+    return (min(budget * 3 // 4, MOST_RUNS) if budget else LEARNING) * learning.is_worthwhile(problem)
+
+
+def _by_a_surrogate(
+    problem: Problem, pool: Pool, seed: int, claims: Mapping[int, Claim], budget: int | None
+) -> dict[int, Confirmation]:
+    """The claims on which a surrogate has something to say."""
+    learner, found = learning.Learner(problem, pool, seed), {}
+    for check, claim in claims.items():
+        aim = learning.Aim(WIDER * SHARP, BATCH, _learning_runs(problem, budget), against=claim.allowed)
+        sample = learner.estimate(check, aim)
+        judged = _judged(claim, sample)
+        if judged.outcome == Outcome.CONFIRMS:
+            runs = min(LOOK, (budget or UNLIMITED) - sample.evaluations)
+            inside, spent = _fails_inside(problem, pool, seed, check, claim, runs)
+            judged = replace(judged, sample=noted(sample, "", spent), cautions=(*judged.cautions, BY_A_SURROGATE))
+            found[check] = _doubted(judged.sample, NEARER) if inside else judged
+        elif judged.outcome != Outcome.UNDECIDED:
+            found[check] = judged
+        elif not budget and max(sample.pf, sample.pf_upper, key=np.nan_to_num) > claim.allowed:
+            found[check] = _doubted(sample, "a surrogate points to a lower beta. Add the method active.")
+    return found
+
+
+def _by_samples(
+    problem: Problem, pool: Pool, seed: int, claims: Mapping[int, Claim], budget: int | None
+) -> dict[int, Confirmation]:
     if budget is None and problem.costly and not (problem.cost_is_guessed and _is_quick(pool, seed)):
         return _short_look(problem, pool, seed, claims)
     goal = Goal.within(problem, ROUGH, budget)
@@ -122,7 +166,7 @@ def confirm(
 
     def auto(cov: float, checks: list[int], left: int) -> dict[int, Estimate]:
         job = Job(problem, pool, seed, replace(goal, cov=cov, evaluations=left), f"confirm-{cov}")
-        return dict(zip(checks, Chooser(job).estimates(checks), strict=True))
+        return dict(zip(checks, Chooser(job).sampled(checks), strict=True))
 
     for method in (beyond, functools.partial(auto, ROUGH), functools.partial(auto, SHARP)):
         unclear = [check for check, claim in claims.items() if not _is_clear(claim, samples[check])]
@@ -231,20 +275,29 @@ def _short_look(problem: Problem, pool: Pool, seed: int, claims: Mapping[int, Cl
     Half are crude samples. The others lie just inside the threshold's sphere, where the search saw no failure.
     """
     tally, samples = crude.sampler("confirm", seed, problem.block_size, FIRST_BLOCK).run(pool, LOOK, LOOK)
-    rays = Stream(seed, "confirm", 0).normals(problem.space.size, LOOK)
-    rays *= np.linspace(1, 0.75, LOOK) / np.sqrt(np.maximum(squared_norms(rays), 1e-300))
     found = {}
     for check, claim in claims.items():
-        probe = Probe(problem, Event(check), pool)
-        inside = claim.threshold > 0 and probe.hits(claim.threshold * rays).any()
-        sample = noted(crude.counted(tally, check, samples), "a short look", probe.evaluations)
+        inside, spent = _fails_inside(problem, pool, seed, check, claim, LOOK)
+        sample = noted(crude.counted(tally, check, samples), "a short look", spent)
         if sample.pf_lower > claim.allowed and sample.failures > 2:
             found[check] = Confirmation(Outcome.CONTRADICTS, sample)
+        elif tally["undefined"][check]:
+            found[check] = _doubted(sample, "some runs gave no margin, and may be failures.")
         elif inside or claim.together < claim.threshold:
-            how = "nearer to the mean" if inside else "in more ways"
-            why = f"the function fails {how} than the first-order beta allows. Add the method auto."
-            found[check] = Confirmation(Outcome.UNDECIDED, sample, (Caution(UNCONFIRMED + why),))
+            more = "the model fails in more ways than the first-order beta allows. Add the method auto."
+            found[check] = _doubted(sample, NEARER if inside else more)
         else:
-            why = "the function is costly, so it got only a short look. Add auto, or set confirm to the runs allowed."
+            why = "the model is costly, so it got only a short look. Add auto, or set confirm to the runs allowed."
             found[check] = _waived(sample, why)
     return found
+
+
+def _fails_inside(problem: Problem, pool: Pool, seed: int, check: int, claim: Claim, runs: int) -> tuple[bool, int]:
+    """Whether any of ``runs`` just inside the threshold's sphere fails, and how many were made."""
+    rays, probe = Stream(seed, "confirm", 0).normals(problem.space.size, runs), Probe(problem, Event(check), pool)
+    rays *= np.linspace(1, 0.75, runs) / np.sqrt(np.maximum(squared_norms(rays), 1e-300))
+    return bool(claim.threshold > 0 and probe.hits(claim.threshold * rays).any()), probe.evaluations
+
+
+def _doubted(sample: Estimate, why: str) -> Confirmation:
+    return Confirmation(Outcome.UNDECIDED, sample, (Caution(UNCONFIRMED + why),))

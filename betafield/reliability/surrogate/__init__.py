@@ -1,1 +1,1 @@
-"""The method ``active``: P_f from a surrogate that learns where failure is decided, for models that are costly to run."""
+"""The method ``active``: P_f from a surrogate that learns where failure is decided, for costly models."""

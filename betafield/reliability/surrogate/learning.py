@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 from betafield.arrays import Floats
 from betafield.errors import ModelError
@@ -27,27 +28,42 @@ LOOK_AT = 0.5
 HIDDEN = 0.05
 #: Halvings of the steepest step from safe to failed. A continuous margin's gap falls by 64, and must fall by 8.
 HALVINGS, CONTINUOUS = 6, 1 / 8
+#: A surrogate can also settle on a step. That is tested where a typical margin is lost within 1 / STEEP deviations.
+STEEP = 2.0
+#: So many of the first runs have a twin this near. A margin is noisy if they differ by this share of a typical one.
+TWINS, NEAR, NOISY = 2, 1e-4, 0.01
 #: The most runs of earlier checks that a later one learns from: the algebra grows with their cube.
 MOST_INHERITED = 250
 
 
 @dataclass(frozen=True)
 class Aim:
-    """Stop at a 95% half width of ``tolerance``, or where the interval is clear of the probability ``against``."""
+    """Stop at a 95% error of ``tolerance``, or where the interval is clear of the probability ``against``.
+
+    ``cov`` is that of the last sample, which asks only the surrogate.
+    """
 
     tolerance: float
     batch: int
     budget: int
     against: float = math.nan
+    cov: float = 0.012
 
 
 class _Declined(Exception):
     """Carries the reason."""
 
 
+def is_worthwhile(problem: Problem) -> bool:
+    """Whether runs are known to be dear, and a surrogate may stand in for them."""
+    return problem.costly and not problem.cost_is_guessed and not why_not(problem)
+
+
 def why_not(problem: Problem) -> str:
     """Why a surrogate cannot serve this problem, or nothing."""
     space = problem.space
+    if space.rough:
+        return f"'{space.rough[0]}' is a random field, with too many nodes for a surrogate; use auto or mc"
     if space.discrete:
         return f"the variable {space.discrete[0]} is discrete, so the margin jumps; use auto or mc"
     if not 0 < (size := np.count_nonzero(space.std)) <= MOST_VARIABLES:
@@ -63,20 +79,22 @@ class Learner:
         self._random = np.flatnonzero(problem.space.std)
         self._u, self._margins = np.empty((0, self._random.size)), np.empty((0, problem.checks))
         #: Batches of runs so far, for which a large enough cluster takes one run's time each.
-        self.rounds = 0
+        self.rounds = self._made = 0
+        #: By check, the largest difference between twin runs.
+        self.noise = np.zeros(problem.checks)
 
     def estimate(self, check: int, aim: Aim) -> Estimate:
         """P_f of ``check``. Its ``evaluations`` are the runs that it added."""
         if reason := why_not(self.problem):
             return Estimate(status=Status.NOT_APPLICABLE, reason=reason)
-        before = len(self._u)
+        before = self._made
         try:
             found = _Lesson(self, check, aim).learn()
         except _Declined as reason:
             found = Estimate(status=Status.NOT_CONVERGED, reason=str(reason))
         except ModelError as error:
             found = Estimate(status=Status.MODEL_ERROR, reason=str(error))
-        return replace(found, evaluations=len(self._u) - before)
+        return replace(found, evaluations=self._made - before)
 
     def known(self, check: int) -> Runs:
         """Earlier runs: the first ones, which lie all around, and those nearest to this check's limit."""
@@ -87,12 +105,28 @@ class Learner:
 
     def run(self, points: Floats) -> Floats:
         """The margins (points, checks) of a batch, side by side on the workers."""
+        margins = self._ask(points)
+        self._u, self._margins = np.vstack([self._u, points]), np.vstack([self._margins, margins])
+        return margins
+
+    def begin(self, budget: int) -> int:
+        """Make the first runs unless they are made, and say how many. No surrogate learns from their twins."""
+        if len(self._u):
+            return 0
+        points = first_points(self._random.size, self.seed)
+        if len(points) + TWINS > budget:
+            raise OutOfBudgetError
+        margins = self._ask(np.vstack([points, points[:TWINS] + NEAR]))
+        self._u, self._margins = points, margins[:-TWINS]
+        with np.errstate(invalid="ignore"):
+            self.noise = np.fmax.reduce(np.abs(margins[-TWINS:] - margins[:TWINS]), initial=0)
+        return len(margins)
+
+    def _ask(self, points: Floats) -> Floats:
         u = np.zeros((self.problem.space.size, len(points)))
         u[self._random] = points.T
-        margins = np.array(self.pool.map(_margins, list(self.problem.space.to_physical(u).T)))
-        self._u, self._margins = np.vstack([self._u, points]), np.vstack([self._margins, margins])
-        self.rounds += 1
-        return margins
+        self.rounds, self._made = self.rounds + 1, self._made + len(points)
+        return np.array(self.pool.map(_margins, list(self.problem.space.to_physical(u).T)))
 
 
 def _margins(problem: Problem, x: Floats) -> Floats:
@@ -100,7 +134,8 @@ def _margins(problem: Problem, x: Floats) -> Floats:
 
 
 def _as_tally(compute: Callable[[], Any], _: Problem, __: int) -> Tally:
-    found = compute()
+    with threadpool_limits(1):  # sums must not depend on the number of threads
+        found = compute()
     return {str(at): np.asarray(part) for at, part in enumerate(found if isinstance(found, tuple) else [found])}
 
 
@@ -122,12 +157,14 @@ class _Lesson:
     def learn(self) -> Estimate:
         last: Survey | None = None
         try:
-            if not len(self.g):
-                self._run(first_points(self.size, self.seed))
+            self.left -= self.learner.begin(self.left)
+            self.u, self.g = self.learner.known(self.check)
             if (sizes := np.abs(self.g[np.isfinite(self.g) & (self.g != 0)])).size < 3:
                 cause = "most of the first runs gave no margin, or one of zero; check the model"
                 return Estimate(status=Status.UNDEFINED_MARGIN, reason=cause)
             self.unit = float(np.median(sizes))
+            if (noise := self.learner.noise[self.check]) > NOISY * self.unit:
+                raise _rough(noise, NEAR * math.sqrt(self.size))
             is_audited, next_test = False, len(self.g) + 40 + 10 * self.size
             while True:
                 last = Survey(*self._saved(survey, last, self.seed, self.aim.batch))
@@ -138,9 +175,10 @@ class _Lesson:
                 if is_known and not is_audited:
                     last = Survey(*self._saved(audit, last, self.seed, _plane(last, HIDDEN)))
                 elif is_known:
-                    masses, samples = self._saved(final_masses, last, self.seed)
+                    (masses,) = self._saved(final_masses, last, self.seed, self.aim.cov)
                     if self._is_known(masses, last):
-                        return self._result(masses, int(samples), last)
+                        self._refuse_a_step(STEEP)
+                        return self._result(masses, last)
                 is_audited = is_known
                 if len(self.g) >= next_test and not is_known:
                     next_test = 2 * len(self.g)
@@ -163,7 +201,8 @@ class _Lesson:
 
     def _saved(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """``function`` of the runs, as a saved total: a resumed run then asks for the same points on any processor."""
-        digest = hashlib.sha256(self.u.tobytes() + repr((self.check, self.aim.batch)).encode()).hexdigest()[:16]
+        asked = repr((self.check, self.aim.batch, self.aim.cov)).encode()
+        digest = hashlib.sha256(self.u.tobytes() + asked).hexdigest()[:16]
         task = functools.partial(_as_tally, functools.partial(function, self.runs, *arguments))
         tally = self.learner.pool.fold(f"active-{function.__name__}-{digest}", task, range(1))
         return [tally[str(at)] for at in range(len(tally))]
@@ -188,13 +227,15 @@ class _Lesson:
         is_clear = found.error <= LOOK_AT and (upper < self.aim.against or lower > self.aim.against)
         return is_clear or found.error <= self.aim.tolerance
 
-    def _refuse_a_step(self) -> None:
+    def _refuse_a_step(self, steeper_than: float = 0.0) -> None:
         """Decline if the margin does not pass through zero between the steepest pair of a safe and a failed run."""
         runs = self.runs
         safe, failed = np.flatnonzero(runs.g > 0), np.flatnonzero(runs.g <= 0)
         if not (safe.size and failed.size):
             return
         slopes = (runs.g[safe, None] - runs.g[failed]) / np.maximum(cdist(self.u[safe], self.u[failed]), 1e-12)
+        if slopes.max() <= steeper_than:
+            return
         first, second = np.unravel_index(slopes.argmax(), slopes.shape)
         ends = [safe[first], failed[second]]
         gap = runs.g[ends[0]] - runs.g[ends[1]]
@@ -204,13 +245,9 @@ class _Lesson:
             ends[int(g <= 0)] = len(self.g) - 1
             if (left := np.subtract(*self.runs.g[ends])) <= CONTINUOUS * gap:
                 return
-        raise _Declined(
-            f"the margin jumps or is noisy: it differs by {left * self.unit:.3g} across zero between two runs that "
-            f"are {np.linalg.norm(np.subtract(*self.u[ends])):.1g} deviations apart; print more digits, tighten the "
-            "solver's tolerance, or use auto"
-        )
+        raise _rough(left * self.unit, float(np.linalg.norm(np.subtract(*self.u[ends]))))
 
-    def _result(self, masses: Floats, samples: int, last: Survey) -> Estimate:
+    def _result(self, masses: Floats, last: Survey) -> Estimate:
         probability, loss, gain, unknown, spread = masses.tolist()
         survival = bool(last.survival)
         lower, upper = _bounds(masses, survival)
@@ -222,19 +259,27 @@ class _Lesson:
         probability = probability if probability > FLOOR else 0.0
         beta, deviation = -float(special.ndtri(probability)), math.hypot(spread, (loss + gain) / 2 / 1.96)
         pf = 1 - probability if survival else probability
-        return Estimate(-beta if survival else beta, pf, deviation, lower, upper, samples, reason=reason)
+        counts = len(self.g), int((self.g <= 0).sum())
+        return Estimate(-beta if survival else beta, pf, deviation, lower, upper, *counts, reason=reason)
 
     def _unfinished(self, last: Survey | None) -> Estimate:
         """Without the look around there is no interval, since a verdict might lean on it."""
         reason = f"{self.aim.budget} runs were too few for a surrogate"
         if last is not None and self.looked and last.counts[1] == len(self.g) and last.error <= LOOK_AT:
-            masses, samples = self._saved(final_masses, last, self.seed)
-            if (found := self._result(masses, int(samples), last)).status == Status.OK:
+            (masses,) = self._saved(final_masses, last, self.seed, self.aim.cov)
+            if (found := self._result(masses, last)).status == Status.OK:
                 reason = f"{found.reason}, too few for the tolerance; raise max_evaluations"
                 return replace(found, status=Status.BUDGET_EXHAUSTED, reason=reason)
-        if last is not None and last.masses[0] > FLOOR and not last.survival:
-            reason += f", which so far gives a P_f near {last.masses[0]:.1g}"
-        return Estimate(status=Status.BUDGET_EXHAUSTED, reason=reason + "; raise max_evaluations")
+        pf = float(abs(last.survival - last.masses[0])) if last and last.masses[0] > FLOOR else math.nan
+        reason += " to vouch for any interval; raise max_evaluations"
+        return Estimate(-float(special.ndtri(pf)), pf, status=Status.BUDGET_EXHAUSTED, reason=reason)
+
+
+def _rough(difference: float, distance: float) -> _Declined:
+    return _Declined(
+        f"the margin jumps or is noisy: it differs by {difference:.3g} between two runs that are {distance:.1g} "
+        "deviations apart; print more digits, tighten the solver's tolerance, or use auto"
+    )
 
 
 def _plane(last: Survey, share: float) -> float:

@@ -27,7 +27,7 @@ _REFIT, _SURPRISE = 1.15, 4.0
 #: The latest forecasts, whose misses tell by how much the surrogate overrates itself.
 _REMEMBERED = 10
 _SAMPLES, _CANDIDATES, _DIRECTIONS = 4000, 300, 1000
-_FINAL_COV, _MOST_FINAL_SAMPLES = 0.012, 400_000
+_MOST_FINAL_SAMPLES = 1_000_000
 #: Runs at which the model gave no margin, after which their region is taken as it is.
 MOST_FAILED = 12
 
@@ -127,8 +127,8 @@ def survey(runs: Runs, last: Survey | None, seed: int, batch: int) -> Survey:
     )
 
 
-def final_masses(runs: Runs, last: Survey, seed: int) -> tuple[Floats, int]:
-    """The masses of a survey by many fresh samples, and their number."""
+def final_masses(runs: Runs, last: Survey, seed: int, cov: float) -> Floats:
+    """The masses of a survey by fresh samples, enough for this ``cov``."""
     stream, judge = Stream(seed, "active-final", len(runs.g)), _judge_of(runs, last)
     parts: list[Floats] = []
     while True:
@@ -136,8 +136,8 @@ def final_masses(runs: Runs, last: Survey, seed: int) -> tuple[Floats, int]:
         parts.append(judge.masses(float(last.coherence)))
         masses, samples = np.mean(parts, axis=0), 5 * _SAMPLES * len(parts)
         masses[4] = math.sqrt(masses[4] / len(parts))
-        if masses[4] <= _FINAL_COV * max(masses[0], FLOOR) or samples >= _MOST_FINAL_SAMPLES:
-            return masses, samples
+        if masses[4] <= cov * max(masses[0], FLOOR) or samples >= _MOST_FINAL_SAMPLES:
+            return masses
 
 
 def _judge_of(runs: Runs, last: Survey) -> _Judge:

@@ -23,9 +23,7 @@ class Active(Method):
     extendable: ClassVar[tuple[str, ...]] = ("max_evaluations",)
 
     tolerance: float = Field(0.08, ge=0.01, le=0.5, description="The surrogate's 95% error, as a share of P_f.")
-    batch: Count = Field(
-        BATCH, ge=1, le=128, description="Runs that go to the workers together."
-    )
+    batch: Count = Field(BATCH, ge=1, le=128, description="Runs that go to the workers together.")
     max_evaluations: Count = Field(MOST_RUNS, ge=10, le=3000, description="A cap on the runs that each check adds.")
 
     def estimate(self, problem: "Problem", pool: "Pool", seed: int) -> "list[Estimate]":

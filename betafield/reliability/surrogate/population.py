@@ -1,6 +1,6 @@
 """Weighted points wherever a surrogate may fail, by population Monte Carlo (Cappe et al.).
 
-Points come from unit and narrower normals at a few centres, and wide normals at the origin, which reach every direction.
+Points come from normals at a few centres, and wide normals at the origin, which reach every direction.
 The centres then move to the clusters of the points that matter. Points are rows, in standard normal space.
 """
 

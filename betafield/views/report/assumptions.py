@@ -68,6 +68,8 @@ METHODS = {
     "directional": "Failure is traced along random directions in standard normal space. The 95% interval is from "
     "their scatter.",
     "auto": "A method is chosen for each check, and the note beside the result names it.",
+    "active": "A Kriging surrogate of the margin stands in for the model. The 95% interval covers its estimated error "
+    "and that of sampling it, but no small region of failure that none of the runs pointed to.",
     "exact": "Numerical integration. The bounds are its own estimate of its error.",
 }
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from betafield.analyses.calibrate import calibrate
     from betafield.analyses.sweep import run
     from betafield.store.reader import open_store as open
+    from betafield.store.runs import open_runs
     from betafield.study.loading import load
     from betafield.study.study import Study
     from betafield.views.dashboard.app import dashboard
@@ -25,6 +26,7 @@ _HOMES = {
     "plot": "betafield.views.pictures.gallery:plot",
     "load": "betafield.study.loading:load",
     "open": "betafield.store.reader:open_store",
+    "open_runs": "betafield.store.runs:open_runs",
     "run": "betafield.analyses.sweep:run",
 }
 
@@ -40,6 +42,7 @@ __all__ = [
     "dashboard",
     "load",
     "open",
+    "open_runs",
     "plot",
     "run",
 ]

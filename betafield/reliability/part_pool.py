@@ -17,6 +17,7 @@ class PartPool(Pool):
     def __init__(self, pool: Pool, name: str, pick: Callable[[Any], Any]) -> None:
         super().__init__(pick(pool.subject))
         self.pool, self.name, self.pick = pool, name, pick
+        self.nests = pool.nests
 
     def map(self, task: Callable[[Any, Item], Result], items: Sequence[Item]) -> list[Result]:
         return self.pool.map(functools.partial(_on_part, pick=self.pick, task=task), items)

@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 import betafield
+from betafield.cli.main import execute
+from betafield.models.runs import running_here
 from betafield.reliability.pool import Pool
 from betafield.reliability.results import Status
 from betafield.store import runs as saving
@@ -180,3 +183,34 @@ def test_after_kill_9_only_the_runs_under_way_are_repeated(client, log, tmp_path
     log.unlink()
     xr.testing.assert_identical(resumed, solve(entries, None, client))
     assert set(logged(log)) == made
+
+
+@pytest.mark.slow
+def test_only_the_workers_need_the_program_and_design_shares_their_runs(log, tmp_path):
+    program = tmp_path / "bin" / "solver_of_the_workers"
+    program.parent.mkdir()
+    program.write_text(SOLVER % "")
+    program.chmod(0o700)
+    limits = {"g": {"type": "margin", "margin": "reserve - least"}}
+    entries = coupled(log, model={"run": [program.name, str(log)]}, limits=limits, parameters={"k": 1, "least": 0})
+    study = write_study(tmp_path / "s.json", entries | {"target_beta": 1.5, "confirm": False})
+    with Processes() as processes:
+        _, address = processes.scheduler()
+        processes.worker(address, env={"PATH": f"{program.parent}{os.pathsep}{os.environ['PATH']}"})
+        flags = [str(study), "--allow-commands", "--scheduler", address, "--wait", "120"]
+        assert (execute(["check", *flags]), len(logged(log))) == (0, 1)
+        log.unlink()
+        assert execute(["design", *flags, "--vary", "least", "--between", "0", "1"]) == 0
+    assert (repeats(log), len(logged(log)) > 10) == (0, True)
+
+
+@pytest.mark.slow
+def test_evidence_may_name_a_response(log):
+    evidence = {"test": {"measured": "reserve", "value": 2, "std": 1}}
+    study = betafield.Study(**coupled(log, evidence=evidence, methods={"mc": {"samples": 300}}))
+    with running_here(study.model, True):
+        found = study.methods["mc"].assess(problem := study.problem(), Pool(problem), 1)[0].estimate
+    # The reserve is N(3, 2) before the test, and N(7/3, 2/3) after it.
+    assert found.pf_lower < stats.norm.sf(7 / 3 / (2 / 3) ** 0.5) < found.pf_upper < 0.05
+    with pytest.raises(betafield.StudyError, match=r"evidence.test.*did you mean 'reserve'"):
+        betafield.Study(**coupled(log, evidence={"test": {"holds": "reserv > 1"}}, methods=["mc"])).check()

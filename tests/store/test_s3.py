@@ -12,6 +12,7 @@ import betafield
 from betafield.store import lock
 from betafield.store.place import Place
 from betafield.store.vault import hold
+from tests.command.solvers import coupled, logged, needs_a_shell, solve
 from tests.support import Processes, blocks_saved, exact_beta, r_minus_s, wait_until, write_study
 from tests.views.boards import shown
 
@@ -91,3 +92,14 @@ def test_a_refused_lease_is_judged_by_who_holds_it(bucket, monkeypatch, creator)
     outcome = {"a rival": pytest.raises(betafield.StoreError, match="another run"), "nobody": pytest.raises(OSError)}
     with outcome.get(creator, contextlib.nullcontext()):
         lock._claim(place, path)
+
+
+@pytest.mark.slow
+@needs_a_shell
+def test_runs_are_saved_on_s3(bucket, client, tmp_path):
+    url, log = f"{bucket}/runs.zarr", tmp_path / "runs.log"
+    solve(coupled(log, methods={"mc": {"samples": 4}}), url, client)
+    solve(coupled(log, methods={"mc": {"samples": 4}}, sweep={"k": [1, 2]}), url, client, keep_runs=True)
+    assert betafield.open_runs(url).sizes["run"] == len(logged(log)) == 10
+    solve(coupled(log, methods=[]), url, client, overwrite=True)
+    assert betafield.open_runs(url).sizes["run"] == 1

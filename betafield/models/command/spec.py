@@ -4,7 +4,7 @@ import functools
 import os
 import pkgutil
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -14,6 +14,7 @@ from betafield.formulas.parser import NAME
 from betafield.models.carried import Carried, Files, InnerPath
 from betafield.models.command.marks import Mark, marks_in, plain_template
 from betafield.models.runs import Call, Run, RunSpec
+from betafield.models.spec import LimitSpec
 from betafield.schema import Keyword, Named, Spec
 
 #: The file in a run's folder that takes the program's standard output and error.
@@ -133,6 +134,13 @@ class CommandSpec(RunSpec):
 
     def parameters_read(self) -> Collection[str]:
         return {name for mark in self.marks for name in NAME.findall(mark.formula)}
+
+    @property
+    def gauges(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(self.responses)
+
+    def gauge(self, name: str, at: Mapping[str, Any]) -> LimitSpec | None:
+        return super().gauge(name, at) if name in self.responses else None
 
     def code_digest(self) -> str:
         return self.type  # all of it travels with the study

@@ -35,7 +35,7 @@ class Assessed(Problem):
         super().__init__(self.model.space, len(history.questions))
         self._doubts, self._cautions = doubts, cautions
         self.block_size, self.cautions_move = self.model.block_size, self.model.cautions_move
-        self.costly, self.cost_is_guessed = self.model.costly, self.model.cost_is_guessed
+        self.costly, self.cost_is_guessed, self.noise = self.model.costly, self.model.cost_is_guessed, self.model.noise
         self._own = [history.settings[step].check(limit, step) for limit, step, _ in history.questions]
 
     def __getattr__(self, name: str) -> Any:

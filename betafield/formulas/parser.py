@@ -28,7 +28,7 @@ _SHORTHANDS: dict[str, Callable[..., Formula]] = {
 _ARGUMENTS = {
     **dict.fromkeys(("sqrt", "exp", "log", "ln", "log10", "abs", "sign", "floor", "ceil", "erf"), 1),
     **dict.fromkeys(("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "radians", "degrees"), 1),
-    **{"atan2": 2, "hypot": 0, "min": 0, "max": 0, "where": 3},
+    **{"atan2": 2, "hypot": 0, "min": 0, "max": 0, "where": 3, "buckling_resistance": 3},
 }
 
 

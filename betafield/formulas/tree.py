@@ -26,6 +26,13 @@ def _erf(value: Any) -> Any:
     return scipy.special.erf(value)
 
 
+def _buckling_resistance(squash: Any, euler: Any, imperfection: Any) -> Any:
+    """The buckling curve of EN 1993-1-1. As arithmetic it would name its slenderness seven times, and slow a search."""
+    squared = np.divide(np.maximum(squash, 0), euler)
+    phi = (1 + imperfection * (np.sqrt(squared) - 0.2) + squared) / 2
+    return squash / np.maximum(1, phi + np.sqrt(phi * phi - squared))
+
+
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: functools.reduce(np.add, terms),
     "neg": np.negative,
@@ -53,6 +60,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "cosh": np.cosh,
     "tanh": np.tanh,
     "erf": _erf,
+    "buckling_resistance": _buckling_resistance,
     "floor": np.floor,
     "ceil": np.ceil,
     "abs": np.abs,

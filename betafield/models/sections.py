@@ -31,7 +31,7 @@ _DERIVED = {
     "Np": ("area * yield_stress",),
     "tension": ("Np",),
     "squash": ("Np", "tension"),
-    "compression": ("reduction * squash", "squash"),
+    "compression": ("buckling_resistance(squash, euler, imperfection)", "squash"),
     "Mpy": ("Zy * yield_stress", "Zy / Zz * Mpz"),
     "Mpz": ("Zz * yield_stress",),
     "Tp": ("Zt / sqrt(3) * yield_stress",),
@@ -42,9 +42,6 @@ _DERIVED = {
     "buckling_length": ("1",),
     "least_I": ("min(Iy, Iz)", "Iy", "Iz"),
     "euler": ("pi**2 * least_I / (buckling_length * length)**2 * E",),
-    "slenderness": ("sqrt(max(squash, 0) / euler)",),
-    "phi": ("(1 + imperfection * (slenderness - 0.2) + slenderness**2) / 2",),
-    "reduction": ("min(1, 1 / (phi + sqrt(phi**2 - slenderness**2)))",),
 }
 _CAPACITIES = ("tension", "compression", "Np")
 _MAY_VANISH = (*_CAPACITIES, "Mp", "Mpy", "Mpz", "Tp", "yield_stress", "unit_weight")
@@ -125,8 +122,8 @@ class Kind:
 class Section:
     """The section of one member. Reading a property creates the copies of ``per`` variables that it needs.
 
-    Beside the keys there are ``Me``, ``Mey``, ``Mez`` and ``Te`` (first yield), ``weight`` (a unit length), ``squash``,
-    ``euler`` and ``slenderness``. A plane frame bends about the strong axis, with ``I``, ``Mp`` and ``Me``.
+    Beside the keys there are ``Me``, ``Mey``, ``Mez`` and ``Te`` (first yield), ``weight`` (a unit length), ``squash``
+    and ``euler``. A plane frame bends about the strong axis, with ``I``, ``Mp`` and ``Me``.
     """
 
     kind: Kind

@@ -27,7 +27,7 @@ FRUGAL = Caution(
 def with_cautions(study: Study, stage: str, problem: Problem, estimates: Sequence[Estimate]) -> list[Estimate]:
     """``estimates`` with the cautions at the mean, or for a method at the likely point of failure of each check."""
     if stage == MEAN:
-        found = zip(estimates, mean_cautions(problem), strict=True)
+        found = zip(estimates, mean_cautions(study, problem), strict=True)
         doubts = _text(DOUBT, study.doubts(problem), "input that is allowed but probably not meant, one line each")
         return [replace(one, fields={**one.fields, **doubts, **caution_field(cautions)}) for one, cautions in found]
     frugal = [FRUGAL] if problem.costly and not any(method.converges for method in study.methods.values()) else []
@@ -46,9 +46,9 @@ def with_cautions(study: Study, stage: str, problem: Problem, estimates: Sequenc
     return cautioned
 
 
-def mean_cautions(problem: Problem) -> list[list[Caution]]:
+def mean_cautions(study: Study, problem: Problem) -> list[list[Caution]]:
     """The cautions of each check at the mean values."""
-    return [_cautions(problem, check, problem.space.mean) for check in range(problem.checks)]
+    return [study.cautions() + _cautions(problem, check, problem.space.mean) for check in range(problem.checks)]
 
 
 def caution_line(caution: Caution) -> str:

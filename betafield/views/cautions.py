@@ -44,7 +44,7 @@ def study_warnings(study: Study) -> list[str]:
     for group in study.grid.probes():
         problem = study.problem(group)
         doubts += study.doubts(problem)
-        for check, cautions in enumerate(mean_cautions(problem)):
+        for check, cautions in enumerate(mean_cautions(study, problem)):
             for caution in cautions:
                 limits[caution_line(caution)][study.check_order[check * len(study.limits) // problem.checks]] = None
     return _listed(doubts, {line: _of_limits(list(names)) for line, names in limits.items()})

@@ -4,16 +4,18 @@ MODELS = {
     "truss": (
         "Bars are pin-jointed, and elastic until they yield at a constant force. Displacements are small.",
         "The response depends on the final loads alone: no bar unloads after it has yielded.",
-        "Buckling enters only through a bar's capacity in compression.",
+        "Buckling enters only through a bar's capacity in compression, and a buckled bar keeps its force.",
+        "Springs never yield. Load cases, if there are any, are checked one by one.",
         "A collapse counts as exceeding any allowable displacement.",
     ),
     "frame": (
         "Members are elastic until a section yields as a plastic hinge, which turns without limit and never unloads.",
-        "A force without a capacity never yields. Axial force lowers the plastic moment only where a section has Np.",
+        "A force without a capacity never yields. Axial force lowers the plastic moment only where it has a capacity.",
         "Shear neither deforms a member nor fails it. Torsional and lateral-torsional buckling are not considered.",
         "Displacements are small. P-delta effects and the frame's buckling count only with second_order.",
         "With second_order the frame is as straight as it is drawn, and its first plastic hinge counts as collapse.",
         "A collapse counts as exceeding any allowable displacement.",
+        "A member that reaches the capacity of its buckling curve keeps its force. Springs never yield.",
         "Hinges form at member ends, under point loads, and at equal steps along a distributed load.",
     ),
     "beam": (

@@ -49,7 +49,7 @@ def highs_collapses(mechanisms: Floats, hinges: int, inputs: Floats, maximise: b
 def main() -> None:
     """Print the table."""
     problem = betafield.load(str(files("betafield") / "examples" / "tall_frame.yaml")).problem()
-    inputs, size, generator = problem.analysis.inputs, problem.space.size, np.random.default_rng(1)
+    inputs, size, generator = problem.collapse.analysis.inputs, problem.space.size, np.random.default_rng(1)
     u = generator.standard_normal((size, LP_SAMPLES))
     point = problem.search(SearchRequest(), Pool(problem))[0].modes[0].point
     crude, near = problem.space.to_physical(u), problem.space.to_physical(u + point[:, None])

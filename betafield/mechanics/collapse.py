@@ -6,6 +6,7 @@ grows as theirs does, where that of a general LP solver, or of yielding one memb
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,13 +25,21 @@ _MOST_STEPS = 80
 _LONGEST_COLUMN = 32
 
 
-def collapse(equilibrium: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> tuple[float, Floats]:
-    """The factor for ``lower <= s <= upper``, and the plastic deformations of all mechanisms that have it, added up.
+class Collapse(NamedTuple):
+    """The load ``factor``, the plastic deformations of mechanisms that have it, added up, and the ``forces`` then."""
+
+    factor: float
+    flows: Floats
+    forces: Floats
+
+
+def collapse(equilibrium: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> Collapse:
+    """For ``lower <= s <= upper``. The flows are those of all mechanisms that tie.
 
     A bound may be infinite. The factor is NaN if no solver settles it.
     """
     if not loads.any():
-        return math.inf, np.zeros(len(lower))
+        return Collapse(math.inf, *np.zeros((2, len(lower))))
     sizes = np.fmax(*(np.where(np.isfinite(bound), np.abs(bound), 0.0) for bound in (lower, upper)))
     typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
     sizes, live, unit = np.where(sizes > 0, sizes, typical), np.flatnonzero(upper > lower), np.abs(loads).max()
@@ -38,8 +47,10 @@ def collapse(equilibrium: sparse.csr_array, loads: Floats, lower: Floats, upper:
     matrix, copied = _with_short_columns(matrix)
     problem = matrix, np.pad(loads / unit, (0, matrix.shape[0] - len(loads))), *bounds[:, copied]
     with np.errstate(all="ignore"):
-        factor, motion = _interior_point(*problem) or _simplex(*problem)
-    return float(factor * typical / unit), motion[: len(loads)] @ equilibrium
+        factor, motion, found = _interior_point(*problem) or _simplex(*problem)
+    forces = np.zeros(len(lower))
+    forces[live[copied]] = found
+    return Collapse(float(factor * typical / unit), motion[: len(loads)] @ equilibrium, forces * sizes)
 
 
 def _with_short_columns(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Ints]:
@@ -59,7 +70,7 @@ def _with_short_columns(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Int
 
 def _interior_point(
     matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats
-) -> tuple[float, Floats] | None:
+) -> tuple[float, Floats, Floats] | None:
     """Mehrotra's method. Each bound has a ``reserve`` of force and a plastic ``flow``, whose product goes to zero."""
     bounds = np.concatenate([-lower, upper])
     unit = sparse.eye_array(len(lower), format="csr")
@@ -71,7 +82,7 @@ def _interior_point(
         misfit, unworked, gap = motion @ matrix - flow @ planes, 1 - loads @ motion, reserve @ flow
         errors = gap / factor, np.abs(unbalanced).max(), np.abs(beyond).max(), np.abs(misfit * forces).sum() / factor
         if all(0 <= error <= _CLOSED for error in (*errors, abs(unworked))):
-            return factor, motion
+            return factor, motion, forces
         stiffness = 1 / ((flow / reserve) @ abs(planes) + _LEAST_FLEXIBILITY * flow.max())
         system = (matrix * stiffness) @ matrix.T
         try:
@@ -95,7 +106,7 @@ def _interior_point(
     return None
 
 
-def _simplex(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> tuple[float, Floats]:
+def _simplex(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floats) -> tuple[float, Floats, Floats]:
     """For what has no interior, such as a factor of zero or infinity. In a thread, so that Ctrl-C is answered."""
     from scipy.optimize import linprog
 
@@ -108,5 +119,5 @@ def _simplex(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floa
     thread.shutdown(wait=False)
     found = work.result()
     if found.status:
-        return math.inf if found.status == 3 else math.nan, 0 * loads
-    return abs(found.fun), found.eqlin.marginals
+        return math.inf if found.status == 3 else math.nan, 0 * loads, np.zeros(len(lower))
+    return abs(found.fun), found.eqlin.marginals, found.x[:-1]

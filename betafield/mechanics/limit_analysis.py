@@ -51,10 +51,15 @@ class LimitAnalysis:
             screening.mark_hinges(self.base, self.fields, _packed(samples), Tableau.for_base(self.base), marks)
         return marks
 
-    def solve(self, inputs: Floats) -> tuple[float, Tableau]:
-        """The load factor of one vector of inputs, and the final tableau, which means something if that is finite."""
-        factor, tableau = np.empty(1), Tableau.for_base(self.base)
-        screening.load_factors(self.base, self.fields, _packed(inputs[:, None]), tableau, factor)
+    def solve(self, inputs: Floats, guess: Floats | None = None) -> tuple[float, Tableau]:
+        """The load factor of one vector of inputs, and the final tableau, which means something if that is finite.
+
+        Moments outside the mechanism stay as near as they can to a ``guess`` at those under the loads.
+        """
+        factor, tableau, fields = np.empty(1), Tableau.for_base(self.base), self.fields
+        if guess is not None:
+            fields = fields._replace(centre=guess, response=0 * fields.response)
+        screening.load_factors(self.base, fields, _packed(inputs[:, None]), tableau, factor)
         return float(factor[0]), tableau
 
     def release(self, tableau: Tableau) -> Base:

@@ -1,7 +1,9 @@
-"""The independent mechanisms of a rigid-plastic plane frame: equilibrium by virtual work, without the axial forces.
+"""The independent mechanisms of a rigid-plastic frame: equilibrium by virtual work, in its yield planes alone.
 
-Members do not stretch, so only motions that keep their lengths matter. With hinge moments M, equilibrium on these is
-``rotations @ M = work``. A moment or a rotation is positive if it sags a member that is drawn from left to right.
+A force that enters no plane never yields, so only motions that leave it unstrained matter. With the values q of the
+planes, equilibrium on these is ``rotations @ q = work``. Where only Mz yields, q holds the hinges' moments, and a
+moment or a rotation is positive if it sags a member that is drawn from left to right. Where a section has more planes
+than forces, some mechanisms only say how its planes depend on each other.
 """
 
 from functools import cached_property
@@ -13,44 +15,50 @@ from scipy.sparse.csgraph import connected_components
 from betafield.arrays import Bools, Floats, Ints
 from betafield.errors import StudyError
 from betafield.mechanics.elastic import Equations, factorise
-from betafield.mechanics.members import Members
-from betafield.mechanics.spans import free_moment
+from betafield.mechanics.members import Members, sparse_rows
 
 #: A line of members with a smaller kink, in radians, is straight. Otherwise the rounding of an inclined beam's
 #: coordinates would turn it into an arch, which rigid members make infinitely strong.
 STRAIGHT = 2e-3
 #: Rotations of order one that are smaller than this are round-off.
 ROUND_OFF = 1e-11
+#: What is left of a plane, free of units, after others are taken out of it, counts if it is larger.
+_INDEPENDENT = 1e-9
 #: Members whose lengths tie each other's motion are reduced together, in 500 MB at most; a few at least, to save calls.
 MOST_TIED, _FEW_TIED = 8000, 128
 
 
 class Mechanisms:
-    """``sways`` mechanisms first, then joint rotations, then kinks in spans; ``rotations`` is (mechanisms, hinges).
+    """``sways`` mechanisms first, then joint rotations, then kinks in members; ``rotations`` is (mechanisms, planes).
 
-    A hinge lies ``at`` a fraction of the member that is its ``owner``. Its ``end`` is 0 or 1, or -1 within the span.
-    A member end without a hinge is pinned. A line that turns by less than ``flat`` radians in all counts as straight.
+    Each of ``planes`` (planes, forces) is a moment, as a sum of the forces of the member that is its ``owner``. A kink
+    under ``straight``, or a line that turns by less than ``flat`` in all, counts as straight. Both are in radians.
     """
 
-    def __init__(self, members: Members, owner: Ints, at: Floats, end: Ints, flat: float = 0.0) -> None:
-        self.members, self._owner, self._at, self._inner = members, owner, at, np.flatnonzero(end < 0)
-        self._unit, plain = float(members.lengths.mean()), members.without_units()
-        turns = members.free % 3 == 2
-        #: A free displacement in the user's units, for one that is free of units.
-        self._scale = np.where(turns, 1.0, self._unit)
-        # Elongations of members, and rotations of end hinges, for a unit of each freedom.
-        self._strain, outer = plain.assemble(plain.strains[:, :1]), np.flatnonzero(end >= 0)
-        blocks = plain.strains[owner, 1 + end] * (end >= 0)[:, None]
-        self._turn = plain.assemble(blocks[:, None], owner)
-        self._stiff, self._motions = _unstretched(self._strain, turns, flat)
-        self.sways = self._motions.shape[0] - np.count_nonzero(turns)
-        # A kink's moment is its free moment, and its share of each end's.
-        hinge_at, inner = np.full((len(members.ends), 2), -1), self._inner
-        hinge_at[owner[outer], end[outer]] = outer
-        columns = np.column_stack([inner, hinge_at[owner[inner]]])
-        shares = np.column_stack([np.ones(len(inner)), at[inner] - 1, -at[inner]])[columns >= 0]
-        starts = np.append(0, np.cumsum(np.count_nonzero(columns >= 0, axis=1)))
-        kinks = sparse.csr_array((shares, columns[columns >= 0], starts), shape=(len(inner), len(owner)))
+    def __init__(
+        self, members: Members, planes: Floats, owner: Ints, flat: float = 0.0, straight: float = STRAIGHT
+    ) -> None:
+        self.members, self._unit, self._plain = members, float(members.lengths.mean()), members.without_units()
+        self._turns, count = members.free % members.moving.shape[1] >= members.chords.shape[1], len(planes)
+        #: A free displacement in the user's units, for one that is free of units; and each force, for a moment.
+        self._scale, self._levers = np.where(self._turns, 1.0, self._unit), np.ones(members.forces)
+        self._levers[0], self._tolerances = self._unit, (straight, flat)
+        planes, unit = planes / self._levers, np.eye(members.forces)
+        # The forces that yield are ``inverse @ q[base]``. A member's other planes each make a kink with those.
+        self._base = base = _base_planes(planes, owner, len(members.ends))
+        self._yields = yields = base < count
+        blocks = np.where(yields[:, :, None], np.vstack([planes, unit[0]])[base], unit)
+        self._inverse = np.linalg.inv(blocks) * yields[:, None]
+        turn = np.zeros((count + 1, self._plain.strains.shape[2]))
+        turn[base] = self._inverse.swapaxes(1, 2) @ self._plain.strains
+        #: The flow of each plane, and the strain of each force that never yields, for a unit of each freedom.
+        self._turn = members.assemble(turn[:count, None], owner)
+        self._rigid = ~yields if members.carried is None else members.carried & ~yields
+        self._strain = self._strains(self._rigid)
+        self._stiff, self._motions, self.sways = _unstretched(self._strain, self._turns, *self._tolerances)
+        others = np.setdiff1d(np.arange(count), base)
+        shares = np.column_stack([np.ones(len(others)), -(planes[others, None] @ self._inverse[owner[others]])[:, 0]])
+        kinks = sparse_rows(shares, np.column_stack([others, base[owner[others]]]), count)
         self.rotations = cleaned_sparse(sparse.vstack([self._motions @ self._turn.T, kinks], format="csr"))
 
     @property
@@ -58,51 +66,84 @@ class Mechanisms:
         """B for the forces that count, free of units: it has a free motion if the frame moves without any hinge."""
         return sparse.vstack([self._strain[self._stiff], self._turn], format="csr").T.tocsr()
 
-    def work(self, nodal: sparse.csr_array, free_moments: sparse.csr_array) -> sparse.csr_array:
-        """(mechanisms, cases) for loads on (freedoms, cases) that leave ``free_moments`` at (span hinges, cases)."""
-        nodal = nodal * self._scale[:, None]
-        return cleaned_sparse(
-            sparse.vstack([self._motions @ nodal, free_moments], format="csr"), abs(nodal).sum(axis=0)
-        )
+    @property
+    def storeys(self) -> Floats:
+        """The rotations of the sways that stretch no member, even where members could stretch."""
+        if not self._yields[:, 0].any():
+            return self.rotations[: self.sways].toarray()
+        unstretched = self._strains(self._rigid | (np.arange(self.members.forces) == 0))
+        _, motions, sways = _unstretched(unstretched, self._turns, *self._tolerances)
+        return cleaned((motions[:sways] @ self._turn.T).toarray())
 
-    def displacements(self, rotations: Floats) -> tuple[Floats, Floats]:
-        """The motion of nodes (modes, nodes, 2) and hinges (modes, hinges, 2) for ``rotations`` (modes, hinges)."""
-        members, owner, at, inner = self.members, self._owner, self._at, self._inner
+    def work(self, loads: sparse.csr_array) -> sparse.csr_array:
+        """(mechanisms, cases) for ``loads`` on the freedoms, and then what each case adds to the planes."""
+        size, count = len(self._scale), self.rotations.shape[0]
+        nodal, motions = loads[:size] * self._scale[:, None], self._motions.copy()
+        motions.resize((count, size))
+        return cleaned_sparse(motions @ nodal + self.rotations @ loads[size:], abs(nodal).sum(axis=0))
+
+    def motion(self, rotations: Floats) -> Floats:
+        """How the nodes move, (modes, nodes, axes), for ``rotations`` (modes, planes)."""
         shares = self._compatible.solve(np.zeros((self.rotations.shape[0], len(rotations))), rotations.T)[1]
-        nodal = np.zeros((len(rotations), *members.moving.shape))
-        nodal[:, members.moving] = shares[: self._motions.shape[0]].T @ self._motions * self._scale
-        own = sparse.csr_array((np.ones(len(owner)), (np.arange(len(owner)), owner)), (len(owner), len(members.ends)))
-        sag = (own[inner] @ own.T).tocoo()
-        sag.data = free_moment(at[inner][sag.row], at[sag.col])
-        start, end = (nodal[:, nodes, :2] for nodes in members.ends[owner].T)
-        aside = (rotations[:, inner] @ sag)[:, :, None] * (members.lengths[:, None] * members.across)[owner]
-        moved = start + at[:, None] * (end - start) - aside
-        return cleaned(nodal[:, :, :2], self._unit), cleaned(moved, self._unit)
+        moved = shares[: self._motions.shape[0]].T @ self._motions * self._scale
+        return np.moveaxis(self.members.from_freedoms(moved.T), -1, 0)
 
     def elongations(self, other: "Mechanisms") -> Floats:
         """The most that each member would stretch in a sway of ``other``, which takes more lines to be straight."""
-        return np.ravel(abs(other._motions[: other.sways] @ self._strain.T).max(axis=0).toarray())
+        stretch = self._plain.assemble(self._plain.strains[:, :1])
+        return np.ravel(abs(other._motions[: other.sways] @ stretch.T).max(axis=0).toarray())
 
-    def axial_forces(self, nodal: Floats, moments: Floats) -> Floats:
-        """The least tensions that balance ``nodal`` loads and hinge ``moments``. A slight kink carries nothing."""
-        unbalanced, strain = (nodal * self._scale - moments @ self._turn) / self._unit, self._strain
-        damping = (STRAIGHT / 20) ** 2 * sparse.eye_array(strain.shape[0])
-        forces = factorise(strain @ strain.T + damping).solve(strain @ unbalanced)
-        return cleaned(forces, STRAIGHT / ROUND_OFF * np.abs(nodal).max(initial=0.0))
+    def forces(self, loads: Floats, values: Floats) -> Floats:
+        """(members, forces) for ``values`` of the planes that balance ``loads``, which are as in :meth:`work`.
+
+        Those that never yield are the least that keep the balance. A slight kink carries nothing.
+        """
+        size, strain = len(self._scale), self._strain
+        values = values - loads[size:]
+        forces = (self._inverse @ np.append(values, 0.0)[self._base][:, :, None])[:, :, 0]
+        if strain.shape[0]:
+            damping = (STRAIGHT / 20) ** 2 * sparse.eye_array(strain.shape[0])
+            unbalanced = loads[:size] * self._scale - values @ self._turn
+            rigid = factorise(strain @ strain.T + damping).solve(strain @ unbalanced)
+            forces[self._rigid] = rigid[: np.count_nonzero(self._rigid)]
+        return forces / self._levers
+
+    def _strains(self, chosen: Bools) -> sparse.csr_array:
+        """Of the ``chosen`` (members, forces), and of the springs, which never yield."""
+        return self._plain.with_springs(
+            self._plain.assemble(self._plain.strains[chosen][:, None], np.nonzero(chosen)[0])
+        )
 
     @cached_property
     def _compatible(self) -> Equations:
         return Equations(self.rotations.T.tocsr())
 
 
-def _unstretched(strain: sparse.csr_array, turns: Bools, flat: float) -> tuple[Ints, sparse.csr_array]:
-    """The members whose lengths matter, and motions (sways and then joints, freedoms) that stretch none of them."""
+def _base_planes(planes: Floats, owner: Ints, members: int) -> Ints:
+    """(members, forces): by elimination, a plane for each force that enters any, and otherwise one past the last."""
+    base, left = np.full((members, planes.shape[1]), len(planes)), planes.copy()
+    for force in np.roll(np.arange(planes.shape[1]), -1):  # the axial force last, as it weighs least in a plane
+        sizes = np.abs(left[:, force])
+        order = np.lexsort((-sizes, owner))
+        best = order[np.diff(owner[order], prepend=-1) > 0]
+        best = best[sizes[best] > _INDEPENDENT]
+        base[owner[best], force] = best
+        leads = np.zeros((members, planes.shape[1]))
+        leads[owner[best]] = left[best] / left[best, force, None]
+        left -= left[:, [force]] * leads[owner]
+    return base
+
+
+def _unstretched(
+    strain: sparse.csr_array, turns: Bools, straight: float, flat: float
+) -> tuple[Ints, sparse.csr_array, int]:
+    """The rows that matter, motions (sways and then joints, freedoms) that strain none, and the number of sways."""
     count, size = strain.shape
     batch = np.zeros(count, np.int64)
     if count > _FEW_TIED:  # in a regular frame, each floor and each line of columns stands alone
         groups = connected_components(abs(strain) @ abs(strain).T, directed=False)[1]
         batch = (np.cumsum(np.bincount(groups)) // _FEW_TIED)[groups]
-    stiff, tied, entries = [], [], []
+    stiff, tied, entries = [batch[:0]], [batch[:0]], []
     for rows in (np.flatnonzero(batch == number) for number in np.unique(batch)):
         if len(rows) > MOST_TIED:
             cause = f"{len(rows):,} members hold each other in place, and the limit is {MOST_TIED:,}"
@@ -111,7 +152,7 @@ def _unstretched(strain: sparse.csr_array, turns: Bools, flat: float) -> tuple[I
         columns = np.unique(part.indices)
         block = np.zeros((len(rows), len(columns)))
         block[np.repeat(np.arange(len(rows)), np.diff(part.indptr)), columns.searchsorted(part.indices)] = part.data
-        reduced, kept, pivots = row_reduce(block, STRAIGHT, flat)
+        reduced, kept, pivots = row_reduce(block, straight, flat)
         reduced[:, pivots] = 0.0
         follower, leader = np.nonzero(reduced)
         stiff.append(rows[kept])
@@ -121,7 +162,8 @@ def _unstretched(strain: sparse.csr_array, turns: Bools, flat: float) -> tuple[I
     loose, number = loose[np.argsort(turns[loose], kind="stable")], np.zeros(size, np.int64)
     number[loose] = np.arange(len(loose))
     leaders, followers, shares = map(np.concatenate, zip(*entries, (loose, loose, np.ones(len(loose))), strict=True))
-    return np.concatenate(stiff), sparse.csr_array((shares, (number[leaders], followers)), shape=(len(loose), size))
+    motions = sparse.csr_array((shares, (number[leaders], followers)), shape=(len(loose), size))
+    return np.concatenate(stiff), motions, int(np.count_nonzero(~turns[loose]))
 
 
 def row_reduce(matrix: Floats, tolerance: float, least_sum: float = 0.0) -> tuple[Floats, Ints, Ints]:

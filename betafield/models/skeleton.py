@@ -97,13 +97,6 @@ class Skeleton:
                 key = f"model.springs.{self.nodes[node]}.{self.axes[axis]}"
                 raise StudyError(key, f"expected a positive stiffness at the mean values, got {value:g}")
 
-    def refuse_unusual_supports(self) -> None:
-        """For a model whose mechanics have only rigid supports along the axes."""
-        if self.springs:
-            raise StudyError("model.springs", "this model takes no springs")
-        if self.angles is not None:
-            raise StudyError("model.supports", "this model takes no inclined supports")
-
     @cached_property
     def _node_index(self) -> dict[str, int]:
         return {name: at for at, name in enumerate(self.nodes)}

@@ -23,14 +23,14 @@ LOADS = [{"node": "B", "fx": "H"}, {"member": "top", "at": 0.5, "fy": "-V"}]
 
 
 def local_betas(problem, within):
-    found = local_search(problem.analysis, Pool(problem), within, 500)
+    found = local_search(problem.collapse.analysis, Pool(problem.collapse), within, 500)
     listed = Catalogue.merged([found.catalogue], within)
     assert found.finished
     return listed.beta[listed.distinct()]
 
 
 def enumerated(problem, within, cutoff=math.inf):
-    return enumeration.enumerate_all(Pool(problem), problem.frame.choices, cutoff, within, 5000)
+    return enumeration.enumerate_all(Pool(problem.collapse), problem.frame.choices, cutoff, within, 5000)
 
 
 def test_the_local_search_and_enumeration_each_find_the_whole_of_table_2():

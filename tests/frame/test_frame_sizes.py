@@ -5,7 +5,7 @@ import pytest
 
 from betafield.errors import StudyError
 from betafield.mechanics import collapse, mechanisms
-from betafield.models.frame import problem as frame_problem
+from betafield.models.frame import collapse as frame_problem
 from betafield.models.frame import reading, statics
 from tests.frame.frames import beam, build, draw, normal, plain_load_factors, random_frame, safety_factor, search
 

@@ -197,6 +197,14 @@ class Analysis:
         yielded = 1.0 * (pulled & (state.upper > 0)) - (pushed & (state.lower < 0))
         return Deformed(forces * yielding.root, yielded, self.structure.members.from_freedoms(moved), factor)
 
+    def unyielded(self, values: Floats) -> Deformed | None:
+        """The elastic state with these input values, whatever the capacities."""
+        if not self.is_sound(values):
+            return None
+        influence = self.influence_at(values)
+        forces, moved = influence.yielding.respond(influence.loads @ values[self.inputs.loads])
+        return Deformed(forces * influence.yielding.root, 0 * forces, self.structure.members.from_freedoms(moved), 1.0)
+
     def _influence(self, values: Floats) -> Influence:
         structure, inputs, freedoms = self.structure, self.inputs, len(self.structure.members.free)
         shape, ratios, planes = structure.shape(values[None, inputs.geometry]), values[inputs.ratios], None

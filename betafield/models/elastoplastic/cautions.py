@@ -3,7 +3,7 @@
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.models.elastoplastic.analysis import Analysis, Deformed
+from betafield.models.elastoplastic.analysis import Analysis
 from betafield.reliability.results import Caution
 
 #: A capacity under this share of its mean is zero, to the accuracy of a design point.
@@ -23,13 +23,13 @@ def spent(analysis: Analysis, values: Floats) -> list[Caution]:
     return [Caution(f"the capacity of section '{section}' {text}", unsafe=False) for section in named]
 
 
-def wrong_way(analysis: Analysis, check: int, values: Floats, state: Deformed) -> list[Caution]:
+def wrong_way(analysis: Analysis, check: int, values: Floats, displacements: Floats) -> list[Caution]:
     """A displacement limit whose node moves more than it allows, but the other way."""
     structure, inputs = analysis.structure, analysis.inputs
     if (gauge := structure.criteria[check].gauge) is None:
         return []
     direction = values[inputs.directions].reshape(len(structure.gauges), -1)[structure.gauges.index(gauge)]
-    moved = sum(sign * state.displacements[node, : len(direction)] for node, sign in gauge.nodes.items())
+    moved = sum(sign * displacements[node, : len(direction)] for node, sign in gauge.nodes.items())
     if not -np.dot(moved, direction) > values[inputs.allowables][check] > 0:
         return []
     text = (

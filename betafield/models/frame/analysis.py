@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from betafield.arrays import Floats
+from betafield.arrays import Floats, Ints
 from betafield.mechanics.limit_analysis import LimitAnalysis
 from betafield.mechanics.neighbours import localised
 from betafield.models.frame.inputs import Inputs
@@ -30,8 +30,9 @@ class Analysis:
     @cached_property
     def elementary(self) -> Floats:
         """The textbook's independent mechanisms: storey sways, joint rotations and beam mechanisms."""
-        rotations, sways = self.inputs.mechanisms[:, : self.hinges], self.statics.mechanisms.sways
-        return self.limit.with_work(np.vstack([localised(rotations[:sways]), rotations[sways:]]))
+        mechanisms = self.statics.mechanisms
+        others = self.inputs.mechanisms[mechanisms.sways :, : self.hinges]
+        return self.limit.with_work(np.vstack([localised(mechanisms.storeys), others]))
 
     def ranking(self, cutoff: float) -> Ranking:
         """The quick estimate that suits betas of up to ``cutoff``."""
@@ -44,7 +45,16 @@ class Analysis:
         """``mechanisms`` with their design points, which are exact up to a beta of ``cutoff``."""
         rotations = mechanisms[:, : self.hinges]
         solved = design_points(self.inputs, mechanisms, cutoff)
-        return Catalogue(mechanisms, *solved, signatures(rotations), signatures(rotations, self._families))
+        return Catalogue(mechanisms, *solved, signatures(rotations), self._family(rotations))
+
+    def _family(self, flows: Floats) -> Ints:
+        """Mechanisms are of one family if the same hinges turn the same way, whichever of their planes flow."""
+        if self.statics.structure.bends_only:
+            return signatures(flows, self._families)
+        turns = self.statics.turns(flows)
+        turns[:, 0] *= ~turns[:, 1:].any(axis=1)
+        groups = self._families + len(self._families) * np.arange(4)[:, None]
+        return signatures(turns.reshape(len(flows), groups.size), groups.ravel())
 
 
 class Posed(Protocol):

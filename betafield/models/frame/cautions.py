@@ -1,22 +1,31 @@
-"""Where a frame leaves the theory of rigid-plastic bending."""
+"""Where a frame leaves the theory of plastic hinges."""
 
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.mechanics.limit_analysis import LimitAnalysis, elastic_moments
-from betafield.models.frame.statics import FEW_HINGES, Frame, Statics
+from betafield.mechanics.limit_analysis import LimitAnalysis
+from betafield.mechanics.mechanisms import STRAIGHT
+from betafield.models.frame.hinged import Hinged
+from betafield.models.frame.statics import FEW_HINGES, FLAT, Frame, Statics
 from betafield.reliability.results import Caution
 
-#: A line of members that turns by less than this in all, in radians, is too flat for an arch: its rise is under 1/40
-#: of its span, so that it shortens and snaps through, which rigid members cannot do.
-_FLAT = 0.1
 #: A load factor that may be too high by this share is worth a caution. The default divisions give 0.005.
 _NOTABLE = 0.025
+#: A torque under this share of Tp takes less than a twentieth off the plastic moment of a tube.
+_SLIGHT_TORQUE = 0.3
+#: A capacity under this share of its mean is zero, to the accuracy of a design point.
+_SPENT = 1e-6
+_UNCHECKED = {
+    0: ("axial force", "Np", "squashing, buckling and the loss of Mp"),
+    5: ("torque", "Tp", "torsion"),
+}
 
 
 def lasting_cautions(frame: Frame) -> list[Caution]:
     """Those that follow from the drawing and the mean loads."""
-    cautions = [*_flat_arch(frame), *_axial_force(frame)]
+    if not any(kind.has("Mp") or kind.has("compression") for kind in frame.layout.sections.kinds.values()):
+        return []
+    cautions = [*_flat_arch(frame), *_unchecked(frame), *_torque_with_bending(frame)]
     if frame.discretisation_error > _NOTABLE:
         text = f"with {frame.layout.divisions} divisions a span hinge may stand far from the peak moment"
         cautions.append(Caution(f"{text}, which overstates the strength; raise model.divisions"))
@@ -25,8 +34,11 @@ def lasting_cautions(frame: Frame) -> list[Caution]:
 
 def _flat_arch(frame: Frame) -> list[Caution]:
     """Compare the strength under each load alone with that of the frame whose slight kinks count as straight."""
-    drawn, straight = frame.statics, Statics(frame.layout, frame.statics.values, _FLAT)
-    if straight.mechanisms.sways == drawn.mechanisms.sways:
+    drawn, mean = frame.statics, frame.space.mean
+    if frame.rigid.factors[:, 0].any():  # an arch would draw on all of Np, which overstates it as much
+        drawn = Statics(frame, mean, structure=Hinged(frame.layout, frame.space, frame.points, rigid=True, axial=False))
+    straight = Statics(frame, mean, FLAT, drawn.structure)
+    if straight.mechanisms.sways <= drawn.mechanisms.sways:
         return []
     if (_factors(straight, frame) >= (1 - _NOTABLE) * _factors(drawn, frame)).all():
         return []
@@ -43,10 +55,10 @@ def _factors(statics: Statics, frame: Frame) -> Floats:
 
     It is zero if the frame moves without a hinge.
     """
-    capacities, loads = frame.mean_capacities, statics.work.shape[1]
-    if len(capacities) > FEW_HINGES:
+    bounds, loads = statics.structure.bounds(frame.space.mean), statics.work.shape[1]
+    if len(capacities := bounds[0]) > FEW_HINGES:
         scatter = np.random.default_rng(0).standard_normal(loads)
-        return np.array([statics.collapse(capacities, case)[0] for case in (frame.mean_loads, scatter)])
+        return np.array([statics.collapse(bounds, case).factor for case in (frame.mean_loads, scatter)])
     try:
         limit = LimitAnalysis(
             np.hstack([statics.mechanisms.rotations.toarray(), statics.work.toarray()]), capacities.size
@@ -56,26 +68,48 @@ def _factors(statics: Statics, frame: Frame) -> Floats:
     return limit.load_factors(np.vstack([np.tile(capacities[:, None], loads), np.eye(loads)]))
 
 
-def _axial_force(frame: Frame) -> list[Caution]:
-    statics, moments = frame.statics, np.zeros(len(frame.layout.hinges))
-    if statics.mechanisms.rotations.nnz:
-        equations, root = elastic_moments(statics.mechanisms.rotations, frame.mean_capacities)
-        moments = root * equations.solve(statics.work @ frame.mean_loads)[0]
-    forces = statics.mechanisms.axial_forces(statics.unit_loads[0] @ frame.mean_loads, moments)
-    member = int(np.argmax(np.abs(forces) >= (1 - 1e-6) * np.abs(forces).max()))
-    if not forces[member]:
+def _unchecked(frame: Frame) -> list[Caution]:
+    """The largest axial force, and the largest torque, among the members that have no capacity for it."""
+    statics, rigid, found = frame.statics, frame.rigid, []
+    for force, (name, key, matter) in _UNCHECKED.items():
+        checked = np.bincount(rigid.plane_owners, rigid.factors[:, min(force, 3)] != 0, len(statics.members.ends)) > 0
+        if force >= statics.members.forces or (checked | ~frame.layout.carried[:, force]).all():
+            continue
+        forces = np.where(checked, 0.0, statics.forces(statics.elastic_field)[:, force])
+        loads = (statics.unit_loads @ frame.mean_loads)[: len(statics.members.free)]
+        member = int(np.argmax(np.abs(forces) >= (1 - 1e-6) * np.abs(forces).max()))
+        if abs(forces[member]) > STRAIGHT * np.abs(loads).max(initial=0.0) * (rigid.lever if force else 1.0):
+            way = "" if force else "tension " if forces[member] > 0 else "compression "
+            text = (
+                f"the largest {name} at the mean loads is about {float(f'{abs(forces[member]):.3g}'):g} "
+                f"({way}in {frame.layout.skeleton.members[member]}) and was not checked, as its section has no {key}; "
+                f"give it {key}, or check {matter} separately"
+            )
+            found.append(Caution(text, unsafe=False))
+    return found
+
+
+def _torque_with_bending(frame: Frame) -> list[Caution]:
+    """A hinge of the mean mechanism that also carries a notable torque."""
+    rigid, statics = frame.rigid, frame.statics
+    twisted = rigid.factors[:, 3] != 0
+    if not twisted.any() or not np.isfinite(frame.safety_factor):
         return []
+    _, flows, field = statics.own_collapse
+    torqued = rigid.plane_owners[twisted & (np.abs(field) > _SLIGHT_TORQUE * frame.mean_bounds[0])]
+    both = np.intersect1d(torqued, rigid.plane_owners[~twisted & (flows != 0)])
     text = (
-        f"the largest axial force at the mean loads is about {float(f'{abs(forces[member]):.3g}'):g} "
-        f"({'tension' if forces[member] > 0 else 'compression'} in {frame.layout.skeleton.members[member]}) and was "
-        "not checked, as the sections have no axial capacity; check squashing, buckling and the loss of Mp separately"
+        "hinges while it carries a torque, and the two are taken not to weaken each other; to allow for that, lower "
+        "Mp and Tp so that a section can carry both at once"
     )
-    return [Caution(text, unsafe=False)]
+    return [Caution(f"member {frame.layout.skeleton.members[member]} {text}", unsafe=False) for member in both[:1]]
 
 
 def spent_hinges(frame: Frame, x: Floats) -> list[Caution]:
-    """A plastic moment whose distribution runs out at ``x``."""
-    spent = np.flatnonzero(frame.capacities(x) <= 1e-6 * frame.mean_capacities)
-    sections = dict.fromkeys(frame.layout.skeleton.sections[member] for member in frame.layout.owners[spent])
-    text = "falls to zero at a likely point of failure, where it counts as a pin; check its distribution's lower tail"
-    return [Caution(f"Mp of section {section} {text}", unsafe=False) for section in sections]
+    """A capacity whose distribution runs out at ``x``."""
+    rigid, mean = frame.rigid, frame.mean_bounds.min(axis=0)
+    spent = np.flatnonzero(rigid.bounds(x).min(axis=0) <= _SPENT * mean)
+    sections = dict.fromkeys(frame.layout.skeleton.sections[member] for member in rigid.plane_owners[spent])
+    what, then = ("Mp", "counts as a pin") if rigid.bends_only else ("a capacity", "carries nothing")
+    text = f"falls to zero at a likely point of failure, where it {then}; check its distribution's lower tail"
+    return [Caution(f"{what} of section {section} {text}", unsafe=False) for section in sections]

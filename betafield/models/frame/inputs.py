@@ -1,7 +1,7 @@
-"""The random inputs of limit analysis: the plastic moments, followed by the distinct terms of the loads.
+"""The random inputs of limit analysis: the bounds of the yield planes, followed by the distinct terms of the loads.
 
-A mechanism is a vector over the same entries: its hinge rotations, and then the work of a unit of each term. Its margin
-is ``sum(Mp * |rotation|) - sum(term * work)``.
+A mechanism is a vector over the same entries: the flows of its planes, and then the work of a unit of each term. Its
+margin is ``sum(bound * |flow|) - sum(term * work)``. Where only bending yields, those are Mp and the hinges' rotations.
 """
 
 from collections import defaultdict
@@ -14,6 +14,7 @@ import scipy.sparse
 from betafield.arrays import Floats
 from betafield.formulas.tree import Formula, number, symbol
 from betafield.mechanics.mechanisms import cleaned
+from betafield.models.elastoplastic.structure import ONE
 from betafield.models.frame.statics import Statics
 from betafield.reliability.variables.space import RandomSpace
 
@@ -29,9 +30,9 @@ class Inputs:
         work = cleaned(statics.work @ mix, abs(statics.work) @ np.abs(mix))
         sizes = np.abs(work).max(axis=0, initial=0.0)
         acting = np.flatnonzero(sizes)
-        self.space, self.hinges = space, len(layout.hinges)
+        self.space, self.hinges = space, len(statics.structure.planes)
         self.mechanisms = np.hstack([statics.mechanisms.rotations.toarray(), work[:, acting] / sizes[acting]])
-        self.formulas = [hinge.capacity for hinge in layout.hinges] + [terms[term] for term in acting]
+        self.formulas = [plane.upper or ONE for plane in statics.structure.planes] + [terms[term] for term in acting]
         self.scale = np.concatenate([np.ones(self.hinges), sizes[acting]])
         self._column = {name: at for at, name in enumerate(space.names)}
         self._offset = np.zeros(len(self.formulas))

@@ -1,33 +1,25 @@
-"""A frame as a reliability problem. Every check is collapse: a load factor of at most one."""
+"""A frame of first order as a reliability problem. Each type of limit is one part of it, on its own yield planes."""
 
-import math
-from collections.abc import Iterator
-from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from betafield.arrays import Bools, Floats
-from betafield.errors import StudyError
-from betafield.models.doubts import doubts
+from betafield.arrays import Floats
+from betafield.models.elastoplastic.problem import ElastoplasticProblem
+from betafield.models.frame.collapse import CollapseProblem
 from betafield.models.frame.elastic.problem import ElasticProblem, stays_elastic
+from betafield.models.frame.hinged import Hinged
+from betafield.models.frame.planes import FIRST_YIELD, PLASTIC
 from betafield.models.frame.statics import Frame
-from betafield.models.frame.structure import LineLoad
-from betafield.reliability.pool import Pool, Tally
-from betafield.reliability.problem import CHUNK_VALUES, Problem, SearchRequest
-from betafield.reliability.results import Caution, Field, Fields, Search
+from betafield.models.parts import InParts
+from betafield.models.state import State
+from betafield.models.structure_problem import StructureProblem
+from betafield.reliability.problem import Problem
+from betafield.reliability.results import Caution, Field, Fields
 
 if TYPE_CHECKING:
-    from betafield.models.frame.analysis import Analysis
     from betafield.models.frame.samples import OneByOne, Together
-
-#: The most choices of locked sections that enumeration takes on.
-MOST_CHOICES = 10**10
-#: Collapses in each block whose hinges are counted. They are the first, which makes them a fair sample.
-EXAMINED = 256
-#: Each dense table of so many possible hinges takes up to 200 MB. A larger frame solves each sample sparsely.
-MOST_TABULATED = 5000
 
 
 def pose(frame: Frame) -> Problem:
@@ -35,101 +27,69 @@ def pose(frame: Frame) -> Problem:
     return ElasticProblem(frame) if stays_elastic(frame) else FrameProblem(frame)
 
 
-class FrameProblem(Problem):
+class FrameProblem(InParts, StructureProblem):
     """For drawing, at the mean values: the ``frame``, its ``skeleton`` and ``points``, and the names of ``hinges``."""
 
     def __init__(self, frame: Frame) -> None:
-        super().__init__(frame.space, frame.checks)
-        self.frame, self.skeleton, self.points, self.hinges = (
-            frame,
-            frame.layout.skeleton,
-            frame.points,
-            frame.layout.names,
-        )
-        self._one_by_one = frame.random_geometry or len(self.hinges) > MOST_TABULATED
-        self.block_size = 128 if frame.random_geometry else 1 << max(10, min(16, 21 - len(self.hinges).bit_length()))
-        if len(self.hinges) > MOST_TABULATED:
-            self.block_size = 8
+        layout = frame.layout
+        super().__init__(frame.space, [criterion.kind for criterion in layout.criteria], layout.sections, frame.points)
+        self.frame, self.hinges = frame, layout.names
+        kinds = {kind: [at for at, limit in enumerate(self.limits) if limit == kind] for kind in self.limits}
+        self.divide([(self._part(kind, checks), checks) for kind, checks in kinds.items()])
+
+    def _part(self, kind: str, checks: list[int]) -> Problem:
+        if kind == "collapse":
+            return self.collapse
+        layout, names = self.frame.layout, FIRST_YIELD if kind == "first_yield" else PLASTIC
+        criteria = [layout.criteria[check] for check in checks]
+        return ElastoplasticProblem(Hinged(layout, self.space, self.points, criteria, rigid=False, names=names))
 
     @cached_property
-    def analysis(self) -> "Analysis":
-        """The dense tables of the mean geometry."""
-        from betafield.models.frame.analysis import Analysis
+    def collapse(self) -> CollapseProblem:
+        """The part for the checks on collapse, which does not depend on stiffness."""
+        return CollapseProblem(self.frame, self.limits.count("collapse"))
 
-        return Analysis(self.frame.statics, self.space)
-
-    @cached_property
+    @property
     def solver(self) -> "OneByOne | Together":
-        """What solves samples."""
-        from betafield.models.frame.samples import OneByOne, Together
+        """What gives the collapse load factors and the hinges of samples."""
+        return self.collapse.solver
 
-        return OneByOne(self.frame) if self._one_by_one else Together(self.analysis)
-
-    def margins(self, x: Floats) -> Floats:
-        """1 - 1 / (collapse load factor): the share of the frame's strength that is unused."""
-        factors = np.concatenate([self.solver.load_factors(part) for part in self._chunks(x)])
-        margins = 1 - 1 / np.maximum(factors, 1e-9)
-        return np.tile(np.where(np.abs(margins) <= 1e-12, 0.0, margins), (self.checks, 1))
-
-    def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
-        failed, undefined = zip(*map(self.solver.classify, self._chunks(x)), strict=True)
-        return np.concatenate(failed), np.concatenate(undefined)
-
-    def count(self, seed: int, block: int, samples: int) -> Tally:
-        from betafield.reliability.sampling.streams import Stream
-
-        stream, hinged = Stream(seed, "mc", block), np.zeros(len(self.hinges), np.int64)
-        failures = undefined = 0
-        for start in range(0, samples, self._chunk):
-            x = self.space.to_physical(stream.normals(self.space.size, min(self._chunk, samples - start)))
-            failed, unknown = self.solver.classify(x)
-            if failures < EXAMINED and failed.any():
-                hinged += np.count_nonzero(self.solver.hinged(x[:, np.flatnonzero(failed)[: EXAMINED - failures]]), 0)
-            failures, undefined = failures + int(failed.sum()), undefined + int(unknown.sum())
-        counts = {"failures": failures, "undefined": undefined, "examined": min(failures, EXAMINED)}
-        return {"hinged": hinged} | {name: np.full(self.checks, value, np.int64) for name, value in counts.items()}
-
-    def sampled_fields(self, check: int, tally: Tally, samples: int) -> Fields:
-        examined = int(tally["examined"][check])
-        shares = tally["hinged"] / (examined or math.nan)
-        text = "chance that the section hinges, given collapse"
-        return {
-            "hinge_probability": Field(shares, text, ("hinge",), {"hinge": self.hinges}),
-            "collapses_examined": Field(examined, "the number of sampled collapses behind hinge_probability"),
-        }
-
-    def search(self, request: SearchRequest, pool: Pool) -> list[Search]:
-        from betafield.models.frame.modes.search import search_modes
-
-        self.check_search(request)
-        return [
-            search_modes(self, self.frame, None if self._one_by_one else self.analysis, request, pool)
-        ] * self.checks
-
-    def check_search(self, request: SearchRequest) -> None:
-        if request.search != "exhaustive":
-            return
-        if self.frame.random_geometry:
-            raise StudyError("search", "with random coordinates or load positions there is no fixed list of mechanisms")
-        if (choices := self.frame.choices) > MOST_CHOICES:
-            count = f"{choices:,}" if choices < 10**15 else f"{Decimal(choices):.2e}"
-            cause = f"this frame has up to {count} mechanisms, and enumeration stops at {MOST_CHOICES:,}"
-            raise StudyError("search", cause + "; use the default search")
+    def state(self, check: int, x: Floats) -> State | None:
+        part, at = self.part_of(check)
+        if not (isinstance(part, ElastoplasticProblem) and isinstance(structure := part.structure, Hinged)):
+            statics = self.frame.at(x)
+            return statics and statics.state()
+        gauge, analysis = structure.criteria[at].gauge, part.analysis
+        values = analysis.inputs.at(x)
+        found = analysis.deformed(values, structure.gauges.index(gauge)) if gauge else analysis.unyielded(values)
+        if found is None or not found.factor > 0:
+            return None
+        return structure.state(x, found.forces / found.factor, found.displacements)
 
     def mean_fields(self) -> list[Fields]:
         fields = {"safety_factor": Field(self.frame.safety_factor, "the collapse load factor at the mean values")}
-        if any(isinstance(load, LineLoad) for load in self.frame.layout.loads):
+        if self.hinges and self.frame.rigid.spanning.spread.any():
             text = "the most by which safety_factor is too high, as a fraction, because span hinges have fixed places"
             fields["discretisation_error"] = Field(self.frame.discretisation_error, text)
-        return [fields] * self.checks
-
-    def doubts(self) -> list[str]:
-        return doubts(self.skeleton, self.points)
+        by_parts = self.in_order([part.mean_fields() for part in self.parts])
+        return [{**fields, **own, **forces} for own, forces in zip(by_parts, super().mean_fields(), strict=True)]
 
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.frame.cautions import spent_hinges
 
-        return [*self._lasting_cautions, *spent_hinges(self.frame, x)]
+        (part, at), found = self.part_of(check), [*self._lasting_cautions, *super().cautions(check, x)]
+        if self.frame.layout.rigidities is not None:
+            from betafield.models.frame.elastic.cautions import first_order_cautions
+
+            found += first_order_cautions(self.frame, check, x)
+        if not isinstance(part, ElastoplasticProblem):
+            return found + spent_hinges(self.frame, x)
+        from betafield.models.elastoplastic.cautions import spent, wrong_way
+
+        analysis, values = part.analysis, part.analysis.inputs.at(x)
+        if np.array_equal(x, self.space.mean) and (state := self.mean_state(check)) and state.displacements is not None:
+            found += wrong_way(analysis, at, values, state.displacements)
+        return found + spent(analysis, values)
 
     @cached_property
     def _lasting_cautions(self) -> list[Caution]:
@@ -138,20 +98,10 @@ class FrameProblem(Problem):
         return lasting_cautions(self.frame)
 
     def describe(self) -> dict[str, str]:
-        mechanisms = self.frame.statics.mechanisms.rotations.shape[0]
-        sizes = {
-            "nodes": len(self.points),
-            "members": len(self.skeleton.members),
-            "possible hinges": len(self.hinges),
-            "independent mechanisms": mechanisms,
-            "redundancy": len(self.hinges) - mechanisms,
-        }
+        sizes: dict[str, object] = {"nodes": len(self.points), "members": len(self.skeleton.members)}
+        if self.hinges:
+            planes, mechanisms = len(self.frame.rigid.planes), self.frame.statics.mechanisms.rotations.shape[0]
+            sizes["possible hinges"] = len(self.hinges)
+            sizes |= {"independent mechanisms": mechanisms} if self.frame.rigid.bends_only else {"yield planes": planes}
+            sizes["redundancy"] = planes - mechanisms
         return {name: str(size) for name, size in sizes.items()}
-
-    @property
-    def _chunk(self) -> int:
-        # Rows whose length is a power of two would all fall in the same sets of the cache.
-        return max(256, min(8192, CHUNK_VALUES // max(self.space.size, len(self.hinges), 1))) // 16 * 16 + 8
-
-    def _chunks(self, x: Floats) -> Iterator[Floats]:
-        return (x[:, start : start + self._chunk] for start in range(0, max(x.shape[1], 1), self._chunk))

@@ -50,19 +50,9 @@ def read(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Frame:
     if layout.second_order or not layout.hinges:
         refuse_mechanism(members.without_units().equilibrium, freedoms)
     else:
-        _refuse_unsolved(layout)
         refuse_mechanism(frame.statics.mechanisms.equilibrium, freedoms)
     check_displacements(layout.criteria, skeleton, space)
     return frame
-
-
-def _refuse_unsolved(layout: Layout) -> None:
-    """What the solvers do not take."""
-    layout.skeleton.refuse_unusual_supports()
-    bending_only = all(kind.has("Mp") and not kind.has("compression") for kind in layout.sections.kinds.values())
-    collapse_only = all(criterion.kind == "collapse" for criterion in layout.criteria)
-    if layout.skeleton.dimensions == 3 or layout.second_order or not (bending_only and collapse_only):
-        raise StudyError("model", "only the collapse of a plane frame that yields in bending is solved")
 
 
 def _layout(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Layout:

@@ -1,20 +1,25 @@
 """Samples of the variables, (variables, samples), to load factors, verdicts and hinges."""
 
 import contextlib
+import math
 
 import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.mechanics.screening import COLLAPSED, LIMIT, UNDEFINED
+from betafield.models.elastoplastic.problem import UNBREAKABLE, ElastoplasticProblem
 from betafield.models.frame.analysis import Analysis
-from betafield.models.frame.statics import Frame, Statics
+from betafield.models.frame.statics import Frame
+
+#: For a verdict, no load factor is sought above this.
+_SURELY_SAFE = 1.001
 
 
 class Together:
     """All samples share one set of dense tables, and compiled code."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self._inputs, self._limit = analysis.inputs, analysis.limit
+        self._inputs, self._limit, self._structure = analysis.inputs, analysis.limit, analysis.statics.structure
 
     def load_factors(self, x: Floats) -> Floats:
         """The collapse load factors; NaN where undefined."""
@@ -27,36 +32,48 @@ class Together:
 
     def hinged(self, x: Floats) -> Floats:
         """(samples, hinges): 1 where a section turns in a governing mechanism."""
-        return self._limit.hinged(self._inputs(x))
+        return 1.0 * (self._structure.by_hinge(self._limit.hinged(self._inputs(x))) > 0)
 
 
 class OneByOne:
-    """The same where coordinates or load positions are random, or the frame is too large for those tables."""
+    """The same where each sample has its own equations, or the frame is too large for those tables.
 
-    def __init__(self, frame: Frame) -> None:
-        self._frame = frame
+    The ``compiled`` elastoplastic solver takes what it can. The rest is left to each sample's own statics.
+    """
 
-    def load_factors(self, x: Floats) -> Floats:
-        """The collapse load factors."""
-        return np.array([self._solve(point)[0] for point in x.T])
+    def __init__(self, frame: Frame, compiled: ElastoplasticProblem | None) -> None:
+        self._frame, self._compiled = frame, compiled
+
+    def load_factors(self, x: Floats, ceiling: float = UNBREAKABLE) -> Floats:
+        """The collapse load factors; one above the ``ceiling`` may be given as infinite."""
+        factors = np.full(x.shape[1], np.nan)
+        if self._compiled:
+            analysis = self._compiled.analysis
+            factors = analysis.solver.load_factors(analysis.inputs.features(x), np.full(len(factors), ceiling))
+            factors[factors >= ceiling] = np.inf
+        for at in np.flatnonzero(np.isnan(factors)):
+            factors[at] = self._solve(x[:, at])
+        return factors
 
     def classify(self, x: Floats) -> tuple[Bools, Bools]:
         """Which samples collapse, and which are undefined."""
-        factors = self.load_factors(x)
+        factors = self.load_factors(x, _SURELY_SAFE)
         return factors <= LIMIT, np.isnan(factors)
 
     def hinged(self, x: Floats) -> Floats:
         """The sections that turn."""
-        return np.reshape([self._solve(point, True)[1] for point in x.T], (x.shape[1], len(self._frame.layout.hinges)))
+        frame, marks = self._frame, np.zeros((x.shape[1], len(self._frame.rigid.planes)))
+        for row, point in zip(marks, x.T, strict=True):
+            if (statics := frame.at(point)) and (statics.ratios > 0).all():
+                with contextlib.suppress(np.linalg.LinAlgError):
+                    row[:] = statics.hinged(frame.rigid.bounds(point), frame.loads(point))
+        return 1.0 * (frame.rigid.by_hinge(marks) > 0)
 
-    def _solve(self, x: Floats, hinged: bool = False) -> tuple[float, Floats]:
+    def _solve(self, x: Floats) -> float:
         """A sample is undefined unless it is a stable frame with its loads on it."""
-        frame, statics = self._frame, self._frame.statics
-        capacities, loads = frame.capacities(x), frame.loads(x)
-        if frame.random_geometry:
-            statics = Statics(frame.layout, dict(zip(frame.space.names, x, strict=True)))
-        defined = all(np.isfinite(values).all() for values in (statics.members.along, capacities, loads))
-        if defined and not any(statics.misplaced_loads()):
+        frame = self._frame
+        if statics := frame.at(x):
             with contextlib.suppress(np.linalg.LinAlgError):
-                return statics.collapse(capacities, loads, hinged)
-        return np.nan, np.zeros(len(capacities))
+                spent = not (statics.ratios > 0).all()
+                return 0.0 if spent else statics.collapse(frame.rigid.bounds(x), frame.loads(x)).factor
+        return math.nan

@@ -1,104 +1,190 @@
-"""A frame's geometry at one value of the variables, and the work of each load on its mechanisms."""
+"""A rigid-plastic frame at one value of the variables: its mechanisms, the work of each load, and its collapse."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from betafield.arrays import Floats, Ints
+from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
-from betafield.mechanics.spans import free_moment, point_forces
-from betafield.models.frame.structure import SAME_PLACE, Layout, LineLoad, NodeLoad, PointLoad
+from betafield.models.elastoplastic.structure import Shape
+from betafield.models.frame.hinged import Hinged
+from betafield.models.frame.structure import SAME_PLACE, Layout, LineLoad, PointLoad
+from betafield.models.limits import Criterion
+from betafield.models.state import State
 from betafield.reliability.variables.space import RandomSpace
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+    from betafield.mechanics.collapse import Collapse
+    from betafield.mechanics.limit_analysis import LimitAnalysis
     from betafield.mechanics.mechanisms import Mechanisms
 
-#: With more hinges, a single load factor is found sooner by the sparse method than the dense tables are set up.
+#: With more planes, a single load factor is found sooner by the sparse method than the dense tables are set up.
 FEW_HINGES = 1000
 #: In the sparse method's mechanism, a rotation of this share of the largest is no hinge.
 _STILL = 1e-4
+#: A line of members that turns by less than this in all, in radians, is too flat for an arch: its rise is under 1/40
+#: of its span, so that it shortens and snaps through, which rigid members cannot do.
+FLAT = 0.1
+#: Random coordinates are moved by this share of a member's length, and a kink that is smaller still is rounding.
+_NUDGE, _NO_KINK = 1e-3, 1e-7
 
 
 class Statics:
-    """The frame with these ``values`` of the variables. ``at`` is each hinge's fraction of its member's length.
+    """The ``frame`` at the vector ``x``, with its own rigid ``structure`` unless another is given.
 
     A line of members that turns by less than ``flat`` radians in all counts as straight.
     """
 
-    def __init__(self, layout: Layout, values: Mapping[str, float], flat: float = 0.0) -> None:
-        self.layout, self.values, self._flat, skeleton = layout, values, flat, layout.skeleton
-        points = np.array([c.evaluate(values) if c.names else c.value for c in skeleton.coordinates])
-        self.at = np.array([h.at.evaluate(values) if h.at.names else h.at.value for h in layout.hinges], float)
-        self.members = layout.members(points.reshape(len(skeleton.nodes), -1))
+    def __init__(self, frame: "Frame", x: Floats, flat: float = 0.0, structure: Hinged | None = None) -> None:
+        self.frame, self.layout, self.x, self._flat, self._structure = frame, frame.layout, x, flat, structure
+        self.values = dict(zip(frame.space.names, x, strict=True))
+        points = Quantities(self.layout.skeleton.coordinates, frame.space.names)(x)
+        self.members = self.layout.members(points.reshape(frame.points.shape))
+
+    @property
+    def structure(self) -> Hinged:
+        """The forces and yield planes."""
+        return self._structure or self.frame.rigid
+
+    @cached_property
+    def at(self) -> Floats:
+        """Each hinge's fraction of its member's length."""
+        return Quantities([hinge.at for hinge in self.layout.hinges], self.frame.space.names)(self.x)
+
+    @cached_property
+    def shape(self) -> Shape:
+        """What follows from the geometry, for this one sample."""
+        return self.structure.shape(Quantities(self.structure.geometry, self.frame.space.names)(self.x)[None])
+
+    @cached_property
+    def ratios(self) -> Floats:
+        """Those between the capacities of a section."""
+        return Quantities(self.structure.ratios, self.frame.space.names)(self.x)
+
+    @cached_property
+    def planes(self) -> Floats:
+        """(planes, forces): each as a sum of its member's forces."""
+        return self.shape.planes[0] * self.ratios[self.structure.ratio_of]
 
     @cached_property
     def mechanisms(self) -> "Mechanisms":
         """The independent mechanisms."""
         from betafield.mechanics.mechanisms import Mechanisms
 
-        return Mechanisms(self.members, self.layout.owners, self.at, self.layout.hinge_ends, self._flat)
+        return Mechanisms(self.members, self.planes, self.structure.plane_owners, self._flat)
+
+    @cached_property
+    def unit_loads(self) -> "csr_array":
+        """What a unit of each load puts on the freedoms, and then adds to each plane."""
+        return self.structure.load_matrix(self.shape, self.ratios)
 
     @cached_property
     def work(self) -> "csr_array":
         """(mechanisms, loads): the work of a unit of each load."""
-        return self.mechanisms.work(*self.unit_loads)
+        return self.mechanisms.work(self.unit_loads)
+
+    def collapse(self, bounds: Floats, loads: Floats, guess: Floats | None = None) -> "Collapse":
+        """For the ``bounds`` (2, planes) and the loads' sizes. A ``guess`` is as in :meth:`LimitAnalysis.solve`."""
+        from betafield.mechanics.collapse import Collapse, collapse
+
+        if self._is_sparse:
+            factor, flows, forces = collapse(
+                self.mechanisms.rotations, self._work(loads), *bounds[::-1].clip(0.0) * [[-1], [1]]
+            )
+            return Collapse(
+                factor, np.where(np.abs(flows) > _STILL * np.abs(flows).max(initial=0.0), flows, 0.0), forces
+            )
+        limit, inputs = self._limit(bounds, loads)
+        factor, tableau = limit.solve(inputs, guess)
+        return Collapse(factor, tableau.rotations, tableau.moments[:-1])
+
+    def hinged(self, bounds: Floats, loads: Floats) -> Floats:
+        """1 for each plane that flows in a governing mechanism."""
+        if self._is_sparse:
+            return 1.0 * (self.collapse(bounds, loads).flows != 0)
+        limit, inputs = self._limit(bounds, loads)
+        return limit.hinged(inputs[:, None])[0]
 
     @cached_property
-    def unit_loads(self) -> tuple["csr_array", "csr_array"]:
-        """What a unit of each load puts on the freedoms, and its free moment at each hinge within a span."""
-        from scipy.sparse import csc_array
+    def elastic_field(self) -> Floats:
+        """Values of the planes that balance the loads, with the least sum of squares of their shares of the bounds."""
+        from betafield.mechanics.limit_analysis import elastic_moments
 
-        layout, size = self.layout, len(self.members.free)
-        inner = np.flatnonzero(layout.hinge_ends < 0)
-        first = np.searchsorted(layout.owners[inner], np.arange(len(self.members.ends) + 1))
-        # The rows are the freedoms, one that is spare, and then those hinges.
-        rows, sizes = [], []
-        for load in layout.loads:
-            if isinstance(load, NodeLoad):
-                rows.append(self.members.numbers[load.node, [layout.skeleton.axes.index(load.axis)]])
-                sizes.append(np.ones(1))
-            else:
-                places = np.arange(*first[load.member : load.member + 2])
-                rows.append(np.append(self.members.freedoms[load.member, [0, 1, 3, 4]], size + 1 + places))
-                sizes.append(np.append(*self._on_span(load, inner[places])))
-        starts, shape = np.cumsum([0, *map(len, rows)]), (size + 1 + len(inner), len(rows))
-        matrix = csc_array((np.concatenate(sizes), np.concatenate(rows), starts), shape=shape).tocsr()
-        return matrix[:size], matrix[size + 1 :]
+        if not self.mechanisms.rotations.nnz:
+            return np.zeros(len(self.planes))
+        equations, root = elastic_moments(self.mechanisms.rotations, self.frame.mean_bounds.min(axis=0))
+        return root * equations.solve(self.work @ self.frame.loads(self.x))[0]
 
-    def collapse(self, capacities: Floats, loads: Floats, hinged: bool = False) -> tuple[float, Floats]:
-        """The load factor, and if ``hinged`` is asked for, 1 at each section that turns in a governing mechanism."""
+    @cached_property
+    def own_collapse(self) -> "Collapse":
+        """Under the loads and with the capacities at ``x``."""
+        guess = None if self._is_sparse else self.elastic_field
+        return self.collapse(self.structure.bounds(self.x), self.frame.loads(self.x), guess)
+
+    def forces(self, field: Floats) -> Floats:
+        """(members, forces) that go with a ``field`` of the planes that balances the loads."""
+        return self.mechanisms.forces(self.unit_loads @ self.frame.loads(self.x), field)
+
+    def state(self) -> State | None:
+        """The forces at collapse over its load factor, so that they balance the loads."""
+        factor, _, field = self.own_collapse
+        if not factor > 0:
+            return None
+        forces = self.forces(field / factor if math.isfinite(factor) else self.elastic_field)
+        return self.structure.state(self.x, forces[self.layout.carried], None)
+
+    def turns(self, flows: Floats) -> Floats:
+        """(modes, 4, hinges): each hinge's extension, its rotations about z and y, and its twist, for ``flows``."""
         from betafield.mechanics.mechanisms import cleaned
 
-        rotations, work = self.mechanisms.rotations, cleaned(self.work @ loads, abs(self.work) @ np.abs(loads))
-        if len(capacities) > FEW_HINGES:
-            from betafield.mechanics.collapse import collapse
+        units = np.array([[self.structure.lever], [1], [1], [1]])
+        return cleaned(
+            self.structure.by_hinge(flows[:, None] * self.structure.plane_factors(self.ratios).T), 100 * units
+        )
 
-            factor, turns = collapse(rotations, work, -capacities.clip(0.0), capacities.clip(0.0))
-            return factor, 1.0 * (np.abs(turns) > _STILL * np.abs(turns).max())
+    def displacements(self, flows: Floats) -> tuple[Floats, Floats]:
+        """The shifts of nodes (modes, nodes, axes) and hinges (modes, hinges, axes) for ``flows`` (modes, planes)."""
+        from scipy import sparse
+
+        from betafield.mechanics.mechanisms import cleaned
+        from betafield.mechanics.spans import free_moment
+
+        members, owner, at, size = self.members, self.layout.owners, self.at, self.frame.points.shape[1]
+        nodal, turns = self.mechanisms.motion(flows)[:, :, :size], self.turns(flows)
+        own = sparse.csr_array((np.ones(len(owner)), owner, np.arange(len(owner) + 1)), (len(owner), len(members.ends)))
+        sag = (own @ own.T).tocoo()
+        sag.data = free_moment(at[sag.row], at[sag.col]) * members.lengths[owner[sag.row]]
+        start, end = (nodal[:, nodes] for nodes in members.ends[owner].T)
+        moved = start + at[:, None] * (end - start)
+        for plane in range(1, size):
+            moved -= (turns[:, plane] @ sag)[:, :, None] * members.own_axes[owner, plane, :size]
+        return cleaned(nodal, self.structure.lever), cleaned(moved, self.structure.lever)
+
+    @property
+    def _is_sparse(self) -> bool:
+        return not (0 < len(self.planes) <= FEW_HINGES and self.structure.symmetric)
+
+    def _work(self, loads: Floats) -> Floats:
+        from betafield.mechanics.mechanisms import cleaned
+
+        return cleaned(self.work @ loads, abs(self.work) @ np.abs(loads))
+
+    def _limit(self, bounds: Floats, loads: Floats) -> tuple["LimitAnalysis", Floats]:
         from betafield.mechanics.limit_analysis import LimitAnalysis
 
-        size = np.abs(work).max(initial=0.0) or 1.0
-        limit = LimitAnalysis(np.column_stack([rotations.toarray(), work / size]), len(capacities))
-        inputs = np.append(capacities, size)[:, None]
-        return float(limit.load_factors(inputs)[0]), limit.hinged(inputs)[0] if hinged else np.zeros(0)
+        size = np.abs(work := self._work(loads)).max(initial=0.0) or 1.0
+        mechanisms = np.column_stack([self.mechanisms.rotations.toarray(), work / size])
+        return LimitAnalysis(mechanisms, len(self.planes)), np.append(bounds[0], size)
 
     def stretch(self, load: LineLoad) -> tuple[float, float]:
         """The fractions between which ``load`` acts."""
         return float(load.between[0].evaluate(self.values)), float(load.between[1].evaluate(self.values))
-
-    def direction(self, load: PointLoad | LineLoad) -> Floats:
-        """The force vector of a unit value of ``load``; of a distributed one, for a unit of the member's length."""
-        across = self.members.across[load.member]
-        if load.axis == "n":
-            return across
-        unit = np.array([load.axis == "x", load.axis == "y"], float)
-        return unit * np.abs(across) if isinstance(load, LineLoad) and load.projected else unit
 
     def misplaced_loads(self) -> Iterator[StudyError]:
         """A fault for each load that is not on its member."""
@@ -114,26 +200,6 @@ class Statics:
                     )
                     yield StudyError(f"{key}.between", cause)
 
-    def _on_span(self, load: PointLoad | LineLoad, hinges: Ints) -> tuple[Floats, Floats]:
-        """The forces that a unit of ``load`` puts on the ends of a simple span, and its moments at ``hinges``."""
-        length, across, at = self.members.lengths[load.member], self.members.across[load.member], self.at[hinges]
-        if isinstance(load, LineLoad):
-            (first, last), (near, far) = self.stretch(load), load.shape
-            # The load is split at each hinge; and once more, anywhere, for the ends.
-            split = np.clip(np.append(at, first), first, max(first, last))
-            there = near + (far - near) * (split - first) / max(last - first, SAME_PLACE**2)
-            where, size = np.concatenate(
-                [point_forces(first, split, near, there), point_forces(split, last, there, far)], 2
-            )
-            size *= length
-        else:
-            where, size = np.full((len(at) + 1, 1), load.at.evaluate(self.values)), np.ones((len(at) + 1, 1))
-        if load.axis == "rz":
-            after, beyond = np.array([self.layout.hinges[hinge].after for hinge in hinges]), at - where[0]
-            return np.outer([-1, 1], across / length), at - np.where(np.abs(beyond) <= SAME_PLACE, after, beyond > 0)
-        force, moments = self.direction(load), (size[:-1] * free_moment(at[:, None], where[:-1])).sum(axis=1)
-        return np.outer([size[-1] @ (1 - where[-1]), size[-1] @ where[-1]], force), -length * (force @ across) * moments
-
 
 class Frame:
     """A ``layout`` with its variables and its number of ``checks``, and its numbers at the mean."""
@@ -141,33 +207,73 @@ class Frame:
     def __init__(self, layout: Layout, space: RandomSpace, checks: int) -> None:
         self.layout, self.space, self.checks = layout, space, checks
         self.points = layout.skeleton.positions(space.names, space.mean)
-        self.statics = Statics(layout, dict(zip(space.names, space.mean, strict=True)))
-        self.capacities = Quantities([hinge.capacity for hinge in layout.hinges], space.names)
+        self.statics = Statics(self, space.mean)
         self.loads = Quantities([load.value for load in layout.loads], space.names)
-        self.mean_capacities, self.mean_loads = self.capacities(space.mean), self.loads(space.mean)
-        spread = {name for name, std in zip(space.names, space.std, strict=True) if std}
-        self.random_geometry = any(formula.names & spread for formula in layout.geometry)
+        self.mean_loads = self.loads(space.mean)
+        self._spread = {name for name, std in zip(space.names, space.std, strict=True) if std}
+        self.random_geometry = any(formula.names & self._spread for formula in layout.geometry)
+
+    @cached_property
+    def rigid(self) -> Hinged:
+        """The frame as collapse sees it."""
+        return Hinged(self.layout, self.space, self.points, [Criterion("", "collapse")], rigid=True)
+
+    @cached_property
+    def mean_bounds(self) -> Floats:
+        """(2, planes): of that, at the mean."""
+        return self.rigid.bounds(self.space.mean)
+
+    @cached_property
+    def reshaped(self) -> bool:
+        """Whether its mechanisms differ between samples."""
+        return self.random_geometry or any(ratio.names & self._spread for ratio in self.rigid.ratios)
+
+    @cached_property
+    def kinked(self) -> bool:
+        """Whether members that never stretch are nearly in line, so that ``Statics`` may straighten them."""
+        from betafield.mechanics.mechanisms import Mechanisms
+
+        # Each distinct formula moves by itself, so that nodes which share a level keep it.
+        generator, coordinates = np.random.default_rng(0), self.layout.skeleton.coordinates
+        nudges = {c: generator.uniform(-_NUDGE, _NUDGE) for c in dict.fromkeys(coordinates) if c.names & self._spread}
+        moved = self.rigid.lever * np.reshape([nudges.get(c, 0.0) for c in coordinates], self.points.shape)
+        planes, owners = self.statics.planes, self.rigid.plane_owners
+        exact = Mechanisms(self.statics.members.at(self.points + moved), planes, owners, straight=_NO_KINK)
+        return exact.rotations.shape != Mechanisms(self.statics.members, planes, owners, FLAT).rotations.shape
+
+    def at(self, x: Floats) -> Statics | None:
+        """The frame at the vector ``x``, or None unless all its numbers are defined and its loads are on it."""
+        if np.array_equal(x, self.space.mean):
+            return self.statics
+        statics = Statics(self, x)
+        if not self.reshaped:
+            vars(statics).update(mechanisms=self.statics.mechanisms, work=self.statics.work, shape=self.statics.shape)
+        numbers = statics.members.along, statics.shape.lengths, statics.ratios, self.loads(x)
+        defined = all(np.isfinite(values).all() for values in numbers) and not np.isnan(self.rigid.bounds(x)).any()
+        return statics if defined else None
 
     @property
     def choices(self) -> int:
         """The ways to lock all but one degree of freedom, which bounds the number of mechanisms."""
-        return math.comb(len(self.layout.hinges), max(self.statics.mechanisms.rotations.shape[0] - 1, 0))
+        return math.comb(len(self.rigid.planes), max(self.statics.mechanisms.rotations.shape[0] - 1, 0))
 
-    @cached_property
+    @property
     def safety_factor(self) -> float:
         """The collapse load factor at the mean."""
-        return self.statics.collapse(self.mean_capacities, self.mean_loads)[0]
+        return self.statics.own_collapse.factor if self.layout.hinges else math.inf
 
     @cached_property
     def discretisation_error(self) -> float:
         """Between sections a distance d apart, a load q can raise the moment above Mp by q d**2 / 8 at most."""
-        statics, members = self.statics, self.statics.members
-        excess = np.zeros(len(members.ends))
-        for load, size in zip(self.layout.loads, self.mean_loads, strict=True):
-            if isinstance(load, LineLoad):
-                spacing = np.ptp(statics.stretch(load)) * members.lengths[load.member] / self.layout.divisions
-                excess[load.member] += (
-                    abs(size * statics.direction(load) @ members.across[load.member]) * spacing**2 / 8
-                )
-        worst = float((excess[self.layout.owners] / self.mean_capacities).max(initial=0.0))
-        return self.safety_factor * worst if math.isfinite(self.safety_factor) else 0.0
+        rigid, statics, spanning = self.rigid, self.statics, self.rigid.spanning
+        if not (spanning.spread.any() and math.isfinite(self.safety_factor)):
+            return 0.0
+        stretches = np.diff(rigid.at_mean(spanning.stretches).reshape(-1, 2))[:, 0]
+        spacing = stretches * statics.members.lengths[spanning.owners] / self.layout.divisions
+        sizes = self.mean_loads[spanning.indices] * spacing**2 / 8
+        excess = np.zeros((len(statics.members.ends), 4))
+        np.add.at(
+            excess[:, 1:3], spanning.owners, np.abs(sizes[:, None] * spanning.directions(statics.members)[:, 1:3])
+        )
+        raised = np.abs(rigid.plane_factors(statics.ratios)) * excess[rigid.plane_owners]
+        return self.safety_factor * float((raised.sum(axis=1) / self.mean_bounds.min(axis=0)).max(initial=0.0))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
-from betafield.formulas.tree import Formula, apply, number
+from betafield.formulas.tree import Formula, apply
 from betafield.mechanics.members import Members
 from betafield.models.limits import Criterion, Gauge
 from betafield.models.sections import Sections
@@ -35,11 +35,6 @@ class Hinge:
     family: str
     end: int | None = None
     after: bool = False
-
-    @property
-    def capacity(self) -> Formula:
-        """The plastic moment in a plane."""
-        return self.strength.get("Mpz", number(1))
 
 
 @dataclass(frozen=True)

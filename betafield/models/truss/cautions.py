@@ -16,7 +16,7 @@ def cautions(truss: Truss, analysis: Analysis, check: int, x: Floats) -> list[Ca
     found, state = spent(analysis, values), analysis.deformed(values, None)
     if state is None or not state.forces.any():
         return found
-    found += wrong_way(analysis, check, values, state) * np.array_equal(x, truss.space.mean)
+    found += wrong_way(analysis, check, values, state.displacements) * np.array_equal(x, truss.space.mean)
     found += _of_state(truss, analysis, values, state)
     for name in _leaned_on(truss, analysis, check, x, state):
         text = (

@@ -39,7 +39,9 @@ def stays_elastic(frame: Frame) -> bool:
     layout = frame.layout
     if layout.second_order or layout.hinges:
         return layout.second_order
-    return True
+    shape = [*layout.geometry, *(spring.stiffness for spring in layout.skeleton.springs)]
+    shape += [rigidity for kind in layout.rigidities or () for rigidity in kind]
+    return layout.rigidities is not None and any(formula.names for formula in shape)
 
 
 class ElasticProblem(StructureProblem):

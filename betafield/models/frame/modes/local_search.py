@@ -1,4 +1,4 @@
-"""Stochastic limit limit, after Nishida, Sun, Ohi and Takanashi.
+"""Stochastic limit analysis, after Nishida, Sun, Ohi and Takanashi.
 
 Limit analysis is run at the mean, and again at the design point of each likely mechanism; the mechanisms one pivot
 away are monitored as well, until nothing new appears. Two additions reach what that alone misses: the search also
@@ -24,6 +24,7 @@ _IDLE_ROUNDS = 4
 _RESTARTS_A_ROUND = 24
 _NEW_A_RESTART = 32
 _SOLVES_A_TASK = 256
+_ELEMENTARY_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,20 @@ def _seeds(analysis: Analysis) -> Floats:
         for change in (4 * ranking.rise[term], -4 * ranking.fall[term]):
             points.append(points[0].copy())
             points[-1][term] += change
+    if not analysis.statics.structure.bends_only:
+        points += _likely_points(analysis)
     governing = [tableau.rotations for factor, tableau in map(limit.solve, points) if np.isfinite(factor)]
     seeds = np.vstack([analysis.elementary, limit.with_work(np.vstack([*governing, rows_of(limit.base)]))])
     seeds = seeds[seeds[:, analysis.hinges :].any(axis=1) & are_simple(limit.base, seeds)]
     return np.vstack([seeds, -seeds])
+
+
+def _likely_points(analysis: Analysis) -> list[Floats]:
+    """The inputs at the design points of the elementary mechanisms, where limit analysis picks their best planes."""
+    working = analysis.elementary[analysis.elementary[:, analysis.hinges :].any(axis=1)]
+    found = Catalogue.merged([analysis.catalogue(np.vstack([working, -working]), 0.0)], np.inf)
+    found = found[np.isfinite(found.beta)][:_ELEMENTARY_POINTS]
+    return list(analysis.inputs.at((found.beta[:, None] * found.alpha).T).T)
 
 
 def _solve(problem: Posed, mechanisms: Floats, cutoff: float) -> Catalogue:

@@ -8,11 +8,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, apply, number
 from betafield.models.skeleton import Skeleton
 from betafield.models.spec import Check, LimitSpec
+from betafield.reliability.results import Caution
 from betafield.reliability.variables.space import RandomSpace
 from betafield.schema import Name, Number, as_number
 
@@ -121,6 +123,21 @@ def check_displacements(criteria: Sequence[Criterion], skeleton: Skeleton, space
         if not 0 <= allowable < np.inf:
             cause = f"expected a distance of zero or more, got {allowable:g}; 'direction' says which way it is measured"
             raise StudyError(f"{criterion.key}.allowable", cause)
+
+
+def wrong_way(criterion: Criterion, skeleton: Skeleton, space: RandomSpace, displacements: Floats) -> list[Caution]:
+    """A displacement limit whose node, with these ``displacements`` at the mean, passes the allowable the other way."""
+    if (gauge := criterion.gauge) is None:
+        return []
+    *direction, allowable = Quantities([*gauge.direction, criterion.allowable], space.names)(space.mean)
+    moved = sum(sign * displacements[node, : len(direction)] for node, sign in gauge.nodes.items())
+    if not -np.dot(moved, direction) > allowable > 0:
+        return []
+    text = (
+        f"at the mean values node '{skeleton.nodes[gauge.node]}' moves more than the allowable against the "
+        "limit's direction, which does not count; if that movement is meant, reverse 'direction' (-y is downward)"
+    )
+    return [Caution(text, unsafe=False)]
 
 
 def _moves(skeleton: Skeleton, node: int, direction: Sequence[float]) -> bool:

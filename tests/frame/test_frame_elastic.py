@@ -101,6 +101,18 @@ def test_second_order_is_switched_by_a_word_a_number_or_a_parameter(given, value
     assert build(column(DOWN, second_order=given), parameters={"on_off": value}).second_order
 
 
+def test_a_limit_that_looks_the_wrong_way_is_pointed_out():
+    (caution,) = build(column([{"node": "B", "fx": -6}])).cautions(0, np.zeros(0))
+    assert "reverse 'direction'" in caution.text
+
+
+def test_a_load_that_leaves_its_member_is_undefined():
+    problem = build(column([{"member": "c", "at": "a", "fx": 3}]), {"a": normal(0.5, 0.2)})
+    margins = problem.margins(np.array([[0.5, 1.2, 1.0]]))[0]
+    assert margins[0] > 0.4
+    assert margins[1:] == pytest.approx([np.nan, 0], nan_ok=True, abs=1e-12)
+
+
 def test_a_rigid_beam_keeps_its_digits():
     model = column([{"node": "B", "fx": 24}], second_order=False, area=1e11)
     model["nodes"] |= {"C": [2, 1], "D": [2, 0]}
@@ -180,6 +192,25 @@ def test_units_rotation_order_and_splitting_change_nothing(size, second_order):
     if size == 3:
         model["orientation"]["rest"] = model["orientation"]["m1"]
     assert shifts(model) == pytest.approx(wanted, rel=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [2, 3])
+def test_the_two_solvers_of_first_order_frames_agree(size):
+    model = random_frame(2, size, False)
+    ours, walked = state(build(model, limit=TOP[size])), state(study(model, limit=TOP[size]).problem())
+    assert walked.displacements == pytest.approx(ours.displacements, abs=1e-10)
+    assert walked.reactions == pytest.approx(ours.reactions, abs=1e-6)
+
+
+def test_a_load_on_a_bracket_acts_as_on_a_node_there():
+    loads = [{"node": "B", "fx": 0.1, "fy": -1}, {"member": "c", "at": 0.6, "fx": 0.1, "fy": -2}]
+    whole, model = state(build(column(loads, Mp=1))), column([loads[0], {"node": "M", "fx": 0.1, "fy": -2}], Mp=1)
+    model["nodes"]["M"], model["members"] = [0, 0.6], {"c": ["A", "M", "s"], "d": ["M", "B", "s"]}
+    split = state(build(model))
+    assert whole.displacements == pytest.approx(split.displacements[:2], rel=5e-4)  # the series rounds the step in N
+    moments = np.interp(whole.at, np.where(split.owners, 0.6 + 0.4 * split.at, 0.6 * split.at), split.forces[:, 1])
+    assert whole.forces[:, 1] == pytest.approx(moments, abs=5e-3 * np.abs(moments).max())
 
 
 @pytest.mark.parametrize(("load", "words"), [(0.1, None), (0.6, "more than a tenth"), (3, "buckles before")])

@@ -1,6 +1,4 @@
-"""What is worth saying of any structure's state: capacities that run out, and limits that look the wrong way."""
-
-import numpy as np
+"""What is worth saying of any structure's state: capacities that run out."""
 
 from betafield.arrays import Floats
 from betafield.models.elastoplastic.analysis import Analysis
@@ -21,19 +19,3 @@ def spent(analysis: Analysis, values: Floats) -> list[Caution]:
     )
     named = dict.fromkeys(structure.skeleton.sections[structure.owner(member)] for member in members)
     return [Caution(f"the capacity of section '{section}' {text}", unsafe=False) for section in named]
-
-
-def wrong_way(analysis: Analysis, check: int, values: Floats, displacements: Floats) -> list[Caution]:
-    """A displacement limit whose node moves more than it allows, but the other way."""
-    structure, inputs = analysis.structure, analysis.inputs
-    if (gauge := structure.criteria[check].gauge) is None:
-        return []
-    direction = values[inputs.directions].reshape(len(structure.gauges), -1)[structure.gauges.index(gauge)]
-    moved = sum(sign * displacements[node, : len(direction)] for node, sign in gauge.nodes.items())
-    if not -np.dot(moved, direction) > values[inputs.allowables][check] > 0:
-        return []
-    text = (
-        f"at the mean values node '{structure.skeleton.nodes[gauge.node]}' moves more than the allowable against the "
-        "limit's direction, which does not count; if that movement is meant, reverse 'direction' (-y is downward)"
-    )
-    return [Caution(text, unsafe=False)]

@@ -27,11 +27,15 @@ class Plane(NamedTuple):
     lower: Formula | None
 
 
+def rule_for(strength: Mapping[str, Formula], rule: str, names: tuple[str, ...]) -> str:
+    """The section's own ``rule``; but at the first yield of a shape's outer fibre, stresses simply add up."""
+    return "linear" if list(map(strength.get, names)) != list(map(strength.get, PLASTIC)) else rule
+
+
 def section_planes(strength: Mapping[str, Formula], rule: str, names: tuple[str, ...], lever: float) -> list[Plane]:
     """For the capacities ``names`` and the axial ones. A plane of N alone is multiplied by the length ``lever``."""
     turning = {force: strength[name] for force, name in zip(FORCES[1:], names, strict=True) if name in strength}
-    if any(strength.get(ours) != strength.get(plastic) for ours, plastic in zip(names, PLASTIC, strict=True)):
-        rule = "linear"  # stresses add up
+    rule = rule_for(strength, rule, names)
     found: dict[tuple[tuple[float, ...], tuple[Formula, ...]], dict[int, Formula]] = {}
     for pull, axial in (1, strength.get("tension")), (-1, strength.get("compression")):
         if axial is None and found and "tension" not in strength:

@@ -12,6 +12,7 @@ from betafield.models.frame.elastic.problem import ElasticProblem, stays_elastic
 from betafield.models.frame.hinged import Hinged
 from betafield.models.frame.planes import FIRST_YIELD, PLASTIC
 from betafield.models.frame.statics import Frame
+from betafield.models.limits import wrong_way
 from betafield.models.parts import InParts
 from betafield.models.state import State
 from betafield.models.structure_problem import StructureProblem
@@ -77,18 +78,18 @@ class FrameProblem(InParts, StructureProblem):
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.frame.cautions import spent_hinges
 
-        (part, at), found = self.part_of(check), [*self._lasting_cautions, *super().cautions(check, x)]
+        (part, _), found = self.part_of(check), [*self._lasting_cautions, *super().cautions(check, x)]
         if self.frame.layout.rigidities is not None:
             from betafield.models.frame.elastic.cautions import first_order_cautions
 
             found += first_order_cautions(self.frame, check, x)
         if not isinstance(part, ElastoplasticProblem):
             return found + spent_hinges(self.frame, x)
-        from betafield.models.elastoplastic.cautions import spent, wrong_way
+        from betafield.models.elastoplastic.cautions import spent
 
         analysis, values = part.analysis, part.analysis.inputs.at(x)
         if np.array_equal(x, self.space.mean) and (state := self.mean_state(check)) and state.displacements is not None:
-            found += wrong_way(analysis, at, values, state.displacements)
+            found += wrong_way(self.frame.layout.criteria[check], self.skeleton, self.space, state.displacements)
         return found + spent(analysis, values)
 
     @cached_property

@@ -19,6 +19,7 @@ class Effects(NamedTuple):
 
     ``ends`` (loads, 2, axes) goes to the nodes, in global axes. ``free`` (loads, cuts, 4) is N, Mz, My and T in a
     simple span. ``turns`` (loads, forces) are the imposed deformations, times the rigidity over the length.
+    ``series`` (loads, terms, 4) is that of the free forces.
     """
 
     loads: Ints
@@ -27,6 +28,7 @@ class Effects(NamedTuple):
     ends: Floats
     free: Floats
     turns: Floats
+    series: Floats
 
 
 class Spanning:
@@ -61,7 +63,9 @@ class Spanning:
             group = np.flatnonzero((counts == count) & (self.spread == spread))
             yield group, first[self.owners[group], None] + np.arange(count)
 
-    def effects(self, members: Members, stretches: Floats, first: Ints, at: Floats, after: Bools) -> Iterator[Effects]:
+    def effects(
+        self, members: Members, stretches: Floats, first: Ints, at: Floats, after: Bools, terms: int = 2
+    ) -> Iterator[Effects]:
         """For samples of ``members``, ``stretches`` (loads, 2) and the places ``at`` of the cuts, a group at a time.
 
         A cut at a point load lies beyond it if it is ``after``.
@@ -72,13 +76,15 @@ class Spanning:
             lengths, where = members.lengths[:, owners], stretches[:, group]
             if self.spread[group[0]]:
                 near, far = self._shapes[group].T[:, :, None]
-                span = distributed(lengths, where, (near, far), own[:, group], at[:, cuts])
+                span = distributed(lengths, where, (near, far), own[:, group], at[:, cuts], terms)
             else:
                 beyond = at[:, cuts] - where[..., :1]
                 past = np.where(np.abs(beyond) <= SAME_PLACE, after[cuts], beyond > 0)
-                span = concentrated(lengths, where[..., 0], own[:, group], at[:, cuts], 1.0 * past)
+                span = concentrated(lengths, where[..., 0], own[:, group], at[:, cuts], 1.0 * past, terms)
             ends = span.ends[..., self._axes] @ members.own_axes[:, owners]
-            yield Effects(self.indices[group], owners, cuts, ends, span.free, span.turns[..., : members.forces])
+            yield Effects(
+                self.indices[group], owners, cuts, ends, span.free, span.turns[..., : members.forces], span.series
+            )
 
 
 def between_ends(at: Floats, forces: int) -> Floats:

@@ -4,7 +4,8 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.models.elastoplastic.analysis import Analysis, Deformed
-from betafield.models.elastoplastic.cautions import spent, wrong_way
+from betafield.models.elastoplastic.cautions import spent
+from betafield.models.limits import wrong_way
 from betafield.models.slenderness import SECOND_ORDER, SLIGHT
 from betafield.models.truss.structure import Truss
 from betafield.reliability.results import Caution
@@ -16,7 +17,8 @@ def cautions(truss: Truss, analysis: Analysis, check: int, x: Floats) -> list[Ca
     found, state = spent(analysis, values), analysis.deformed(values, None)
     if state is None or not state.forces.any():
         return found
-    found += wrong_way(analysis, check, values, state.displacements) * np.array_equal(x, truss.space.mean)
+    if np.array_equal(x, truss.space.mean):
+        found += wrong_way(truss.criteria[check], truss.skeleton, truss.space, state.displacements)
     found += _of_state(truss, analysis, values, state)
     for name in _leaned_on(truss, analysis, check, x, state):
         text = (

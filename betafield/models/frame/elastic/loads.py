@@ -1,16 +1,15 @@
 """What a frame's loads put on its nodes, and on its members as simple spans."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from betafield.arrays import Floats
-from betafield.formulas.tree import Formula
+from betafield.arrays import Floats, Ints
 from betafield.mechanics.batches import Pattern
 from betafield.mechanics.members import Members
-from betafield.mechanics.spans import Span, concentrated, distributed
-from betafield.models.frame.structure import SAME_PLACE, Hinge, Layout, LineLoad, NodeLoad, PointLoad
+from betafield.models.frame.spanning import Spanning
+from betafield.models.frame.structure import SAME_PLACE, Hinge, Layout, NodeLoad
 
 
 @dataclass(frozen=True)
@@ -29,65 +28,44 @@ class Loads:
     """The effects of a unit of each load, at these ``places``, which run member by member."""
 
     def __init__(self, layout: Layout, places: Sequence[Hinge], terms: int) -> None:
-        self._layout, self._terms, skeleton = layout, terms, layout.skeleton
+        self._layout, self._terms, self.spanning, skeleton = layout, terms, Spanning(layout), layout.skeleton
         self._after = np.array([place.after or place.end == 1 for place in places])
         self._first = np.searchsorted([place.member for place in places], np.arange(len(skeleton.members) + 1))
-        self._spans = not all(isinstance(load, NodeLoad) for load in layout.loads)
-        # A plane frame's axes among those of space.
-        self._axes = [0, 1, 5] if skeleton.dimensions == 2 else list(range(6))
-        nodal = np.arange(skeleton.held.size).reshape(skeleton.held.shape)
-        series = nodal.size + np.arange(len(skeleton.members) * terms * 4).reshape(len(skeleton.members), -1)
-        self._stops = nodal.size, nodal.size + series.size
-        rows = []
-        for load in layout.loads:
-            if isinstance(load, NodeLoad):
-                rows.append(nodal[load.node, [skeleton.axes.index(load.axis)]])
-            else:
-                free = self._stops[1] + np.arange(*4 * self._first[load.member : load.member + 2])
-                rows.append(np.concatenate([*nodal[skeleton.ends[load.member]], series[load.member], free]))
-        shape = self._stops[1] + 4 * len(places) if self._spans else nodal.size, len(rows)
+        self._stops = skeleton.held.size, skeleton.held.size + len(skeleton.members) * terms * 4
+        rows, columns = (np.concatenate(each) for each in zip(*self._places(), strict=True))
+        self._at_nodes, spans = len(layout.loads) - len(self.spanning.indices), bool(len(self.spanning.indices))
         #: From the loads' sizes to all their effects.
-        self.pattern = Pattern(np.concatenate(rows), np.repeat(np.arange(len(rows)), list(map(len, rows))), shape)
+        self.pattern = Pattern(rows, columns, (self._stops[spans] + 4 * len(places) * spans, len(layout.loads)))
 
-    def entries(self, members: Members, at: Floats, values: Mapping[str, Floats]) -> Floats:
-        """Those of the ``pattern``, for samples of the ``members``, of the places ``at`` and of the variables.
+    def _places(self) -> Iterator[tuple[Ints, Ints]]:
+        """The rows and columns of the ``entries``."""
+        skeleton, spanning = self._layout.skeleton, self.spanning
+        nodal = np.arange(skeleton.held.size).reshape(skeleton.held.shape)
+        series = np.arange(*self._stops).reshape(len(skeleton.members), -1)
+        for at, load in enumerate(self._layout.loads):
+            if isinstance(load, NodeLoad):
+                yield nodal[load.node, [skeleton.axes.index(load.axis)]], np.array([at])
+        for group, cuts in spanning.groups(self._first):
+            owners, free = spanning.owners[group], self._stops[1] + 4 * cuts[..., None] + np.arange(4)
+            for rows in nodal[skeleton.ends[owners]], series[owners], free:
+                yield rows.ravel(), np.repeat(spanning.indices[group], rows[0].size)
+
+    def entries(self, members: Members, at: Floats, stretches: Floats) -> Floats:
+        """Those of the ``pattern``, for samples of the ``members``, of the places ``at`` and of the loads' own.
 
         Here the samples lead each shape. The entries are NaN where a load is off its member.
         """
-        parts = []
-        for load in self._layout.loads:
-            if isinstance(load, NodeLoad):
-                parts.append(np.ones((len(at), 1)))
-                continue
-            span = self._span(load, members, at, values)
-            ends = span.ends[..., self._axes] @ members.own_axes[:, load.member]
-            parts += [part.reshape(len(at), -1) for part in (ends, span.series, span.free)]
+        stretches, parts = stretches.reshape(len(at), -1, 2), [np.ones((len(at), self._at_nodes))]
+        on_it = (np.diff(stretches, prepend=-SAME_PLACE, append=1 + SAME_PLACE) >= 0).all(axis=2, keepdims=True)
+        stretches = np.where(on_it, stretches, np.nan)
+        for each in self.spanning.effects(members, stretches, self._first, at, self._after, self._terms):
+            parts += [part.reshape(len(at), -1) for part in (each.ends, each.series, each.free)]
         return np.hstack(parts).T
 
     def loading(self, effects: Floats) -> Loading:
         """The product of the ``pattern`` and the loads' sizes, in its parts."""
         (nodal, series, free), samples = np.split(effects, self._stops), effects.shape[1]
         nodal = nodal.reshape(*self._layout.moving.shape, samples)
-        if not self._spans:
+        if not len(series):
             return Loading(nodal, None, None)
         return Loading(nodal, series.reshape(-1, self._terms, 4, samples), free.reshape(-1, 4, samples))
-
-    def _span(self, load: PointLoad | LineLoad, members: Members, at: Floats, values: Mapping[str, Floats]) -> Span:
-        def fractions(*formulas: Formula) -> Floats:
-            found = np.stack([np.broadcast_to(formula.evaluate(values), len(at)) for formula in formulas], axis=1)
-            on_it = np.diff(found, prepend=-SAME_PLACE, append=1 + SAME_PLACE).min(axis=1, keepdims=True) >= 0
-            return np.where(on_it, found, np.nan)
-
-        length, own = members.lengths[:, load.member], slice(*self._first[load.member : load.member + 2])
-        unit = np.zeros((len(at), 6))
-        if load.axis == "n":
-            unit[:, 1] = 1.0
-        else:
-            unit[:, self._axes] = members.own_axes[:, load.member, :, self._layout.skeleton.axes.index(load.axis)]
-        if isinstance(load, LineLoad):
-            if load.projected:
-                unit *= np.hypot(unit[:, 1:2], unit[:, 2:3])
-            return distributed(length, fractions(*load.between), load.shape, unit, at[:, own], self._terms)
-        where = fractions(load.at)
-        past = np.where(np.abs(at[:, own] - where) <= SAME_PLACE, self._after[own], at[:, own] > where)
-        return concentrated(length, where[:, 0], unit, at[:, own], 1.0 * past, self._terms)

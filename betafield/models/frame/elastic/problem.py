@@ -12,6 +12,7 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.models.frame.statics import Frame
+from betafield.models.limits import wrong_way
 from betafield.models.state import State
 from betafield.models.structure_problem import StructureProblem
 from betafield.reliability.results import Caution, Field, Fields
@@ -198,6 +199,8 @@ class ElasticProblem(StructureProblem):
         from betafield.models.frame.elastic.cautions import first_order_cautions, limp, second_order_cautions
 
         found = [*super().cautions(check, x), *limp(self.frame, x)]
+        if np.array_equal(x, self.space.mean) and (state := self.mean_state(check)) and state.displacements is not None:
+            found += wrong_way(self.layout.criteria[check], self.skeleton, self.space, state.displacements)
         if not self.second_order:
             return found + first_order_cautions(self.frame, check, x)
         found += [Caution(_FIRST_HINGE, unsafe=False)] * bool(self.hinges and self.limits[check] != "first_yield")

@@ -17,11 +17,10 @@ from betafield.mechanics.interaction import yield_planes
 from betafield.mechanics.members import Members
 from betafield.mechanics.spans import waves
 from betafield.models.frame.elastic.loads import Loading, Loads
+from betafield.models.frame.planes import FIRST_YIELD, FORCES, PLASTIC, rule_for
 from betafield.models.frame.statics import Frame
 from betafield.models.frame.structure import Hinge, Layout, NodeLoad, PointLoad
 
-#: Each force at a section, with its plastic capacity and that at first yield.
-_CAPACITIES = {"N": ("tension", "tension"), "Mz": ("Mpz", "Mez"), "My": ("Mpy", "Mey"), "T": ("Tp", "Te")}
 #: The utilisation of a section whose capacity is drawn as zero or less.
 _SPENT = 1e9
 #: Numbers held at once in the largest array of a chunk of samples, which then stays in the cache.
@@ -89,6 +88,7 @@ class Responder:
         self._sizes = Table([load.value for load in layout.loads], frame)
         self._directions = Table([part for gauge in layout.gauges for part in gauge.direction], frame)
         self._loads = Loads(layout, self.places, TERMS if second_order else 2)
+        self._stretches = Table(self._loads.spanning.stretches, frame)
         self._effects = self._loads.pattern.matrix(self._entries(frame.space.mean[:, None])[:, 0])
         self._effects.eliminate_zeros()
         pulled = self._pulled() if second_order else None
@@ -163,12 +163,12 @@ class Responder:
     @cached_property
     def plastic(self) -> "Strength":
         """When a section becomes a hinge."""
-        return Strength(self.frame, self.places, first_yield=False)
+        return Strength(self.frame, self.places, PLASTIC)
 
     @cached_property
     def elastic(self) -> "Strength":
         """When it first yields."""
-        return Strength(self.frame, self.places, first_yield=True)
+        return Strength(self.frame, self.places, FIRST_YIELD)
 
     @cached_property
     def _bowing(self) -> Pattern:
@@ -182,9 +182,11 @@ class Responder:
         return self._bowing.matrix(waves(self._at.mean, 2 * TERMS + 1).ravel())
 
     def _entries(self, x: Floats) -> Floats:
-        at = np.broadcast_to(self._at(x).T, (x.shape[1], len(self.places)))
+        at, stretches = (
+            np.broadcast_to(each(x), (len(each.mean), x.shape[1])).T for each in (self._at, self._stretches)
+        )
         with np.errstate(all="ignore"):
-            return self._loads.entries(self.shapes(x), at, dict(zip(self.frame.space.names, x, strict=True)))
+            return self._loads.entries(self.shapes(x), at, stretches)
 
     def _pulled(self) -> Bools:
         """The members whose axial force may vary along them."""
@@ -197,18 +199,17 @@ class Responder:
 
 
 class Strength:
-    """The yield planes of these ``places``: of a plastic hinge, or of the ``first_yield`` of a shape's outer fibre."""
+    """The yield planes of these ``places``, with the capacities ``names`` for Mz, My and T."""
 
-    def __init__(self, frame: Frame, places: Sequence[Hinge], first_yield: bool) -> None:
-        forces = list(_CAPACITIES)[: 2 * frame.layout.skeleton.dimensions - 2]
+    def __init__(self, frame: Frame, places: Sequence[Hinge], names: tuple[str, ...]) -> None:
+        forces = FORCES[: 2 * frame.layout.skeleton.dimensions - 2]
         capacities, planes, owners = [], [], list[int]()
         for at, place in enumerate(places):
-            given = [place.strength.get(_CAPACITIES[force][first_yield]) for force in forces]
-            given.append(place.strength.get("compression"))
+            given = [place.strength.get(name) for name in ("tension", *names[: len(forces) - 1], "compression")]
             capacities += [capacity or number(np.inf) for capacity in given]
             limited = {force for force, capacity in zip([*forces, "N"], given, strict=True) if capacity}
-            fibre = first_yield and any(len(set(map(place.strength.get, pair))) > 1 for pair in _CAPACITIES.values())
-            for plane in yield_planes("linear" if fibre else frame.layout.interactions[place.member], limited):
+            rule = rule_for(place.strength, frame.layout.interactions[place.member], names)
+            for plane in yield_planes(rule, limited):
                 planes += [(len(owners), at * len(forces) + forces.index(force), a) for force, a in plane.items()]
                 owners.append(at)
         rows, columns, shares = np.reshape(planes, (-1, 3)).T

@@ -38,7 +38,9 @@ def make(spec: CommandSpec, calls: Sequence[Call]) -> tuple[list[Run], dict[str,
     except OSError as error:
         raise ClusterError(f"'{program}' cannot be run on {socket.gethostname()}: {error}") from None
     installed = digests([program] if spec.own_program is None else [])
-    return runs, installed | digests([word for word in spec.run[1:] if Path(word).is_absolute()], start)
+    # Only a whole run shows which of the files that it names are its output.
+    named = [word for word in spec.run[1:] if Path(word).is_absolute() and not any(run.error for run in runs)]
+    return runs, installed | digests(named, start)
 
 
 def _run(spec: CommandSpec, program: str, call: Call) -> Run:

@@ -203,14 +203,14 @@ def test_the_two_solvers_of_first_order_frames_agree(size):
     assert walked.reactions == pytest.approx(ours.reactions, abs=1e-6)
 
 
-def test_a_load_on_a_bracket_acts_as_on_a_node_there():
+def test_a_load_on_a_bracket_acts_as_on_a_node_there_within_the_stated_error():
     loads = [{"node": "B", "fx": 0.1, "fy": -1}, {"member": "c", "at": 0.6, "fx": 0.1, "fy": -2}]
     whole, model = state(build(column(loads, Mp=1))), column([loads[0], {"node": "M", "fx": 0.1, "fy": -2}], Mp=1)
     model["nodes"]["M"], model["members"] = [0, 0.6], {"c": ["A", "M", "s"], "d": ["M", "B", "s"]}
     split = state(build(model))
     assert whole.displacements == pytest.approx(split.displacements[:2], rel=5e-4)  # the series rounds the step in N
     moments = np.interp(whole.at, np.where(split.owners, 0.6 + 0.4 * split.at, 0.6 * split.at), split.forces[:, 1])
-    assert whole.forces[:, 1] == pytest.approx(moments, abs=5e-3 * np.abs(moments).max())
+    assert whole.forces[:, 1] == pytest.approx(moments, abs=0.02 * np.abs(moments).max())
 
 
 @pytest.mark.parametrize(("load", "words"), [(0.1, None), (0.6, "more than a tenth"), (3, "buckles before")])

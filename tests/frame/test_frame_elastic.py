@@ -10,7 +10,7 @@ from betafield.errors import StudyError
 from betafield.reliability.pool import Pool
 from betafield.reliability.table import method_spec
 from tests.frame.elastic_frames import SPACE, build, column, drift, mean, random_frame, state, study
-from tests.frame.frames import FIXED, PINNED, draw, normal
+from tests.frame.frames import FIXED, PINNED, draw, normal, portal
 
 DOWN, PUSHED = [{"node": "B", "fy": -1}], [{"node": "B", "fx": "H", "fy": "-P"}]
 SWAYING = {"H": normal(0.1, 0.2), "P": normal(1, 0.2)}
@@ -252,3 +252,13 @@ def test_refusals_name_the_key_and_the_cause(model, limit, key, words):
         study(model, limit=limit).problem()
     assert refusal.value.key == key
     assert words in refusal.value.cause
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("braced", "load", "warned"), [(False, 100, False), (False, 400, True), (True, 400, False)])
+def test_a_frame_that_collapses_is_cautioned_only_if_it_sways_near_buckling(braced, load, warned):
+    model = portal([{"node": "B", "fx": 3, "fy": -load}, {"node": "C", "fy": -load}])
+    model["sections"] = {"s": {"E": 500, "area": 1e3, "I": 1, "Mp": 1}}
+    model["supports"] |= {"C": ["x"]} if braced else {}
+    cautions = study(model, limit={"type": "collapse"}).problem().cautions(0, np.zeros(0))
+    assert any(each.unsafe and "second_order" in each.text for each in cautions) == warned

@@ -10,12 +10,13 @@ from scipy import stats
 
 import betafield
 from betafield.models.runs import RUNNER, running_here
+from betafield.reliability.pool import Pool
 from betafield.reliability.results import Status
 from betafield.store.runs import open_runs
 from tests.command.solvers import coupled, failing_where, is_gone, logged, needs_a_shell, solve
 from tests.first_order.support import formula
 from tests.sampling.support import sample
-from tests.support import exact_beta, wait_until, write_study
+from tests.support import exact_beta, r_minus_s, wait_until, write_study
 
 pytestmark = needs_a_shell
 
@@ -157,3 +158,16 @@ def test_weighted_samplers_count_undefined_margins_both_ways(method):
     least, most = stats.norm.sf(4.5), stats.norm.sf(4.5) + stats.norm.sf(4.3)
     assert found.status == Status.UNDEFINED_MARGIN
     assert found.pf_lower <= least < most <= 1.05 * found.pf_upper < 10 * most
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["mc", "importance"])
+def test_undefined_margins_are_counted_both_ways_under_evidence(method):
+    limits = {"g": {"type": "margin", "margin": "2 - x + 0*log(1.5 + x)"}}
+    entries = r_minus_s(variables={"x": {"dist": "normal", "mean": 0, "std": 1}}, limits=limits, methods=[method])
+    study = betafield.Study(**entries, evidence={"seen": {"holds": "x < 2.5"}})
+    found = study.methods[method].assess(problem := study.problem(), Pool(problem), 1)[0].estimate
+    least = 1 - stats.norm.cdf(2) / stats.norm.cdf(2.5)
+    most = least + stats.norm.sf(1.5) / stats.norm.cdf(2.5)
+    assert found.status == Status.UNDEFINED_MARGIN
+    assert 0 <= found.pf_lower < least < most < found.pf_upper < 2 * most

@@ -36,6 +36,8 @@ class Ratio:
     #: Kish's effective numbers of terms in the two sums.
     effective: tuple[float, float]
     is_undefined: bool
+    #: A lower end for P_f if undefined margins are all safe; NaN if the evidence itself is in doubt.
+    least: float = math.nan
 
     @classmethod
     def of(cls, sums: Floats, terms: int) -> "Ratio":
@@ -49,7 +51,10 @@ class Ratio:
         variance = max(squares - 2 * p * mixed + p * p * products[4], 1e-15 * squares) * terms / max(terms - 1, 1)
         effective = (total**2 / squares if squares > 0 else 0.0, given**2 / products[4])
         is_undefined = undefined > NEGLIGIBLE * fails or unjudged > NEGLIGIBLE * given
-        return cls(p, math.sqrt(variance) / given, survival, terms, effective, is_undefined)
+        # The squares of all failures stand for those of the defined ones, which errs on the wide side.
+        least = max(fails - undefined - special.stdtrit(max(terms - 1, 1), 0.975) * math.sqrt(products[0]), 0.0) / given
+        least = math.nan if unjudged > NEGLIGIBLE * given else float(least)
+        return cls(p, math.sqrt(variance) / given, survival, terms, effective, is_undefined, least)
 
     @property
     def pf(self) -> float:
@@ -66,6 +71,9 @@ class Ratio:
         """With Student's interval, taken on the logarithm because the terms are skewed to the right."""
         counts = Estimate(samples=samples, failures=min(hits, samples))
         if self.is_undefined:
+            if not math.isnan(self.least) and self.cov < math.inf:
+                most = replace(self, is_undefined=False).estimate(samples, hits).pf_upper
+                counts = replace(counts, pf_lower=self.least, pf_upper=most)
             return replace(counts, status=Status.UNDEFINED_MARGIN, reason=UNDEFINED)
         if self.cov == math.inf:
             reason = f"too few of {samples:,} samples carry weight to give an estimate"

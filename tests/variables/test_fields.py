@@ -106,7 +106,7 @@ def test_only_a_coarse_grid_is_cautioned():
 def test_fields_that_are_read_apart_have_their_own_grids():
     regions = [Region({"a"}, (0, 0), (30, 10)), Region({"b"}, (0, 3), (30, 3.5)), Region({"c"}, (0, 0), (30, 10))]
     space = space_of({"a": field([40, 4]), "b": field([10, 1]), "c": field(1e5)}, regions=regions)
-    assert {name: joint.lattice.shape for name, (joint, _) in space.fields.items()} == {"a": (4, 11), "b": (13, 3)}
+    assert {name: joint.lattice.shape for name, (joint, _) in space.fields.items()} == {"a": (4, 11), "b": (13, 4)}
     assert space.names[-1] == "c"
 
 

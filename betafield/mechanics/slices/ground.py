@@ -16,6 +16,8 @@ _NEAREST, _FARTHEST, _GROWTH = 0.08, 0.25, 2.3
 _FINE_STEPS, _FINE_STEP = 3, 0.06
 # It also takes in corners that turn by more than this tangent, up to this many stations, as its cost is their square.
 _BENT, _MOST_FINE = 0.01, 40
+#: A soil with a grain may be weak anywhere, so up to this many stations fill the gaps.
+MOST_FILLED = 40
 # Points within this many hairs are one, so that rounding leaves no stretch too short to have a direction.
 _ONE_PLACE = 100
 
@@ -154,8 +156,12 @@ def place_stations(section: Section, stations: Floats) -> int:
             stations[count, 0], count = end - behind * _GROWTH**step, count + 1
         for at in range(first, count):
             stations[at, 1] = 0.0
-    stations[count, 0], stations[count, 1] = knots[section.site.knots - 1], 1.0
-    return count + 1
+    length = knots[section.site.knots - 1]
+    stations[count, 0], stations[count, 1], count = length, 1.0, count + 1
+    gaps = min(int(length / section.site.spacing) + 1, MOST_FILLED) if section.site.spacing else 0
+    for gap in range(1, gaps):
+        count = _add_station(stations, count, length * gap / gaps, 0.0, 0.6 * length / gaps)
+    return count
 
 
 @lean

@@ -7,6 +7,7 @@ from betafield.mechanics.slices.balance import SINE_PIECES
 from betafield.mechanics.slices.bishop import TOLERANCE, Circle, bishop
 from betafield.mechanics.slices.circles import cracked, on_arc
 from betafield.mechanics.slices.columns import SLIVER, water_level
+from betafield.mechanics.slices.grids import further_slices
 from betafield.mechanics.slices.section import (
     LEFT,
     Section,
@@ -44,7 +45,11 @@ def section_for(slopes: Slopes, vertices: int = 0) -> Section:
         return blank_section(slopes)
     zone_lines = most_zone_lines(extras.corners, extras.starts)
     pieces = SINE_PIECES + 2 * slopes.soil.shape[1] + vertices * (len(slopes.starts) + zone_lines)
-    return blank_section(slopes, zone_lines, 3 * pieces + 4 * extras.anchors.shape[1])
+    followed = further_slices(extras.grids) if extras.grids else 0
+    section = blank_section(slopes, zone_lines, 3 * pieces + 4 * extras.anchors.shape[1] + followed)
+    for name, value in extras.grids.grain._asdict().items() if extras.grids else ():
+        section.site[name] = value
+    return section
 
 
 @pasted

@@ -11,7 +11,14 @@ from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import SHORTEST, chord_between, circle_on, ground_point, sag_range, touching_sag
 from betafield.mechanics.slices.circles import circle_solver
 from betafield.mechanics.slices.descent import Arc, Bounds, Ends, improve, trial
-from betafield.mechanics.slices.ground import add_knot, choose_knots, distance_at, place_stations, stations_around
+from betafield.mechanics.slices.ground import (
+    MOST_FILLED,
+    add_knot,
+    choose_knots,
+    distance_at,
+    place_stations,
+    stations_around,
+)
 from betafield.mechanics.slices.section import ALONG, FEATURE, Section, lean, pasted, sink
 from betafield.mechanics.slices.simplex import follow_crease
 
@@ -21,6 +28,8 @@ _PROMISING, _STARTS = 1.35, 24
 _NEAR, _ZOOMS = 1.08, 3
 # The grid needs two digits, and tries no more sags where the middle one is this many times the least so far.
 _ROUGH_TOLERANCE, _HOPELESS = 0.1, 2.2
+# In a soil with a grain, a chord gets at most this many sags in a layer.
+_MOST_SAGS = 16
 # A neighbour across a knot hides a hollow only if it is lower by this ratio.
 _RIDGE = 1.06
 # Arcs whose ends are this share of their length apart lead to one minimum: on smooth ground, and among kinks.
@@ -53,8 +62,13 @@ def _scan_chord(section: Section, a: float, b: float, cells: Floats, least: floa
         if high < low:
             continue
         count = 3 if high - low > 0.25 else 2 if high - low > 0.06 else 1
+        if section.site.deepening:
+            depth = 0.5 * (high - low) * math.hypot(chord[2] - chord[0], chord[3] - chord[1])
+            count = max(count, min(int(depth / section.site.deepening), _MOST_SAGS))
         for at in range(count):
             sag = high if at == min(1, count - 1) else low + (high - low) * (0.2 if at else 0.53)
+            if count > 3:
+                sag = high - (high - low) * ((at + count // 2) % count) / count
             factor = circle_solver(section)(section, circle_on(chord, sag), chord[0], chord[2], _ROUGH_TOLERANCE)[0]
             if factor < cells[layer, 0]:
                 cells[layer, 0], cells[layer, 1] = factor, sag
@@ -139,6 +153,7 @@ def _descend(section: Section, ends: Ends, arc: Arc, step: float, best: Arc, fou
         for row in range(len(found)):
             done |= _joins(arc, found[row, 0], found[row, 1], found[row, 2], found[row, 3], rough)
         done |= step < _LEVELLED and arc.factor > (_LEFT_IF_ROUGH if rough else _LEFT) * best.factor
+        done |= step < section.site.resolution
         if done or (step == 0 and not rough) or creases == _MOST_CREASES:
             break
         if step == 0 or rounds == _MOST_ROUNDS:
@@ -180,15 +195,19 @@ def _knotted(section: Section, limits: Ends) -> Ends:
 def _grid_search(section: Section, limits: Ends, minima: Floats) -> Arc:
     """The least arc. ``minima`` receives the arcs at which the descents from the first grid ended."""
     ends = window = _knotted(section, limits)
-    stations, work = np.empty((30 * section.site.knots, 2)), np.empty((8, 4))
+    stations, work = np.empty((30 * section.site.knots + MOST_FILLED, 2)), np.empty((8, 4))
     count, best = place_stations(section, stations), Arc(math.nan, math.nan, math.nan, math.inf)
-    for zoom in range(1 + _ZOOMS):
+    # In a soil with a grain the first grid is finer, and a further one pays only among layers.
+    for zoom in range(min(section.site.layers, 2) if section.site.resolution else 1 + _ZOOMS):
         starts = np.empty_like(minima) if zoom else minima
         starts.fill(math.inf)
         _grid_starts(section, window, stations, np.empty((count, count, section.site.layers, 2)), starts)
         if zoom == 0:
             _small_starts(section, Bounds(ends, zoom, zoom), starts)
-        before, best = best.factor, _descend_all(section, ends, starts, best, work, _NEAR if zoom else _PROMISING)
+        before, best = (
+            best.factor,
+            _descend_all(section, ends, starts, best, work, _NEAR if zoom else _PROMISING),
+        )
         if not 0 < best.factor < before * _ZOOM_GAIN:
             break
         count, reach = stations_around(section, best.a, best.b, stations)

@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import kernel
+from betafield.mechanics.slices.nodes import Grain
 from betafield.mechanics.slices.slopes import CROSSED, PONDED, SLACK, Slopes
 
 # For kernels that allocate nothing, where counting references to arrays would cost more than the arithmetic.
@@ -44,6 +45,7 @@ _COUNTS = (
 _NUMBERS = (
     *("height", "hair", "gamma_water", "ru", "kh", "direction", "min_depth", "max_depth"),
     *("crack", "crack_water", "still", "buoyed", "way", "pulled", "tilt"),
+    *Grain._fields,
 )
 # The columns of ``slices`` and of ``soil``: in a plain section, and in any other.
 _PLAIN_WIDTHS, _FULL_WIDTHS = (4, 3), (12, 5)

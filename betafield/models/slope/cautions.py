@@ -6,6 +6,7 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.mechanics.slices.slopes import AT_EDGE, FAR, ILL_CONDITIONED, MAX_DEPTH, PONDED, Slopes
+from betafield.models.slope.fields import field_cautions
 from betafield.models.slope.samples import NEGATIVE_COHESION, OUT_OF_RANGE, Sampler, Slips
 from betafield.reliability.results import Caution
 
@@ -15,6 +16,8 @@ _BEYOND, _LEFT_OUT = 0.997, 0.97
 # Another slip may hang on other variables, so the first few are also moved alone: as far as the point that is
 # checked lies from the mean, and from the mean itself by this many deviations.
 _PROBED, _REACH = 12, 3.0
+# In so many realisations of a field, a search that lowers F to this share on average moves beta by about 0.1.
+_REALISATIONS, _BYPASSING = 24, 0.99
 # A seam is thinner than this share of the slope's height, and has under this share of the strength of the soil over it.
 _THIN, _WEAK = 0.25, 0.6
 # An end within this share of the slip's width of a limit was stopped by it.
@@ -29,6 +32,10 @@ _AT_END = (
     "rising or falling there, draw it farther."
 )
 _NOT_CRITICAL = "A weaker slip than the given {0} exists. Leave out '{0}' to search for the weakest."
+_BYPASSED = (
+    "In a random field the weakest slip seeks out weak places, which the given {0} cannot, so it understates P_f. "
+    "Leave out '{0}' to search in every realisation."
+)
 _OUTSIDE = "A weaker slip lies outside the limits under 'search'. Widen them, unless that slip is checked elsewhere."
 _NO_SLIP = (
     "No circle that can slide was found, which is no proof that none can. Check 'search', 'base' and the weights."
@@ -49,8 +56,8 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
     """The cautions at the vector ``x``, for a check that fails where the factor is at most ``required``."""
     space, ground = sampler.slope.space, sampler.slope.drawing.ground
     at_mean = np.array_equal(x, space.mean)
-    reach = _REACH if at_mean else min(float(np.linalg.norm(space.to_standard(x))), 2 * _REACH)
-    moves = reach * np.eye(space.size, min(space.size, _PROBED))
+    reach = _REACH if at_mean else min(float(np.linalg.norm(space.to_standard(x)[space.plain])), 2 * _REACH)
+    moves = reach * (np.arange(space.size)[:, None] == space.plain[:_PROBED])
     points = np.column_stack([x, space.to_physical(np.hstack([moves, -moves]))])
     slips, least = sampler.slips(points), required(points)
     rules, here = slips.rules[0], np.arange(len(least)) == 0
@@ -72,6 +79,9 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
             fails = (found & ((free.factor <= least) | (not at_mean))).any()
             held = given or _is_held(sampler, slips, x)
             yield Caution(_NOT_CRITICAL.format(given) if given else _OUTSIDE, unsafe=bool(fails and held))
+    yield from field_cautions(space, sampler.slope.varied, sampler.slope.drawing, slips.line())
+    if given and at_mean and space.rough and _is_bypassed(sampler):
+        yield Caution(_BYPASSED.format(given))
     if not slips.found[0]:
         yield Caution(_NO_SLIP)
     elif np.isfinite(slips.radius[0]):
@@ -101,6 +111,13 @@ def _unlimited(slopes: Slopes) -> Slopes:
     """Every circle is searched. Only ``min_depth`` stays, as it says what counts as a failure."""
     slopes.scalars[:, MAX_DEPTH], slopes.spans[:] = FAR, (-FAR, FAR)
     return slopes._replace(circle=np.empty((1, 0, 3)), extras=slopes.extras._replace(surface=np.empty((1, 0, 2))))
+
+
+def _is_bypassed(sampler: Sampler) -> bool:
+    """Whether searched slips are weaker than the given one, on average over some realisations of the fields."""
+    space = sampler.slope.space
+    x = space.to_physical(np.random.default_rng(0).standard_normal((space.size, _REALISATIONS)))
+    return bool(np.fmin(sampler.slips(x, _unlimited).factor / sampler.slips(x).factor, 1).mean() < _BYPASSING)
 
 
 def _is_held(sampler: Sampler, slips: Slips, x: Floats) -> bool:

@@ -54,7 +54,7 @@ class SlopeProblem(Problem):
         super().__init__(slope.space, len(slope.required))
         self._slope, self._samplers = slope, {face: Sampler(slope, face) for face in dict.fromkeys(slope.faces)}
         self.drawing, self.layer_names, self.searched = slope.drawing, slope.layer_names, not slope.given
-        self._sampler = self._samplers[slope.faces[0]]
+        self._sampler, self.varied_soils = self._samplers[slope.faces[0]], slope.varied
         self._circular = slope.given != "surface" and not slope.additions.noncircular
         self._counts = _COUNTS | (UNSOLVED_RULES if slope.additions.method != BISHOP else {})
         plain = self._sampler.draw(self.space.mean[:, None])[0].plain
@@ -62,6 +62,8 @@ class SlopeProblem(Problem):
         # A plain search costs some 5 us times the square of the lines' points, so a block takes about 50 ms.
         searches = np.clip(2 ** round(np.log2(1e4 / self._sampler.points**2 / cost)), 8, 256)
         self.block_size = int(searches) if self.searched else 1 << 14
+        if slope.varied:
+            self.block_size = max(8, min(self.block_size, self._sampler.fitting))
         for face in self._samplers:
             self._refuse_without_slip(face)
 
@@ -90,7 +92,7 @@ class SlopeProblem(Problem):
         return self._samplers[self._slope.faces[check]].slips(x)
 
     def _required(self, x: Floats) -> Floats:
-        variables, samples = dict(zip(self.space.names, x, strict=True)), x.shape[1]
+        variables, samples = self.space.named(x), x.shape[1]
         return np.array([np.broadcast_to(each(variables, samples).ravel(), samples) for each in self._slope.required])
 
     def _judged(self, x: Floats, checks: Sequence[int]) -> tuple[Floats, Ints]:
@@ -165,11 +167,15 @@ class SlopeProblem(Problem):
         }
         if self.space.size:
             # Methods other than mc keep no tally, so the inputs' own share is measured here, with no search.
-            x = self.space.to_physical(np.random.default_rng(0).standard_normal((self.space.size, 5 * _CHUNK)))
-            parts = np.array_split(x, 1 + self._sampler.points // 32, axis=1)
+            draws = min(5 * _CHUNK, 4 * self._sampler.fitting) if self.varied_soils else 5 * _CHUNK
+            x = self.space.to_physical(np.random.default_rng(0).standard_normal((self.space.size, draws)))
+            parts = np.array_split(x, min(1 + self._sampler.points // 32, draws), axis=1)
             flags = np.maximum(np.concatenate([self._sampler.draw(part)[0].flags for part in parts]), 0)
             words = "share of draws with a negative cohesion or another value out of range"
             fields["clipped_share"] = Field(np.mean(flags & (NEGATIVE_COHESION | OUT_OF_RANGE) != 0), words)
+        if errors := {name: joint.errors[name] for name, (joint, _) in self.space.fields.items()}:
+            words = "share of a random field's variance that its grid misses; the greatest among the fields"
+            fields["field_error"] = Field(max(errors.values()), words)
         return [slips[face] | fields for face in faces]
 
     def describe(self) -> dict[str, str]:
@@ -179,6 +185,7 @@ class SlopeProblem(Problem):
             "layers": str(len(self.drawing.tops)),
             **{name: str(len(each)) for name in ("zones", "anchors") if len(each := getattr(self.drawing, name))},
             "water table": "yes, ponded where above the ground" if self.drawing.ponded else "yes" if wet else "no",
+            **{name: text for joint, _ in self.space.fields.values() for name, text in joint.describe().items()},
             "analysis": _METHODS[self._slope.additions.method],
             "slip circle" if self._circular else "non-circular slip": (
                 "searched for every sample" if self.searched else "fixed, which can understate P_f"

@@ -12,6 +12,7 @@ from betafield.formulas.tree import Formula
 from betafield.mechanics.slices.slopes import BISHOP, FAR, MORGENSTERN_PRICE, SPENCER
 from betafield.models.scope import Scope
 from betafield.models.slope.drawing import Drawing, checked_drawing, in_order
+from betafield.models.slope.fields import VariedSoil, place_of, properties, spread_soils
 from betafield.models.slope.fittings import check_anchors, check_crack, check_surface, check_zone
 from betafield.models.slope.spec import LayerSpec, Line, SlopeSpec, SoilSpec
 from betafield.models.spec import Check
@@ -21,6 +22,8 @@ from betafield.reliability.variables.space import RandomSpace
 MOST_POINTS, MOST_LAYERS, MOST_POINTS_BY_LAYERS = 20_000, 100, 200_000
 MOST_ZONES, MOST_CORNERS = 40, 1000
 METHODS = {"bishop": BISHOP, "spencer": SPENCER, "morgenstern_price": MORGENSTERN_PRICE}
+# So many samples, with deviations this much wider, reach about four deviations.
+_SWAYED, _WIDER = 200, 1.5
 # The last is the model's own; the others are the columns of ``Slopes.scalars``.
 _SCALARS = ("gamma_water", "ru", "kh", "search.min_depth", "search.max_depth", "model_factor")
 
@@ -30,7 +33,7 @@ class Table:
 
     def __init__(self, scope: Scope, rows: Iterable[Sequence[tuple[float | str, str]]], width: int) -> None:
         given = [entry for row in rows for entry in row]
-        formulas = [scope.quantity(value, key) for value, key in given]
+        formulas = [scope.quantity(value, key, **place_of(key)) for value, key in given]
         self.constants = np.array([formula.value for formula in formulas], float).reshape(1, -1, width)
         self.random: list[tuple[int, Formula, str]] = [
             (at, f, given[at][1]) for at, f in enumerate(formulas) if f.names
@@ -45,11 +48,23 @@ class Table:
 
     def at_mean(self, space: RandomSpace) -> Floats:
         """The rows at the mean values, which must be defined."""
-        values = self(dict(zip(space.names, space.mean[:, None], strict=True)), 1)[0]
+        values = self(space.named(space.mean[:, None]), 1)[0]
         for at, _, key in self.random:
             if not np.isfinite(values.flat[at]):
                 raise StudyError(key, "a formula here has no finite value at the mean of the variables")
         return values
+
+    def formulas(self, row: int) -> dict[int, Formula]:
+        """Those of a row that are random, by column."""
+        width = self.constants.shape[2]
+        return {at % width: formula for at, formula, _ in self.random if at // width == row}
+
+    def sway(self, space: RandomSpace) -> Floats:
+        """For each column, the farthest that a row moves from its place at the mean, in all but rare samples."""
+        if not self.random:
+            return np.zeros(self.constants.shape[2])
+        x = space.to_physical(_WIDER * np.random.default_rng(0).standard_normal((space.size, _SWAYED)))
+        return np.nan_to_num(np.abs(self(space.named(x), _SWAYED) - self.at_mean(space))).max(axis=(0, 1))
 
 
 @dataclass(frozen=True)
@@ -85,6 +100,7 @@ class Slope:
     limited: bool  # whether the study limits the search
     faces: Sequence[str | None]  # one for each check
     additions: Additions
+    varied: Sequence[VariedSoil]
 
     @property
     def given(self) -> str:
@@ -144,7 +160,21 @@ def read_slope(spec: SlopeSpec, scope: Scope, checks: Sequence[Check]) -> Slope:
         spec.search and (spec.search.min_depth, spec.search.max_depth) != (None, None)
     )
     faces = [dict(check.limit)["face"] for check in checks]
-    return Slope(space, drawing, names, [*lines.values()], *tables, required, limited, faces, additions)
+    space, varied = _with_fields(scope, space, drawing, [*lines.values()], soil, additions)
+    return Slope(space, drawing, names, [*lines.values()], *tables, required, limited, faces, additions, varied)
+
+
+def _with_fields(
+    scope: Scope, space: RandomSpace, drawing: Drawing, lines: Sequence[Table], soil: Table, additions: Additions
+) -> tuple[RandomSpace, list[VariedSoil]]:
+    layers = len(drawing.tops)
+
+    def sway(at: int) -> Floats:
+        bounds = [additions.zones[at - layers]] if at >= layers else [lines[0], *lines[at : at + 2]]
+        return np.max([line.sway(space) for line in bounds], axis=0)
+
+    soils = [properties(soil.formulas(at), additions.growth.formulas(at)) for at in range(len(drawing.soil))]
+    return spread_soils(scope, space, drawing, soils, sway)
 
 
 def _read_additions(spec: SlopeSpec, scope: Scope, soils: Mapping[str, SoilSpec]) -> Additions:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
+from betafield.mechanics.slices.nodes import COHESION, GAMMA, GROWTH, TAN_PHI
 from betafield.mechanics.slices.slopes import (
     AT_EDGE,
     CROSSED,
@@ -21,6 +22,7 @@ from betafield.mechanics.slices.slopes import (
     Slopes,
 )
 from betafield.models.slope.drawing import STEEPEST_PHI
+from betafield.models.slope.fields import VariedSoil, grids_of
 from betafield.models.slope.reading import Slope, Table
 
 NEGATIVE_COHESION, OUT_OF_RANGE = 1, 2
@@ -46,6 +48,7 @@ _ARC_POINTS = 61
 _LARGEST_FACTOR = 1e6
 # Samples times points in one call of a kernel, searched and not. It takes under a second, and then Ctrl-C is heard.
 _SEARCHED_AT_ONCE, _GIVEN_AT_ONCE = 1 << 11, 1 << 16
+_VALUES_AT_ONCE = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,8 @@ class Sampler:
         self._surface_order = -1 if len(surface) and self._facing[0] * (surface[-1, 0] - surface[0, 0]) < 0 else 1
         self._zone_starts = np.cumsum([0, *corners])
         self.points = int(self._starts[-1]) + slope.edges.constants.size + len(surface) + sum(corners)
+        #: The samples whose variables and nodes fit in a few megabytes.
+        self.fitting = max(1, _VALUES_AT_ONCE // max(slope.space.size, sum(soil.size for soil in slope.varied), 1))
 
     def inward(self, x: Floats) -> Floats:
         """Ranges of x, along the last axis, in the kernels' axes."""
@@ -106,7 +111,7 @@ class Sampler:
     def draw(self, x: Floats) -> tuple[Slopes, Floats]:
         """The slopes at ``x``, each number moved into its range and flagged if it was not there; the model factors."""
         slope, count = self.slope, x.shape[1]
-        variables = dict(zip(slope.space.names, x, strict=True))
+        variables = slope.space.named(x)
         flags, undefined = np.zeros(count, np.int64), np.zeros(count, bool)
 
         def values(table: Table) -> Floats:
@@ -119,6 +124,19 @@ class Sampler:
             flags[:] |= rule * (given != allowed).any(axis=1)
             given[:] = allowed
 
+        def in_range(given: Floats, column: int) -> Floats:
+            """A property of soils, or of one soil's nodes, as the kernels take it."""
+            if column != GROWTH:
+                allowed = np.clip(given, 0, STEEPEST_PHI if column == TAN_PHI else None)
+                move(given, allowed, NEGATIVE_COHESION if column == COHESION else OUT_OF_RANGE)
+            return np.tan(np.radians(given)) if column == TAN_PHI else given
+
+        def at_nodes(soil: VariedSoil, column: int) -> Floats:
+            found = soil.properties[column].evaluate(variables | soil.values(slope.space, x))
+            found = found.reshape(soil.size, count).T.copy()
+            undefined[:] |= ~np.isfinite(found).all(axis=1)
+            return in_range(found, column)
+
         with np.errstate(all="ignore"):
             lines = [values(line)[:, ::order] for line, order in zip(slope.lines, self._orders, strict=True)]
             lines = [self._facing * (line - self._origin) for line in lines]
@@ -126,11 +144,10 @@ class Sampler:
                 move(line[..., 0], np.maximum.accumulate(line[..., 0], axis=1))
             points = _joined(lines)
             soil, pressures, scalars = values(slope.soil), values(slope.pressures)[..., 0], values(slope.scalars)[:, 0]
-            move(soil[..., 0], np.maximum(soil[..., 0], 0), NEGATIVE_COHESION)
-            move(soil[..., 1], np.clip(soil[..., 1], 0, STEEPEST_PHI))
-            for given in (soil[..., 2], pressures, scalars[:, :KH]):
+            for at, column in enumerate((COHESION, TAN_PHI, GAMMA)):
+                soil[..., at] = in_range(soil[..., at], column)
+            for given in (pressures, scalars[:, :KH]):
                 move(given, np.maximum(given, 0))
-            soil[..., 1] = np.tan(np.radians(soil[..., 1]))
             edges, spans, circle = (
                 self.inward(values(slope.edges)),
                 self.inward(values(slope.spans)),
@@ -138,6 +155,10 @@ class Sampler:
             )
             circle[..., :2] = self._facing * (circle[..., :2] - self._origin)
             extras = self._extras(values, move, lines[0][:, [0, -1], 0])
+            if slope.varied:
+                uniform = np.insert(np.broadcast_to(soil, (count, *soil.shape[1:])), GROWTH, 0.0, axis=2)
+                grids = grids_of(slope.space, slope.varied, uniform, (self._origin, self._facing), at_nodes)
+                extras = extras._replace(grids=grids)
         flags[undefined] = -1
         arrays = points, self._starts, edges, pressures, soil, scalars[:, :-1], circle, spans, flags
         return Slopes._make([*map(np.ascontiguousarray, arrays), self._face, extras]), scalars[:, -1]
@@ -164,7 +185,7 @@ class Sampler:
         from betafield.mechanics.slices.slips import weakest_slips
 
         given, parts = self.slope.given and not change, []
-        step = max(1, (_GIVEN_AT_ONCE if given else _SEARCHED_AT_ONCE) // self.points)
+        step = max(1, min((_GIVEN_AT_ONCE if given else _SEARCHED_AT_ONCE) // self.points, self.fitting))
         for start in range(0, max(x.shape[1], 1), step):
             slopes, model_factors = self.draw(x[:, start : start + step])
             rows = weakest_slips(change(slopes) if change else slopes)

@@ -16,8 +16,8 @@ from betafield.arrays import Floats
 from betafield.reliability.results import Caution
 from betafield.reliability.variables.copulas import Copula
 
-#: By correlation function: the cells to a scale of fluctuation, which miss 8% and 3% of the variance.
-USUAL_CELLS = {"exponential": 16.0, "gaussian": 8.0}
+#: By correlation function: the cells to a scale of fluctuation, which miss 5.5% and 1.5% of the variance.
+USUAL_CELLS = {"exponential": 24.0, "gaussian": 12.0}
 #: A grid that misses more of the variance than this can no longer be trusted.
 MOST_ERROR = 0.2
 #: A field with more nodes than this fails in too many ways for design points.
@@ -61,6 +61,15 @@ class Lattice:
     def places(self, axis: int) -> Floats:
         """The nodes' x, or y."""
         return np.linspace(self.low[axis], self.high[axis], self.shape[axis])
+
+    def window(self, low: tuple[float, float], high: tuple[float, float]) -> tuple[slice, slice]:
+        """The fewest columns and rows, two at least, that cover a box."""
+        spans = []
+        for axis, count in enumerate(self.shape):
+            start, end = ((corner[axis] - self.low[axis]) / self.step(axis) for corner in (low, high))
+            first = min(max(math.floor(start + 1e-9), 0), count - 2)
+            spans.append(slice(first, min(max(math.ceil(end - 1e-9), first + 1), count - 1) + 1))
+        return spans[0], spans[1]
 
     def names(self, field: str) -> list[str]:
         """The variables of ``field``, column by column from the left, and in a column from the bottom."""

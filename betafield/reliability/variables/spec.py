@@ -83,7 +83,7 @@ class FieldSpec(Spec):
     scale: Annotated[
         tuple[Number, Number], BeforeValidator(_as_scales, json_schema_input_type=tuple[Number, Number] | Number)
     ] = Field(description="Scales of fluctuation [horizontal, vertical]: exponential is exp(-2 distance / scale).")
-    cells: Number | None = Field(None, description="Cells of the grid to a scale: 16 by default, or 8 for gaussian.")
+    cells: Number | None = Field(None, description="Cells of the grid to a scale: 24 by default, or 12 for gaussian.")
 
     def autocorrelation(
         self, number: Callable[[float | str, str], float], word: Callable[[str, str, Collection[str]], str], key: str

@@ -19,17 +19,19 @@ from betafield.reliability.variables.space import Joint, RandomSpace
 MOST_NODES, MOST_ALONG = 40_000, 512
 #: A field whose correlation stays above this all over its regions is one variable. Beta moves by under 0.3%.
 _UNIFORM = 0.985
+# What varies within a cell averages out only along a slip of several. So an axis has this many cells at least,
+# unless that makes them finer than this share of a scale.
+_FEWEST, _FINEST = 3, 0.005
 # Steps that even out the correlation of two fields toward the edges of their grid.
 _EVENING_STEPS = 3
 
 
 class Region(NamedTuple):
-    """A box in which a model reads ``fields`` together, by its corners, and the rows of nodes that it needs."""
+    """A box in which a model reads ``fields`` together, by its lower left and upper right corners."""
 
     fields: Collection[str]
     low: tuple[float, float]
     high: tuple[float, float]
-    least_rows: int = 2
 
 
 class _Group(NamedTuple):
@@ -38,7 +40,6 @@ class _Group(NamedTuple):
     fields: dict[str, Autocorrelation]
     low: Floats
     high: Floats
-    least_rows: int
 
     @property
     def varies(self) -> bool:
@@ -47,9 +48,10 @@ class _Group(NamedTuple):
 
     def lattice(self, fineness: float) -> Lattice:
         """With this share of the cells that the finest field asks for."""
-        cells = np.max([of.cells * (self.high - self.low) / of.scale for of in self.fields.values()], axis=0)
+        spans = [(of.cells, (self.high - self.low) / of.scale) for of in self.fields.values()]
+        cells = np.max([np.maximum(asked * span, np.minimum(span / _FINEST, _FEWEST)) for asked, span in spans], axis=0)
         nodes = 1 + np.ceil(fineness * np.minimum(cells, MOST_ALONG - 1) - ROUNDING)
-        columns, rows = np.maximum(nodes, (2, self.least_rows)).astype(int).tolist()
+        columns, rows = np.maximum(nodes, 2).astype(int).tolist()
         return Lattice(tuple(self.low.tolist()), tuple(self.high.tolist()), (columns, rows))
 
 
@@ -90,8 +92,8 @@ def _groups(space: RandomSpace, fields: Mapping[str, Autocorrelation], regions: 
     for members in connected([(tie[0], at) for tie in tied for at in tie]):
         group = {names[at]: fields[names[at]] for at in members}
         if read := [region for region in regions if group.keys() & region.fields]:
-            _, lows, highs, rows = zip(*read, strict=True)
-            groups.append(_Group(group, np.min(lows, axis=0), np.max(highs, axis=0), max(rows)))
+            _, lows, highs = zip(*read, strict=True)
+            groups.append(_Group(group, np.min(lows, axis=0), np.max(highs, axis=0)))
     return groups
 
 

@@ -11,6 +11,7 @@ from betafield.version import __version__
 
 if TYPE_CHECKING:
     from betafield.analyses.calibrate import calibrate
+    from betafield.analyses.design.optimum import design
     from betafield.analyses.sweep import run
     from betafield.store.reader import open_store as open
     from betafield.store.runs import open_runs
@@ -23,6 +24,7 @@ _HOMES = {
     "Study": "betafield.study.study:Study",
     "calibrate": "betafield.analyses.calibrate:calibrate",
     "dashboard": "betafield.views.dashboard.app:dashboard",
+    "design": "betafield.analyses.design.optimum:design",
     "plot": "betafield.views.pictures.gallery:plot",
     "load": "betafield.study.loading:load",
     "open": "betafield.store.reader:open_store",
@@ -40,6 +42,7 @@ __all__ = [
     "__version__",
     "calibrate",
     "dashboard",
+    "design",
     "load",
     "open",
     "open_runs",

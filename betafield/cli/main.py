@@ -26,7 +26,7 @@ COMMANDS = {
     "example": "list the packaged examples, or copy one here",
     "verify": "compare Monte Carlo with FORM",
     "calibrate": "estimate boulder size and velocity from surveyed dents",
-    "design": "find the value of a parameter at which beta meets target_beta",
+    "design": "find the parameters at which beta meets target_beta, for the least weight or cost",
     "report": "write a self-contained HTML report",
     "export": "write the results as CSV or xlsx",
     "dashboard": "explore a store in the browser",

@@ -112,6 +112,10 @@ class Problem(ABC):
         """The response of every check at the mean values. Scalars among these are printed by ``check``."""
         return [{} for _ in range(self.checks)]
 
+    def amounts(self) -> dict[str, float]:
+        """What a design may make least, at the mean values: a structure's ``weight`` and ``volume``."""
+        return {}
+
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         """The model's assumptions that fail at ``x``, a vector: the mean, or a likely point of failure."""
         return []

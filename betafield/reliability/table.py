@@ -15,6 +15,7 @@ METHODS = {
     "directional": "betafield.reliability.sampling.options:Directional",
     "auto": "betafield.reliability.sampling.options:Auto",
     "exact": "betafield.reliability.exact:Exact",
+    "sobol": "betafield.reliability.sobol.options:Sobol",
     "active": "betafield.reliability.surrogate.options:Active",
 }
 

@@ -14,6 +14,7 @@ from betafield.reliability.table import METHODS, method_spec
 from betafield.reliability.variables.nataf import KINDS
 from betafield.reliability.variables.spec import CopulaSpec, VariableSpec
 from betafield.schema import Count, Name, Named, Number, Spec, as_keyword, as_name, as_number, validate
+from betafield.study.design import DesignSpec
 from betafield.study.evidence import EvidenceSpec
 
 
@@ -89,6 +90,7 @@ class Entries(Spec):
     sweep: Named[Any] = Field({}, description="Values of parameters: a list or {start, stop, num}.")
     methods: Annotated[Named[Any], BeforeValidator(_as_methods)] = Field({}, description="Methods and their options.")
     target_beta: float | None = Field(None, description="The least acceptable reliability index.")
+    design: DesignSpec | None = Field(None, description="What betafield design may vary, and what it makes least.")
     confirm: Confirm | None = Field(None, description="False for no confirming sample, or its evaluations a check.")
     seed: Count = Field(0, description="Fixes every random stream.")
     units: Named[Text] = Field({}, description="Labels for length, force, or any parameter or variable by name.")

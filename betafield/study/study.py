@@ -33,7 +33,7 @@ RESERVED = frozenset(
     | {"safety_factor", "mean_status", "mean_reason", "progress"}
 )
 # Entries that change how results are shown or judged, but no result.
-PRESENTATION = ("title", "target_beta", "confirm", "units")
+PRESENTATION = ("title", "target_beta", "confirm", "units", "design")
 
 
 def deciding(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -85,6 +85,7 @@ class Study:
             self.title, self.target_beta, self.units = entries.title, entries.target_beta, entries.units
             self.parameters, self.variables, self.seed = entries.parameters, entries.variables, entries.seed
             self.confirm, self.time, self.evidence = entries.confirm, entries.time, entries.evidence
+            self.design = entries.design
             self.formulas, self.correlation, self.copulas = entries.formulas, entries.correlation, entries.copulas
             self._named = NamedFormulas(self.formulas)
             self.model = read_model(entries.model)

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from betafield.analyses.design import Crossing, Design
+from betafield.analyses.design.crossings import Crossing, Design
 from betafield.analyses.verdict import MISSED, Verdict
 from betafield.study.study import Study
 from betafield.views.cautions import stored_warnings

@@ -5,7 +5,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from betafield.views.pictures import beam, calibration, check_dam, curves, design_point, frame, heat_map, slope, truss
+from betafield.views.pictures import (
+    beam,
+    calibration,
+    check_dam,
+    curves,
+    design,
+    design_point,
+    frame,
+    heat_map,
+    slope,
+    truss,
+)
 from betafield.views.pictures.fits import draw_fits, has_data
 from betafield.views.pictures.load_space import Region, draw_load_space, has_two_variables
 from betafield.views.pictures.sheet import Sheet
@@ -57,6 +68,9 @@ GENERAL = {
     "heat_map": Kind("Reliability index over two parameters", heat_map.draw_heat_map, _two_parameters),
     "alpha": Kind("Sensitivities at the design point", design_point.draw_alpha, _searched),
     "modes": Kind("Likely modes", design_point.draw_modes, _searched),
+    "sobol": Kind("Sobol indices", design.draw_sobol, _stores("sobol_first")),
+    "design": Kind("The design against its targets", design.draw_checks, design.has_design, "all"),
+    "trials": Kind("Trial designs", design.draw_trials, design.has_trials, "all"),
 }
 OF_INPUT = {"fits": Kind("Probability plots of the fits to data", draw_fits, has_data, "model")}
 # A Python function has no entry: it has no geometry, and may be too slow to map.

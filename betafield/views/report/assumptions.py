@@ -72,6 +72,8 @@ METHODS = {
     "auto": "A method is chosen for each check, and the note beside the result names it.",
     "active": "A Kriging surrogate of the margin stands in for the model. The 95% interval covers its estimated error "
     "and that of sampling it, but no small region of failure that none of the runs pointed to.",
+    "sobol": "Shares of variance among independent variables or groups, from scrambled Sobol points. β and P_f count "
+    "those points as plain samples.",
     "exact": "Numerical integration. The bounds are its own estimate of its error.",
 }
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from betafield.errors import StudyError
 from betafield.version import __version__
+from betafield.views.optimum import optimum_lines, optimum_warnings
+from betafield.views.pictures.design import record_of
 from betafield.views.pictures.subject import Source
 from betafield.views.report import assumptions, results
 from betafield.views.report.calibration import calibration_parts
@@ -41,7 +43,9 @@ def _sweep(source: Source) -> dict[str, Any]:
     if len(set(targets.values())) == 1 and len(targets) == len(source.axes["limit"]):
         targets = {"target β": min(targets.values())}
     passed, lines = results.verdict(source)
-    tables = [results.result_table(source, limit) for limit in source.axes["limit"]]
+    tables: list[Any] = [results.result_table(source, limit) for limit in source.axes["limit"]]
+    if record := record_of(source):
+        tables = ["\n".join(["Design", *optimum_lines(record, source.results), *optimum_warnings(record)]), *tables]
     return {
         "passed": passed,
         "verdict": lines,

@@ -1,0 +1,139 @@
+"""The design with the least objective at which every limit meets its target, by one method."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import qmc
+
+from betafield.analyses.design.catalogue import best_design, is_tried_in_full
+from betafield.analyses.design.space import Space, Values, values_at
+from betafield.analyses.design.terrain import ROUNDING, Betas, Directions, Point, Terrain
+from betafield.analyses.design.trials import Trial, Trials
+from betafield.reliability.results import Status
+
+#: The methods whose beta is the distance of a design point.
+BY_DESIGN_POINTS = ("form", "response_surface")
+MOST_ROUNDS = 40
+#: The price of safety is that of so much more beta.
+MORE_BETA = 0.1
+#: Optima whose objectives differ by less than this share are taken as one.
+SAME = 1e-3
+
+
+@dataclass(frozen=True)
+class Sized:
+    """The ``best`` point, whose slacks are those of the checks and then of the inequalities.
+
+    ``others`` are the worse optima of other ``starts``, and ``safer`` is the objective at ``MORE_BETA`` more.
+    """
+
+    best: Point
+    others: tuple[Point, ...] = ()
+    starts: int = 1
+    safer: float = math.nan
+    in_full: bool = False
+
+
+def starts_of(space: Space) -> Iterator[Values]:
+    """The study's own values, and then points that are spread over the ranges and catalogues."""
+    yield space.first
+    size = len(space.ranges)
+    for shares in qmc.Halton(size + len(space.catalogues), seed=0).random(space.spec.starts - 1):
+        values = space.first | values_at(space.ranges, shares[:size])
+        for rows, share in zip(space.catalogues.values(), shares[size:], strict=True):
+            values |= [*rows.values()][int(share * len(rows))]
+        yield values
+
+
+def tidied(space: Space, values: Values) -> Values:
+    """In seven figures, so that what is printed is what was tried."""
+    rounded = {name: min(max(float(f"{values[name]:.7g}"), span.low), span.high) for name, span in space.ranges.items()}
+    return values | rounded
+
+
+class Sizing:
+    """Design points lead the way wherever there are some. Any other method then goes on from their optimum."""
+
+    def __init__(self, trials: Trials) -> None:
+        self.trials, self.space = trials, trials.space
+
+    def by(self, method: str, start: Values | None = None, above: float = 0.0) -> Sized:
+        """``start`` is a design that is nearly right, and ``above`` a further allowance on every target."""
+        led = (
+            None
+            if start or self.trials.costly
+            else self._by_design_points(method if method in BY_DESIGN_POINTS else "form")
+        )
+        if led and method in BY_DESIGN_POINTS:
+            return led
+        if led and led.best.shortfall < math.inf:
+            start = led.best.values
+        starts = [start] if start else self._starts(None)
+        terrain = Betas(self.trials, method, starts[0])
+        terrain.above += above
+        found = [self._checked(terrain, best_design(self.space, terrain, one)) for one in starts]
+        sized = self._sized(terrain, found)
+        return Sized(sized.best, led.others, led.starts, sized.safer, sized.in_full) if led and start else sized
+
+    def _starts(self, terrain: Terrain | None) -> list[Values]:
+        is_settled = not self.space.ranges and terrain is not None and is_tried_in_full(self.space, terrain)
+        return list(starts_of(self.space))[: 1 if is_settled or self.trials.costly else None]
+
+    def _checked(self, terrain: Betas, point: Point) -> Point:
+        """A sampler's slack is good to its noise, and holds an allowance for more."""
+        (found,) = terrain.at([tidied(self.space, point.values)])
+        allowance = np.arange(len(found.slack)) < len(self.trials.checks)
+        return Point(found.values, found.objective, found.slack + allowance * (2e-4 + terrain.noise))
+
+    def _sized(self, terrain: Terrain, found: list[Point]) -> Sized:
+        best, *rest = sorted(found, key=lambda point: point.rank)
+        others: list[Point] = []
+        for point in rest:
+            last = others[-1] if others else best
+            if point.shortfall <= ROUNDING and not _are_alike(point, last, terrain.noise):
+                others.append(point)
+        safer = math.nan
+        if best.shortfall <= ROUNDING and not self.trials.costly:
+            terrain.above += MORE_BETA
+            point = best_design(self.space, terrain, best.values)
+            safer = point.objective if point.shortfall <= ROUNDING + terrain.noise else math.inf
+        in_full = bool(self.space.catalogues) and is_tried_in_full(self.space, terrain)
+        return Sized(best, tuple(others), len(found), safer, in_full)
+
+    def _by_design_points(self, method: str) -> Sized | None:
+        """None if the method does not apply to this study."""
+        terrain, found = Directions(self.trials), list[Point]()
+        (first,) = self.trials.by(method, [self.space.first])
+        if any(one["status"] == Status.NOT_APPLICABLE for one in first.found):
+            return None
+        terrain.learn(first)
+        for start in self._starts(terrain):
+            point = best_design(self.space, terrain, start)
+            known = next((one for one in found if one.shortfall <= ROUNDING and _are_alike(point, one, 0)), None)
+            found.append(known or self._fenced_in(terrain, method, point))
+        return self._sized(terrain, found)
+
+    def _fenced_in(self, terrain: Directions, method: str, point: Point) -> Point:
+        """Try the optimum under the directions so far, and add its own, until it is sound or they change nothing."""
+        seen: list[Point] = []
+        for _ in range(MOST_ROUNDS):
+            (trial,) = self.trials.by(method, [tidied(self.space, point.values)])
+            terrain.learn(trial)
+            seen.append(found := self._as_point(trial))
+            if found.shortfall == 0 or (found.shortfall <= ROUNDING and (trial.beta >= self.trials.targets).all()):
+                return found
+            if len(seen) > 1 and not abs(found.shortfall - seen[-2].shortfall) > 0.01 * min(found.shortfall, 1):
+                if not found.shortfall < 100 * terrain.above < 1:
+                    break
+                terrain.above *= 4  # the method's own error, or the rounding of the parameters
+            point = best_design(self.space, terrain, found.values)
+        return min(seen, key=lambda one: one.shortfall)
+
+    def _as_point(self, trial: Trial) -> Point:
+        return Point(trial.values, trial.objective, np.append(trial.beta - self.trials.targets, trial.slack))
+
+
+def _are_alike(first: Point, second: Point, noise: float) -> bool:
+    return abs(first.objective - second.objective) <= (SAME + 2 * noise) * max(abs(second.objective), 1e-12)

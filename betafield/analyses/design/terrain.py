@@ -1,0 +1,119 @@
+"""What an optimiser sees of a design: its objective, and slacks in units of beta, none of which may be negative."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from betafield.analyses.design.space import Values
+from betafield.analyses.design.trials import Spot, Trial, Trials
+from betafield.arrays import Floats
+from betafield.reliability.table import method_spec
+
+#: A slack is cut off here, since beta and margins may be infinite.
+_MOST = 1e3
+#: Rounding may leave a slack this far under zero. Designs aim above their targets by more.
+ROUNDING = 5e-6
+
+
+@dataclass(frozen=True)
+class Point:
+    """One design. NaN stands for what has no value, as in a structure that cannot be built."""
+
+    values: Values
+    objective: float
+    slack: Floats
+
+    @property
+    def shortfall(self) -> float:
+        """By how much the worst slack is negative."""
+        worst = -float(self.slack.min(initial=0.0))
+        return math.inf if math.isnan(worst + self.objective) else worst
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The lower, the better."""
+        return self.shortfall * (self.shortfall > ROUNDING), self.objective if self.shortfall < math.inf else math.inf
+
+
+class Terrain(ABC):
+    """``above`` is how far over its target each beta is to lie."""
+
+    #: Of a difference, as a share of each range; and the scatter of a slack.
+    step, noise = 1e-6, 0.0
+    #: Catalogues with no more combinations are tried in full.
+    most_combinations = 4096
+
+    def __init__(self, trials: Trials) -> None:
+        self.trials, self.above = trials, 4 * ROUNDING
+
+    @abstractmethod
+    def at(self, designs: Sequence[Values]) -> list[Point]:
+        """The designs, side by side on the cluster."""
+
+
+class Directions(Terrain):
+    """A first-order beta reaches its target only if the margin is positive throughout the ball of that radius.
+
+    So every design point that a trial finds gives a condition on all designs: the margin at the target's distance in
+    its direction. Such a condition costs one evaluation, and the few that are found soon fence the optimum in.
+    """
+
+    def __init__(self, trials: Trials) -> None:
+        super().__init__(trials)
+        self._directions: list[Spot] = []
+        self._slopes = np.ones(len(trials.checks))
+
+    def learn(self, trial: Trial) -> None:
+        """Take the design points of ``trial``, but for those far beyond their target once a check has one."""
+        known = {check for check, _ in self._directions}
+        for check, one in enumerate(trial.found):
+            if "alpha" in one and (check not in known or trial.beta[check] < self.trials.targets[check] + 0.5):
+                alpha, self._slopes[check] = np.array(one["alpha"]), one["slope"]
+                self._directions = [
+                    (its, old)
+                    for its, old in self._directions
+                    if its != check or old.shape != alpha.shape or old @ alpha < 1 - 1e-7
+                ] + [(check, alpha)]
+
+    def at(self, designs: Sequence[Values]) -> list[Point]:
+        spots = [(check, (self.trials.targets[check] + self.above) * alpha) for check, alpha in self._directions]
+        slopes = self._slopes[[check for check, _ in spots]]
+        return [
+            Point(values, objective, np.append(np.clip(margins / slopes, -_MOST, _MOST), slack))
+            for values, (objective, slack, margins) in zip(designs, self.trials.margins(designs, spots), strict=True)
+        ]
+
+
+class Betas(Terrain):
+    """Any method's beta. A sampler's is two half widths of its interval lower, so that a fresh one shows it too."""
+
+    most_combinations = 256
+
+    def __init__(self, trials: Trials, method: str, start: Values) -> None:
+        super().__init__(trials)
+        self.method, self.step, self.above = method, 1e-3, 2e-4
+        self._samples = method_spec(method).converges and method != "exact"
+        if self._samples:
+            widths = self._half_widths(trials.by(method, [start])[0])
+            self.step, self.noise = 0.02, float(np.clip(widths[widths > 0].min(initial=0.02) / 2, 1e-4, 0.02))
+
+    def _half_widths(self, trial: Trial) -> Floats:
+        return np.where(np.isfinite(trial.beta), trial.beta - trial.lowest, 0.0) * self._samples
+
+    def betas(self, trial: Trial) -> Floats:
+        """Those that count. The bounds of ``system`` are no interval."""
+        is_bounded = method_spec(self.method).converges
+        return np.clip(trial.lowest - self._half_widths(trial) if is_bounded else trial.beta, -10, 40)
+
+    def at(self, designs: Sequence[Values]) -> list[Point]:
+        return [
+            Point(
+                trial.values,
+                trial.objective,
+                np.append(self.betas(trial) - self.trials.targets - self.above, trial.slack),
+            )
+            for trial in self.trials.by(self.method, designs)
+        ]

@@ -25,5 +25,15 @@ limits:
 target_beta: 3.8
 methods:
   form: {}
+design:                                          # for betafield design; run takes the parameters as they are
+  vary:
+    d_rafter: [0.04, 0.2]
+    t_rafter: [0.003, 0.01]
+    d_tie: [0.04, 0.2]
+    t_tie: [0.003, 0.01]
+    d_web: [0.04, 0.2]
+    t_web: [0.003, 0.01]
+  minimise: weight
+  subject_to: [d_rafter <= 45 * t_rafter, d_tie <= 45 * t_tie, d_web <= 45 * t_web]   # no local buckling
 units: {length: m, force: kN, fy: kPa, roofing: kPa, snow: kPa, wind: kPa}
 seed: 1

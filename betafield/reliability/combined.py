@@ -97,6 +97,9 @@ class Combined(Problem):
     def doubts(self) -> list[str]:
         return self.model.doubts()
 
+    def amounts(self) -> dict[str, float]:
+        return self.model.amounts()
+
     def describe(self) -> dict[str, str]:
         return self.model.describe()
 

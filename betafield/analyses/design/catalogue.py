@@ -11,6 +11,8 @@ from betafield.analyses.design.terrain import ROUNDING, Point, Terrain
 Places = tuple[int, ...]
 #: With continuous parameters too, each combination takes a descent, so only so many are tried in full.
 MOST_DESCENTS = 36
+#: To weigh a structure takes building it, in each group of cells.
+MOST_WEIGHED = 4096
 _AT_ONCE = 16
 
 
@@ -19,7 +21,8 @@ def combinations(space: Space) -> int:
 
 
 def is_tried_in_full(space: Space, terrain: Terrain) -> bool:
-    return combinations(space) <= (MOST_DESCENTS if space.ranges else terrain.most_combinations)
+    most = MOST_DESCENTS if space.ranges else terrain.most_combinations
+    return combinations(space) <= (min(most, MOST_WEIGHED // space.study.grid.groups) if space.needs_amounts else most)
 
 
 def every_choice(space: Space, start: Values) -> list[Values]:

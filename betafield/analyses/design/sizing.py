@@ -61,12 +61,10 @@ class Sizing:
 
     def by(self, method: str, start: Values | None = None, above: float = 0.0) -> Sized:
         """``start`` is a design that is nearly right, and ``above`` a further allowance on every target."""
-        led = (
-            None
-            if start or self.trials.costly
-            else self._by_design_points(method if method in BY_DESIGN_POINTS else "form")
-        )
-        if led and method in BY_DESIGN_POINTS:
+        has_points = method in BY_DESIGN_POINTS
+        is_led = not (start or self.trials.costly) and (has_points or not self.space.study.model.first_order_caveat)
+        led = self._by_design_points(method if has_points else "form") if is_led else None
+        if led and has_points:
             return led
         if led and led.best.shortfall < math.inf:
             start = led.best.values

@@ -1,6 +1,7 @@
 """What a design may choose from, and the formulas that judge a choice."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ MOST_CELLS = 2000
 _WIDE = 30
 #: An inequality's slack is its relative margin times this, which makes it about as large as one in beta.
 _PER_SHARE = 10.0
+_SIGN = re.compile("([<>]=?|[≤≥])")
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,9 @@ class Space:
             self._add(name, entry)
         self._inequalities = {f"design.subject_to.{at}": text for at, text in enumerate(self.spec.subject_to)}
         self._sizes = dict.fromkeys(self._inequalities, 1.0)
-        texts = {"design.minimise": self.spec.minimise, **self._inequalities}
-        named = self._named.reached(
-            name for key, text in texts.items() if isinstance(text, str) for name in parsed(text, key).names
-        )
+        texts = {key: _SIGN.sub("-", text) for key, text in self._inequalities.items()}
+        texts["design.minimise"] = str(self.spec.minimise or 0.0)
+        named = self._named.reached(name for key, text in texts.items() for name in parsed(text, key).names)
         for name in named & study.sweep.keys():
             raise StudyError("design", f"'{name}' is swept, and one objective must serve all cells")
         for name in self.first.keys() - named:
@@ -155,11 +156,10 @@ class Space:
 
     def _sides(self, key: str, values: Values, amounts: Mapping[str, float]) -> list[float]:
         """The smaller side of an inequality, and the greater."""
-        text = self._inequalities[key].replace("≤", "<=").replace("≥", ">=")
-        sign = parsed(text, key).op
-        if sign not in ("<", "<=", ">", ">=") or len(sides := text.split(sign)) != 2:
+        parts = _SIGN.split(self._inequalities[key])
+        if len(parts) != 3:
             raise StudyError(key, "expected one inequality, such as b <= h; a fixed relation belongs under formulas")
-        return [self._value(side, key, values, amounts) for side in sides][:: 1 if "<" in sign else -1]
+        return [self._value(side, key, values, amounts) for side in parts[::2]][:: 1 if parts[1][0] in "<≤" else -1]
 
     def judge(self, values: Values, amounts: Mapping[str, float]) -> tuple[float, Floats]:
         """The objective, and the slack of each inequality; NaN where a formula has no value."""

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula
@@ -47,13 +49,24 @@ def read_beam(spec: BeamSpec, scope: Scope, checks: Sequence[Check]) -> Designed
         raise StudyError("model.central_factor", f"must be above zero, got {central:g}")
     design_load, ratio = _design_load(spec, scope, load), _ratio(spec.resistance, scope)
 
-    resistances = central * design_load * allocate(beam, design)
+    resistances = central * design_load * _emphasised(allocate(beam, design), spec, scope)
     for element, mean in enumerate(resistances, 1):
         scope.add_variable(f"resistance[{element}]", _times(ratio, float(mean)))
     position = VariableSpec.model_validate({"dist": "uniform", "lower": 0, "upper": 2})
     scope.add_variable("load_position", scope.marginal(position, "model"))
     limits = tuple(check.limit.type for check in checks)
     return Designed(scope.space(), limits, beam, design, resistances, ratio, load, factor)
+
+
+def _emphasised(shares: Floats, spec: BeamSpec, scope: Scope) -> Floats:
+    """The same total, moved toward where the emphasis is greater."""
+    factors = [scope.number(factor, f"model.emphasis.{at}") for at, factor in enumerate(spec.emphasis)]
+    if not factors:
+        return shares
+    if min(factors) <= 0:
+        raise StudyError("model.emphasis", f"every factor must be above zero, got {min(factors):g}")
+    moved = shares * np.interp(np.linspace(0, 1, len(shares)), np.linspace(0, 1, len(factors)), factors)
+    return moved * (shares.sum() / moved.sum())
 
 
 def _beam(spec: BeamSpec, scope: Scope) -> Beam:

@@ -31,6 +31,9 @@ class BeamSpec(ModelSpec):
     load: Number = Field(description="Force per length on the covered part.")
     design_load: Number | None = Field(None, description="The load designed for; by default load at the mean values.")
     design: Name = Field(description="elastic, elastic_once or plastic: how the resistance is shared out.")
+    emphasis: tuple[Number, ...] = Field(
+        (), description="Factors on the design's shares, evenly spaced from the first element to the last."
+    )
     central_factor: Number = Field(description="Summed mean resistances over a uniform beam's summed elastic envelope.")
     resistance: ResistanceSpec = Field(description="The scatter of each element's resistance.")
 

@@ -120,6 +120,9 @@ class Assessed(Problem):
     def doubts(self) -> list[str]:
         return [*self.model.doubts(), *self._doubts]
 
+    def amounts(self) -> dict[str, float]:
+        return self.model.amounts()
+
     def describe(self) -> dict[str, str]:
         steps = max(self.history.settings)
         renewed = {"steps": f"{steps:,}", "variables drawn in each step": f"{self.history.renewed:,}"}

@@ -81,7 +81,9 @@ def _largest(problem: Problem, sets: Sets, totals: Floats) -> str:
     if np.isnan(totals).any():
         return "the margin does not vary"
     names = [*(problem.space.names[row] for row in sets.singles), *(f"({name})" for name in sets.groups)]
-    return "total indices: " + ", ".join(f"{names[at]} {totals[at]:.2f}" for at in np.argsort(-totals, kind="stable")[:4])
+    return "total indices: " + ", ".join(
+        f"{names[at]} {totals[at]:.2f}" for at in np.argsort(-totals, kind="stable")[:4]
+    )
 
 
 def _has_webs(problem: Problem) -> bool:

@@ -1,0 +1,187 @@
+import itertools
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import betafield
+from betafield.analyses.design import catalogue, terrain
+from betafield.analyses.design import trials as trials_module
+from tests.support import write_study
+
+
+def normal(mean, std):
+    return {"dist": "normal", "mean": mean, "std": std}
+
+
+def bars(vary, **entries):
+    """beta = (30 a + 15 b - 200) / sqrt(9 a^2 + 2.25 b^2 + 1600)."""
+    return {
+        "parameters": {"a": 4, "b": 4},
+        "variables": {"f1": normal(30, 3), "f2": normal(30, 3), "S": normal(200, 40)},
+        "model": {"type": "expression"},
+        "limits": {"g": {"type": "margin", "margin": "a * f1 + 0.5 * b * f2 - S"}},
+        "methods": ["form"],
+        "target_beta": 3.5,
+        "design": {"vary": vary, "minimise": "3 * a + 1.6 * b", "starts": 1} | entries.pop("design", {}),
+    } | entries
+
+
+def beta(a, b):
+    return (30 * a + 15 * b - 200) / math.hypot(3 * a, 1.5 * b, 40)
+
+
+def least(target):
+    sound = {"type": "ineq", "fun": lambda x: beta(*x) - target}
+    return optimize.minimize(lambda x: 3 * x[0] + 1.6 * x[1], [8, 8], constraints=sound, tol=1e-12)
+
+
+@pytest.fixture
+def design(client):
+    return lambda study, **options: betafield.design(betafield.Study(**study), client=client, **options)
+
+
+def test_a_curved_optimum_and_the_price_of_more_beta(design):
+    found, known = design(bars({"a": [1, 20], "b": [1, 20]})), least(3.5)
+    assert found.met and beta(**found.parameters) >= 3.5 and found.objective == pytest.approx(known.fun, rel=2e-5)
+    assert list(found.parameters.values()) == pytest.approx(known.x, rel=0.01)
+    assert found.record["more_beta"]["objective"] == pytest.approx(least(3.6).fun, rel=2e-3)
+
+
+def test_modes_that_govern_together_in_the_worst_cell(design):
+    margin = {"g": {"type": "margin", "margin": "min(a - k * S, b - 2 * S, c - T)"}}
+    study = bars({name: [1, 50] for name in "abc"}, limits=margin, sweep={"k": [1, 3, 2]}, confirm=False)
+    study |= {"parameters": dict.fromkeys("abc", 30), "variables": {"S": normal(2, 1), "T": normal(1, 2)}}
+    study["design"] |= {"minimise": "a + b + c", "subject_to": ["c >= 0.6 * a"]}
+    found = design(study)
+    assert found.parameters == pytest.approx({"a": 16.5, "b": 11, "c": 9.9}, rel=1e-4)
+    assert found.record["inequalities"] == {"c >= 0.6 * a": "binds"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("in_full", [True, False])
+def test_a_catalogue_agrees_with_trying_every_choice(design, monkeypatch, seed, in_full):
+    monkeypatch.setattr(terrain.Terrain, "most_combinations", 4096 if in_full else 1)
+    sizes = np.random.default_rng(seed).uniform(2, 14, (2, 6)).round(1).tolist()
+    found = design(bars({"a": {"choices": sizes[0]}, "b": {"choices": sizes[1]}}))
+    costs = [3 * a + 1.6 * b for a, b in itertools.product(*sizes) if beta(a, b) >= 3.5]
+    assert found.met == bool(costs) and found.record["every_choice_tried"] == in_full
+    assert not costs or min(costs) - 1e-9 <= found.objective <= min(costs) * (1 + 1e-9 if in_full else 1.05)
+
+
+@pytest.mark.slow
+def test_rows_beside_a_range(design):
+    rows = {"small": {"b": 2, "price": 1}, "large": {"b": 10, "price": 5}}
+    study = bars({"a": [1, 20], "size": {"choices": rows}}, design={"minimise": "3 * a + price"})
+    found = design(study | {"parameters": {"a": 4, "b": 4, "price": 0}})
+    assert catalogue.MOST_DESCENTS > 2 and found.record["choices"] == {"size": "large"}
+    assert found.parameters["a"] == pytest.approx(optimize.brentq(lambda a: beta(a, 10) - 3.5, 1, 20), rel=1e-4)
+
+
+def test_the_nearest_miss_is_named_and_never_met(command):
+    code, said, _ = command("design", write_study("s.json", bars({"a": [1, 6], "b": [1, 7]})), "--json", "d.json")
+    record = json.loads(Path("d.json").read_text())
+    assert (code, record["met"], record["parameters"]) == (1, False, {"a": 6, "b": 7}) and "nearest miss" in said
+
+
+@pytest.mark.slow
+def test_a_second_optimum_is_found_and_reported(design):
+    study = bars({"a": [-6, 5]}, design={"minimise": "(a - 0.5)**2", "starts": 4}, parameters={"a": -5})
+    study |= {"limits": {"g": {"type": "margin", "margin": "a**2 - S"}}, "variables": {"S": normal(0.5, 1)}}
+    found = design(study)
+    assert [found.objective, found.record["other_optima"][0]["objective"]] == pytest.approx([2.25, 6.25], rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("methods", [{"auto": {}}, {"form": {}, "auto": {}}])
+def test_a_sampler_designs_for_what_form_misses(design, methods):
+    study = bars({"a": [10, 60]}, design={"minimise": "a"}, methods=methods, target_beta=3)
+    study |= {"variables": {name: normal(0, 1) for name in "xyz"}}
+    found = design(study | {"limits": {"g": {"type": "margin", "margin": "a - x**2 - y**2 - z**2"}}})
+    assert found.met and found.record["method"] == "auto" and found.study.seed != 0
+    assert 3 <= stats.norm.isf(stats.chi2.sf(found.objective, 3)) < 3.06
+
+
+@pytest.mark.slow
+def test_a_first_order_optimum_that_sampling_refutes_is_not_met(design):
+    study = bars({"a": [5, 60]}, design={"minimise": "a"}, target_beta=3, variables={n: normal(0, 1) for n in "xyz"})
+    found = design(study | {"limits": {"g": {"type": "margin", "margin": "a - x**2 - 0.9*y**2 - 0.8*z**2"}}})
+    assert (found.met, found.record["outcome"], found.objective) == (False, "not shown", pytest.approx(9, rel=1e-4))
+
+
+def factors(vary, **more):
+    """beta = (m (f + q k) - 1 - k) / 0.1: linear in f and q."""
+    return bars(vary, parameters={"f": 1, "q": 1, "m": 1}, sweep={"k": [0, 1, 3]}, confirm=False) | {
+        "variables": {"x": normal(0, 0.1)},
+        "limits": {"g": {"type": "margin", "margin": "m * (f + q * k) - 1 - k**2 / 3 - x"}},
+        "design": {"vary": vary, "fit": True, "starts": 1, **more},
+    }
+
+
+def test_a_fit_is_weighted_least_squares(design):
+    found, k = design(factors({"f": [0, 3], "q": [0, 3]}, weights="1 + k")), np.array([0, 1, 3])
+    known = np.polyfit(k, 1.35 + k**2 / 3, 1, w=np.sqrt(1 + k))
+    assert [found.parameters[name] for name in "qf"] == pytest.approx(known, abs=1e-5)
+    assert not found.record["undetermined"]
+
+
+@pytest.mark.slow
+def test_factors_that_only_count_as_a_product_get_a_warning(command):
+    code, _, said = command("design", write_study("s.json", factors({"f": [0, 3], "q": [0, 3], "m": [0.5, 2]})))
+    assert code == 0 and "warning: the fit is not determined: f, q, m" in said
+
+
+@pytest.mark.slow
+def test_the_designed_study_runs_again_and_its_store_has_a_report(command):
+    study = write_study("s.json", bars({"a": [1, 20], "b": [1, 20]}))
+    assert [command("design", study)[0] for _ in range(2)] == [0, 0]
+    assert command("run", "s_designed.yaml", "--out", "s_designed.zarr")[0] == 0
+    assert command("report", "s_designed.zarr", "--out", "r.html")[0] == 0
+    assert all(words in Path("r.html").read_text() for words in ("meets every target", "The design against"))
+    Path("s_designed.yaml").write_text(Path("s_designed.yaml").read_text() + "title: mine\n")
+    assert "other work" in command("design", study)[2]
+    assert command("run", study, "--out", "own.zarr")[0] == 1
+    assert "other results" in command("design", study, "--out", "own.zarr", "--study-out", "new.yaml")[2]
+
+
+@pytest.mark.slow
+def test_an_interrupted_design_repeats_no_trial(design, monkeypatch):
+    asked, run, study = [], trials_module.Trials.by, bars({"a": [1, 20], "b": [1, 20]})
+    whole = design(study).record
+
+    def stopping(self, method, designs):
+        asked.append(len(self._known))
+        if len(asked) == 3:
+            raise betafield.Interrupted("stopped")
+        return run(self, method, designs)
+
+    monkeypatch.setattr(trials_module.Trials, "by", stopping)
+    with pytest.raises(betafield.Interrupted):
+        design(study)
+    assert design(study).record == whole and asked[3] == asked[2] > 0
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ({"vary": {"c": [1, 2]}}, "unknown parameter 'c'"),
+        ({"vary": {"a": [2, 1]}}, "the least first"),
+        ({"vary": {"a": [4, 5, 6]}}, "choices"),
+        ({"minimise": "a * S"}, "'S' is a random variable"),
+        ({"minimise": "weight"}, "unit_weight"),
+        ({"subject_to": ["a == b"]}, "one inequality"),
+        ({"fit": True}, "either"),
+    ],
+)
+def test_a_faulty_design_is_refused(command, entry, words):
+    code, _, said = command("design", write_study("s.json", bars({"a": [1, 20]}, design=entry)))
+    assert code == 2 and words in said
+
+
+def test_a_second_vary_is_refused(command):
+    code, _, said = command("design", "s.json", "--vary", "a", "--vary", "b", "--between", 1, 2)
+    assert code == 2 and "design entry" in said

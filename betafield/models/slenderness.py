@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from betafield.arrays import Bools, Floats
+from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics.members import Members, free_motion
 from betafield.models.sections import Sections
 from betafield.models.shapes import SHAPES
@@ -124,7 +124,8 @@ class Slenderness:
         )
         yield from self._each((growth > SECOND_ORDER / 2) & (state.utilisation + growth > 1), state, text)
         buckled = state.yielded & (critical > SECOND_ORDER) & (axial > self._at("compression", state, x) / 2)
-        if limit == "displacement" or (limit == "collapse" and np.unique(state.owners[state.yielded]).size > 1):
+        several = np.unique(self._runs[state.owners[state.yielded]]).size > 1
+        if limit == "displacement" or (limit == "collapse" and several):
             text = (
                 "a member of {} buckles and is taken to keep its force while others take more, "
                 "but a real one sheds load; check first_yield instead, or use second_order"
@@ -151,7 +152,12 @@ class Slenderness:
 
     @cached_property
     def _unbraced(self) -> Floats:
-        """The length of the straight run that each member is part of, between nodes where something else meets it."""
+        """The length of each member's run."""
+        return np.bincount(self._runs, self._bars.lengths)[self._runs]
+
+    @cached_property
+    def _runs(self) -> Ints:
+        """The number of the straight run that each member is part of, between nodes where something else meets it."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
@@ -161,5 +167,4 @@ class Slenderness:
         pairs = (order[passing[ends[order]]] // 2).reshape(-1, 2)
         pairs = pairs[np.abs(np.prod(bars.along[pairs], axis=1).sum(axis=1)) > np.cos(_IN_LINE)]
         links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(bars.ends),) * 2)
-        runs = connected_components(links, directed=False)[1]
-        return np.bincount(runs, bars.lengths)[runs]
+        return connected_components(links, directed=False)[1]

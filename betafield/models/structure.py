@@ -54,6 +54,10 @@ class StructureSpec(SkeletonSpec):
                     named = ", ".join(dict.fromkeys(name for load in self.loads for name in load.cases or ()))
                     raise StudyError("cases", f"list the load cases here, each to be checked on its own: [{named}]")
                 require(name, self.cases, "load case", f"loads.{at}.cases")
+        for name in self.cases:
+            if not any(name in (load.cases or ()) for load in self.loads):
+                cause = f"no load names the case '{name}'; add it to the 'cases' of the loads that act in it"
+                raise StudyError("cases", cause)
         return self
 
     def load_cases(self) -> tuple[str, ...]:

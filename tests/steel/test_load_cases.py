@@ -50,6 +50,7 @@ def test_a_shorter_sweep_is_warned_of():
         ({"cases": ()}, r"list the load cases .*\[snow, both, wind\]"),
         ({"cases": ("snow", "wnid", "both")}, "loads.2.cases: unknown load case 'wind'"),
         ({"cases": ("snow, wind",)}, "write several as a list"),
+        ({"cases": ("snow", "wind", "both", "ice")}, "no load names the case 'ice'"),
         ({"cases": (1,)}, "not a number"),
         ({"sweep": {"load_case": ["ice"]}}, "unknown load case 'ice'"),
     ],
@@ -66,7 +67,10 @@ def test_a_frame_scales_both_ends_of_a_distributed_load():
         "supports": {"A": ["x", "y", "rz"]},
         "members": {"AB": ["A", "B", "s"]},
         "cases": ["half", "none"],
-        "loads": [{"node": "B", "fy": -1}, {"member": "AB", "qy": [-4, -2], "cases": {"half": 0.5}}],
+        "loads": [
+            {"node": "B", "fy": -1, "cases": ["half", "none"]},
+            {"member": "AB", "qy": [-4, -2], "cases": {"half": 0.5}},
+        ],
     }
     study = struts({"Mp": 18}, model)
     assert [at_mean(study, "safety_factor", group) for group in range(2)] == pytest.approx([2, 6])

@@ -39,8 +39,9 @@ class FrameProblem(InParts, StructureProblem):
         self.divide([(self._part(kind, checks), checks) for kind, checks in kinds.items()])
 
     def _part(self, kind: str, checks: list[int]) -> Problem:
-        if kind == "collapse":
-            return self.collapse
+        return self.collapse if kind == "collapse" else self._elastoplastic(kind, checks)
+
+    def _elastoplastic(self, kind: str, checks: list[int]) -> ElastoplasticProblem:
         layout, names = self.frame.layout, FIRST_YIELD if kind == "first_yield" else PLASTIC
         criteria = [layout.criteria[check] for check in checks]
         return ElastoplasticProblem(Hinged(layout, self.space, self.points, criteria, rigid=False, names=names))
@@ -57,12 +58,15 @@ class FrameProblem(InParts, StructureProblem):
 
     def state(self, check: int, x: Floats) -> State | None:
         part, at = self.part_of(check)
+        # Collapse needs no stiffness, but short of collapse the stiffness decides the forces.
+        if part is self.collapse and self.frame.layout.rigidities is not None and np.array_equal(x, self.space.mean):
+            part, at = self._elastoplastic("collapse", [check]), 0
         if not (isinstance(part, ElastoplasticProblem) and isinstance(structure := part.structure, Hinged)):
             statics = self.frame.at(x)
             return statics and statics.state()
-        gauge, analysis = structure.criteria[at].gauge, part.analysis
-        values = analysis.inputs.at(x)
-        found = analysis.deformed(values, structure.gauges.index(gauge)) if gauge else analysis.unyielded(values)
+        criterion, analysis = structure.criteria[at], part.analysis
+        values, gauge = analysis.inputs.at(x), structure.gauges.index(criterion.gauge) if criterion.gauge else None
+        found = analysis.unyielded(values) if criterion.kind == "first_yield" else analysis.deformed(values, gauge)
         if found is None or not found.factor > 0:
             return None
         return structure.state(x, found.forces / found.factor, found.displacements)

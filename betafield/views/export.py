@@ -29,7 +29,11 @@ Columns = dict[str, np.ndarray]
 
 #: Rows that a worksheet holds under its header.
 SHEET_ROWS = 1_048_575
-_SHEET_NAMES: dict[tuple[str, ...], str] = {("variable",): "design points", ("mode",): "modes"}
+_SHEET_NAMES: dict[tuple[str, ...], str] = {
+    ("variable",): "design points",
+    ("mode",): "modes",
+    ("support", "direction"): "reactions",
+}
 _OF_MAIN_TABLES = {"estimator", history.ROW, "diameter_mean"}
 _STANDINGS = {MET: "met", MISSED: "missed", NOT_SHOWN: "not shown", NO_TARGET: ""}
 # A spreadsheet starts a formula at these signs, also after a semicolon where that is the list separator.

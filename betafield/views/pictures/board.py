@@ -1,5 +1,6 @@
 """A panel that is drawn to scale, with the symbols of supports and loads at a fixed size on the page."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ RULERS = np.array([0.65, 0.5])
 
 # Symbols for a support below its node, in points.
 _TRIANGLE = [[(0, 0), (-5, -8)], [(0, 0), (5, -8)], [(-5, -8), (5, -8)]]
+_ZIGZAG = [(0, 0), (0, -3), (3, -4.5), (-3, -7.5), (3, -10.5), (-3, -13.5), (0, -15), (0, -18)]
 
 
 def _ground(depth: float) -> list[list[tuple[float, float]]]:
@@ -25,11 +27,17 @@ def _ground(depth: float) -> list[list[tuple[float, float]]]:
     return [[(-8, -depth), (8, -depth)], *hatching]
 
 
+def _chain(points: list[tuple[float, float]]) -> list[tuple[tuple[float, float], ...]]:
+    return list(itertools.pairwise(points))
+
+
 SUPPORTS: dict[str, Any] = {
     "pin": [*_TRIANGLE, *_ground(8)],
     "roller": [*_TRIANGLE, *_ground(11)],
     "fixed": _ground(0),
     "guide": [[(-8, 0), (8, 0)], *_ground(3)],
+    "spring": [*_chain(_ZIGZAG), *_ground(18)],
+    "coil": _chain([(turn / 1.5 * np.sin(turn), -turn / 1.5 * np.cos(turn)) for turn in np.linspace(0, 4 * np.pi, 40)]),
     "no turn": [[(-4, -4), (4, -4)], [(4, -4), (4, 4)], [(4, 4), (-4, 4)], [(-4, 4), (-4, -4)]],
 }
 

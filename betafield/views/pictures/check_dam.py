@@ -1,8 +1,6 @@
 """Pictures of a dented check dam."""
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Patch
 
 from betafield.arrays import Floats
@@ -14,7 +12,6 @@ from betafield.views.pictures.sketch import Force, Sketch, Spread, merged
 from betafield.views.pictures.subject import NothingToDraw, Subject
 
 MOST_ROWS, MOST_VALUES = 20, 30
-_HEAT = LinearSegmentedColormap.from_list("heat", ["#d5d5d5", "#f5c24b", "#d55e00", "#7a0c0c"])
 
 
 def structure(subject: Subject) -> tuple[Sketch, list[Force | Spread]]:
@@ -79,18 +76,10 @@ def draw_dents(sheet: Sheet, subject: Subject) -> None:
 
 def _coloured(sheet: Sheet, subject: Subject, values: Floats, top: float, text: str) -> None:
     sketch, sheet.where = Sketch(subject.problem.skeleton, subject.problem.positions), subject.where()
-    inches, scale = (sheet.width - 0.9, sketch.height(sheet.width - 0.9)), Normalize(0, top)
-    board = sketch.board(sheet, subject.source, inches=(inches[0], max(inches[1], 2.6)))
-    board.lines(sketch.segments, _HEAT(scale(values)), 4 if sketch.roomy(board, 0.5) else 1.5)
-    sketch.supports(board)
+    board = sketch.coloured(sheet, subject.source, values, top, text)
     for member in np.argsort(-values)[: min(np.count_nonzero(values > 0), MOST_VALUES if sketch.roomy(board) else 3)]:
         value = f"{values[member]:#.2g}" if 0.01 <= values[member] < 1 else power_of_ten(values[member])
         sketch.name_member(board, sketch.segments[member], f"{short(sketch.skeleton.members[member], 0.7)}\n{value}")
-    extend = "max" if values.max() > top else "neither"
-    bar = sheet.figure.colorbar(
-        ScalarMappable(scale, _HEAT), ax=board.axes, label=text, shrink=0.7, pad=0.02, extend=extend
-    )
-    bar.ax.tick_params(labelsize=8)
 
 
 def draw_member_pf(sheet: Sheet, subject: Subject) -> None:

@@ -1,13 +1,15 @@
 """Straight members with their supports and loads: what the pictures of trusses, frames and dams have in common."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from betafield.arrays import Floats
+from betafield.arrays import Floats, Ints
 from betafield.models.skeleton import Skeleton
 from betafield.views.pictures.board import RULERS, Board, fitted_height
 from betafield.views.pictures.sheet import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Sheet, short
@@ -18,6 +20,7 @@ MARGIN = 0.65
 #: Names and values are left out where members are shorter than this on the page, in points.
 ROOMY = 34
 _SECTIONS = (INK, BLUE, GREEN, PINK, ORANGE, SKY, "#999933", "#882255")
+_HEAT = LinearSegmentedColormap.from_list("heat", ["#d5d5d5", "#f5c24b", "#d55e00", "#7a0c0c"])
 _SIDES = np.array([(0.0, -1.0), (-1.0, 0.0), (1.0, 0.0), (0.0, 1.0)])
 # Right and up on the page for each axis, seen from 28 degrees around and 18 degrees above, with z upright.
 _VIEW = np.array([(0.883, -0.145), (0.469, 0.273), (0.0, 0.951)])
@@ -35,7 +38,7 @@ class Force:
 
 @dataclass(frozen=True)
 class Spread:
-    """A load along the segment ``ends``, with a vector of force per length at each end."""
+    """A load along the segment ``ends`` on the page, with a vector of force per length at each end."""
 
     ends: Floats
     vectors: Floats
@@ -54,7 +57,7 @@ class Sketch:
         """Each axis on the page. In space z is upright, unless the supports stand on a plane of constant y."""
         if self.positions.shape[1] == 2:
             return np.eye(2)
-        _, deep, high = np.ptp(self.positions[self.skeleton.held.any(axis=1)], axis=0)
+        _, deep, high = np.ptp(self.positions[self.skeleton.supported], axis=0)
         return _VIEW[[0, 2, 1]] * [[1], [1], [-1]] if deep == 0 < high and np.ptp(self.positions[:, 1]) else _VIEW
 
     @cached_property
@@ -100,25 +103,62 @@ class Sketch:
         leaving /= np.maximum(np.linalg.norm(leaving, axis=1, keepdims=True), 1e-300)
         return (ways @ leaving.T).max(axis=1, initial=-1.0)
 
+    def along(self, members: Ints, fractions: Floats) -> Floats:
+        """Points on the page at ``fractions`` of the lengths of ``members``."""
+        start, end = self.segments[members].swapaxes(0, 1)
+        return start + fractions[:, None] * (end - start)
+
     def supports(self, board: Board, size: float = 1.0, unloaded: "Sketch | None" = None) -> None:
         """Each support on its node's free side; in a deformed sketch, the side that it has when ``unloaded``."""
-        unloaded = unloaded or self
-        held, axes = self.skeleton.held, np.array(self.skeleton.axes)
-        for node in np.flatnonzero(held.any(axis=1)):
-            point, names = self.points[node], set(axes[held[node]])
+        unloaded, skeleton = unloaded or self, self.skeleton
+        for node in np.flatnonzero(skeleton.held.any(axis=1)):
+            point, names = self.points[node], set(np.array(skeleton.axes)[skeleton.held[node]])
             if len(self.view) == 3:
-                board.support(point, "pin" if len(names) == 3 else "roller", _SIDES[0], size)
-                if len(names) < 3 and self.roomy(board):
-                    board.label(point, f"held in {', '.join(sorted(names))}", _SIDES[0], gap=15, color=GREY)
+                symbol = "fixed" if len(names) == 6 else "pin" if names >= set("xyz") else "roller"
+                board.support(point, symbol, _SIDES[0], size)
+                if len(names) < 6 and names != set("xyz") and self.roomy(board):
+                    held = ", ".join(axis for axis in skeleton.axes if axis in names)
+                    board.label(point, f"held in {held}", _SIDES[0], gap=15, color=GREY)
                 continue
             moves = len(names - {"rz"})
             symbol = (["no turn", "guide", "fixed"] if "rz" in names else ["", "roller", "pin"])[moves]
             sides = _SIDES[[0, 1, 2, 3] if moves != 1 else [0, 3] if "y" in names else [1, 2]]
-            crowding = unloaded.crowding(unloaded.points[node], sides)
-            # A wall faces its member; any other support stands underneath, or else above, if there is room.
-            free = (crowding < 0.5) * np.select([sides[:, 1] < 0, sides[:, 1] > 0], [1.6, 0.5])
-            crowding -= free / 4 if symbol == "fixed" else free
-            board.support(point, symbol, sides[crowding.argmin()], size)
+            if skeleton.angles is not None and (angle := skeleton.angles[node]):
+                sides = np.outer([1, -1], [np.cos(angle), np.sin(angle)])
+            board.support(point, symbol, unloaded._free_side(node, sides, wall=symbol == "fixed"), size)
+        for node, axis, _ in skeleton.springs:
+            if axis < len(self.view):
+                way = self.view[axis] / np.hypot(*self.view[axis])
+                board.support(self.points[node], "spring", unloaded._free_side(node, np.array([-way, way])), size)
+            else:
+                board.support(self.points[node], "coil", _SIDES[0], size)
+
+    def _free_side(self, node: int, sides: Floats, *, wall: bool = False) -> Floats:
+        """A wall faces its member; any other support stands underneath, or else above, if there is room."""
+        crowding = self.crowding(self.points[node], sides)
+        free = (crowding < 0.5) * np.select([sides[:, 1] < 0, sides[:, 1] > 0], [1.6, 0.5])
+        return sides[(crowding - (free / 4 if wall else free)).argmin()]
+
+    def coloured(self, sheet: Sheet, source: Source, values: Floats, top: float, text: str) -> Board:
+        """A board with the members coloured by ``values``, from 0 to ``top``. Those with NaN are thin."""
+        width, scale, known = sheet.width - 0.9, Normalize(0, top), ~np.isnan(values)
+        board = self.board(sheet, source, inches=(width, max(self.height(width), 2.6)))
+        board.lines(self.segments[~known], GREY, 0.9)
+        board.lines(self.segments[known], _HEAT(scale(values[known])), 4 if self.roomy(board, 0.5) else 1.5)
+        self.supports(board)
+        if known.any():
+            extend = "max" if values[known].max() > 1.001 * top else "neither"
+            bar = sheet.figure.colorbar(
+                ScalarMappable(scale, _HEAT), ax=board.axes, label=text, shrink=0.7, pad=0.02, extend=extend
+            )
+            bar.ax.tick_params(labelsize=8)
+        return board
+
+    def load(self, point: Floats, axis: str, size: float) -> Force:
+        """A force or a moment on a global ``axis``, at a point on the page."""
+        if axis.startswith("r"):
+            return Force(point, None, size, f"about {'−' * bool(size < 0)}{axis[1]}" * (len(self.view) == 3))
+        return Force(point, self.view["xyz".index(axis)], size)
 
     def members(self, board: Board, *, plain: bool = False) -> None:
         """The members, coloured by section if there are a few of those, and pin joints where members do not bend."""
@@ -164,13 +204,18 @@ class Sketch:
                 end, away = self._force(board, force, longest * (0.5 + 0.5 * abs(force.size) / largest))
             if valued:
                 board.label(end, f"{force.name}\n{rounded(abs(force.size))}".strip(), away, gap=2, color=RED)
-        _spreads(board, spreads, valued)
+        _spreads(board, [replace(spread, vectors=self._seen(spread.vectors)) for spread in spreads], valued)
         quantities = {"force": any(force.way is not None for force in forces), "force/length": bool(spreads)}
         quantities["force*length"] = any(force.way is None for force in forces)
         units = ", ".join(filter(None, (source.unit(name) for name, used in quantities.items() if used)))
         board.sheet.key(
             f"loads {when}" + (f" [{units}]" if units and valued else ""), color=RED, marker=">", markersize=4
         )
+
+    def _seen(self, vectors: Floats) -> Floats:
+        """``vectors`` as they point on the page, with their true sizes."""
+        seen = vectors @ self.view
+        return seen * (np.linalg.norm(vectors, axis=1) / np.maximum(np.linalg.norm(seen, axis=1), 1e-300))[:, None]
 
     def _force(self, board: Board, force: Force, length: float) -> tuple[Floats, Floats]:
         """Push on the point, or pull if that keeps the arrow off the members. Returns the free end and its way."""

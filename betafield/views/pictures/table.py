@@ -19,6 +19,7 @@ from betafield.views.pictures import (
 )
 from betafield.views.pictures.fits import draw_fits, has_data
 from betafield.views.pictures.load_space import Region, draw_load_space, has_two_variables
+from betafield.views.pictures.response import draw_forces
 from betafield.views.pictures.sheet import Sheet
 from betafield.views.pictures.structure import Portrait, Skeletal, draw_overview, draw_structure
 from betafield.views.pictures.subject import Source, Subject
@@ -62,6 +63,14 @@ def _load_space(region: Callable[[Subject], Region] | None = None) -> dict[str, 
     return {"load_space": Kind(title, partial(draw_load_space, region=region), has_two_variables)}
 
 
+def _at_both_points(name: str, title: str, draw: Callable[..., None]) -> dict[str, Kind]:
+    return {
+        name: Kind(f"{title} at the mean", partial(draw, design=False), of="model"),
+        f"design_{name}": Kind(f"{title} at the design point", partial(draw, design=True), _searched),
+    }
+
+
+_FORCES = _at_both_points("forces", "Axial forces, utilisations and reactions", draw_forces)
 GENERAL = {
     "beta": Kind("Reliability index", curves.draw_beta, _estimated, "all"),
     "pf": Kind("Failure probability", curves.draw_pf, _estimated, "all"),
@@ -77,11 +86,15 @@ OF_INPUT = {"fits": Kind("Probability plots of the fits to data", draw_fits, has
 BY_MODEL: dict[str, dict[str, Kind]] = {
     "truss": {
         **_portraits(Skeletal(truss.structure)),
+        **_FORCES,
         "deformed": Kind("Deformed truss at the design point", truss.draw_deformed, _stores("node_displacement")),
         **_load_space(truss.region),
     },
     "frame": {
         **_portraits(Skeletal(frame.structure, frame.mark_pins)),
+        **_FORCES,
+        **_at_both_points("moments", "Moments", frame.draw_moments),
+        "deformed": Kind("Deformed frame at the design point", frame.draw_deformed, _stores("node_displacement")),
         "mechanisms": Kind("Likely collapse mechanisms", frame.draw_mechanisms, _stores("hinge_rotation")),
         "hinges": Kind("Where hinges form", frame.draw_hinges, frame.has_hinges),
         **_load_space(frame.region),

@@ -1,17 +1,14 @@
 """Pictures of a truss."""
 
-import math
-
 import numpy as np
 
 from betafield.arrays import Floats
 from betafield.models.truss.problem import TrussProblem
-from betafield.views.pictures.board import Board
 from betafield.views.pictures.load_space import Region
-from betafield.views.pictures.sheet import BLUE, FAINT, GREEN, INK, PINK, Sheet, short
+from betafield.views.pictures.response import deformed
+from betafield.views.pictures.sheet import BLUE, PINK, Sheet, short
 from betafield.views.pictures.sketch import Force, Sketch, Spread
 from betafield.views.pictures.subject import Subject
-from betafield.views.text import shown
 
 _YIELDS = ((1, PINK, "yielded in tension"), (-1, BLUE, "yielded in compression"))
 
@@ -30,21 +27,13 @@ def structure(subject: Subject) -> tuple[Sketch, list[Force | Spread]]:
 
 def draw_deformed(sheet: Sheet, subject: Subject) -> None:
     problem: TrussProblem = subject.problem
-    skeleton, sheet.where = problem.skeleton, subject.where()
+    skeleton = problem.skeleton
     moves, loads = (
         subject.values(name, node=skeleton.nodes, axis=skeleton.axes) for name in ("node_displacement", "node_load")
     )
-    yielded, before = subject.values("member_yield", member=skeleton.members), Sketch(skeleton, problem.points)
-    largest = np.linalg.norm(moves, axis=1).max()
-    factor = _round_down(0.07 * np.ptp(problem.points, axis=0).max() / largest) if largest else 1.0
-    after = Sketch(skeleton, problem.points + factor * moves)
-    board = after.board(sheet, subject.source)
-    board.lines(before.segments, FAINT, 0.7, zorder=1)
+    yielded = subject.values("member_yield", member=skeleton.members)
+    board, after, _ = deformed(sheet, subject, problem.truss.criteria, moves, np.linalg.norm(moves, axis=1).max())
     after.members(board, plain=True)
-    after.supports(board, unloaded=before)
-    sheet.key("unloaded", color=FAINT)
-    sheet.key(f"displacements × {shown(factor)}", color=INK)
-    _mark_gauge(board, subject, after, moves)
     for sign, colour, text in _YIELDS:
         if (members := np.flatnonzero(yielded == sign)).size:
             board.lines(after.segments[members], colour, 3.6 if after.roomy(board, 0.4) else 2, zorder=3)
@@ -54,24 +43,6 @@ def draw_deformed(sheet: Sheet, subject: Subject) -> None:
     after.loads(
         board, subject.source, _forces(after, loads, np.abs(loads) > 1e-9 * np.abs(loads).max()), "at the design point"
     )
-    sheet.note(subject.mode)
-    sheet.note(f"Largest displacement: {subject.source.amount(largest, 'length')}.")
-
-
-def _mark_gauge(board: Board, subject: Subject, sketch: Sketch, moves: Floats) -> None:
-    """The node that a displacement limit watches."""
-    truss = subject.problem.truss
-    if subject.check < len(truss.criteria) and (gauge := truss.criteria[subject.check].gauge):
-        moved = subject.source.amount(moves[gauge.node] @ truss.at_mean(gauge.direction), "length")
-        board.axes.plot(*sketch.points[gauge.node], "o", color=GREEN, markersize=7, zorder=6)
-        text = f"node {short(truss.skeleton.nodes[gauge.node], 0.6)}: {moved} along the limit"
-        board.sheet.key(text, color=GREEN, marker="o", linestyle="none")
-
-
-def _round_down(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return power * max(step for step in (1, 2, 5) if step == 1 or step * power <= value)
 
 
 def region(subject: Subject) -> Region:

@@ -37,7 +37,10 @@ from betafield.tasks.columns import CONFIRM, MEAN
 SAMPLERS = ("mc", "auto", "importance", "directional", "subset")
 # Options for a method that the study does not name, and of ``auto`` for cells that the first sampler leaves open.
 DEFAULTS: dict[str, Any] = {"subset": {"cov": 0.02, "cross_check": False}}
-SETTLING = {"cov": 0.015}
+SETTLING = {"auto": {"cov": 0.015}}
+# With evidence or over several steps there is no first-order result. Weighted histories are then the reference, and
+# only the samplers that share nothing with them are a test of it.
+INDEPENDENT, SETTLING_HISTORIES = ("mc", "subset"), {"subset": {"cov": 0.06, "cross_check": False}}
 # The samples of a stored ``mc`` that are drawn again, where it has no seal.
 MOST_REPEATED = 4_000_000
 
@@ -87,7 +90,9 @@ def _verify(
     stored = _by_cell(subject.stored) if subject.stored is not None else {}
     have = set(subject.stored.estimator.values) if subject.stored is not None else set()
     reference = _reference_method(subject.study, have)
-    sampler = next((name for name in SAMPLERS if name in have and name != reference), "mc")
+    histories = bool(subject.study and subject.study.assessment.needs_histories)
+    others = INDEPENDENT if histories else SAMPLERS
+    sampler = next((name for name in others if name in have and name != reference), "mc")
     study = subject.study and subject.study.replace(confirm=False, seed=subject.study.seed if seed is None else seed)
     fresh, again = {}, {}
     if study and subject.study:
@@ -104,11 +109,12 @@ def _verify(
         comparisons[key] = compare(sampler, key, found)
         if fault := next(_faults(stored.get(key, {}), again.get(key, {}), _edited(subject, at), risk), ""):
             comparisons[key] = replace(comparisons[key], outcome=Outcome.DISAGREES, note=fault)
-    unsettled = {key for key, one in comparisons.items() if _can_settle(one)}
+    unsettled = {key for key, one in comparisons.items() if _can_settle(one, histories)}
+    settling = SETTLING_HISTORIES if histories else SETTLING
     if settle and unsettled and study:
-        for key, found in _by_cell(bench.run(_narrowed(study, unsettled))).items():
+        for key, found in _by_cell(bench.run(_narrowed(study, unsettled).replace(methods=settling))).items():
             if key in unsettled:
-                comparisons[key] = compare("auto", key, {**fresh.get(key, {}), **stored.get(key, {}), **found})
+                comparisons[key] = compare(*settling, key, {**fresh.get(key, {}), **stored.get(key, {}), **found})
     return list(comparisons.values())
 
 
@@ -151,6 +157,8 @@ def _reference_method(study: Study | None, stored: set[str]) -> str:
     """Quadrature if there is one, else the first-order system. Where a model disowns that, a second sampler."""
     if study is None:
         return next((name for name in ("exact", "system", "form") if name in stored), "system")
+    if study.assessment.needs_histories:
+        return "importance" if "importance" in stored and "auto" not in stored else "auto"
     if "exact" in study.methods:
         return "exact"
     has_fields = any(variable.field for variable in study.variables.values())
@@ -160,19 +168,21 @@ def _reference_method(study: Study | None, stored: set[str]) -> str:
     return "subset" if study.model.first_order_caveat and not claims_first_order else "system"
 
 
-def _can_settle(one: Comparison) -> bool:
-    return one.outcome == Outcome.INCONCLUSIVE and not (math.isnan(one.reference.beta) or math.isnan(one.sampled.beta))
+def _can_settle(one: Comparison, histories: bool) -> bool:
+    """Crude histories give no number where too few agree with the evidence, and subset simulation still may."""
+    has_sample = histories or not math.isnan(one.sampled.beta)
+    return one.outcome == Outcome.INCONCLUSIVE and has_sample and not math.isnan(one.reference.beta)
 
 
 def _narrowed(study: Study, keys: set[tuple[Any, ...]]) -> Study:
-    """The least part of the study that holds the cells of ``keys``, sampled by ``auto``."""
+    """The least part of the study that holds the cells of ``keys``."""
     names, places = {key[0] for key in keys}, {place for key in keys for place in key[1:]}
+    names |= {entry.survived for entry in study.evidence.values() if entry.survived}
     names |= {part for name in names for part in getattr(study.limits[name], "of", ())}
     return study.replace(
         parameters={**study.parameters, **{name: values[0] for name, values in study.sweep.items()}},
         limits={name: limit for name, limit in study.limits.items() if name in names},
         sweep={name: [value for value in values if (name, value) in places] for name, values in study.sweep.items()},
-        methods={"auto": SETTLING},
     )
 
 

@@ -29,7 +29,8 @@ def sweep_dims(result: xr.Dataset) -> list[str]:
 
 def _table_fields(result: xr.Dataset) -> tuple[str, ...]:
     kind = stored_document(result)["model"]["type"]
-    return tuple(dict.fromkeys(("safety_factor", *(model_spec(kind).table_fields if kind in MODELS else ()))))
+    own = model_spec(kind).table_fields if kind in MODELS else ()
+    return tuple(dict.fromkeys((*["prior_pf"] * ("evidence" in stored_document(result)), "safety_factor", *own)))
 
 
 def open_for_table(store: Location) -> xr.Dataset:
@@ -87,7 +88,9 @@ def limit_rows(result: xr.Dataset, limit: str, most: int | None = None) -> tuple
     rows = []
     for cell in _cells(part.mean_status.shape, most):
         where = [shown(values[dim][at], 12) for dim, at in zip(dims, cell, strict=True)]
-        extras = [shown(values[name][cell], 5) for name in fields]
+        extras = [
+            shown_pf(values[name][cell]) if name == "prior_pf" else shown(values[name][cell], 5) for name in fields
+        ]
         extras.append("" if standings is None else _STANDINGS[int(standings.values[cell])])
         mean = Status(values["mean_status"][cell])
         if not part.sizes["estimator"] or mean not in (Status.OK, Status.PENDING):
@@ -140,12 +143,25 @@ def verdict_lines(verdict: Verdict) -> list[str]:
     if names := unjudged.limit.values[unjudged.any(sweep_dims(verdict.evidence.result)).values].tolist():
         lines.append(f"These limits have no target and are not judged: {', '.join(names)}.")
     if verdict.all_met:
-        return [*lines, f"{target} is met {'by the other limits' if names else 'everywhere'}."]
+        return [*lines, f"{target} is met {'by the other limits' if names else 'everywhere'}.", *_last_steps(verdict)]
     for others, name, spans in verdict.stretches():
         told = " and ".join(shown(a, 12) if a == b else f"{shown(a, 12)} to {shown(b, 12)}" for a, b in spans)
         where = f" where {shown_cell(others)}" if others else ""
         lines.append(f"It is met for {name} = {told}{where}." if spans else f"No swept {name} meets it{where}.")
-    return lines
+    return [*lines, *_last_steps(verdict)]
+
+
+def _last_steps(verdict: Verdict) -> Iterator[str]:
+    """With ``time``, where the first stretch of swept steps that meet the targets ends."""
+    assert verdict.evidence is not None
+    result = verdict.evidence.result
+    for others, name, spans in verdict.stretches():
+        if name == stored_document(result).get("time") and spans:
+            last, where = spans[0][1], f" where {shown_cell(others)}" if others else ""
+            later = result[name].values[result[name].values > last]
+            ending = f"the next swept step is {shown(later.min(), 12)}" if later.size else "no later step was swept"
+            unbroken = " without a break" * (len(spans) > 1)
+            yield f"The last step that meets it{unbroken} is {name} = {shown(last, 12)}{where}; {ending}."
 
 
 def result_table(result: xr.Dataset, most: int | None = MOST_CELLS) -> str:

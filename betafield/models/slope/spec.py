@@ -7,7 +7,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from betafield.errors import StudyError
 from betafield.models.spec import LimitSpec, ModelSpec
-from betafield.schema import Keyword, Name, Number, Spec, as_number
+from betafield.schema import Keyword, Name, Number, Spec, as_number, validate
 
 Pair = tuple[float | str, float | str]
 
@@ -142,6 +142,7 @@ class SlopeSpec(ModelSpec):
     steps = "betafield.models.slope.reading:read_slope", "betafield.models.slope.problem:SlopeProblem"
     limit_types: ClassVar = {"slip": SlipSpec}
     shared_keys = ("limits.*.required",)
+    gauges = ("safety_factor",)
     table_fields = (
         *("negative_cohesion", "ill_conditioned", "other_rules", "stand_in", "no_solution"),
         *("clipped_share", "rules_applied", "design_rules_applied"),
@@ -164,3 +165,7 @@ class SlopeSpec(ModelSpec):
     circle: CircleSpec | None = Field(None, description="A fixed slip circle. Without it, every sample is searched.")
     search: SearchSpec | None = Field(None, description="Limits on the entry, exit and depth of searched circles.")
     model_factor: Number = Field(1.0, description="Multiplies the factor of safety, for the method's own error.")
+
+    def gauge(self, name: str, at: Mapping[str, Any]) -> LimitSpec | None:
+        """Where next to nothing is required, the margin is the factor of safety."""
+        return validate(SlipSpec, {**at, "type": "slip", "required": 1e-100}) if name in self.gauges else None

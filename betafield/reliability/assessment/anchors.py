@@ -7,26 +7,17 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.errors import ModelError
+from betafield.reliability.assessment.exploring import Region, explore
 from betafield.reliability.assessment.history import History, Question
-from betafield.reliability.assessment.particles import (
-    WIDE,
-    Aim,
-    Particles,
-    Path,
-    bells_along,
-    evidence_first,
-    failure_first,
-)
-from betafield.reliability.assessment.updating import Posterior
+from betafield.reliability.assessment.particles import WIDE, Aim, Particles, Path
 from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.pool import Pool
-from betafield.reliability.sampling.mixture import Bell
 from betafield.reliability.sampling.streams import Stream
 
 #: Neighbouring anchors differ by at most this factor in probability, unless they add under this share to any answer.
@@ -35,25 +26,11 @@ FACTOR, MINOR = 10.0, 1e-3
 _WITNESSES = 300
 
 
-@dataclass(frozen=True)
-class Anchor:
-    """Failure of a limit in a step, with the evidence: the paths that got there, bells on them, and a typical point."""
-
-    paths: Sequence[Path] = ()
-    bells: Sequence[Bell] = ()
-    shares: Floats | None = None
-    centre: Floats | None = None
-
-    @property
-    def log_probability(self) -> float:
-        return max((path.log_probability for path in self.paths), default=-math.inf)
-
-
 class Anchors:
     """``found`` has an anchor for some (limit, step)."""
 
     def __init__(self, history: History, questions: Sequence[Question]) -> None:
-        self.found: dict[tuple[int, int], Anchor] = {}
+        self.found: dict[tuple[int, int], Region] = {}
         self.evaluations, self.complete = 0, True
         steps = defaultdict(set)
         for question in questions:
@@ -91,7 +68,7 @@ class Anchors:
 
 
 def find_anchors(
-    pool: Pool, questions: Sequence[Question], posterior: Posterior, seed: int, count: int, budget: int
+    pool: Pool, questions: Sequence[Question], posterior: Region, seed: int, count: int, budget: int
 ) -> Anchors:
     """The first and last steps; then those that fail unlike their neighbours; then as many as close the gaps."""
     history: History = pool.subject
@@ -101,7 +78,7 @@ def find_anchors(
     def add(keys: Sequence[tuple[int, int]]) -> bool:
         task = functools.partial(_pilot, start, seed, count, (budget - anchors.evaluations) // max(len(keys), 1))
         for key, (anchor, spent) in zip(keys, pool.map(task, keys) if keys else (), strict=True):
-            anchors.found[key], anchors.evaluations = anchor or Anchor(), anchors.evaluations + spent
+            anchors.found[key], anchors.evaluations = anchor or Region(), anchors.evaluations + spent
             anchors.complete &= anchor is not None
         return bool(keys) and anchors.complete
 
@@ -121,21 +98,19 @@ def find_anchors(
 
 def _pilot(
     start: Path | None, seed: int, count: int, budget: int, history: History, key: tuple[int, int]
-) -> tuple[Anchor | None, int]:
+) -> tuple[Region | None, int]:
     limit, step = key
     aim, stream = Aim(history, limit, [step], budget=budget), Stream(seed, f"anchor {limit}", step)
     try:
-        paths = list(filter(None, (evidence_first(aim, stream, count, start), failure_first(aim, stream, count))))
+        region = explore(aim, stream, count, start)
     except OutOfBudgetError:
         return None, aim.evaluations
-    if not paths:
-        return Anchor(), aim.evaluations
     every = slice(None, None, max(count // _WITNESSES, 1))
-    kept = [replace(path, stages=(), cloud=Particles(*(part[..., every] for part in path.cloud))) for path in paths]
-    return Anchor(kept, *bells_along(paths)), aim.evaluations
+    kept = [replace(one, stages=(), cloud=Particles(*(part[..., every] for part in one.cloud))) for one in region.paths]
+    return replace(region, paths=kept), aim.evaluations
 
 
-def _test_points(history: History, ends: Sequence[Anchor], start: Path | None, seed: int, count: int) -> Floats:
+def _test_points(history: History, ends: Sequence[Region], start: Path | None, seed: int, count: int) -> Floats:
     """The failures of the first and last steps, and wide samples: half of them with a core that fits the evidence."""
     wide = WIDE * Stream(seed, "steps", 0).normals(history.size + history.renewed, 2 * count)
     if start:

@@ -12,7 +12,7 @@ from betafield.reliability.assessment.history import History, Point, Question
 from betafield.reliability.assessment.particles import usual_particles
 from betafield.reliability.assessment.problem import Assessed, Finding
 from betafield.reliability.assessment.runs import NEVER_FAILED, subset_runs
-from betafield.reliability.assessment.updating import Posterior, Updated, posterior, updated
+from betafield.reliability.assessment.updating import Updated, posterior, updated
 from betafield.reliability.assessment.weighing import Weigher
 from betafield.reliability.part_pool import PartPool
 from betafield.reliability.pool import Pool
@@ -86,8 +86,8 @@ class Job:
         self.history: History = pool.subject
         self.count = usual_particles(self.history, goal.evaluations)
         item = (seed, self.count, goal.evaluations // 4)
-        self.posterior: Posterior = pool.once(f"posterior {item}", lambda: pool.map(posterior, [item])[0])
-        self.spent = self.posterior.updated.evaluations
+        self.posterior, self.updated = pool.once(f"posterior {item}", lambda: pool.map(posterior, [item])[0])
+        self.spent = self.updated.evaluations
 
     def importance(
         self, questions: Sequence[Question], goal: Goal | None = None, worst: float = WORST_VARIANCE
@@ -171,7 +171,7 @@ def answers(
 ) -> Answers:
     """All questions of the history that is the subject of ``pool``."""
     job = Job(pool, seed, replace(goal, evaluations=budget))
-    variables = job.posterior.updated
+    variables = job.updated
     found: dict[Question, Answer] = dict.fromkeys(job.history.questions, (variables.refusal or RULED_OUT, None))
     if not variables.refusal and (asked := [one for one in found if not job.history.is_ruled_out(one)]):
         found |= zip(asked, method(job, asked), strict=True)

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from betafield.arrays import Bools, Floats
 from betafield.errors import ModelError
@@ -28,7 +27,9 @@ from betafield.reliability.sampling.subset import ACCEPTANCE, SMALLEST_LOG_PROBA
 LEVEL_SHARE, EFFECTIVE_SHARE = 0.15, 0.35
 #: The spread of wide samples, and the largest space in which narrowing them again is affordable.
 WIDE, WIDE_SIZE = 3.0, 200
-MOST_STAGES = 120
+#: A path is given up after so many stages, or so many deviations out.
+MOST_STAGES, _FARTHEST = 120, 40.0
+_STAGE_PARTS = 24
 #: A stage moves its particles in this order: within the fitted bells, as the prior would, or to a fresh draw.
 #: After the first three it stops once they keep less than this correlation with where they were.
 _MOVES, _MIXED = ("fitted", "plain", "fresh", *("fitted", "fitted", "plain", "fitted") * 2), 0.2
@@ -129,14 +130,13 @@ class Stage:
 class Path:
     """Stages that reached an aim, its rough probability, and the particles there.
 
-    ``log_possible`` is the probability of the conditions alone; the first ``conditioned`` stages meet all evidence.
+    The first ``conditioned`` stages meet all evidence.
     """
 
     spread: float
     stages: tuple[Stage, ...]
     log_probability: float
     cloud: Particles
-    log_possible: float = 0.0
     conditioned: int = 0
 
 
@@ -179,7 +179,7 @@ class Walk:
             self.stage = replace(self.stage, margin=math.inf)
 
     def _tune(self) -> None:
-        bells = Mixture(*bells_of(parts_of(self.points.u), self.stage.spread, WIDTHS[:2]))
+        bells = Mixture(*bells_of(parts_of(self.points.u, _STAGE_PARTS), self.stage.spread, WIDTHS[:2]))
         self.stage, moves, correlation = replace(self.stage, bells=bells), [], 1.0
         for kind in _MOVES:
             if len(moves) >= 3 and correlation < _MIXED:
@@ -215,7 +215,8 @@ class Walk:
 
     def _toward(self, **changes: float) -> bool:
         stage = replace(self.stage, bells=None, moves=(), **changes)
-        return len(self.stages) < MOST_STAGES and self.enter(stage)
+        is_lost = squared_norms(self.points.u).mean() > 2 * self.aim.size * stage.spread**2 + _FARTHEST**2
+        return len(self.stages) < MOST_STAGES and not is_lost and self.enter(stage)
 
     def tighten(self, name: str) -> bool:
         """Lower the level of the "gap" or the "margin" to zero, if that can be done."""
@@ -270,21 +271,17 @@ def _bearable(logs: Floats) -> float:
 
 def evidence_first(aim: Aim, stream: Stream, count: int, posterior: Path | None = None) -> Path | None:
     """To the evidence, or from a ``posterior`` that has met it; and then down the margin."""
-    walk, log_possible = Walk(aim, stream, count), 0.0
+    walk = Walk(aim, stream, count)
     if posterior:
         u = np.vstack([posterior.cloud.u, walk.points.u[aim.history.size :]])
         walk.points, walk.stage = posterior.cloud._replace(u=u), Stage(gap=0.0, power=1.0)
         walk.log_probability = posterior.log_probability
-    elif aim.is_conditional:
-        if not walk.tighten("gap"):
-            return None
-        log_possible = walk.log_probability
-        if not walk.temper():
-            return None
+    elif aim.is_conditional and not (walk.tighten("gap") and walk.temper()):
+        return None
     conditioned = len(walk.stages)
     if aim.failing and not walk.tighten("margin"):
         return None
-    return Path(1.0, tuple(walk.stages), walk.log_probability, walk.points, log_possible, conditioned)
+    return Path(1.0, tuple(walk.stages), walk.log_probability, walk.points, conditioned)
 
 
 def failure_first(aim: Aim, stream: Stream, count: int) -> Path | None:
@@ -312,12 +309,3 @@ def retraced(aim: Aim, stream: Stream, count: int, spread: float, stages: Sequen
             break
         logs[at] = walk.log_probability
     return logs, float(aim.undefined(walk.points.u).mean()) if aim.failing else 0.0
-
-
-def bells_along(paths: Sequence[Path]) -> tuple[list[Bell], Floats, Floats]:
-    """Bells for the clouds of ``paths`` with their shares, and the middle of the likeliest part."""
-    weights = 0.8 * special.softmax([path.log_probability for path in paths]) + 0.2 / len(paths)
-    parts = [parts_of(path.cloud.u) for path in paths]
-    fits = [bells_of(some) for some in parts]
-    shares = np.concatenate([weight * some for weight, (_, some) in zip(weights, fits, strict=True)])
-    return [bell for bells, _ in fits for bell in bells], shares, parts[int(weights.argmax())][0].mean(axis=1)

@@ -105,7 +105,7 @@ def subset_runs(pool: Pool, question: Question, seed: int, goal: Goal, count: in
     name = f"runs-{question.limit}-{question.step}-{question.period.name}-{count}-{route.failure.log_probability!r}"
     sampler = Sampler(name, functools.partial(_run, route, seed, count), 1)
     tally, runs = sampler.run(pool, goal.terms or LEAST_RUNS, min(most, goal.terms or most), needed)
-    estimate = Ratio.of(tally["sums"], runs).estimate(runs * count, runs * count)
+    estimate = Ratio.of(tally["sums"], runs).estimate(int(tally["evaluations"]), runs * count)
     estimate = stopped_short(estimate, goal.cov) if runs < needed(tally, runs) else estimate
     note = f"subset simulation on {len(route.failure.stages)} levels"
     return noted(estimate, note, spent + int(tally["evaluations"])), route.point

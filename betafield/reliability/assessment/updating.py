@@ -1,20 +1,21 @@
 """The variables given the evidence: where they lie, what to store of them, and whether the model can explain it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from betafield.arrays import Floats
+from betafield.reliability.assessment.evidence import Measurement
+from betafield.reliability.assessment.exploring import Region, explore
 from betafield.reliability.assessment.history import History
-from betafield.reliability.assessment.particles import Aim, Path, bells_along, evidence_first, failure_first
+from betafield.reliability.assessment.particles import Aim, Path
 from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.results import Caution, Estimate, Field, Fields, Status
 from betafield.reliability.sampling.averages import UNPREPARED
-from betafield.reliability.sampling.events import affordable
+from betafield.reliability.sampling.events import affordable, squared_norms
 from betafield.reliability.sampling.mixture import Bell, Mixture
 from betafield.reliability.sampling.streams import Stream
 from betafield.reliability.variables.conditional import Conditional
@@ -40,46 +41,28 @@ class Updated:
     evaluations: int = 0
 
 
-@dataclass(frozen=True)
-class Posterior:
-    """The core given the evidence: the pilots' paths, likeliest first, and bells on them."""
-
-    paths: Sequence[Path]
-    bells: Sequence[Bell]
-    shares: Floats
-    updated: Updated
-
-    @property
-    def log_evidence(self) -> float:
-        """Roughly, the logarithm of the mean likelihood."""
-        return self.paths[0].log_probability if self.paths else 0.0
-
-
 def prior_density(size: int) -> Mixture:
     return Mixture([Bell(np.zeros(size))], np.ones(1))
 
 
-def posterior(history: History, item: tuple[int, int, int]) -> Posterior:
-    """By both paths, for a seed, so many particles, and a budget."""
+def posterior(history: History, item: tuple[int, int, int]) -> tuple[Region, Updated]:
+    """Where the core lies given the evidence, for a seed, so many particles, and a budget."""
     seed, count, budget = item
-    origin = [Bell(np.zeros(history.size))]
+    origin = Region((), [Bell(np.zeros(history.size))], np.ones(1))
     if not history.occasions:
-        return Posterior((), origin, np.ones(1), Updated({}))
-    aim, stream = Aim(history, budget=budget), Stream(seed, "posterior", 0)
+        return origin, Updated({})
+    aim = Aim(history, budget=budget - count * history.evidence_runs)
     try:
-        near, far = evidence_first(aim, stream, count), failure_first(aim, stream, count)
+        region = explore(aim, Stream(seed, "posterior", 0), count)
     except OutOfBudgetError:
-        return Posterior((), origin, np.ones(1), Updated({}, (), UNPREPARED, aim.evaluations))
-    paths = sorted(filter(None, (near, far)), key=lambda path: -path.log_probability)
-    if not paths:
+        return origin, Updated({}, (), UNPREPARED, aim.evaluations)
+    if not region.paths:
         refusal = _unexplained("no values of the variables were found that agree with it")
-        return Posterior((), origin, np.ones(1), Updated({}, (), refusal, aim.evaluations))
-    bells, shares, _ = bells_along(paths)
-    density = Mixture([*origin, *bells], np.append(PRIOR_SHARE, (1 - PRIOR_SHARE) * shares))
-    most = min(affordable(history.model, 8, 1000, 400_000), (budget - aim.evaluations) // history.evidence_runs - count)
-    found = updated(history, (seed, most), density, paths[0], near.log_possible if near else 0.0)
-    spent = found.evaluations + aim.evaluations
-    return Posterior(paths, bells, shares, Updated(found.fields, found.cautions, found.refusal, spent))
+        return origin, Updated({}, (), refusal, aim.evaluations)
+    density = Mixture([*origin.bells, *region.bells], np.append(PRIOR_SHARE, (1 - PRIOR_SHARE) * region.shares))
+    most = min(affordable(history.model, 8, 1000, 400_000), (aim.budget - aim.evaluations) // history.evidence_runs)
+    found = updated(history, (seed, most), density, region.paths[0])
+    return region, replace(found, evaluations=found.evaluations + aim.evaluations)
 
 
 def _unexplained(why: str) -> Estimate:
@@ -87,11 +70,7 @@ def _unexplained(why: str) -> Estimate:
 
 
 def updated(
-    history: History,
-    item: tuple[int, int],
-    density: Mixture | None = None,
-    path: Path | None = None,
-    log_possible: float = 0.0,
+    history: History, item: tuple[int, int], density: Mixture | None = None, path: Path | None = None
 ) -> Updated:
     """From a seed and at most so many weighted samples of ``density``; or if they are too uneven, from ``path``."""
     seed, most = item
@@ -105,7 +84,7 @@ def updated(
     if not logs.size:
         return Updated({}, evaluations=drawn * history.evidence_runs)
     weights = special.softmax(logs)
-    chance = min(math.exp(log_possible), _chance(history, core, weights, misfit, _effective(logs) / (4 if path else 1)))
+    chance = _chance(history, core, weights, misfit, _effective(logs) / 4)
     if chance < INEXPLICABLE:
         refusal = _unexplained(f"it has a chance of under {INEXPLICABLE:g}")
         return Updated({}, (), refusal, drawn * history.evidence_runs)
@@ -139,12 +118,13 @@ def _weighted(history: History, stream: Stream, density: Mixture, most: int) -> 
 
 def _chance(history: History, core: Floats, weights: Floats, misfit: Floats, effective: float) -> float:
     """Of a misfit and a shift of the variables this large. For n readings of a linear model, the least of
-    misfit + |u|^2 is chi-squared with n degrees of freedom, and the mean misfit adds at most one for each variable.
+    misfit + |u|^2 is chi-squared with n degrees of freedom, and its mean given them is one more for each variable.
     """
-    centre, readings = core @ weights, history.readings
-    distance = weights @ misfit + centre @ centre - min(readings, history.size) - history.size / effective
-    # Evidence of another kind may move the variables in a direction of its own.
-    freedom = readings + sum(len(one.observations) + len(one.survived) for one in history.occasions)
+    readings, noise = history.readings, math.sqrt(2 * history.size / effective)
+    distance = weights @ (misfit + squared_norms(core)) - history.size - 3 * noise
+    # Evidence of another kind may move each variable that it names.
+    others = [seen for one in history.occasions for seen in one.observations if not isinstance(seen, Measurement)]
+    freedom = readings + sum(len(seen.names) for seen in others) + sum(len(one.survived) for one in history.occasions)
     return float(special.chdtrc(freedom, max(distance, 0.0)))
 
 

@@ -14,14 +14,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from betafield.arrays import Floats
 from betafield.reliability.assessment.anchors import Anchors
+from betafield.reliability.assessment.exploring import Region, log_mean_weight
 from betafield.reliability.assessment.history import History, Period, Point, Question
 from betafield.reliability.assessment.ratios import SUMS, Ratio, stopped_short, summed
 from betafield.reliability.assessment.tilts import Tilt, marginal
-from betafield.reliability.assessment.updating import PRIOR_SHARE, Posterior
+from betafield.reliability.assessment.updating import PRIOR_SHARE
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.results import Estimate
 from betafield.reliability.sampling.averages import UNPREPARED, Goal, noted
@@ -136,7 +136,7 @@ class _Life:
 class Weigher:
     """Rounds of histories, each for the questions that are still open and with its cores aimed at those."""
 
-    def __init__(self, pool: Pool, posterior: Posterior, anchors: Anchors, questions: Sequence[Question]) -> None:
+    def __init__(self, pool: Pool, posterior: Region, anchors: Anchors, questions: Sequence[Question]) -> None:
         self.pool, self.posterior, self.anchors, self.questions = pool, posterior, anchors, questions
         self.history: History = pool.subject
         self.parts = [anchors.parts(question) for question in questions]
@@ -168,7 +168,8 @@ class Weigher:
         cores = Mixture(bells, np.concatenate(shares))
         variances = {key: self._variance(key, cores) for key in need}
         forecast = [sum(part**2 * variances.get(key, 0.0) for key, part in self.parts[at].items()) for at in asked]
-        return Round(questions, cores, self.tilts, self.posterior.log_evidence), np.array(forecast)
+        log_unit = self.posterior.log_probability if self.posterior.paths else 0.0
+        return Round(questions, cores, self.tilts, log_unit), np.array(forecast)
 
     def _variance(self, key: Key, cores: Mixture) -> float:
         """The mean square of a term is P E[weight | failure], and the pilots' particles follow that very law.
@@ -181,8 +182,7 @@ class Weigher:
             logs = cores.log_weights(u[:size]) + path.cloud.log_likelihood
             if key in self.tilts:
                 logs += np.log(self.tilts[key].weights(u[:size], u[size:]))
-            logs = np.sort(logs)[: math.ceil(0.99 * logs.size)]
-            found.append(special.logsumexp(logs) - math.log(logs.size) + path.log_probability)
+            found.append(log_mean_weight(logs) + path.log_probability)
         return math.exp(min(max(found) - 2 * anchor.log_probability, 100)) - 1
 
     def estimates(self, seed: int, goal: Goal, worst_variance: float) -> list[Estimate]:

@@ -62,6 +62,18 @@ class Mixture:
         self._centres = np.array([bell.centre for bell in bells])
         self._scales = np.array([bell.scale for bell in bells])
         self._shaped = {at: bell for at, bell in enumerate(bells) if bell.axes is not None}
+        # All axes in one table, so that one product measures the points along each.
+        owners, axes, stretches = [], [np.empty((0, self._centres.shape[1]))], [np.empty(0)]
+        for at, bell in self._shaped.items():
+            assert bell.axes is not None and bell.stretches is not None
+            owners += [at] * bell.stretches.size
+            axes.append(bell.axes.T)
+            stretches.append(bell.stretches)
+        self._axes, self._owners, stretch = np.vstack(axes), np.unique(owners).astype(int), np.concatenate(stretches)
+        self._middles = np.sum(self._axes * self._centres[owners], axis=1, keepdims=True)
+        owns = self._owners[:, None] == np.array(owners)
+        self._extra_precision = owns * (stretch**-2.0 - 1) / self._scales[self._owners, None] ** 2
+        self._log_stretches = owns @ np.log(stretch)[:, None]
 
     def draw(self, stream: Stream, samples: int) -> Floats:
         """Independent points, of shape (variables, samples)."""
@@ -105,14 +117,14 @@ class Mixture:
         precision = self._scales[:, None] ** -2.0
         constant = np.log(np.maximum(self.shares, 1e-300)) - len(u) * np.log(self._scales)
         offset = constant[:, None] - precision * squared_norms(self._centres.T)[:, None] / 2
-        step = max(64, VALUES_AT_ONCE // self.shares.size)
+        step = max(64, VALUES_AT_ONCE // max(self.shares.size, len(self._axes)))
         for start in range(0, u.shape[1], step):
             points = u[:, start : start + step]
             half_square = squared_norms(points) / 2
             logs = precision * (self._centres @ points) + (1 - precision) * half_square + offset
-            for at, bell in self._shaped.items():
-                away = squared_norms(bell.stretched(points - bell.centre[:, None], -1)) / bell.scale**2
-                logs[at] = constant[at] - np.log(bell.stretches).sum() + half_square - away / 2  # type: ignore[arg-type]
+            if self._owners.size:
+                along = np.square(self._axes @ points - self._middles)
+                logs[self._owners] -= self._extra_precision @ along / 2 + self._log_stretches
             for at, cone in self._cones.items():
                 logs[at] = constant[at] + cone.log_ratio(points)
             top = logs.max(axis=0)

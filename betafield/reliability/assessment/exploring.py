@@ -1,0 +1,77 @@
+"""Pilots that go on until they stop finding anything new, and the density that covers what they found."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from betafield.arrays import Floats
+from betafield.reliability.assessment.clouds import bells_of, parts_of, with_strays
+from betafield.reliability.assessment.particles import Aim, Particles, Path, evidence_first, failure_first
+from betafield.reliability.sampling.mixture import Bell, Mixture
+from betafield.reliability.sampling.streams import Stream
+
+#: Two paths are enough in a space this small, if each ends in so few parts. Elsewhere they may both have lost some.
+_SMALL_SIZE, _FEW_PARTS = 6, 3
+_MOST_PATHS, _MOST_PARTS = 10, 160
+#: A density covers a new path if the mean of its particles' weights is under so many times their lowest tenth.
+_UNEVEN = 25.0
+#: Paths whose probabilities are within this factor are taken to have reached the same place.
+_ALIKE = 10.0
+
+
+@dataclass(frozen=True)
+class Region:
+    """Where an aim is met: the paths that got there, likeliest first; bells on them; and a typical point."""
+
+    paths: Sequence[Path] = ()
+    bells: Sequence[Bell] = ()
+    shares: Floats = field(default_factory=lambda: np.ones(0))
+    centre: Floats | None = None
+
+    @property
+    def log_probability(self) -> float:
+        """That of the likeliest path, which is rough."""
+        return self.paths[0].log_probability if self.paths else -math.inf
+
+
+def log_mean_weight(logs: Floats) -> float:
+    """Of all but the largest hundredth of some log weights, which are too few to tell anything."""
+    logs = np.sort(logs)[: math.ceil(0.99 * logs.size)]
+    return float(special.logsumexp(logs)) - math.log(logs.size)
+
+
+def explore(aim: Aim, stream: Stream, count: int, posterior: Path | None = None) -> Region:
+    """Both kinds of path; and where there may be many modes, more. The last is left out of the bells, to test them."""
+    paths = list(filter(None, (evidence_first(aim, stream, count, posterior), failure_first(aim, stream, count))))
+    if not paths:
+        return Region()
+    groups, has_wide = [[path] for path in paths], paths[-1].spread > 1
+    bells, shares, parts = _fitted(groups)
+    for turn in range(_MOST_PATHS - 2) if aim.size > _SMALL_SIZE or len(parts) > _FEW_PARTS * len(paths) else ():
+        if aim.evaluations * (turn + 4) > aim.budget * (turn + 2):
+            break
+        wide = has_wide and turn % 2 == 0
+        if not (new := failure_first(aim, stream, count) if wide else evidence_first(aim, stream, count, posterior)):
+            continue
+        logs = Mixture(bells, shares).log_weights(new.cloud.u) + new.cloud.log_likelihood
+        paths.append(new)
+        if log_mean_weight(logs) < np.quantile(logs, 0.1) + math.log(_UNEVEN) or turn == _MOST_PATHS - 3:
+            break
+        least = max(path.log_probability for path in paths) - math.log(_ALIKE)
+        groups = [[path for path in paths if (path.log_probability > least) == is_main] for is_main in (True, False)]
+        bells, shares, parts = _fitted(list(filter(None, groups)))
+    return Region(sorted(paths, key=lambda path: -path.log_probability), bells, shares, parts[0].mean(axis=1))
+
+
+def _fitted(groups: Sequence[Sequence[Path]]) -> tuple[list[Bell], Floats, list[Floats]]:
+    """Bells for the joint cloud of each group, their shares, and the clouds' parts, the likeliest first."""
+    groups = sorted(groups, key=lambda group: -group[0].log_probability)
+    weights = 0.8 * special.softmax([group[0].log_probability for group in groups]) + 0.2 / len(groups)
+    clouds = [Particles(*map(np.hstack, zip(*(path.cloud for path in group), strict=True))) for group in groups]
+    parts = [parts_of(cloud.u, _MOST_PARTS) for cloud in clouds]
+    fits = [with_strays(*bells_of(some), one.u, one.log_likelihood) for some, one in zip(parts, clouds, strict=True)]
+    shares = np.concatenate([weight * some for weight, (_, some) in zip(weights, fits, strict=True)])
+    return [bell for bells, _ in fits for bell in bells], shares, [part for some in parts for part in some]

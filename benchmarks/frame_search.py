@@ -6,6 +6,8 @@ asked for all modes within 2 of the least beta, as `system` and `importance` ask
 with set-up and without compilation; memory is the peak of a process that builds the frame and searches it.
 """
 
+from typing import Any
+
 import betafield
 from benchmarks.harness import cost, peak_memory, table
 from betafield.reliability.pool import Pool
@@ -18,6 +20,13 @@ SIZES = [(2, 1), (4, 2), (8, 3), (12, 4), (16, 5), (20, 5)]
 def regular_frame(
     storeys: int, bays: int, strength: str = "normal", load: str = "normal", spread: bool = False
 ) -> betafield.Study:
+    """The study of its collapse."""
+    return betafield.Study(**regular_entries(storeys, bays, strength, load, spread))
+
+
+def regular_entries(
+    storeys: int, bays: int, strength: str = "normal", load: str = "normal", spread: bool = False
+) -> dict[str, Any]:
     """Storeys of 3.5 m and bays of 6 m, in kN. A beam's load stands at its middle, or twice as much is ``spread``."""
     variables, sections, members, loads = {}, {}, {}, []
     for level in range(1, storeys + 1):
@@ -38,7 +47,7 @@ def regular_frame(
     supports = {f"n0_{line}": ["x", "y", "rz"] for line in range(bays + 1)}
     model = {"type": "frame", "nodes": nodes, "supports": supports, "sections": sections, "members": members}
     limits = {"collapse": {"type": "collapse"}}
-    return betafield.Study(variables=variables, model=model | {"loads": loads}, limits=limits)
+    return {"variables": variables, "model": model | {"loads": loads}, "limits": limits}
 
 
 def search(problem: Problem) -> Search:

@@ -24,7 +24,7 @@ class Quantities:
         rows = dict(zip(self.names, x, strict=True))
         values = np.empty((len(self.formulas), *x.shape[1:]))
         for at, formula in enumerate(self.formulas):
-            values[at] = formula.evaluate(rows)
+            values[at] = formula.value if formula.op == "number" else formula.evaluate(rows)
         return values
 
     def affine(self) -> tuple[Floats, Floats] | None:

@@ -131,3 +131,22 @@ def test_refusals_name_key_and_cause(change, key, cause):
     with pytest.raises(betafield.StudyError, match=cause) as refusal:
         build(entries)
     assert refusal.value.key.startswith(key)
+
+
+@pytest.mark.parametrize("stiffness", [4000.0, "k"])
+def test_a_spring_an_inclined_roller_and_a_drift(stiffness):
+    """A slides along x on a spring. B rolls at 45 degrees, so a load P on it pushes the bar against A with P."""
+    model = {
+        "type": "truss",
+        "nodes": {"A": [0, 0], "B": [2, 0]},
+        "supports": {"A": ["y"], "B": [135]},
+        "springs": {"A": {"x": stiffness}},
+        "sections": {"s": {"E": 2000, "area": 1, "tension": 18}},
+        "members": {"AB": ["A", "B", "s"]},
+        "loads": [{"node": "B", "fy": "-P"}],
+    }
+    moved = {"type": "displacement", "node": "B", "direction": "-x", "allowable": 0.015}
+    limits = {"whole": moved, "drift": moved | {"relative_to": "A"}, "collapse": {"type": "collapse"}}
+    variables = {"P": normal(10, 2), "k": normal(4000, 1e-3)}
+    problem = build({"model": model, "variables": variables, "limits": limits})
+    assert betas(search(problem)) == pytest.approx([1, 2.5, 4], abs=1e-5)

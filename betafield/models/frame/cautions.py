@@ -32,6 +32,15 @@ def lasting_cautions(frame: Frame) -> list[Caution]:
     return cautions
 
 
+def rounded_line(frame: Frame) -> list[Caution]:
+    """A kink that collapse takes to be straight, but that a frame with its stiffness takes as it is drawn."""
+    text = (
+        "members between fixed points are in line but for a slight kink, which carries load as an arch once they "
+        "hinge; put their nodes exactly on one line, or give their sections Np"
+    )
+    return [Caution(text)] if frame.layout.hinges and frame.is_kinked(0.0) else []
+
+
 def _flat_arch(frame: Frame) -> list[Caution]:
     """Compare the strength under each load alone with that of the frame whose slight kinks count as straight."""
     drawn, mean = frame.statics, frame.space.mean

@@ -11,7 +11,7 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.models.elastoplastic.problem import ElastoplasticProblem
-from betafield.models.frame.statics import Frame
+from betafield.models.frame.statics import FLAT, Frame
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import CHUNK_VALUES, Problem, SearchRequest
 from betafield.reliability.results import Field, Fields, Search
@@ -47,7 +47,7 @@ class CollapseProblem(Problem):
     @cached_property
     def elastoplastic(self) -> ElastoplasticProblem | None:
         """The same check on the frame with a nominal stiffness, unless that would take a slight kink for an arch."""
-        return None if self._large or self.frame.kinked else ElastoplasticProblem(self.frame.rigid)
+        return None if self._large or self.frame.is_kinked(FLAT) else ElastoplasticProblem(self.frame.rigid)
 
     @cached_property
     def analysis(self) -> "Analysis":

@@ -94,13 +94,19 @@ class FrameProblem(InParts, StructureProblem):
         analysis, values = part.analysis, part.analysis.inputs.at(x)
         if np.array_equal(x, self.space.mean) and (state := self.mean_state(check)) and state.displacements is not None:
             found += wrong_way(self.frame.layout.criteria[check], self.skeleton, self.space, state.displacements)
-        return found + spent(analysis, values)
+        return found + spent(analysis, values) + (self._rounded_line if self.limits[check] == "displacement" else [])
 
     @cached_property
     def _lasting_cautions(self) -> list[Caution]:
         from betafield.models.frame.cautions import lasting_cautions
 
         return lasting_cautions(self.frame)
+
+    @cached_property
+    def _rounded_line(self) -> list[Caution]:
+        from betafield.models.frame.cautions import rounded_line
+
+        return rounded_line(self.frame)
 
     def describe(self) -> dict[str, str]:
         sizes: dict[str, object] = {"nodes": len(self.points), "members": len(self.skeleton.members)}

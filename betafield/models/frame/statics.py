@@ -228,9 +228,8 @@ class Frame:
         """Whether its mechanisms differ between samples."""
         return self.random_geometry or any(ratio.names & self._spread for ratio in self.rigid.ratios)
 
-    @cached_property
-    def kinked(self) -> bool:
-        """Whether members that never stretch are nearly in line, so that ``Statics`` may straighten them."""
+    def is_kinked(self, flat: float) -> bool:
+        """Whether members that never stretch make an arch that ``Statics`` would straighten, given this ``flat``."""
         from betafield.mechanics.mechanisms import Mechanisms
 
         # Each distinct formula moves by itself, so that nodes which share a level keep it.
@@ -239,7 +238,7 @@ class Frame:
         moved = self.rigid.lever * np.reshape([nudges.get(c, 0.0) for c in coordinates], self.points.shape)
         planes, owners = self.statics.planes, self.rigid.plane_owners
         exact = Mechanisms(self.statics.members.at(self.points + moved), planes, owners, straight=_NO_KINK)
-        return exact.rotations.shape != Mechanisms(self.statics.members, planes, owners, FLAT).rotations.shape
+        return exact.rotations.shape != Mechanisms(self.statics.members, planes, owners, flat).rotations.shape
 
     def at(self, x: Floats) -> Statics | None:
         """The frame at the vector ``x``, or None unless all its numbers are defined and its loads are on it."""

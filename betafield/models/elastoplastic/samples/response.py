@@ -137,7 +137,7 @@ class Responder:
         real = np.flatnonzero(~analysis.structure.slack)
         mean, slopes = inputs.offset[inputs.capacities][real, None], inputs.slopes[inputs.capacities.start + real]
         scale, margin = np.where(mean > 0, mean, analysis.load_scale), np.empty(features.shape[1])
-        chunk = max(1, 4 * CHUNK_VALUES // len(analysis.members))
+        chunk = max(1, 4 * CHUNK_VALUES // analysis.structure.size)
         for start in range(0, len(margin), chunk):
             part = np.ascontiguousarray(features[:, start : start + chunk])
             forces = self.solver.unyielded(part).T

@@ -1,9 +1,11 @@
 """What ``check`` prints: a study's sizes and its response at the mean values."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
+from betafield.models.load_cases import LOAD_CASE
 from betafield.models.runs import Run
 from betafield.reliability.problem import Problem
 from betafield.study.study import Study
@@ -28,18 +30,30 @@ def study_sizes(study: Study) -> dict[str, str]:
 
 
 def _mean_response(study: Study, problem: Problem) -> str:
-    cells = study.grid.cells_of(0)
+    """Of the first group of cells, whose ``problem`` this is, and of its like in each other load case."""
+    shape = study.grid.shape
+    axis = list(study.sweep).index(LOAD_CASE) if study.model.load_cases() and LOAD_CASE in study.sweep else None
+    firsts = [] if axis is None else np.arange(1, shape[axis])[:MOST_CELLS] * math.prod(shape[axis + 1 :])
+    others = study.grid.groups_of(np.array(firsts, np.int64)).tolist()
+    rows = _scalars(study, 0, problem)
+    rows += [row for group in others for row in _scalars(study, group, study.problem(group))]
+    names = list(dict.fromkeys(name for *_, found in rows for name in found))
+    table = [[limit, cell, *(found.get(name, "") for name in names)] for limit, cell, found in rows]
+    return "At the mean values\n" + aligned(["limit", "cell", *names], table)
+
+
+def _scalars(study: Study, group: int, problem: Problem) -> list[tuple[str, str, dict[str, str]]]:
+    """The limit, the cell and the scalar fields of each check in one group."""
+    cells = study.grid.cells_of(group)
     scalars = [
         {name: shown(np.asarray(field.values).item()) for name, field in fields.items() if not field.dims}
         for fields in problem.mean_fields()
     ]
-    names = list(dict.fromkeys(name for found in scalars for name in found))
-    rows = [
-        [limit, shown_cell(study.grid.values_of(cell)), *(scalars[n * len(cells) + at].get(name, "") for name in names)]
+    return [
+        (limit, shown_cell(study.grid.values_of(cell)), scalars[n * len(cells) + at])
         for n, limit in enumerate(study.check_order)
         for at, cell in enumerate(cells[:MOST_CELLS])
     ]
-    return "At the mean values\n" + aligned(["limit", "cell", *names], rows)
 
 
 def _what_was_read(run: Run) -> str:

@@ -6,6 +6,7 @@ import betafield
 from betafield import StudyError
 from betafield.analyses.verdict import MET, MISSED, NOT_SHOWN, Verdict
 from betafield.views.cautions import study_warnings
+from betafield.views.summary import study_summary
 from tests.steel.test_sections import at_mean, struts
 
 BAR = {"E": 2e8, "area": 0.01, "tension": 100, "compression": 200}
@@ -37,6 +38,12 @@ def test_the_verdict_takes_the_worst_case_and_is_withheld_if_one_is_left_out(cli
     assert Verdict.of(result).standings.values.ravel().tolist() == [MET, MISSED, MET]
     snow = roof(target_beta=2.5).with_parameters(load_case="snow")
     assert Verdict.of(betafield.run(snow, tmp_path / "one.zarr", client)).standings.item() == NOT_SHOWN
+
+
+def test_check_shows_every_case():
+    study = roof(sweep={"psi": [0.25, 0.5]})
+    rows = [line for line in study_summary(study).splitlines() if "load_case = " in line]
+    assert [float(row.split()[-2]) for row in rows] == pytest.approx([2, 2, 120 / 33], 1e-4)
 
 
 def test_a_shorter_sweep_is_warned_of():

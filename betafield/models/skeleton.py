@@ -84,7 +84,7 @@ class Skeleton:
     @property
     def supported(self) -> Bools:
         """The nodes that have a support or a spring."""
-        return self.reacting.any(axis=1)
+        return self.reacting.sum(axis=1) > 0
 
     def holds(self, node: int, axis: int) -> bool:
         """Whether a support stops all movement of a node along a global axis."""

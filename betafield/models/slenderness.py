@@ -1,4 +1,4 @@
-"""Where a section's capacity cannot be relied on: thin walls, and buckling curves in frames."""
+"""Where a section's capacity cannot be relied on: thin walls, slender struts, and buckling curves in frames."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -7,7 +7,7 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics.members import Members, free_motion
-from betafield.models.sections import Sections
+from betafield.models.sections import CURVES, Sections
 from betafield.models.shapes import SHAPES
 from betafield.models.state import State
 from betafield.reliability.results import Caution
@@ -32,17 +32,26 @@ class Slenderness:
         self.sections, self.skeleton, self.space, self.points = sections, sections.skeleton, space, points
         self.shapes = np.array([section.kind.shape_name for section in sections])
         self.curved = np.array([bool(section.kind.curve) for section in sections])
+        # With I alone, a frame's buckling is the matter of its own analysis.
+        unchecked = {
+            name: kind.has("euler") and not (kind.curve or "compression" in kind.given)
+            for name, kind in sections.kinds.items()
+            if kind.shape or not self.skeleton.bending
+        }
+        #: The members whose buckling load is known, and yet has no part in their capacity.
+        self.unchecked = np.array([unchecked.get(name, False) for name in self.skeleton.sections])
 
     @property
     def matters(self) -> bool:
         """Whether any section can earn a caution."""
         thin = any(kind.shape and kind.shape.walls for kind in self.sections.kinds.values())
-        return thin or bool(self.skeleton.bending and self.curved.any())
+        return thin or bool(self.unchecked.any() or (self.skeleton.bending and self.curved.any()))
 
     def cautions(self, state: State, x: Floats, limit: str, second_order: bool) -> list[Caution]:
         """Those of a ``limit`` of that type, whose structure is in ``state`` at ``x``."""
         with np.errstate(all="ignore"):
             found = list(self._thin_walls(state, x, plastic=limit != "first_yield"))
+            found += self._slender_struts(state, x) if self.unchecked.any() else ()
             if self.skeleton.bending and self.curved.any():
                 found += self._buckling_lengths(state, x, second_order)
                 found += () if second_order else self._first_order(state, x, limit)
@@ -67,7 +76,7 @@ class Slenderness:
         pressed = np.clip(-state.force("N") / self._at("area * yield_stress", state, x), 0, 1)
         # The share of a web that is in compression, if it holds about two fifths of the area.
         share = np.minimum(0.5 + 1.25 * pressed, 1)
-        limits = {
+        limits: dict[str, tuple[Floats | float, Floats | float]] = {
             "round": (70 * epsilon, 90 * epsilon),
             "outstand": (10, 14),
             "flange": (38, 42),
@@ -89,6 +98,18 @@ class Slenderness:
             "look up its class, or check first_yield too"
         )
         yield from self._each(~compact & plastic, state, text, unsafe=False)
+
+    def _slender_struts(self, state: State, x: Floats) -> Iterator[Caution]:
+        """Forces that not even the best buckling curve allows."""
+        best = self._at(f"buckling_resistance(squash, euler, {min(CURVES.values())})", state, x)
+        resistance = np.fmin(best, self._at("euler", state, x))
+        # Past collapse, the structure has failed before its forces grow so large.
+        force = -state.force("N") / np.fmax.reduce(state.utilisation, initial=1.0)
+        text = (
+            "a member of {} would buckle under its force, as a strut of its own length, and that is left out; "
+            "give a buckling_curve, with buckling_length if it is braced, or state 'compression'"
+        )
+        yield from self._each(self.unchecked[state.owners] & (force > (1 + SECOND_ORDER) * resistance), state, text)
 
     def _buckling_lengths(self, state: State, x: Floats, second_order: bool) -> Iterator[Caution]:
         """By Rankine's formula, a longer buckling length adds about the growth of N / N_cr to the utilisation."""
@@ -153,7 +174,7 @@ class Slenderness:
     @cached_property
     def _unbraced(self) -> Floats:
         """The length of each member's run."""
-        return np.bincount(self._runs, self._bars.lengths)[self._runs]
+        return np.bincount(self._runs, self._bars.lengths).astype(float)[self._runs]
 
     @cached_property
     def _runs(self) -> Ints:

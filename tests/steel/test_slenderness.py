@@ -40,6 +40,13 @@ def test_trusses_that_do_not():
     assert not at_failure(panel(TUBE | {"compression": 100}))
 
 
+def test_a_slender_strut_without_a_curve():
+    push = {"loads": [{"node": "C", "fy": "-P"}]}
+    assert "would buckle" in at_failure(struts(TUBE, push))
+    assert not at_failure(struts(TUBE | {"diameter": 0.4, "thickness": 0.01}, push))
+    assert not at_failure(struts(TUBE, {"loads": [{"node": "C", "fy": "P"}]}))
+
+
 @pytest.mark.parametrize(("thickness", "sign", "thin"), [(0.0015, "-", True), (0.002, "-", False), (0.0015, "", False)])
 def test_a_tube_of_class_4(thickness, sign, thin):
     """The limit is d / t = 59.6 for this steel."""

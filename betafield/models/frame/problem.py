@@ -63,7 +63,7 @@ class FrameProblem(InParts, StructureProblem):
             part, at = self._elastoplastic("collapse", [check]), 0
         if not (isinstance(part, ElastoplasticProblem) and isinstance(structure := part.structure, Hinged)):
             statics = self.frame.at(x)
-            return statics and statics.state()
+            return statics.state() if statics else None
         criterion, analysis = structure.criteria[at], part.analysis
         values, gauge = analysis.inputs.at(x), structure.gauges.index(criterion.gauge) if criterion.gauge else None
         found = analysis.unyielded(values) if criterion.kind == "first_yield" else analysis.deformed(values, gauge)

@@ -1,6 +1,7 @@
 """A panel that is drawn to scale, with the symbols of supports and loads at a fixed size on the page."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def _ground(depth: float) -> list[list[tuple[float, float]]]:
     return [[(-8, -depth), (8, -depth)], *hatching]
 
 
-def _chain(points: list[tuple[float, float]]) -> list[tuple[tuple[float, float], ...]]:
+def _chain(points: Sequence[tuple[float, float]]) -> list[tuple[tuple[float, float], ...]]:
     return list(itertools.pairwise(points))
 
 

@@ -49,7 +49,7 @@ def mark_pins(board: Board, subject: Subject) -> None:
     sketch, layout, ends = Sketch(problem.skeleton, problem.points), problem.frame.layout, problem.skeleton.ends
     joined = (np.bincount(ends.ravel(), minlength=len(problem.points)) > 1) | problem.skeleton.reacting[:, -1]
     if (pins := np.argwhere(~layout.carried[:, 1:3] & joined[ends])).size:
-        spots = _set_back(sketch.segments[pins[:, 0]], pins[:, 1], 4 * board.unit)
+        spots = _set_back(sketch.segments[pins[:, 0]], pins[:, 1].astype(float), 4 * board.unit)
         board.axes.plot(*spots.T, "o", color=INK, markerfacecolor="white", markersize=4, zorder=6)
         board.sheet.key("pinned end", marker="o", color=INK, markerfacecolor="white", linestyle="none")
     if any(kind.has("weight") for kind in layout.sections.kinds.values()):

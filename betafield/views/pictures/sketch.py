@@ -111,7 +111,7 @@ class Sketch:
     def supports(self, board: Board, size: float = 1.0, unloaded: "Sketch | None" = None) -> None:
         """Each support on its node's free side; in a deformed sketch, the side that it has when ``unloaded``."""
         unloaded, skeleton = unloaded or self, self.skeleton
-        for node in np.flatnonzero(skeleton.held.any(axis=1)):
+        for node in np.flatnonzero(skeleton.held.any(axis=1)).tolist():
             point, names = self.points[node], set(np.array(skeleton.axes)[skeleton.held[node]])
             if len(self.view) == 3:
                 symbol = "fixed" if len(names) == 6 else "pin" if names >= set("xyz") else "roller"

@@ -10,6 +10,7 @@ SMALL = {
     "two_storey_frame": {"methods": {"form": {"modes_within": 0.1}, **FEW}},
     "two_span_beam": {"methods": {"exact": {}}},
     "dented_dam": {"methods": FEW},
+    "corroding_member": {"methods": {"mc": {"samples": 20_000}}, "sweep": {"year": [31, 120, 160]}},
     "slope": {"methods": {"response_surface": {}}},
     "two_design_points": {"methods": {"form": {}, **FEW}},
 }

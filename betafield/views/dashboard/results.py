@@ -12,13 +12,13 @@ from betafield.views.dashboard.watch import Watch
 from betafield.views.pictures.gallery import drawn_or_excused
 from betafield.views.pictures.subject import Source, Subject
 from betafield.views.pictures.table import Kind, offered
-from betafield.views.report import results
+from betafield.views.report import assessment, results
 from betafield.views.report.tables import Table
 from betafield.views.text import shown_beta
 
 MOST_MODES = 20
 # The right-hand picture starts as the first of these that the results have.
-_TELLING = ("deformed", "mechanisms", "circles", "allocation", "dents", "alpha", "structure")
+_TELLING = ("updated", "deformed", "mechanisms", "circles", "allocation", "dents", "alpha", "structure")
 
 
 class ResultsPage:
@@ -89,8 +89,9 @@ class ResultsPage:
             self._verdict.object = panes.sentences([], title=source.title)
             self._numbers.object = panes.preformatted(calibration_report(source.results.assign_attrs(title="")))
             return
+        seen = assessment.evidence_table(source), assessment.updated_table(subject)
         self._numbers.object = panes.tables(
-            [results.cell_table(subject), _modes(subject), results.design_point_table(subject)]
+            [results.cell_table(subject), *seen, _modes(subject), results.design_point_table(subject)]
         )
         passed, lines = results.verdict(source)
         codes = source.results.status if source.methods else source.results.mean_status

@@ -13,9 +13,11 @@ from scipy.special import ndtr, ndtri
 
 from betafield.arrays import Bools, Floats
 from betafield.reliability.results import Status
+from betafield.views.pictures.evidence import PRIOR, occasions
 from betafield.views.pictures.sheet import (
     COLOURS,
     FAINT,
+    GREEN,
     GREY,
     INK,
     RED,
@@ -79,8 +81,15 @@ class Curves:
         self.sheet, self.subject, self.source, self.quantity = sheet, subject, subject.source, quantity
         axes = self.source.axes
         swept = self.source.swept[::-1]  # among equals, the last in the file comes first
+        self.time = self.source.document.get("time")
         swept.sort(
-            key=lambda name: (name != subject.along, name in subject.picked, self._is_word(name), -len(axes[name]))
+            key=lambda name: (
+                name != subject.along,
+                name in subject.picked,
+                name != self.time,
+                self._is_word(name),
+                -len(axes[name]),
+            )
         )
         self.along = swept[0] if swept else "limit"
         few = [name for name in swept[1:] if name not in subject.picked and len(axes[name]) <= len(_PALETTE)]
@@ -90,6 +99,7 @@ class Curves:
         self.x = self.order.astype(float) if self.words else np.array(axes[self.along])[self.order]
         self._modes: dict[str, str] = {}
         self._drawn: list[Floats] = []
+        self._seen: set[float] = set()
 
     def _is_word(self, name: str) -> bool:
         return isinstance(self.source.axes[name][0], str)
@@ -106,6 +116,8 @@ class Curves:
     def draw(self, panels: list[Axes], limits: list[int]) -> None:
         """One panel for each of ``limits``. The panels share their y axis."""
         self.sheet.where = self.subject.where(but=("limit", self.along, self.family))
+        if evidence := self.source.document.get("evidence"):
+            self.sheet.note(f"Given the evidence: {', '.join(evidence)}.")
         for colour, member in zip(_PALETTE, self.source.axes.get(self.family, ()), strict=False):
             self.sheet.key(self.source.in_words({self.family: member}), color=colour, linewidth=4)
         for axes, limit in zip(panels, limits, strict=True):
@@ -148,6 +160,7 @@ class Curves:
                 self._trace(axes, self.x + shifts[at, number], trace, number, colour)
                 if "mode_label" in part and part.mode_label.attrs.get("stage") == method:
                     self._governing(axes, self.x + shifts[at, number], trace, part.mode_label.values[:, 0], colour)
+            self._evidence(axes, part, at)
         names = self.source.axes["limit"] if self.along == "limit" else [self.source.axes["limit"][limit]]
         for target in sorted({self.source.targets[name] for name in names if name in self.source.targets}):
             level = target if self.quantity == "beta" else ndtr(-target)
@@ -157,6 +170,25 @@ class Curves:
         if self.along in self.subject.picked and self.along != "limit":
             axes.axvline(self.x[self.order == self.subject.picked[self.along]][0], color=GREY, linestyle=":")
             self.sheet.key("chosen cell", color=GREY, linestyle=":")
+
+    def _evidence(self, axes: Axes, part: xr.Dataset, member: int) -> None:
+        """For one curve of the family, the same without the evidence, and a line where each entry was seen."""
+        if "prior_pf" in part.data_vars:
+            prior = -ndtri(part.prior_pf.values) if self.quantity == "beta" else part.prior_pf.values
+            prior = np.where(np.isfinite(prior) & (part.prior_pf.values > 0), prior, np.nan)
+            style = PRIOR | ({"linestyle": "none", "marker": "_", "markersize": 16} if self.words else {"marker": "."})
+            axes.plot(self.x, prior, **style | ({"color": _PALETTE[member], "alpha": 0.6} if self.family else {}))
+            self.sheet.key("prior, without the evidence", **style)
+            self._drawn.append(prior)
+        cell = self.subject.cell | ({self.family: self.source.axes[self.family][member]} if self.family else {})
+        for place, names in ({} if self.words else occasions(self.source, self.along, cell)).items():
+            if not (member and place in self._seen):
+                self._seen.add(place)
+                axes.axvline(place, color=GREEN, linewidth=1, zorder=1)
+                self.sheet.key("inspection", color=GREEN, marker="|", markersize=10, linestyle="none")
+                at: dict[str, Any] = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
+                at |= {"rotation": 90, "va": "bottom", "ha": "right", "fontsize": 7, "in_layout": False}
+                axes.annotate(short(", ".join(names), 2), (place, 0.06), (-1.5, 0), color=GREEN, **at)
 
     def _trace(self, axes: Axes, x: Floats, trace: Trace, number: int, colour: str) -> None:
         method, crowded = self.source.methods[number], len(x) > MOST_MARKERS and not self.words
@@ -246,7 +278,7 @@ class Curves:
                 axes.axvspan(edges[run[0]], edges[run[-1] + 1], color="#f2f2f2", linewidth=0, zorder=0)
 
     def _x_axis(self, axes: Axes, narrow: bool) -> None:
-        x = self.x
+        x = np.union1d(self.x, list(self._seen))
         axes.set_xlabel(short(self.source.labelled(self.along), 3))
         if self.words:
             names, room = self.source.axes[self.along], (3.0 if narrow else 6.2) / len(x)
@@ -256,7 +288,7 @@ class Curves:
                 step = int(0.16 / room) + 1
                 axes.set_xticks(x[::step], [short(name, 1.2) for name in names[::step]], rotation=90)
             axes.set_xlim(-0.5, len(x) - 0.5)
-        elif x[0] > 0 and x[-1] >= 100 * x[0] and np.median(x) < 0.2 * x[-1]:
+        elif self.along != self.time and x[0] > 0 and x[-1] >= 100 * x[0] and np.median(x) < 0.2 * x[-1]:
             use_log_scale(axes, "x", x)
             axes.set_xlim(x[0] / 1.4, x[-1] * 1.4)
         else:
@@ -267,6 +299,7 @@ class Curves:
 def _draw(sheet: Sheet, subject: Subject, quantity: str) -> None:
     curves = Curves(sheet, subject, quantity)
     limits = curves.limits()
+    sheet.title += " against age" * (curves.along == curves.time)
     curves.draw(
         sheet.panels(3.1 if len(limits) < 3 and curves.along != "limit" else 2.4, len(limits), 2, sharey=True), limits
     )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from betafield.views.fits import MOST_PLOTS
@@ -24,6 +25,13 @@ def _holds_data(entry: Any) -> bool:
     if isinstance(entry, Mapping):
         return {"dist", "data"} <= entry.keys() or any(map(_holds_data, entry.values()))
     return isinstance(entry, list) and any(map(_holds_data, entry))
+
+
+def probability_paper(axes: Axes, reach: float = _REACH, named: bool = True) -> None:
+    """Make the y axis one of normal scores, which is marked in probabilities."""
+    axes.set_yticks(ndtri(list(_TICKS.values())), list(_TICKS))
+    axes.set(ylim=(-reach, reach), ylabel="probability of a smaller value" * named)
+    axes.grid(axis="y", linewidth=0.4)
 
 
 def draw_fits(sheet: Sheet, subject: Subject) -> None:
@@ -48,10 +56,8 @@ def draw_fits(sheet: Sheet, subject: Subject) -> None:
         axes.plot(values[drawn], scores[drawn], "o", color=INK, markersize=3)
         sheet.key("data", marker="o", color=INK, markersize=3, linestyle="none")
         low, high = min(best[0], values[0]), max(best[-1], values[-1])
-        axes.set(xlim=(low - (high - low) / 4, high + (high - low) / 4), ylim=(-reach, reach))
-        axes.set(xlabel=short(subject.source.labelled(name), 3), ylabel="probability of a smaller value")
-        axes.set_yticks(ndtri(list(_TICKS.values())), list(_TICKS))
-        axes.grid(axis="y", linewidth=0.4)
+        axes.set(xlim=(low - (high - low) / 4, high + (high - low) / 4), xlabel=short(subject.source.labelled(name), 3))
+        probability_paper(axes, reach)
         title = f"{fit.sample.family}, {values.size:,} values, A² = {fit.misfit:.2f}" + ": a poor fit" * fit.is_poor
         axes.set_title(title, color=RED if fit.is_poor else INK)
     sheet.note(f"The first {MOST_PLOTS} of {len(fits):,} variables." * (len(fits) > MOST_PLOTS))

@@ -17,6 +17,7 @@ from betafield.views.pictures import (
     slope,
     truss,
 )
+from betafield.views.pictures.evidence import draw_updated, has_evidence
 from betafield.views.pictures.fits import draw_fits, has_data
 from betafield.views.pictures.load_space import Region, draw_load_space, has_two_variables
 from betafield.views.pictures.response import draw_forces
@@ -74,6 +75,7 @@ _FORCES = _at_both_points("forces", "Axial forces, utilisations and reactions", 
 GENERAL = {
     "beta": Kind("Reliability index", curves.draw_beta, _estimated, "all"),
     "pf": Kind("Failure probability", curves.draw_pf, _estimated, "all"),
+    "updated": Kind("Variables before and after the evidence", draw_updated, has_evidence, "model"),
     "heat_map": Kind("Reliability index over two parameters", heat_map.draw_heat_map, _two_parameters),
     "alpha": Kind("Sensitivities at the design point", design_point.draw_alpha, _searched),
     "modes": Kind("Likely modes", design_point.draw_modes, _searched),

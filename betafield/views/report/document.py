@@ -7,8 +7,8 @@ from betafield.errors import StudyError
 from betafield.version import __version__
 from betafield.views.optimum import optimum_lines, optimum_warnings
 from betafield.views.pictures.design import record_of
-from betafield.views.pictures.subject import Source
-from betafield.views.report import assumptions, results
+from betafield.views.pictures.subject import Source, Subject
+from betafield.views.report import assessment, assumptions, results
 from betafield.views.report.calibration import calibration_parts
 from betafield.views.report.figures import featured, pictures
 from betafield.views.report.markup import render
@@ -42,16 +42,18 @@ def _sweep(source: Source) -> dict[str, Any]:
     targets = {f"target β of {name}": target for name, target in source.targets.items()}
     if len(set(targets.values())) == 1 and len(targets) == len(source.axes["limit"]):
         targets = {"target β": min(targets.values())}
+    time, evidence = {"steps of time": source.document.get("time")}, assessment.evidence_table(source)
     passed, lines = results.verdict(source)
     tables: list[Any] = [results.result_table(source, limit) for limit in source.axes["limit"]]
     if record := record_of(source):
         tables = ["\n".join(["Design", *optimum_lines(record, source.results), *optimum_warnings(record)]), *tables]
+    tables.append(assessment.updated_table(Subject(source, {})))
     return {
         "passed": passed,
         "verdict": lines,
-        "inputs": [listed("Summary", {**sizes, **units, **targets}), *study_tables(source)],
+        "inputs": [listed("Summary", {**sizes, **time, **units, **targets}), *study_tables(source), evidence],
         "model": list(model_tables(source, source.document["model"])),
-        "assumptions": [*assumptions.MODELS[source.model], *assumptions.VARIABLES],
+        "assumptions": [*assumptions.MODELS[source.model], *assumptions.VARIABLES, *assessment.assumptions(source)],
         "methods": {name: assumptions.METHODS[name] for name in source.methods},
         "results": tables + [results.design_point_table(cell) for cell in featured(source)],
     }

@@ -9,13 +9,14 @@ from betafield.analyses.verdict import Verdict
 from betafield.reliability.results import Status
 from betafield.views.cautions import stored_warnings
 from betafield.views.pictures.subject import Source, Subject, rounded
+from betafield.views.report.assessment import conditions
 from betafield.views.report.tables import Table
 from betafield.views.table import limit_rows, verdict_lines
 
 #: Rows of a limit's table up to which every cell is listed, and the cells of each sort that stand in for more.
 MOST_ROWS, WORST_CELLS = 240, 20
 MOST_VARIABLES = 20
-_HEADINGS = {"beta": "β", "safety_factor": "safety factor"}
+_HEADINGS = {"beta": "β", "safety_factor": "safety factor", "prior_pf": "prior P_f"}
 
 
 def verdict(source: Source) -> tuple[bool | None, list[str]]:
@@ -31,6 +32,7 @@ def verdict(source: Source) -> tuple[bool | None, list[str]]:
             bound &= not (source.results.beta.values[:, *place] == beta).any()
             text = f"shown to be above {beta:.2f}, with no failure seen" if bound else f"{beta:.3f}"
             lines.append(f"The least β{' so far' * bool(found.pending)} is {text}, for {source.in_words(cell)}.")
+    lines += conditions(source)
     lines += [f"Warning: {line}" for line in stored_warnings(source.results)]
     if found.pending or found.faulty:
         return False, lines

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula, apply, number, symbol
-from betafield.models.check_dam.denting import DIAMETER_POWER, EXPONENT
+from betafield.models.check_dam.denting import DIAMETER_POWER, EXPONENT, softness
+from betafield.models.check_dam.members import Member
 from betafield.models.check_dam.numbers import Reader, formula
 from betafield.models.check_dam.spec import Damage
 from betafield.reliability.variables.marginals import Marginal
@@ -14,6 +15,8 @@ from betafield.reliability.variables.spec import VariableSpec
 
 MAX_FLOWS, MAX_BOULDERS, MAX_VARIABLES = 1000, 1000, 20_000
 _KEY = "model.damage"
+#: The power of the dent that adds up from blow to blow.
+_SUMMED = {"energy": EXPONENT, "linear": 1.0}
 
 
 @dataclass
@@ -27,7 +30,7 @@ class Boulders:
     def __post_init__(self) -> None:
         scope, damage = self.reader.scope, self.damage
         self.power = DIAMETER_POWER[scope.word(damage.dent_formula, f"{_KEY}.dent_formula", DIAMETER_POWER)]
-        self.linear = scope.word(damage.accumulation, f"{_KEY}.accumulation", ("energy", "linear")) == "linear"
+        self.summed = _SUMMED[scope.word(damage.accumulation, f"{_KEY}.accumulation", _SUMMED)]
         self.count = scope.whole(damage.boulders_per_flow, f"{_KEY}.boulders_per_flow", least=1)
         if self.count > MAX_BOULDERS:
             raise StudyError(f"{_KEY}.boulders_per_flow", f"at most {MAX_BOULDERS:,} can be simulated")
@@ -36,6 +39,12 @@ class Boulders:
     def density(self) -> Formula:
         """Mass per volume."""
         return self._value("boulder_density", "", "positive")
+
+    def softness(self, member: Member) -> Formula:
+        """Of that pipe against these boulders. Steel with no strength left is flattened, rather than undefined."""
+        stress = formula("factor * max(fy, 1e-30)", factor=self.dynamic_factor, fy=member.yield_stress)
+        pipe = {"diameter": member.diameter, "thickness": member.thickness, "stress": stress}
+        return softness(self.power, density=self.density(), **pipe)
 
     def velocity(self) -> Formula:
         """The velocity of the flow and of all its boulders."""
@@ -52,7 +61,7 @@ class Boulders:
 
     def blows(self, member: str = "") -> Formula:
         """What one flow adds up: D^power v^2 of each boulder, or its 1.8th root where dents add linearly."""
-        root = EXPONENT if self.linear else 1.0
+        root = EXPONENT / self.summed
         sizes = [formula("max(D, 0)**power", D=size, power=self.power / root) for size in self.diameters(member)]
         return formula("sizes * abs(v)**power", sizes=apply("+", *sizes), v=self.velocity(), power=2 / root)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula, apply, number
-from betafield.models.check_dam.denting import EXPONENT, softness
+from betafield.models.check_dam.denting import EXPONENT
 from betafield.models.check_dam.flows import Boulders
 from betafield.models.check_dam.members import Member
 from betafield.models.check_dam.numbers import Reader, formula
@@ -197,8 +197,6 @@ def _add_debris_flow(face: _Face, flow: DebrisFlow, boulders: Boulders) -> None:
 
 def _impact(member: Member, boulders: Boulders, diameter: Formula, velocity: Formula) -> Formula:
     """The peak force that eq. 1 implies: force grows as dent^0.8, so F = 1.8 * energy / dent depth."""
-    stress = formula("factor * max(fy, 1e-30)", factor=boulders.dynamic_factor, fy=member.yield_stress)
-    density, power = boulders.density(), boulders.power
-    soft = softness(power, density=density, diameter=member.diameter, thickness=member.thickness, stress=stress)
+    density, power, soft = boulders.density(), boulders.power, boulders.softness(member)
     text = "n * pi / 12 * density / (D0 * soft**(1 / n)) * D**(3 - power / n) * abs(v)**(2 - 2 / n)"
     return member.derive(text, n=EXPONENT, density=density, soft=soft, D=diameter, v=velocity, power=power)

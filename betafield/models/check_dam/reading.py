@@ -89,8 +89,7 @@ def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
     _check_pipes(reader.skeleton, members, mean)
     if spec.damage.check_units:
         check_units(spec, boulders, loads, {at for at, each in enumerate(growth) if each.gain.constant != 0}, mean)
-    power = 1.0 if boulders.linear else denting.EXPONENT
-    section = _section(spec.damage, scope)
+    power, section = boulders.summed, _section(spec.damage, scope)
     asked = counts, cumulative, gauges
     return Dam(reader.skeleton, positions, frame, members, loads, growth, power, *section, history, *asked)
 
@@ -131,16 +130,12 @@ def _frame(skeleton: Skeleton, positions: Floats, loads: Loads) -> Members:
 
 
 def _growth(member: Member, name: str, boulders: Boulders, struck: bool) -> Growth:
-    power = 1.0 if boulders.linear else denting.EXPONENT
+    power = boulders.summed
     start = number(0) if member.repaired else formula("min(max(dent, 0), 1)**power", dent=member.dent, power=power)
     if not struck or member.exposure.constant == 0:
         return Growth(start, number(0), number(0))
-    # Steel with no strength left is flattened, rather than undefined.
-    stress = formula("factor * max(fy, 1e-30)", factor=boulders.dynamic_factor, fy=member.yield_stress)
-    pipe = {"diameter": member.diameter, "thickness": member.thickness, "stress": stress}
-    soft = denting.softness(boulders.power, density=boulders.density(), **pipe)
-    gain = formula("min(max(share, 0), 1) * soft", share=member.exposure, soft=soft)
-    if boulders.linear:
+    gain = formula("min(max(share, 0), 1) * soft", share=member.exposure, soft=boulders.softness(member))
+    if power != denting.EXPONENT:
         gain = formula("gain**(1 / n)", gain=gain, n=denting.EXPONENT)
     return Growth(start, gain, boulders.blows("" if boulders.damage.same_boulders else name))
 

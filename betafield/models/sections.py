@@ -8,6 +8,7 @@ import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.errors import StudyError
+from betafield.formulas.named import parsed
 from betafield.formulas.parser import parse
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number
@@ -49,6 +50,18 @@ _MISSING = number(np.nan)
 _WORDS = ("shape", "buckling_curve", "interaction")
 
 
+#: Formulas by (name, end, hinge).
+Read = dict[tuple[str, int, str | None], Formula]
+
+
+def _varies(value: float | str | tuple[float | str, ...], scope: Scope, key: str) -> bool:
+    """Whether a key's value names the member's length, or a variable that has copies."""
+    if isinstance(value, tuple):
+        return any(_varies(part, scope, key) for part in value)
+    names = scope.formulas.reached(parsed(value, key).names)
+    return any(scope.variables[name].per if name in scope.variables else name not in scope for name in names)
+
+
 class Kind:
     """One named section in one cell: which properties it has, and the key or the formula that gives each."""
 
@@ -64,6 +77,11 @@ class Kind:
             # Beside a shape, a catalogue's value for the strong axis must not stand for the weak one too.
             for axis in "yz" if self.shape is None or self.shape.round else "z":
                 self.stated.setdefault(both + axis, both)
+        #: The properties that are the same in all its members, as far as they have been read.
+        self.common: Read = {}
+        self._varying = {key: _varies(value, scope, f"{self.key}.{key}") for key, value in self.given.items()}
+        # A size is held against the others, so they vary together.
+        self._varying |= dict.fromkeys(SIZES, any(map(self._varying.get, SIZES))) | {"length": True}
         self.rules = dict(self.shape.properties) if self.shape else {}
         if self.curve:
             self.rules["imperfection"] = str(CURVES[self.curve])
@@ -81,6 +99,13 @@ class Kind:
                 self.rules[name] = rule
                 return True
         return False
+
+    def varies(self, name: str) -> bool:
+        """Whether a property that it has may differ from one member or hinge to another."""
+        name = self.stated.get(name, name)
+        if name not in self._varying:
+            self._varying[name] = any(map(self.varies, parse(self.rules[name]).names))
+        return self._varying[name]
 
     def _word(self, spec: SectionSpec, scope: Scope, key: str, choices: Collection[str]) -> str:
         if (word := getattr(spec, key)) is None:
@@ -130,8 +155,8 @@ class Section:
     member: str
     length: Formula
     scope: Scope
-    #: What has been read, by (name, end, hinge).
-    read: dict[tuple[str, int, str | None], Formula] = field(default_factory=dict)
+    #: What has been read of the properties that vary.
+    read: Read = field(default_factory=dict)
 
     @property
     def interaction(self) -> str:
@@ -168,7 +193,8 @@ class Section:
     def _formula(self, name: str, end: int, hinge: str | None) -> Formula:
         if name == "length":
             return self.length
-        if (name, end, hinge) not in self.read:
+        read, hinge = (self.read, hinge) if self.kind.varies(name) else (self.kind.common, None)
+        if (name, end, hinge) not in read:
             if name in self.kind.stated:
                 value = self.kind.given[self.kind.stated[name]]
                 value = value[end] if isinstance(value, tuple) else value
@@ -176,8 +202,8 @@ class Section:
                 found = self.scope.quantity(value, self.key(name), {"length": self.length}, **places)
             else:
                 found = self.worked_out(self.kind.rules[name], end, hinge)
-            self.read[name, end, hinge] = found
-        return self.read[name, end, hinge]
+            read[name, end, hinge] = found
+        return read[name, end, hinge]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -214,11 +240,12 @@ class Sections:
     def check(self, space: RandomSpace) -> None:
         """Refuse the keys that have been read and make no sense at the mean values."""
         means = dict(zip(space.names, space.mean, strict=True))
+        common = {name: kind.common for name, kind in self.kinds.items()}
         for section in self:
-            for (name, end, hinge), formula in list(section.read.items()):
+            for (name, end, hinge), formula in (common.pop(section.kind.name, {}) | section.read).items():
                 if name not in section.kind.stated:
                     continue
-                value = formula.evaluate(means) if formula.names else formula.value
+                value = _value(formula, means)
                 got = f"got {value:g}{' at the mean values' if formula.names else ''}"
                 if not (0 < value < np.inf or (value == 0 and name in _MAY_VANISH)):
                     wanted = "zero or more" if name in _MAY_VANISH else "a positive number"
@@ -249,9 +276,9 @@ class Sections:
         """At the mean: ``volume``, if every section has an area, and ``weight``, if any has a unit weight."""
         per_length = {"volume": "area"} if all(kind.has("area") for kind in self.kinds.values()) else {}
         per_length |= {"weight": "weight"} if any(kind.has("weight") for kind in self.kinds.values()) else {}
-        lengths = Quantities(self.skeleton.lengths, space.names)(space.mean)
+        means = dict(zip(space.names, space.mean, strict=True))
         return {
-            total: float(lengths @ Quantities([each.get(name) or number(0) for each in self], space.names)(space.mean))
+            total: sum(_value(each.length, means) * _value(each.need(name), means) for each in self if each.has(name))
             for total, name in per_length.items()
         }
 
@@ -278,6 +305,10 @@ class Sections:
                     "-z; unless the structure hangs on a wall, swap y and z"
                 )
         return lines
+
+
+def _value(formula: Formula, values: Mapping[str, float]) -> float:
+    return float(formula.evaluate(values)) if formula.names else formula.value
 
 
 def _check_bending(kind: Kind, plane: bool) -> None:

@@ -96,6 +96,15 @@ def test_self_weight_loads_the_nodes_and_is_summed():
     assert at_mean(study, "safety_factor") == pytest.approx(1.2 * 355e3 * area / (120 + 785 * area / 2))
 
 
+def test_members_of_one_section_differ_by_their_lengths_and_their_copies():
+    members = {"members": {"AC": ["A", "C", "s"], "BC": ["B", "C", "s"], "AB": ["A", "B", "s"]}}
+    variables = {"R": {"dist": "normal", "mean": 100, "std": 1, "per": "member"}}
+    section = {"E": 1, "area": "length", "tension": "Nt"}
+    study = struts(section, members, variables=variables, formulas={"Nt": "2 * R"})
+    assert at_mean(study, "volume") == pytest.approx(25 + 25 + 64)
+    assert [bar.get("compression").names for bar in study.problem().sections] == [{"R[AC]"}, {"R[BC]"}, {"R[AB]"}]
+
+
 def test_length_is_the_members_own_unless_the_study_has_that_name():
     section = {"E": 1, "area": 1, "tension": "Ncr"}
     named = {"formulas": {"Ncr": "5000 / length**2"}}

@@ -82,7 +82,10 @@ def tower(groups: int) -> betafield.Study:
             "type": "truss",
             "nodes": nodes,
             "supports": {"L0": ["x", "y"], "R0": ["x", "y"]},
-            "sections": {f"s{at}": section | {"area": f"a{at}", "tension": f"a{at} * fy"} for at in range(groups)},
+            "sections": {
+                f"s{at}": section | {"area": f"a{at}", "tension": f"a{at} * fy", "compression": f"0.6 * a{at} * fy"}
+                for at in range(groups)
+            },
             "members": members,
             "loads": [{"node": f"L{at}", "fx": "wind"} for at in range(1, storeys + 1)]
             + [{"node": f"{side}{storeys}", "fy": "-top"} for side in "LR"],

@@ -45,6 +45,12 @@ class Combined(Problem):
             return _joint_margin(series, self.model.margins(x)[parts])
         return _joint_margin(series, np.array([self.model.margin(part, x) for part in parts]))
 
+    def parts(self, check: int, x: Floats) -> Floats:
+        if check < self.model.checks:
+            return self.model.parts(check, x)
+        series, parts = self.systems[check - self.model.checks]
+        return np.vstack([self.model.parts(part, x) for part in parts]) if series else super().parts(check, x)
+
     def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
         if check < self.model.checks:
             return self.model.classify(check, x)

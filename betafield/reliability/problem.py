@@ -57,6 +57,10 @@ class Problem(ABC):
         """One row of ``margins``."""
         return self.margins(x)[check]
 
+    def parts(self, check: int, x: Floats) -> Floats:
+        """(parts, samples): smoother margins, of which the least has the sign of ``margin``. They speed up a design."""
+        return self.margin(check, x)[None]
+
     def slopes(self, check: int, x: Floats) -> Floats | None:
         """d margin / dx at the vector ``x``, if that costs less than a run for each of many variables."""
         return None

@@ -41,11 +41,14 @@ def run_trials(job: Job, requests: Sequence[Request]) -> list[Answer]:
 
 
 def _margins(problem: Problem, points: Sequence[tuple[int, Sequence[float]]]) -> Answer:
-    margins = np.full(len(points), math.inf)  # a point of another space tells nothing here
+    """The parts of the margin at each point."""
+    margins = [[math.inf]] * len(points)  # a point of another space tells nothing here
     for check in {check for check, _ in points}:
         if own := [at for at, (its, u) in enumerate(points) if its == check and len(u) == problem.space.size]:
-            margins[own] = problem.margin(check, problem.space.to_physical(np.array([points[at][1] for at in own]).T))
-    return {"margins": margins.tolist(), "evaluations": len(points)}
+            x = problem.space.to_physical(np.array([points[at][1] for at in own]).T)
+            for at, parts in zip(own, problem.parts(check, x).T.tolist(), strict=True):
+                margins[at] = parts
+    return {"margins": margins, "evaluations": len(points)}
 
 
 def _estimates(study: Study, group: int, problem: Problem, method: str) -> Answer:
@@ -68,5 +71,5 @@ def _design_point(problem: Problem, check: int, found: Estimate) -> Answer:
     alpha = np.nan_to_num(np.asarray(found.fields["alpha"].values, float))
     # On the safe side, since a margin may jump where the structure collapses.
     farther, nearer = _margins(problem, [(check, (found.beta - k * _STEP) * alpha) for k in (2, 1)])["margins"]
-    slope = (farther - nearer) / _STEP
+    slope = (min(farther) - min(nearer)) / _STEP
     return {"alpha": alpha.tolist(), "slope": slope if 0 < slope < math.inf else 1.0}

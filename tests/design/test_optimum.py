@@ -185,3 +185,21 @@ def test_a_faulty_design_is_refused(command, entry, words):
 def test_a_second_vary_is_refused(command):
     code, _, said = command("design", "s.json", "--vary", "a", "--vary", "b", "--between", 1, 2)
     assert code == 2 and "design entry" in said
+
+
+@pytest.mark.slow
+def test_a_determinate_truss_is_fully_stressed(design):
+    """At 3-4-5, the strut carries 5/3 of the load and the tie 4/3."""
+    sections = {name: {"E": 2e8, "area": name, "tension": f"{name} * 1e5", "unit_weight": 1e-6} for name in "ab"}
+    model = {
+        "type": "truss",
+        "nodes": {"A": [0, 0], "B": [0, 3], "C": [4, 3]},
+        "supports": {"A": ["x", "y"], "B": ["x", "y"]},
+        "sections": sections,
+        "members": {"strut": ["A", "C", "a"], "tie": ["B", "C", "b"]},
+        "loads": [{"node": "C", "fy": "-P"}],
+    }
+    study = bars({name: [1e-4, 0.1] for name in "ab"}, design={"minimise": "weight"}, model=model)
+    found = design(study | {"variables": {"P": normal(100, 20)}, "limits": {"g": {"type": "collapse"}}})
+    assert found.parameters == pytest.approx({"a": 170 * 5 / 3e5, "b": 170 * 4 / 3e5}, rel=1e-4)
+    assert found.objective == pytest.approx(1e-6 * 170 * 41 / 3e5, rel=1e-4)

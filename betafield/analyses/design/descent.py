@@ -8,18 +8,21 @@ at the optimum; or it is noisy. So linear programmes follow, in a trust region, 
 import math
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import optimize
 
 from betafield.analyses.design.space import Range, Values, values_at
-from betafield.analyses.design.terrain import ROUNDING, Point, Terrain
+from betafield.analyses.design.terrain import MORE_BETA, ROUNDING, Point, Terrain
 from betafield.arrays import Floats
 
 #: The objective is scaled to change by one across the ranges. In that unit: a gain not worth a step, and the price of
 #: a shortfall of one in beta, at which no gain could pay for it.
 _SMALL_GAIN, _PENALTY = 2e-6, 1e3
 _SMOOTH_STEPS = 15
+#: How far the tangents are trusted for the price of more beta.
+_PRICE_RADIUS = 0.1
 
 
 class _Descent:
@@ -35,7 +38,11 @@ class _Descent:
         if new := {z.tobytes(): z for z in shares if z.tobytes() not in self.points}:
             found = self.terrain.at([self.start | values_at(self.ranges, z) for z in new.values()])
             self.points.update(zip(new, found, strict=True))
-        return np.array([[(point := self.points[z.tobytes()]).objective, *point.slack] for z in shares])
+        size = len(next(iter(self.points.values())).slack)
+        points = (self.points[z.tobytes()] for z in shares)
+        return np.array(
+            [[one.objective, *(one.slack if one.slack.size == size else [math.nan] * size)] for one in points]
+        )
 
     def slopes(self, z: Floats) -> Floats:
         """(row, parameter). Differences go inward at a bound, and away from a design that has no value."""
@@ -86,16 +93,17 @@ class _Descent:
             else min(passed, key=lambda at: self.merit(at, 1.0))
         )
 
-    def plan(self, z: Floats, radius: float) -> tuple[Floats, float, float]:
+    def plan(self, z: Floats, radius: float, more_beta: float = 0.0) -> tuple[Floats, float, float]:
         """The best point by the tangents, the merit that they forecast there, and the penalty that it is taken with."""
         cost, here = self.slopes(z)[0] / self.scale, self.rows(z)[0]
+        of_beta = np.arange(len(here) - 1, 0, -1) > len(self.terrain.trials.space.spec.subject_to)
         rows, limits = [np.zeros((0, len(z)))], [np.zeros(0)]
         for place, row, slopes in self.tangents.values():
             heights = row[1:] + slopes[1:] @ (z - place)
             # A tangent that passes under the value here belongs to no mode of a least beta, and would only hinder.
             holds = heights >= here[1:] - 1e-9 - 2 * self.terrain.noise
             rows.append(slopes[1:][holds])
-            limits.append(np.maximum(heights, here[1:])[holds])
+            limits.append((np.maximum(heights, here[1:]) - more_beta * of_beta)[holds])
         falls = -np.column_stack([np.vstack(rows), np.ones(sum(map(len, limits)))])
         bounds = [*zip(np.maximum(-z, -radius), np.minimum(1 - z, radius), strict=True), (0, None)]
         found = optimize.linprog(np.append(cost, _PENALTY), falls, np.concatenate(limits), bounds=bounds)
@@ -104,6 +112,11 @@ class _Descent:
         penalty = float(np.clip(-2 * found.ineqlin.marginals.sum(), 1e-2, _PENALTY))
         forecast = here[0] / self.scale + cost @ found.x[:-1] + penalty * found.x[-1]
         return np.clip(z + found.x[:-1], 0, 1), forecast, penalty
+
+    def safer(self, z: Floats) -> float:
+        """The objective at more beta, by the tangents."""
+        (_, plain, _), (_, more, penalty) = (self.plan(z, _PRICE_RADIUS, more_beta) for more_beta in (0.0, MORE_BETA))
+        return float(self.rows(z)[0, 0] + self.scale * (more - plain)) if penalty < _PENALTY else math.inf
 
     def rough(self, z: Floats, radius: float) -> Floats:
         """Steps within a radius that grows while the forecasts hold."""
@@ -135,4 +148,5 @@ def descend(terrain: Terrain, ranges: Mapping[str, Range], start: Values) -> Poi
     if descent.merit(z, 1.0) < math.inf and ranges:
         descent.scale = float(np.abs(descent.slopes(z)[0]).sum()) or abs(descent.rows(z)[0, 0]) or 1.0
         z = descent.rough(z, 0.1) if terrain.noise else descent.rough(descent.smooth(z), 0.05)
+        return replace(descent.points[z.tobytes()], safer=descent.safer(z))
     return descent.points[z.tobytes()]

@@ -93,7 +93,14 @@ class Fitting:
             spots = [(check, one["beta"] * np.array(one["alpha"])) for check, one in enumerate(trial.found)]
             slopes = np.array([one["slope"] for one in trial.found])
             moved = [
-                Trial(values, 0.0, slack, trial.beta + margins / slopes, trial.lowest, ())
+                Trial(
+                    values,
+                    0.0,
+                    slack,
+                    trial.beta + np.array([parts.min() for parts in margins]) / slopes,
+                    trial.lowest,
+                    (),
+                )
                 for _, slack, margins in self.trials.margins(designs, spots)
             ]
         else:

@@ -10,9 +10,9 @@ import xarray as xr
 
 from betafield.analyses.design.catalogue import combinations
 from betafield.analyses.design.fitting import Fitting
-from betafield.analyses.design.sizing import MORE_BETA, Sized, Sizing
+from betafield.analyses.design.sizing import Sized, Sizing
 from betafield.analyses.design.space import Space
-from betafield.analyses.design.terrain import ROUNDING
+from betafield.analyses.design.terrain import MORE_BETA, ROUNDING
 from betafield.analyses.design.trials import Trials
 from betafield.analyses.dispatch import Progress
 from betafield.analyses.sweep import kept_or_scratch, silent, sweep

@@ -9,15 +9,13 @@ from scipy.stats import qmc
 
 from betafield.analyses.design.catalogue import best_design, is_tried_in_full
 from betafield.analyses.design.space import Space, Values, values_at
-from betafield.analyses.design.terrain import ROUNDING, Betas, Directions, Point, Terrain
+from betafield.analyses.design.terrain import MORE_BETA, ROUNDING, Betas, Directions, Point, Terrain
 from betafield.analyses.design.trials import Trial, Trials
 from betafield.reliability.results import Status
 
 #: The methods whose beta is the distance of a design point.
 BY_DESIGN_POINTS = ("form", "response_surface")
 MOST_ROUNDS = 40
-#: The price of safety is that of so much more beta.
-MORE_BETA = 0.1
 #: Optima whose objectives differ by less than this share are taken as one.
 SAME = 1e-3
 
@@ -83,7 +81,7 @@ class Sizing:
         """A sampler's slack is good to its noise, and holds an allowance for more."""
         (found,) = terrain.at([tidied(self.space, point.values)])
         allowance = np.arange(len(found.slack)) < len(self.trials.checks)
-        return Point(found.values, found.objective, found.slack + allowance * (2e-4 + terrain.noise))
+        return Point(found.values, found.objective, found.slack + allowance * (2e-4 + terrain.noise), point.safer)
 
     def _sized(self, terrain: Terrain, found: list[Point]) -> Sized:
         best, *rest = sorted(found, key=lambda point: point.rank)
@@ -92,8 +90,8 @@ class Sizing:
             last = others[-1] if others else best
             if point.shortfall <= ROUNDING and not _are_alike(point, last, terrain.noise):
                 others.append(point)
-        safer = math.nan
-        if best.shortfall <= ROUNDING and not self.trials.costly:
+        safer = best.safer if best.shortfall <= ROUNDING else math.nan
+        if best.shortfall <= ROUNDING and not (self.space.ranges or self.trials.costly):
             terrain.above += MORE_BETA
             point = best_design(self.space, terrain, best.values)
             safer = point.objective if point.shortfall <= ROUNDING + terrain.noise else math.inf
@@ -119,7 +117,7 @@ class Sizing:
         for _ in range(MOST_ROUNDS):
             (trial,) = self.trials.by(method, [tidied(self.space, point.values)])
             terrain.learn(trial)
-            seen.append(found := self._as_point(trial))
+            seen.append(found := self._as_point(trial, point.safer))
             if found.shortfall == 0 or (found.shortfall <= ROUNDING and (trial.beta >= self.trials.targets).all()):
                 return found
             if len(seen) > 1 and not abs(found.shortfall - seen[-2].shortfall) > 0.01 * min(found.shortfall, 1):
@@ -129,8 +127,8 @@ class Sizing:
             point = best_design(self.space, terrain, found.values)
         return min(seen, key=lambda one: one.shortfall)
 
-    def _as_point(self, trial: Trial) -> Point:
-        return Point(trial.values, trial.objective, np.append(trial.beta - self.trials.targets, trial.slack))
+    def _as_point(self, trial: Trial, safer: float) -> Point:
+        return Point(trial.values, trial.objective, np.append(trial.beta - self.trials.targets, trial.slack), safer)
 
 
 def _are_alike(first: Point, second: Point, noise: float) -> bool:

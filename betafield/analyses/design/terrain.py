@@ -16,6 +16,8 @@ from betafield.reliability.table import method_spec
 _MOST = 1e3
 #: Rounding may leave a slack this far under zero. Designs aim above their targets by more.
 ROUNDING = 5e-6
+#: The price of safety is that of so much more beta.
+MORE_BETA = 0.1
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Point:
     values: Values
     objective: float
     slack: Floats
+    #: The objective at ``MORE_BETA`` more, where a descent has told it; infinite if that is out of reach.
+    safer: float = math.nan
 
     @property
     def shortfall(self) -> float:
@@ -81,10 +85,11 @@ class Directions(Terrain):
     def at(self, designs: Sequence[Values]) -> list[Point]:
         spots = [(check, (self.trials.targets[check] + self.above) * alpha) for check, alpha in self._directions]
         slopes = self._slopes[[check for check, _ in spots]]
-        return [
-            Point(values, objective, np.append(np.clip(margins / slopes, -_MOST, _MOST), slack))
-            for values, (objective, slack, margins) in zip(designs, self.trials.margins(designs, spots), strict=True)
-        ]
+        points = []
+        for values, (objective, slack, margins) in zip(designs, self.trials.margins(designs, spots), strict=True):
+            betas = [np.clip(parts / slope, -_MOST, _MOST) for parts, slope in zip(margins, slopes, strict=True)]
+            points.append(Point(values, objective, np.concatenate([*betas, slack])))
+        return points
 
 
 class Betas(Terrain):

@@ -111,8 +111,8 @@ class Trials:
             return [self.space.judge(values, {}) for values in designs]
         return [(objective, slack) for objective, slack, _ in self.margins(designs, [])]
 
-    def margins(self, designs: Sequence[Values], spots: Sequence[Spot]) -> list[tuple[float, Floats, Floats]]:
-        """The same, and the margins at ``spots``."""
+    def margins(self, designs: Sequence[Values], spots: Sequence[Spot]) -> list[tuple[float, Floats, list[Floats]]]:
+        """The same, and the parts of the margin at each of ``spots``."""
         places: list[list[int]] = [[] for _ in self._groups]
         for at, (check, _) in enumerate(spots):
             places[self.checks[check].group].append(at)
@@ -120,9 +120,10 @@ class Trials:
         requests: list[Request] = [(values, group, asked[group]) for values in designs for group in self._groups]
         found = []
         for values, answers in zip(designs, self._by_design(requests), strict=True):
-            margins = np.empty(len(spots))
+            margins = [np.array([math.nan])] * len(spots)
             for own, answer in zip(places, answers, strict=True):
-                margins[own] = answer.get("margins", math.nan)
+                for at, parts in zip(own, answer.get("margins", ()), strict=False):
+                    margins[at] = np.array(parts)
             found.append((*self._judged(values, answers), margins))
         return found
 

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from betafield.models.elastoplastic.analysis import Deformed
 
 
+#: A utilisation under this is of no interest to a design.
+_IDLE = 1e-6
+
+
 class TrussProblem(ElastoplasticProblem, StructureProblem):
     """For pictures: ``skeleton`` (names, ``held``, ``ends``), and ``points`` and ``mean_loads`` by node and axis."""
 
@@ -27,6 +31,21 @@ class TrussProblem(ElastoplasticProblem, StructureProblem):
 
     def state(self, check: int, x: Floats) -> State | None:
         return self._state(self._deformed(check, x), x)
+
+    def parts(self, check: int, x: Floats) -> Floats:
+        """Where the first bar to yield decides: for each section, minus the logarithm of its greatest utilisation."""
+        truss, analysis, kind = self.truss, self.analysis, self.limits[check]
+        if not (kind == "first_yield" or (kind == "collapse" and not truss.redundancy)) or truss.slack.any():
+            return super().parts(check, x)
+        features, rows = analysis.inputs.features(x), analysis.inputs.capacities
+        forces = analysis.signs[:, None] * analysis.solver.unyielded(features).T[analysis.members]
+        capacities = analysis.inputs.values(features)[rows]
+        sections = np.unique(self.skeleton.sections, return_inverse=True)[1]
+        used = np.full((sections.max() + 1, x.shape[1]), _IDLE)
+        with np.errstate(all="ignore"):
+            shares = np.where((capacities > 0) & np.isfinite(forces), forces / capacities, 1 / _IDLE)
+        np.maximum.at(used, sections[analysis.members], shares)
+        return -np.log(used)
 
     def _deformed(self, check: int, x: Floats) -> "Deformed | None":
         gauge = self.truss.criteria[check].gauge

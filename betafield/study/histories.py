@@ -52,6 +52,10 @@ def _stem(name: str) -> str:
     return name.partition("[")[0]
 
 
+def _grids(space: RandomSpace) -> dict[str, object]:
+    return {name: (joint.lattice, joint.fields) for name, (joint, _) in space.fields.items()}
+
+
 class _Builder:
     def __init__(self, assessment: Assessment, scope: Scope) -> None:
         self.study, self.scope, self.model, self.time = assessment, scope, assessment.model, assessment.time
@@ -149,6 +153,9 @@ class _Builder:
 
     def _placement(self, space: RandomSpace) -> Placement:
         """Builds whose variables are alike share one, so that a sample is mapped once for all of them."""
+        if self.placements and _grids(space) != _grids(self.placements[0][0].space):
+            cause = "a random field must keep its grid in all steps and under all evidence, to be the same soil in each"
+            raise StudyError("variables", f"{cause}; keep its scales and the outline of its layers as they are")
         probe = np.sin(np.arange(1, 5 * space.size + 1)).reshape(space.size, 5) * [0.3, 1, 2, 3, 5]
         mark = repr((space.names, [space.marginals[name] for name in space.discrete])).encode()
         mark += space.to_physical(probe).tobytes()

@@ -188,3 +188,43 @@ def test_cautions():
     assert "too coarse" in unsafe(drained, cells=2)
     deep = {"ground": [[-60, 0], [0, 0], [12, 6], [72, 6]], "layers": [soil("cu", 0)]}
     assert "deeper than the grid" in unsafe(deep, cells=10)
+
+
+def proved(**changes):
+    """The cut under a random load, after it has carried a known one."""
+    entries = {
+        "parameters": {"floor": -4},
+        "variables": {"cu": field(32, 0.3, cells=8), "q": {"dist": "gumbel", "mean": 25, "cov": 0.3}},
+        "model": {"type": "slope", **CLAY, "base": "floor", "loads": [{"x1": 12, "x2": 26, "q": "q"}]},
+        "limits": {"slip": {"type": "slip"}},
+        "evidence": {"proof": {"survived": "slip", "with": {"q": 26}}},
+    }
+    return betafield.Study(**entries | changes)
+
+
+@pytest.mark.parametrize(
+    ("evidence", "words"),
+    [
+        ({"measured": "cu", "value": 30, "std": 2}, "'cu' is a random field"),
+        ({"survived": "slip", "with": {"q": 15, "floor": -3}}, "must keep its grid"),
+    ],
+)
+def test_evidence_that_a_field_cannot_take_is_refused(evidence, words):
+    with pytest.raises(StudyError, match=words):
+        proved(evidence={"seen": evidence}).check()
+
+
+@pytest.mark.slow
+def test_a_survived_load_updates_a_field(client):
+    methods = {"mc": {"samples": 1500}, "auto": {"cov": 0.2}, "subset": {}}
+    result = betafield.run(proved(methods=methods), client=client).squeeze()
+    problem = proved(evidence={}).problem()
+    x = samples(problem, 1500)
+    fails = problem.margins(x)[0] <= 0
+    x[-1] = 26
+    counted = fails[problem.margins(x)[0] > 0]
+    for method in ("mc", "auto"):
+        found = result.sel(estimator=method)
+        assert abs(found.pf - counted.mean()) < 3.5 * np.hypot(found.pf_std, counted.std() / counted.size**0.5)
+    assert result.status.values.tolist() == [Status.OK, Status.OK, Status.NOT_APPLICABLE]
+    assert counted.mean() < 0.7 * fails.mean()

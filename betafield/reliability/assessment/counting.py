@@ -74,10 +74,10 @@ def _top(history: History, item: tuple[int, int]) -> float:
 
 
 class Counter:
-    """Counts for some ``questions``. ``drawn`` is the number of histories, kept or not."""
+    """Counts for some ``questions``. ``drawn`` is the number of histories, kept or not; ``cap`` is its option."""
 
-    def __init__(self, pool: Pool, questions: Sequence[Question], seed: int) -> None:
-        self.pool, self.questions, self.seed = pool, questions, seed
+    def __init__(self, pool: Pool, questions: Sequence[Question], seed: int, cap: str = "max_samples") -> None:
+        self.pool, self.questions, self.seed, self.cap = pool, questions, seed, cap
         self.history: History = pool.subject
         self.tally: Tally = {}
         self.drawn = self.evaluations = 0
@@ -125,7 +125,7 @@ class Counter:
             estimate = replace(estimate, reason=f"those of {self.drawn:,} samples that agree with what is given")
         if cov is None or self.history.is_ruled_out(self.questions[at]):
             return estimate
-        return crude.held_to(cov, estimate, "max_samples")
+        return crude.held_to(cov, estimate, self.cap)
 
     def points(self) -> list[Point | None]:
         """For each question, the mean of its limit's first failures."""

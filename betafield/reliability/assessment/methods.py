@@ -62,12 +62,14 @@ def _assessed(problem: Assessed, pool: Pool, answer: Callable[[Pool, int], Answe
     return findings
 
 
-def counted(problem: Assessed, pool: Pool, seed: int, most: int, cov: float | None) -> list[Finding]:
-    """``mc``: ``most`` histories, or fewer once all checks have reached ``cov``."""
+def counted(
+    problem: Assessed, pool: Pool, seed: int, most: int, cov: float | None, cap: str = "max_samples"
+) -> list[Finding]:
+    """``mc``: ``most`` histories, or fewer once all checks have reached ``cov``. The option ``cap`` raises ``most``."""
 
     def answer(pool: Pool, _: int) -> Answers:
         history: History = pool.subject
-        counter = Counter(pool, list(dict.fromkeys(history.questions)), seed)
+        counter = Counter(pool, list(dict.fromkeys(history.questions)), seed, cap)
         estimates, variables = counter.estimates(most, cov), Updated({})
         if history.occasions and any(one.samples for one in estimates):
             variables = pool.map(updated, [(seed, min(counter.drawn, 1 << 22))])[0]

@@ -22,6 +22,7 @@ from betafield.views.pictures.fits import draw_fits, has_data
 from betafield.views.pictures.load_space import Region, draw_load_space, has_two_variables
 from betafield.views.pictures.response import draw_forces
 from betafield.views.pictures.sheet import Sheet
+from betafield.views.pictures.slope_section import Section
 from betafield.views.pictures.structure import Portrait, Skeletal, draw_overview, draw_structure
 from betafield.views.pictures.subject import Source, Subject
 
@@ -115,8 +116,10 @@ BY_MODEL: dict[str, dict[str, Kind]] = {
         **_load_space(),
     },
     "slope": {
-        **_portraits(slope.Section(), "Section at the mean values"),
-        "circles": Kind("Slip circles", slope.draw_circles),
+        **_portraits(Section(), "Section at the mean values"),
+        "circles": Kind("Critical slips", slope.draw_critical),
+        "realisation": Kind("A realisation of the soil that fails", slope.draw_realisation, slope.has_fields),
+        "slip_map": Kind("Where slips pass, given failure", slope.draw_slip_map, slope.has_variables),
         **_load_space(),
     },
     "expression": _load_space(),

@@ -38,6 +38,8 @@ def pictures(source: Source) -> Iterator[tuple[str, str, Markup]]:
     for number, (name, subject) in enumerate(jobs):
         if name == "modes" and np.count_nonzero(subject.fields.mode_beta.notnull()) < 2:
             continue
+        if name == "slip_map" and "realisation" not in kinds:  # in uniform soils it tells too little for its cost
+            continue
         with contextlib.suppress(NothingToDraw), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             yield name, kinds[name].title, as_svg(drawn(kinds[name], subject), f"picture{number}")

@@ -16,7 +16,7 @@ import numpy as np
 from betafield.arrays import Floats, Ints
 from betafield.formulas.tree import Formula
 from betafield.reliability.assessment.evidence import Condition, Fit, Measurement, Observation
-from betafield.reliability.problem import Problem
+from betafield.reliability.problem import CHUNK_VALUES, Problem
 from betafield.reliability.variables.space import RandomSpace
 
 #: A model's quick test of signs is used for up to so many checks; beyond that, one run gives all margins.
@@ -78,7 +78,9 @@ class Setting:
 
     def margins(self, checks: Sequence[int], x: Floats, signs: bool) -> Floats:
         """Those of ``checks``, or with ``signs`` any numbers of the same signs."""
-        model = self.model
+        model, distinct = self.model, list(dict.fromkeys(checks))
+        if len(distinct) < len(checks):
+            return self.margins(distinct, x, signs)[[distinct.index(check) for check in checks]]
         if signs and len(checks) <= _FEW_CHECKS and type(model).classify is not Problem.classify:
             found = [model.classify(check, x) for check in checks]
             return np.array([np.where(undefined, np.nan, np.where(fails, -1.0, 1.0)) for fails, undefined in found])
@@ -202,14 +204,22 @@ class History:
         runs: dict[tuple[Setting, object], list[int]] = defaultdict(list)
         for at, (_, step) in enumerate(wanted):
             runs[self.settings[step], id(draws[step]) if self.is_free(step) else step * bool(self.renewed)].append(at)
-        margins, last, x = np.empty((len(wanted), core.shape[1])), None, core
-        for (setting, source), rows in runs.items() if core.shape[1] else ():
-            step = wanted[rows[0]][1]
-            if last != (last := (setting.placement, source)):
-                x = setting.placement.physical(core, draws[step] if self.is_free(step) else self.draw_in(core, step))
-            checks, back = np.unique([setting.check(*wanted[at]) for at in rows], return_inverse=True)
-            margins[rows] = setting.margins(checks.tolist(), x, signs)[back]
-        return margins, len(runs) * core.shape[1]
+        margins, samples = np.empty((len(wanted), core.shape[1])), core.shape[1]
+        alike: dict[Placement, dict[object, list[tuple[Setting, list[int]]]]] = defaultdict(lambda: defaultdict(list))
+        for (setting, source), rows in runs.items() if samples else ():
+            alike[setting.placement][source].append((setting, rows))
+        for placement, by_draw in alike.items():
+            # A few samples are mapped for many draws at once, since the map's fixed cost would outweigh the rest.
+            groups, together = list(by_draw.values()), max(CHUNK_VALUES // (samples * placement.space.size or 1), 1)
+            for some in (groups[start : start + together] for start in range(0, len(groups), together)):
+                steps = [wanted[group[0][1][0]][1] for group in some]
+                drawn = np.hstack([draws[step] if self.is_free(step) else self.draw_in(core, step) for step in steps])
+                x = placement.physical(np.tile(core, len(some)), drawn)
+                for at, group in enumerate(some):
+                    own = np.ascontiguousarray(x[:, at * samples : (at + 1) * samples])
+                    for setting, rows in group:
+                        margins[rows] = setting.margins([setting.check(*wanted[row]) for row in rows], own, signs)
+        return margins, len(runs) * samples
 
     def draw_in(self, core: Floats, step: int) -> Floats:
         """The draw of a step that is not free."""

@@ -41,13 +41,17 @@ class Answers:
     evaluations: int
 
 
-def _assessed(problem: Assessed, pool: Pool, answer: Callable[[Pool, int], Answers], budget: int) -> list[Finding]:
+#: Takes the pool of a history, and a budget.
+Answering = Callable[[Pool, int], Answers]
+
+
+def _assessed(problem: Assessed, pool: Pool, answer: Answering, without: Answering, budget: int) -> list[Finding]:
     """The answers with the evidence, and beside them those without."""
     history, prior = problem.history, None
     kept = int(PRIOR_SHARE * budget) if history.occasions else 0
     given = answer(PartPool(pool, "history", operator.attrgetter("history")), budget - kept)
     if history.occasions and not given.updated.refusal:
-        prior = answer(PartPool(pool, "prior", operator.attrgetter("history.prior")), budget - given.evaluations)
+        prior = without(PartPool(pool, "prior", operator.attrgetter("history.prior")), budget - given.evaluations)
     findings = []
     for question in history.questions:
         estimate, point = given.found[question]
@@ -77,7 +81,7 @@ def counted(
         spent = counter.evaluations + variables.evaluations
         return Answers(dict(zip(counter.questions, found, strict=True)), variables, spent)
 
-    return _assessed(problem, pool, answer, UNLIMITED)
+    return _assessed(problem, pool, answer, answer, UNLIMITED)
 
 
 class Job:
@@ -165,7 +169,9 @@ def sampled(
     """``importance``, ``subset`` or ``auto``, as one of the methods of a ``Job``."""
     steps = problem.history.runs(list(problem.history.settings)) + problem.history.evidence_runs
     budget = goal.evaluations if goal.capped else min(goal.evaluations * min(steps, LONGEST), UNLIMITED)
-    return _assessed(problem, pool, functools.partial(answers, seed=seed, goal=goal, method=method), budget)
+    answer = functools.partial(answers, seed=seed, goal=goal, method=method)
+    prior = functools.partial(answers, seed=seed, goal=replace(goal, terms=None), method=Job.auto)
+    return _assessed(problem, pool, answer, prior, budget)
 
 
 def answers(

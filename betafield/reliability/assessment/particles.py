@@ -6,6 +6,7 @@ the margin. The other starts from wide samples that fail, and so finds what the 
 that the evidence makes unlikely but that hold the failures.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -41,6 +42,12 @@ def usual_particles(history: History, budget: int) -> int:
     """As many as the model's cost and the ``budget`` allow."""
     usual = affordable(history.model, 1 / 8, 250, max(1200, min(8 * (history.size + history.renewed), 3000)))
     return max(min(usual, budget // (_PILOT_MOVES * (1 + history.evidence_runs))), 40)
+
+
+@functools.lru_cache(maxsize=8)
+def prior_density(size: int, spread: float = 1.0) -> Mixture:
+    """Independent normals."""
+    return Mixture([Bell(np.zeros(size), spread)], np.ones(1))
 
 
 class Aim:
@@ -194,7 +201,7 @@ class Walk:
     def _move(self, kind: str, step: float) -> float:
         """One step of Metropolis and Hastings, whose proposal leaves a mixture unchanged. The share that moved."""
         old, stage = self.points, self.stage
-        mixture = Mixture([Bell(np.zeros(len(old.u)), stage.spread)], np.ones(1)) if kind == "plain" else stage.bells
+        mixture = prior_density(len(old.u), stage.spread) if kind == "plain" else stage.bells
         assert mixture is not None
         count = old.u.shape[1]
         u = mixture.draw(self.stream, count) if kind == "fresh" else mixture.nudged(old.u, step, self.stream)

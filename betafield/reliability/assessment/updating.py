@@ -11,7 +11,7 @@ from betafield.arrays import Floats
 from betafield.reliability.assessment.evidence import Measurement
 from betafield.reliability.assessment.exploring import Region, explore
 from betafield.reliability.assessment.history import History
-from betafield.reliability.assessment.particles import Aim, Path
+from betafield.reliability.assessment.particles import Aim, Path, prior_density
 from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.results import Caution, Estimate, Field, Fields, Status
 from betafield.reliability.sampling.averages import UNPREPARED
@@ -39,10 +39,6 @@ class Updated:
     cautions: tuple[Caution, ...] = ()
     refusal: Estimate | None = None
     evaluations: int = 0
-
-
-def prior_density(size: int) -> Mixture:
-    return Mixture([Bell(np.zeros(size))], np.ones(1))
 
 
 def posterior(history: History, item: tuple[int, int, int]) -> tuple[Region, Updated]:

@@ -37,10 +37,12 @@ from betafield.tasks.columns import CONFIRM, MEAN
 SAMPLERS = ("mc", "auto", "importance", "directional", "subset")
 # Options for a method that the study does not name, and of ``auto`` for cells that the first sampler leaves open.
 DEFAULTS: dict[str, Any] = {"subset": {"cov": 0.02, "cross_check": False}}
-SETTLING = {"auto": {"cov": 0.015}}
+SETTLING: dict[str, Any] = {"auto": {"cov": 0.015}}
 # With evidence or over several steps there is no first-order result. Weighted histories are then the reference, and
 # only the samplers that share nothing with them are a test of it.
-INDEPENDENT, SETTLING_HISTORIES = ("mc", "subset"), {"subset": {"cov": 0.06, "cross_check": False}}
+INDEPENDENT: dict[str, Any] = {"mc": {"samples": 10**6}, "subset": {"cov": 0.06, "cross_check": False}}
+# A model with blocks this large is quick enough for a million crude histories.
+QUICK_BLOCK = 1 << 14
 # The samples of a stored ``mc`` that are drawn again, where it has no seal.
 MOST_REPEATED = 4_000_000
 
@@ -109,12 +111,14 @@ def _verify(
         comparisons[key] = compare(sampler, key, found)
         if fault := next(_faults(stored.get(key, {}), again.get(key, {}), _edited(subject, at), risk), ""):
             comparisons[key] = replace(comparisons[key], outcome=Outcome.DISAGREES, note=fault)
-    unsettled = {key for key, one in comparisons.items() if _can_settle(one, histories)}
-    settling = SETTLING_HISTORIES if histories else SETTLING
-    if settle and unsettled and study:
-        for key, found in _by_cell(bench.run(_narrowed(study, unsettled).replace(methods=settling))).items():
+    for method, options in (INDEPENDENT if histories else SETTLING).items() if settle else ():
+        unsettled = {key for key, one in comparisons.items() if _can_settle(one, histories)}
+        if method == "mc" and study and study.problem().block_size < QUICK_BLOCK:
+            continue
+        settled = _run(bench, _narrowed(study, unsettled), {method: options}) if unsettled and study else {}
+        for key, found in settled.items():
             if key in unsettled:
-                comparisons[key] = compare(*settling, key, {**fresh.get(key, {}), **stored.get(key, {}), **found})
+                comparisons[key] = compare(method, key, {**fresh.get(key, {}), **stored.get(key, {}), **found})
     return list(comparisons.values())
 
 

@@ -44,6 +44,10 @@ class InParts(Problem):
         part, at = self.part_of(check)
         return part.margin(at, x)
 
+    def response(self, check: int, x: Floats) -> Floats:
+        part, at = self.part_of(check)
+        return part.response(at, x)
+
     def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
         part, at = self.part_of(check)
         return part.classify(at, x)

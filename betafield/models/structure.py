@@ -1,23 +1,25 @@
 """The keys that trusses and frames share: a skeleton with sections, springs and load cases."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from betafield.errors import StudyError
+from betafield.models.limits import Displacement
 from betafield.models.load_cases import LOAD_CASE, CaseName
 from betafield.models.scope import Scope
 from betafield.models.section_spec import SectionSpec
 from betafield.models.skeleton import Skeleton, SkeletonSpec, Spring, require
-from betafield.schema import Named, Number, as_keyword
+from betafield.schema import Named, Number, as_keyword, validate
 
 
 class StructureSpec(SkeletonSpec):
     """A truss or a frame. Each narrows ``loads`` to its own kind of ``CasedLoad``."""
 
     general: ClassVar = True
+    gauges: ClassVar = ("displacement",)
 
     sections: Named[SectionSpec] = Field(description="The cross-sections by name")
     loads: tuple[Any, ...] = ()
@@ -59,6 +61,10 @@ class StructureSpec(SkeletonSpec):
                 cause = f"no load names the case '{name}'; add it to the 'cases' of the loads that act in it"
                 raise StudyError("cases", cause)
         return self
+
+    def gauge(self, name: str, at: Mapping[str, Any]) -> Displacement | None:
+        """A limit so wide that it fails only where there is no displacement to measure."""
+        return validate(Displacement, {**at, "type": name, "allowable": 1e12}) if name in self.gauges else None
 
     def load_cases(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.cases))

@@ -1,14 +1,15 @@
 """Several limits of one model in series or in parallel, as further checks of its problem."""
 
-import functools
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.reliability.first_order.budget import after
-from betafield.reliability.pool import Combine, Item, Pool, Result, Tally, add
+from betafield.reliability.part_pool import PartPool
+from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Caution, Fields, Search
 
@@ -51,6 +52,9 @@ class Combined(Problem):
         series, parts = self.systems[check - self.model.checks]
         return np.vstack([self.model.parts(part, x) for part in parts]) if series else super().parts(check, x)
 
+    def response(self, check: int, x: Floats) -> Floats:
+        return self.model.response(check, x)
+
     def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
         if check < self.model.checks:
             return self.model.classify(check, x)
@@ -81,7 +85,7 @@ class Combined(Problem):
 
         # A system's evaluations are those of its parts and of the search that joins them.
         request = after(request, 0, 1 + max(len(parts) for _, parts in self.systems))
-        own = find_modes(self.model, _ModelPool(pool, self.model), request)
+        own = find_modes(self.model, PartPool(pool, "model", operator.attrgetter("model")), request)
         return [*own, *join_searches(self, pool, request, own, self.systems)]
 
     def check_search(self, request: SearchRequest) -> None:
@@ -113,24 +117,3 @@ class Combined(Problem):
 def _joint_margin(series: bool, margins: Floats) -> Floats:
     joint: Floats = margins.min(axis=0) if series else margins.max(axis=0)
     return joint
-
-
-def _on_model(combined: Combined, item: Any, task: Callable[[Any, Any], Any]) -> Any:
-    return task(combined.model, item)
-
-
-class _ModelPool(Pool):
-    """The pool of a combined problem as its model sees it: tasks get the model."""
-
-    def __init__(self, pool: Pool, model: Problem) -> None:
-        super().__init__(model)
-        self.pool, self.nests = pool, pool.nests
-
-    def map(self, task: Callable[[Any, Item], Result], items: Sequence[Item]) -> list[Result]:
-        return self.pool.map(functools.partial(_on_model, task=task), items)
-
-    def fold(self, name: str, task: Callable[[Any, int], Tally], blocks: range, combine: Combine = add) -> Tally:
-        return self.pool.fold(f"model {name}", functools.partial(_on_model, task=task), blocks, combine)
-
-    def once(self, name: str, compute: Callable[[], Result]) -> Result:
-        return self.pool.once(f"model {name}", compute)

@@ -61,6 +61,10 @@ class Problem(ABC):
         """(parts, samples): smoother margins, of which the least has the sign of ``margin``. They speed up a design."""
         return self.margin(check, x)[None]
 
+    def response(self, check: int, x: Floats) -> Floats:
+        """For a check that ``ModelSpec.gauge`` has set up, the response that evidence names."""
+        return self.margin(check, x)
+
     def slopes(self, check: int, x: Floats) -> Floats | None:
         """d margin / dx at the vector ``x``, if that costs less than a run for each of many variables."""
         return None

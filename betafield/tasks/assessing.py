@@ -7,7 +7,7 @@ from betafield.reliability.assessment.problem import Assessed, Finding
 from betafield.reliability.pool import Pool
 from betafield.reliability.results import Estimate, Status
 from betafield.study.study import Study
-from betafield.tasks.cautions import FARTHEST, _cautions, caution_field
+from betafield.tasks.cautions import FARTHEST, caution_field, failure_cautions
 
 #: The first of these in a study gives the updated variables their plain names.
 SAMPLERS = ("auto", "importance", "subset", "mc")
@@ -34,6 +34,6 @@ def yields_fields(study: Study, stage: str) -> bool:
 def _cautioned(problem: Assessed, check: int, finding: Finding) -> Estimate:
     estimate, cautions, point = finding.estimate, list(finding.cautions), finding.point
     if point and estimate.beta > 0 and (problem.cautions_move or problem.space.fits):
-        model, own, x = problem.located(check, point._replace(u=point.u * min(1.0, FARTHEST / estimate.beta)))
-        cautions += model.space.cautions(x) + (_cautions(model, own, x) if model.cautions_move else [])
+        point = point._replace(u=point.u * min(1.0, FARTHEST / estimate.beta))
+        cautions += failure_cautions(*problem.located(check, point))
     return replace(estimate, fields={**estimate.fields, **caution_field(cautions)})

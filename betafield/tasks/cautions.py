@@ -39,11 +39,15 @@ def with_cautions(study: Study, stage: str, problem: Problem, estimates: Sequenc
         u = _failure_point(problem, check, estimate, locate) if problem.cautions_move or space.fits else None
         cautions = list(frugal)
         if u is not None:
-            x = space.to_physical(u)
-            cautions += space.cautions(x) + (_cautions(problem, check, x) if problem.cautions_move else [])
+            cautions += failure_cautions(problem, check, space.to_physical(u))
         fields = caution_field(cautions)
         cautioned.append(replace(estimate, fields={**estimate.fields, **fields}) if fields else estimate)
     return cautioned
+
+
+def failure_cautions(problem: Problem, check: int, x: Floats) -> list[Caution]:
+    """Those of the variables and of the model at ``x``, a likely point of failure."""
+    return problem.space.cautions(x) + (_cautions(problem, check, x) if problem.cautions_move else [])
 
 
 def mean_cautions(study: Study, problem: Problem) -> list[list[Caution]]:

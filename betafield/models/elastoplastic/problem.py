@@ -57,6 +57,12 @@ class ElastoplasticProblem(Problem):
     def margin(self, check: int, x: Floats) -> Floats:
         return self.responder.margins(self.analysis.inputs.features(x), np.array([check]))[0]
 
+    def response(self, check: int, x: Floats) -> Floats:
+        """The displacement that a check watches; infinite where the structure collapses."""
+        gauge = self.analysis.gauge_of[list(self.analysis.watched).index(check)]
+        moved: Floats = self.responder.respond(self.analysis.inputs.features(x))[gauge]
+        return moved
+
     def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
         failed, undefined = self.responder.classify(self.analysis.inputs.features(x), np.array([check]))
         return failed[0], undefined[0]

@@ -114,8 +114,7 @@ class Occasion:
             x[list(rows)] = value
         for margin in self.setting.margins(self.survived, x, signs) if self.survived else ():
             fit.require(margin <= 0, -margin, np.isnan(margin))
-        response = getattr(self.setting.model, "response", self.setting.model.margin)
-        values = {name: response(check, x) for name, check in self.gauges.items()}
+        values = {name: self.setting.model.response(check, x) for name, check in self.gauges.items()}
         for observation in self.observations:
             observation.judge(values | {name: x[row[name]] for name in observation.names if name in row}, fit)
 

@@ -28,6 +28,10 @@ PRIOR_SHARE, ROUGH = 0.25, 0.1
 #: A long history may take up to so many times a method's usual budget.
 LONGEST = 5
 RULED_OUT = Estimate(math.inf, 0.0, 0.0, 0.0, 0.0, certified=True, reason="what was survived rules this failure out")
+TOO_COSTLY = Estimate(
+    status=Status.BUDGET_EXHAUSTED,
+    reason="with time or evidence this takes 100,000 runs or more of a costly model; allow them by max_evaluations",
+)
 
 Answer = tuple[Estimate, Point | None]
 
@@ -135,7 +139,7 @@ class Job:
         found = []
         for at, question in enumerate(questions):
             goal = replace(self.goal, evaluations=(self.goal.evaluations - self.spent) // (len(questions) - at))
-            estimate, point = subset_runs(self.pool, question, self.seed, goal, count or min(self.count, 600))
+            estimate, point = subset_runs(self.pool, question, self.seed, goal, self.count, count)
             self.spent += estimate.evaluations
             found.append((_held_against(estimate, others[at][0]) if others else estimate, point))
         return found
@@ -167,6 +171,8 @@ def sampled(
     problem: Assessed, pool: Pool, seed: int, goal: Goal, method: Callable[[Job, Sequence[Question]], list[Answer]]
 ) -> list[Finding]:
     """``importance``, ``subset`` or ``auto``, as one of the methods of a ``Job``."""
+    if problem.costly and not problem.cost_is_guessed and not goal.capped and not goal.terms:
+        return [Finding(TOO_COSTLY)] * problem.checks
     steps = problem.history.runs(list(problem.history.settings)) + problem.history.evidence_runs
     budget = goal.evaluations if goal.capped else min(goal.evaluations * min(steps, LONGEST), UNLIMITED)
     answer = functools.partial(answers, seed=seed, goal=goal, method=method)

@@ -26,6 +26,8 @@ from betafield.reliability.sampling.subset import LEAST_RUNS
 
 #: The longer path from wide samples is taken only if it finds so many times the probability.
 MISLED = 1.5
+#: What a stage adds to variance / P^2 of one particle, roughly.
+_STAGE_VARIANCE = 3.0
 NEVER_FAILED = Estimate(status=Status.NOT_CONVERGED, reason="no failing point was found")
 
 
@@ -84,14 +86,17 @@ def _run(route: Route, seed: int, count: int, history: History, block: int, _: i
     return {"sums": sums, "evaluations": np.array(aim.evaluations + given.evaluations, np.int64)}
 
 
-def subset_runs(pool: Pool, question: Question, seed: int, goal: Goal, count: int) -> tuple[Estimate, Point | None]:
-    """Runs of ``count`` particles, until ``goal`` is met."""
+def subset_runs(
+    pool: Pool, question: Question, seed: int, goal: Goal, usual: int, count: int | None
+) -> tuple[Estimate, Point | None]:
+    """Runs of ``count`` particles until ``goal`` is met; by default, so large that the fewest runs about meet it."""
     history: History = pool.subject
-    pilot = functools.partial(_route, seed, count, goal.evaluations // 2)
+    pilot = functools.partial(_route, seed, count or usual, goal.evaluations // 2)
     route, spent = pool.once(f"route {question} {pilot.args}", lambda: pool.map(pilot, [question])[0])
     if isinstance(route, Estimate):
         return replace(route, evaluations=spent), None
     stages = [stage for path in (route.failure, route.condition) if path for stage in path.stages]
+    count = count or int(np.clip(_STAGE_VARIANCE * len(stages) / (LEAST_RUNS * goal.cov**2), usual / 6, usual))
     each = history.evidence_runs + history.runs(question.failing) + history.runs(question.standing)
     most = (goal.evaluations - spent) // (count * each * (3 + sum(len(stage.moves) for stage in stages)))
     if most < 2:

@@ -183,7 +183,7 @@ class Weigher:
             if key in self.tilts:
                 logs += np.log(self.tilts[key].weights(u[:size], u[size:]))
             found.append(log_mean_weight(logs) + path.log_probability)
-        return math.exp(min(max(found) - 2 * anchor.log_probability, 100)) - 1
+        return math.expm1(min(max(max(found) - 2 * anchor.log_probability, 0), 100))
 
     def estimates(self, seed: int, goal: Goal, worst_variance: float) -> list[Estimate]:
         """One for each question. A question is given up once variance / P^2 is seen to pass ``worst_variance``."""

@@ -73,6 +73,17 @@ class ElasticProblem(StructureProblem):
         signs = self.signs(x)[check]
         return signs <= 0, np.isnan(signs)
 
+    def response(self, check: int, x: Floats) -> Floats:
+        """The displacement that a check watches; infinite where that check fails."""
+        gauge, responder, moved = self.layout.criteria[check].gauge, self.responder, []
+        assert gauge is not None
+        with np.errstate(all="ignore"):
+            for start in range(0, x.shape[1], responder.chunk):
+                loaded = responder.load(x[:, start : start + responder.chunk])
+                response = responder.second(loaded, loaded.axial) if self.second_order else loaded.first
+                moved.append(responder.gauged(loaded, response)[self.layout.gauges.index(gauge)])
+        return np.where(self.signs(x)[check] <= 0, np.inf, np.concatenate(moved))
+
     def _in_chunks(self, x: Floats, measured: bool) -> Floats:
         margins, step = np.empty((self.checks, x.shape[1])), self.responder.chunk
         with np.errstate(all="ignore"):

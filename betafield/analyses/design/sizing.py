@@ -15,7 +15,7 @@ from betafield.reliability.results import Status
 
 #: The methods whose beta is the distance of a design point.
 BY_DESIGN_POINTS = ("form", "response_surface")
-MOST_ROUNDS = 40
+MOST_ROUNDS, NUDGES = 40, 3
 #: Optima whose objectives differ by less than this share are taken as one.
 SAME = 1e-3
 
@@ -69,7 +69,7 @@ class Sizing:
         starts = [start] if start else self._starts(None)
         terrain = Betas(self.trials, method, starts[0])
         terrain.above += above
-        found = [self._checked(terrain, best_design(self.space, terrain, one)) for one in starts]
+        found = [self._checked(terrain, one) for one in starts]
         sized = self._sized(terrain, found)
         return Sized(sized.best, led.others, led.starts, sized.safer, sized.in_full) if led and start else sized
 
@@ -77,11 +77,17 @@ class Sizing:
         is_settled = not self.space.ranges and terrain is not None and is_tried_in_full(self.space, terrain)
         return list(starts_of(self.space))[: 1 if is_settled or self.trials.costly else None]
 
-    def _checked(self, terrain: Betas, point: Point) -> Point:
-        """A sampler's slack is good to its noise, and holds an allowance for more."""
-        (found,) = terrain.at([tidied(self.space, point.values)])
-        allowance = np.arange(len(found.slack)) < len(self.trials.checks)
-        return Point(found.values, found.objective, found.slack + allowance * (2e-4 + terrain.noise), point.safer)
+    def _checked(self, terrain: Betas, start: Values) -> Point:
+        """The optimum, with the slack of the method's lowest beta. Where noise has left it just short, aim higher."""
+        for _ in range(NUDGES):
+            point = best_design(self.space, terrain, start)
+            (trial,) = self.trials.by(terrain.method, [start := tidied(self.space, point.values)])
+            slack = np.append(terrain.lowest(trial) - self.trials.targets, trial.slack)
+            found = Point(trial.values, trial.objective, slack, point.safer)
+            if not ROUNDING < found.shortfall < 10 * (terrain.noise + terrain.step):
+                break
+            terrain.above += found.shortfall + terrain.noise
+        return found
 
     def _sized(self, terrain: Terrain, found: list[Point]) -> Sized:
         best, *rest = sorted(found, key=lambda point: point.rank)

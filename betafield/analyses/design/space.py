@@ -100,7 +100,7 @@ class Space:
         if isinstance(entry, Catalogue) and isinstance(entry.choices, dict):
             rows = {label: dict(row) for label, row in entry.choices.items()}
         elif isinstance(entry, Catalogue):
-            are_words = isinstance(entry.choices[0], str)
+            are_words = any(isinstance(choice, str) for choice in entry.choices)
             rows = {choice: {name: choice} for choice in (entry.choices if are_words else sorted(entry.choices))}
         for parameter in next(iter(rows.values())) if rows else [name]:
             if parameter in self.study.sweep:
@@ -164,7 +164,7 @@ class Space:
     def judge(self, values: Values, amounts: Mapping[str, float]) -> tuple[float, Floats]:
         """The objective, and the slack of each inequality; NaN where a formula has no value."""
         try:
-            slack = [-np.subtract(*self._sides(key, values, amounts)) / size for key, size in self._sizes.items()]
+            slack = [np.diff(self._sides(key, values, amounts))[0] / size for key, size in self._sizes.items()]
             objective = self._value(self.spec.minimise or 0.0, "design.minimise", values, amounts)
         except StudyError:
             return math.nan, np.full(len(self._sizes), math.nan)

@@ -102,16 +102,19 @@ class Betas(Terrain):
         self.method, self.step, self.above = method, 1e-3, 2e-4
         self._samples = method_spec(method).converges and method != "exact"
         if self._samples:
-            widths = self._half_widths(trials.by(method, [start])[0])
-            self.step, self.noise = 0.02, float(np.clip(widths[widths > 0].min(initial=0.02) / 2, 1e-4, 0.02))
+            (trial,) = trials.by(method, [start])
+            governing = np.argmin(np.nan_to_num(np.abs(trial.beta - trials.targets), nan=np.inf))
+            self.step, self.noise = 0.02, float(np.clip((self._half_widths(trial)[governing] or 0.02) / 2, 1e-4, 0.02))
 
     def _half_widths(self, trial: Trial) -> Floats:
-        return np.where(np.isfinite(trial.beta), trial.beta - trial.lowest, 0.0) * self._samples
+        return np.nan_to_num(trial.beta - trial.lowest, posinf=0.0, neginf=0.0) * self._samples
+
+    def lowest(self, trial: Trial) -> Floats:
+        """The betas that a verdict goes by. The bounds of ``system`` are no interval."""
+        return np.clip(trial.lowest if method_spec(self.method).converges else trial.beta, -10, 40)
 
     def betas(self, trial: Trial) -> Floats:
-        """Those that count. The bounds of ``system`` are no interval."""
-        is_bounded = method_spec(self.method).converges
-        return np.clip(trial.lowest - self._half_widths(trial) if is_bounded else trial.beta, -10, 40)
+        return self.lowest(trial) - self._half_widths(trial)
 
     def at(self, designs: Sequence[Values]) -> list[Point]:
         return [

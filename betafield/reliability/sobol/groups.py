@@ -38,8 +38,8 @@ def sets_of(space: RandomSpace, named: Mapping[str, Sequence[str]]) -> Sets:
     singles = [
         row for row, stem in enumerate(stems) if len(webs[web[row]]) == 1 and (are_few or len(copies[stem]) == 1)
     ]
-    singles, groups = [row for row in singles if space.std[row]], {}
-    wanted = [(own, space.names) for own in webs.values() if len(own) > 1 and are_few]
+    singles, groups = [row for row in singles if space.std[row]], dict[str, Ints]()
+    wanted = [(own, list(space.names)) for own in webs.values() if len(own) > 1 and are_few]
     wanted += [(own, stems) for own in copies.values() if len(own) > 1 or len(webs[web[own[0]]]) > 1]
     for own, names in wanted:
         rows = np.flatnonzero(np.isin(web, web[own]))

@@ -237,7 +237,7 @@ class _Lesson:
         if slopes.max() <= steeper_than:
             return
         first, second = np.unravel_index(slopes.argmax(), slopes.shape)
-        ends = [safe[first], failed[second]]
+        ends = [int(safe[first]), int(failed[second])]
         gap = runs.g[ends[0]] - runs.g[ends[1]]
         for _ in range(HALVINGS):
             if np.isnan(g := self._run(self.u[ends].mean(axis=0)[None])[0]):

@@ -38,6 +38,10 @@ class Runs(NamedTuple):
     u: Floats
     g: Floats
 
+    @property
+    def answered(self) -> "Runs":
+        return Runs(self.u[~np.isnan(self.g)], self.g[~np.isnan(self.g)])
+
 
 class Survey(NamedTuple):
     """All are arrays, so that a survey can be saved. The event is failure, or if ``survival`` its rarer opposite."""
@@ -102,7 +106,7 @@ def survey(runs: Runs, last: Survey | None, seed: int, batch: int) -> Survey:
     """Fit the surrogate, going on from the ``last`` survey, and choose the next ``batch`` of points."""
     stream, size = Stream(seed, "active", len(runs.g)), runs.u.shape[1]
     misses = _misses(runs, last) if last else np.empty(0)
-    known, fitted = Runs(*(part[~np.isnan(runs.g)] for part in runs)), float(len(runs.g))
+    known, fitted = runs.answered, float(len(runs.g))
     if last is None:
         kriging = Kriging.fit(*known)
     elif fitted >= _REFIT * last.counts[0]:
@@ -112,7 +116,7 @@ def survey(runs: Runs, last: Survey | None, seed: int, batch: int) -> Survey:
     else:
         kriging, fitted = Kriging(*known, last.settings), last.counts[0]
     survival = np.median(kriging.predict(stream.normals(200, size))[0]) <= 0
-    judge = _Judge(kriging, runs, _caution(misses), survival)
+    judge = _Judge(kriging, runs, _caution(misses), bool(survival))
     centres = settle(last.centres if last else np.empty((0, size + 2)), judge, stream, _SAMPLES)
     if (doubt := judge.doubt()).sum() > FLOOR**2:
         points, coherence = _most_telling(kriging, judge.population.u, doubt, stream, batch)
@@ -141,7 +145,7 @@ def final_masses(runs: Runs, last: Survey, seed: int, cov: float) -> Floats:
 
 
 def _judge_of(runs: Runs, last: Survey) -> _Judge:
-    kriging = Kriging(*(part[~np.isnan(runs.g)] for part in runs), last.settings)
+    kriging = Kriging(*runs.answered, last.settings)
     return _Judge(kriging, runs, _caution(last.misses), bool(last.survival))
 
 
@@ -163,7 +167,7 @@ def _caution(misses: Floats) -> float:
 def _most_telling(kriging: Kriging, u: Floats, doubt: Floats, stream: Stream, batch: int) -> tuple[Floats, float]:
     """One after another, the points whose runs would remove most of the doubt; and the coherence of that doubt."""
     places, weights = np.unique(resample(doubt, stream, max(_CANDIDATES, 4 * batch)), return_counts=True)
-    covariance, chosen = kriging.correlation(u[places]), []
+    covariance, chosen = kriging.correlation(u[places]), list[int]()
     coherence = max(math.sqrt(abs(weights @ covariance @ weights)) / weights.sum(), _LEAST_COHERENCE)
     for _ in range(min(batch, len(places))):
         variance = np.maximum(np.diag(covariance), 1e-12)

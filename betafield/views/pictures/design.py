@@ -38,7 +38,7 @@ def draw_checks(sheet: Sheet, subject: Subject) -> None:
     (axes,) = sheet.panels(0.9 + 0.22 * len(checks))
     rows, before, after = np.arange(len(checks)), _column(checks, "first_beta"), _column(checks, "beta")
     axes.hlines(rows, before, after, color=GREY, linewidth=0.8)
-    marks = {
+    marks: dict[str, tuple[Any, dict[str, Any]]] = {
         "target": (_column(checks, "target"), {"marker": "|", "color": INK, "markersize": 13}),
         "at the study's own values": (before, {"marker": "o", "color": GREY, "markerfacecolor": "white"}),
         "designed": (after, {"marker": "o", "color": BLUE}),
@@ -97,10 +97,10 @@ def draw_sobol(sheet: Sheet, subject: Subject) -> None:
 
 def _indices(subject: Subject, name: str) -> dict[str, Any]:
     """By variable and group: the first-order and the total index, each with its error."""
-    found = {}
+    found: dict[str, Any] = {}
     for stem, dim in (name, "variable"), (f"{name}_group", "sobol_group"):
         if subject.has(f"{stem}_first"):
             parts = [[subject.values(f"{stem}_{order}{end}") for end in ("", "_error")] for order in ("first", "total")]
-            own = zip(subject.fields[dim].values, np.moveaxis(parts, -1, 0), strict=True)
+            own = zip(subject.fields[dim].values, np.moveaxis(np.array(parts), -1, 0), strict=True)
             found |= {label: values for label, values in own if np.isfinite(values).all()}
     return found

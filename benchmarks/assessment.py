@@ -68,10 +68,18 @@ def _spent(study: Study) -> tuple[int, float]:
 
 def sweep_of_ages() -> None:
     rows = []
-    for period in PERIODS:
-        studies = [ageing(steps, (period,)).study for steps in ([100], list(range(1, 101)))]
+    for periods in (PERIODS, *zip(PERIODS, strict=True)):
+        studies = [ageing(steps, periods).study for steps in ([100], list(range(1, 101)))]
         runs, seconds = zip(*map(_spent, studies), strict=True)
-        rows.append([period or "in the step", float(runs[0]), runs[1] / runs[0], seconds[1] / seconds[0], "at most 3"])
+        rows.append(
+            [
+                ", ".join(period or "in the step" for period in periods),
+                float(runs[0]),
+                runs[1] / runs[0],
+                seconds[1] / seconds[0],
+                "at most 3",
+            ]
+        )
     header = ["period", "evaluations of the last age", "100 ages, in evaluations", "in CPU time", "target"]
     table("A sweep of 100 ages over its last age alone, to a cov of 2%", header, rows)
 

@@ -111,8 +111,8 @@ def _pilot(
 
 
 def _test_points(history: History, ends: Sequence[Region], start: Path | None, seed: int, count: int) -> Floats:
-    """The failures of the first and last steps, and wide samples: half of them with a core that fits the evidence."""
-    wide = WIDE * Stream(seed, "steps", 0).normals(history.size + history.renewed, 2 * count)
+    """The failures of the first and last steps, wide samples, and more with a core that fits the evidence."""
+    wide = WIDE * Stream(seed, "steps", 0).normals(history.size + history.renewed, count + count * bool(start))
     if start:
         wide[: history.size, :count] = start.cloud.u
     return np.hstack([*(path.cloud.u for anchor in ends for path in anchor.paths), wide])

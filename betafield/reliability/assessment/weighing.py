@@ -36,6 +36,8 @@ Key = tuple[int, int]
 GIVEN_SHARE, GUARD_SHARE = 0.3, 0.1
 #: An anchor with less than this share of every answer gets no cores.
 MINOR = 1e-3
+#: Failure in any step is rare under this probability.
+_RARE = 0.01
 #: Margins that a block holds at once.
 _BLOCK_VALUES = 1 << 19
 #: Pilots are rough, so their forecast of the variance counts for this much.
@@ -44,12 +46,16 @@ _FORECAST_TRUST = 0.5
 
 @dataclass(frozen=True)
 class Round:
-    """How to sample for some ``questions``. Weights are divided by exp(``log_unit``); steps may share a tilt."""
+    """How to sample for some ``questions``. Weights are divided by exp(``log_unit``); steps may share a tilt.
+
+    If ``by_complement``, the chance of survival is taken as one less that of failure, which is the better known.
+    """
 
     questions: Sequence[Question]
     cores: Mixture
     tilts: Mapping[Key, Tilt]
     log_unit: float
+    by_complement: bool
 
 
 def block_size(history: History) -> int:
@@ -88,7 +94,7 @@ def _weigh(plan: Round, seed: int, purpose: str, history: History, block: int, s
     sums, hits = np.zeros((len(plan.questions), SUMS)), np.zeros(len(plan.questions), np.int64)
     for limit in dict.fromkeys(one.limit for one in plan.questions) if agree.size else ():
         asked = {one: at for at, one in enumerate(plan.questions) if one.limit == limit}
-        life = _Life(weights, unjudged, not history.occasions)
+        life = _Life(weights, unjudged, not history.occasions, plan.by_complement)
         for step in sorted({step for own, step in (*failing, *standing) if own == limit}):
             life.step(usual.get((limit, step), ones), *trials.get((limit, step), (ones, ones)))
             for period in Period:
@@ -104,8 +110,8 @@ def _weigh(plan: Round, seed: int, purpose: str, history: History, block: int, s
 class _Life:
     """The terms of one limit, step after step. Without evidence the mean weight ``is_known`` to be one."""
 
-    def __init__(self, weights: Floats, unjudged: np.ndarray, is_known: bool) -> None:
-        self._weights, self._unjudged = weights, unjudged
+    def __init__(self, weights: Floats, unjudged: np.ndarray, is_known: bool, by_complement: bool) -> None:
+        self._weights, self._unjudged, self._by_complement = weights, unjudged, by_complement
         self._given = np.ones_like(weights) if is_known else weights
         self._standing = self._stood = weights
         self._failed = self._failed_unknown = self._lost = self._lost_before = np.zeros_like(weights)
@@ -124,7 +130,8 @@ class _Life:
         weights = self._stood if period is Period.GIVEN_SURVIVAL else self._weights
         given, unjudged = self._given, weights * self._unjudged
         if period is Period.GIVEN_SURVIVAL:
-            given, unjudged = weights, unjudged + self._lost_before
+            given = 1 - (self._weights - weights) if self._by_complement else weights
+            unjudged = unjudged + self._lost_before
         if period is Period.CUMULATIVE:
             fails, holds, unknown = self._failed, self._standing, self._failed_unknown
         else:
@@ -141,6 +148,9 @@ class Weigher:
         self.history: History = pool.subject
         self.parts = [anchors.parts(question) for question in questions]
         self.evaluations = 0
+        # A complement needs cores in all the places where the earlier steps fail, unless those hardly count.
+        likeliest = max((anchor.log_probability for anchor in anchors.found.values()), default=0.0)
+        self._by_complement = not self.history.occasions and math.exp(likeliest) * max(self.history.settings) < _RARE
         free = {key: tuple(near) for key, near in anchors.around.items() if near and self.history.is_free(key[1])}
         tilts = {near: self._tilt(near) for near in dict.fromkeys(free.values())}
         self.tilts = {key: tilts[near] for key, near in free.items()}
@@ -158,7 +168,7 @@ class Weigher:
         questions, need = [self.questions[at] for at in asked], dict[Key, float]()
         for key, part in (item for at in asked for item in self.parts[at].items() if item[1] > MINOR):
             need[key] = max(need.get(key, 0.0), part)
-        is_ratio = self.history.occasions or any(question.standing for question in questions)
+        is_ratio = self.history.occasions or (any(one.standing for one in questions) and not self._by_complement)
         given = (GIVEN_SHARE if is_ratio else GUARD_SHARE) if need else 1 - PRIOR_SHARE
         bells = [Bell(np.zeros(self.history.size)), *self.posterior.bells]
         shares = [np.array([PRIOR_SHARE]), given * self.posterior.shares]
@@ -169,7 +179,7 @@ class Weigher:
         variances = {key: self._variance(key, cores) for key in need}
         forecast = [sum(part**2 * variances.get(key, 0.0) for key, part in self.parts[at].items()) for at in asked]
         log_unit = self.posterior.log_probability if self.posterior.paths else 0.0
-        return Round(questions, cores, self.tilts, log_unit), np.array(forecast)
+        return Round(questions, cores, self.tilts, log_unit, self._by_complement), np.array(forecast)
 
     def _variance(self, key: Key, cores: Mixture) -> float:
         """The mean square of a term is P E[weight | failure], and the pilots' particles follow that very law.

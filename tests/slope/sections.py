@@ -3,6 +3,7 @@
 import numpy as np
 
 import betafield
+from betafield.errors import StudyError
 
 
 def problem_of(model, variables=None, **entries):
@@ -18,6 +19,14 @@ def factor_of(model):
     return slip_of(model).factor[0]
 
 
+def outcome(model):
+    """The factor, or the words of a refusal."""
+    try:
+        return factor_of(model)
+    except StudyError as refusal:
+        return f"{refusal.key}: {refusal.cause}"
+
+
 def soil(c, phi, gamma=20, top=None):
     return {"c": c, "phi": phi, "gamma": gamma} | ({} if top is None else {"top": top})
 
@@ -26,8 +35,13 @@ def mirrored(model):
     def flip(line):
         return [[-x, y] for x, y in line[::-1]] if isinstance(line, list) else line
 
-    other = {key: flip(model[key]) for key in ("ground", "base", "water_table") if key in model}
-    other["layers"] = [{key: flip(value) for key, value in layer.items()} for layer in model["layers"]]
+    other = {key: flip(model[key]) for key in ("ground", "base", "water_table", "surface") if key in model}
+    for soils in {"layers", "zones"} & set(model):
+        other[soils] = [{key: flip(value) for key, value in each.items()} for each in model[soils]]
+    if "circle" in model:
+        other["circle"] = model["circle"] | {"xc": -model["circle"]["xc"]}
+    if "anchors" in model:
+        other["anchors"] = [each | {end: flip([each[end]])[0] for end in ("head", "tip")} for each in model["anchors"]]
     other["loads"] = [{"x1": -load["x2"], "x2": -load["x1"], "q": load["q"]} for load in model.get("loads", [])]
     return model | other
 

@@ -95,13 +95,9 @@ def test_finding_no_circle_is_no_proof():
     assert "no proof" in said(WIDE | {"search": {"min_depth": "d"}}, {"d": normal(3, 1)}, [40])[0]
 
 
-@pytest.mark.parametrize(
-    ("seam", "top", "bottom", "found"),
-    [((0, 10), -1, -1.5, True), ((9, 24), -1, -1.5, False), ((0, 10), -8, -8.5, False), ((0, 10), -1, -8, False)],
-)
-def test_a_thin_weak_layer_near_the_slip(seam, top, bottom, found):
-    layers = [soil(10, 25), soil(*seam, top=top) | {"name": "seam"}, soil(10, 25, top=bottom)]
-    assert ("'seam' is thin and weak" in said(WIDE | {"layers": layers})[0]) == found
+@pytest.mark.parametrize(("seam", "top", "bottom"), [((9, 24), -1, -1.5), ((0, 10), -1, -8)])
+def test_a_layer_that_is_not_both_thin_and_weak_is_no_seam(seam, top, bottom):
+    assert "thin" not in said(WIDE | {"layers": [soil(10, 25), soil(*seam, top=top), soil(10, 25, top=bottom)]})[0]
 
 
 def test_the_example_has_no_caution():

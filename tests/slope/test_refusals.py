@@ -7,6 +7,7 @@ from tests.slope.sections import factor_of, problem_of, soil
 
 GROUND = [[0, 0], [10, 0], [30, 10], [50, 10]]
 MODEL = {"ground": GROUND, "base": -5, "layers": [soil(5, 30)]}
+SLIP = [[8, 0], [20, -2], [35, 10]]
 
 
 @pytest.mark.parametrize(
@@ -39,6 +40,26 @@ MODEL = {"ground": GROUND, "base": -5, "layers": [soil(5, 30)]}
         ({"search": {"entry": [0, 10], "exit": [30, 50]}}, "search", "upper end"),
         ({"search": {"entry": [70, 80]}}, "search.entry", "off the ground"),
         ({"search": {"min_depth": 40}}, "search", "no circle"),
+        ({"analysis": "spenser"}, "analysis", "spencer"),
+        ({"surface": SLIP}, "analysis", "circles only"),
+        ({"search": {"shape": "noncircular"}}, "analysis", "circles only"),
+        ({"analysis": "spencer", "surface": SLIP, "search": {"min_depth": 1}}, "search", "fixes the slip"),
+        ({"analysis": "spencer", "surface": [[8, 0], [20, -2], [18, 1], [35, 10]]}, "surface.2", "turns back"),
+        ({"analysis": "spencer", "surface": [[8, 0], [8, -2], [20, -2], [35, 10]]}, "surface.1", "vertical only"),
+        ({"analysis": "spencer", "surface": [[8, 0], [20, -2], [35, 7]]}, "surface.2", "stops 3 under"),
+        ({"ponded": True}, "water_table", "'ponded' needs it"),
+        ({"tension_crack": {"depth": -1}}, "tension_crack.depth", "negative"),
+        ({"tension_crack": {"depth": 3, "water": 1}}, "gamma_water", "units"),
+        ({"tension_crack": {"depth": 3, "water": 3}, "gamma_water": 10}, "tension_crack.water", "share"),
+        ({"layers": [soil(5, 0) | {"c_gradient": 2}]}, "layers.0.c_datum", "level"),
+        ({"layers": [soil(5, 0) | {"c_datum": 2}]}, "layers.0.c_gradient", "required"),
+        ({"zones": [soil(-1, 0) | {"polygon": SLIP}]}, "zones.0.c", "negative"),
+        ({"zones": [soil(5, 0) | {"polygon": [[0, 0], [9, 0], [0, -4], [9, -3]]}]}, "zones.0.polygon", "cross"),
+        ({"zones": [soil(5, 0) | {"polygon": [[0, 0], [9, -3]]}]}, "zones.0.polygon", "encloses nothing"),
+        ({"zones": [soil(5, 0) | {"polygon": [[0, 1], [9, 1], [5, 4]]}]}, "zones.0.polygon", "above the ground"),
+        ({"anchors": [{"head": [20, 5], "tip": [35, 0], "force": -1}]}, "anchors.0.force", "pulls"),
+        ({"anchors": [{"head": [20, 6], "tip": [35, 20], "force": 1}]}, "anchors.0", "above the ground"),
+        ({"anchors": [{"head": [35, 0], "tip": [20, 5], "force": 1}]}, "anchors.0", "swapped"),
     ],
 )
 def test_refused_with_key_and_cause(change, key, words):

@@ -9,6 +9,7 @@ and F and lambda are those for which E returns to 0 at the far end, and the mome
 
 These equations have false roots, which lie where some slice has m_alpha = cos(alpha - theta) + sin(alpha - theta)
 tan(phi) / F near 0, with tan(theta) = lambda f. So a root is admissible only if m_alpha is 0.2 or more throughout.
+False roots that pass this test have a negative lambda, a foot that rises, and are not regular (see ``root_from``).
 """
 
 import math
@@ -28,6 +29,8 @@ _LONGEST_STEP, _STEEPEST = 0.3, 10.0
 _TILTS = (0.05, 0.3, 0.6, 1.0, 2.0, -0.2, -0.5)
 # A steep head has a small m_alpha in any method. Where that is allowed, it must reach this share of cos(alpha).
 _STEEP_HEAD = 0.9
+# Slices whose sines and tangents differ by less are parts of one plane in one soil.
+_ALIKE = 1e-6
 
 #: The thrust and the moment that are left over; then the derivatives of each by F, and of each by lambda.
 Residuals = tuple[float, float, float, float, float, float]
@@ -135,6 +138,23 @@ def first_tilt(section: Section, count: int) -> float:
     return min(max(0.8 * section.site.way * rise / run, 0.0), 1.0)
 
 
+@merged
+def has_passive_foot(section: Section, count: int) -> bool:
+    """Whether the mass must climb at its foot."""
+    return min(section.slices[0, SIN], section.slices[count - 1, SIN]) < -_ALIKE
+
+
+@lean
+def on_plane(section: Section, count: int) -> float:
+    """F of a plane in one soil, which the forces between its slices do not change; or NaN for any other slip."""
+    slices, resisting, driving = section.slices, 0.0, 0.0
+    for at in range(count):
+        if abs(slices[at, SIN] - slices[0, SIN]) + abs(slices[at, TAN] - slices[0, TAN]) > _ALIKE:
+            return math.nan
+        resisting, driving = resisting + slices[at, RESISTING], driving + slices[at, DRIVING]
+    return max(resisting, 0.0) / driving if driving > 0 else math.nan
+
+
 @lean
 def rigorous(section: Section, count: int, guess: float) -> float:
     """F of an admissible root near ``guess``, a regular one before any other; or NaN."""
@@ -143,5 +163,6 @@ def rigorous(section: Section, count: int, guess: float) -> float:
         factor = root_from(section, count, guess, _TILTS[start - 1] if start else first_tilt(section, count), steep)
         if factor > 0 and section.site.regular:
             return factor
-        found = found if found > 0 else factor
+        if math.isnan(found) and (section.site.tilt >= 0 or not has_passive_foot(section, count)):
+            found = factor
     return found

@@ -7,6 +7,7 @@ import numpy as np
 from betafield.mechanics.slices.balance import SINE_PIECES, rigorous, shape_shear, simplified
 from betafield.mechanics.slices.bishop import NODES, STOPS, WEIGHTS, Circle, bishop, crossings, cut_arc, half_tangent
 from betafield.mechanics.slices.columns import (
+    HOLDS,
     SLIVER,
     Base,
     add_anchor,
@@ -16,7 +17,7 @@ from betafield.mechanics.slices.columns import (
     put_slice,
 )
 from betafield.mechanics.slices.section import GROUND, LEFT, Section, by_section, lean, level, merged, strip_at
-from betafield.mechanics.slices.slopes import BISHOP, MORGENSTERN_PRICE
+from betafield.mechanics.slices.slopes import BISHOP, MORGENSTERN_PRICE, OFF_FACE
 from betafield.mechanics.slices.soils import DATUM, GROWTH, parts_of
 
 # Where each Gauss point's share of a piece ends, from -1 to 1.
@@ -89,18 +90,21 @@ def _slice_piece(section: Section, strip: int, circle: Circle, start: float, end
 
 @merged
 def _add_anchors(section: Section, count: int, circle: Circle, left: float, right: float) -> int:
-    anchors = section.extras.anchors
+    """Mark the anchors whose heads are on the mass, and add those of them that leave it through the arc."""
+    anchors, slack = section.extras.anchors, OFF_FACE * section.site.height
     for anchor in range(len(anchors)):
         dx, dy = anchors[anchor, 0] - circle[0], anchors[anchor, 1] - circle[1]
         run, rise = anchors[anchor, 2] - anchors[anchor, 0], anchors[anchor, 3] - anchors[anchor, 1]
         square = run * run + rise * rise
         nearest = -(dx * run + dy * rise) / square
         spread = nearest * nearest - (dx * dx + dy * dy - circle[2] ** 2) / square
-        for root in range(2 if spread > 0 else 0):
-            along = nearest + (2 * root - 1) * math.sqrt(spread)
-            base = _base_at(circle, anchors[anchor, 0] + along * run)
-            if 0 <= along <= 1 and dy + along * rise < 0 and left <= base[0] <= right:
-                count = add_anchor(section, count, anchor, base, base[1], 2.0 * root - 1)
+        along = nearest + math.sqrt(max(spread, 0.0))
+        base = _base_at(circle, anchors[anchor, 0] + along * run)
+        over = anchors[anchor, 1] > _base_at(circle, anchors[anchor, 0])[1]
+        anchors[anchor, HOLDS] = over and left - slack <= anchors[anchor, 0] <= right + slack
+        cut = spread > 0 and 0 <= along <= 1 and dy + along * rise < 0 and left <= base[0] <= right
+        if cut and anchors[anchor, HOLDS]:
+            count = add_anchor(section, count, anchor, base, base[1])
     return count
 
 

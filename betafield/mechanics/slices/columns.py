@@ -18,6 +18,8 @@ from betafield.mechanics.slices.soils import strength_at, weight_at
 #: Columns of ``section.slices``, after those of ``bishop``. EDGE is the x of the slice's right side, until
 #: ``balance`` puts the interslice function there.
 SIN, TAN, RESISTING, DRIVING, AT_X, AT_Y, COUPLE, EDGE = range(4, 12)
+#: The column of ``section.extras.anchors`` that says whether the head is on the mass.
+HOLDS = 5
 #: A piece of slip, or an open side, under this many hairs long is rounding.
 SLIVER = 100
 
@@ -143,28 +145,28 @@ def add_step(section: Section, count: int, strip: int, base: Base) -> int:
 
 
 @lean
-def add_anchor(section: Section, count: int, anchor: int, base: Base, y: float, sense: float) -> int:
-    """Add an anchor that leaves the mass at the level y, toward its tip (``sense`` 1) or its head (-1)."""
+def add_anchor(section: Section, count: int, anchor: int, base: Base, y: float) -> int:
+    """Add an anchor that leaves the mass at the level y."""
     anchors = section.extras.anchors
     run, rise = anchors[anchor, 2] - anchors[anchor, 0], anchors[anchor, 3] - anchors[anchor, 1]
-    scale = sense * anchors[anchor, 4] / (run * run + rise * rise) ** 0.5
+    scale = anchors[anchor, 4] / (run * run + rise * rise) ** 0.5
     section.site.pulled -= section.site.way * scale * (run * base[2] + rise * base[3])
     return _add_force(section, count, base, (scale * run, scale * rise, scale * run * (y - base[1])))
 
 
 @lean
 def add_anchors_across(section: Section, count: int, base: Base, start: Point, way: Point) -> int:
-    """Add the anchors that cut the line from ``start`` along ``way``, which has the mass on its left hand."""
+    """Add the anchors that leave the mass across the line from ``start`` along ``way``, left to right."""
     anchors = section.extras.anchors
     for anchor in range(len(anchors)):
         dx, dy = anchors[anchor, 0] - start[0], anchors[anchor, 1] - start[1]
         run, rise = anchors[anchor, 2] - anchors[anchor, 0], anchors[anchor, 3] - anchors[anchor, 1]
         cross = way[0] * rise - way[1] * run
         share, along = (dx * rise - dy * run) / cross, (dx * way[1] - dy * way[0]) / cross
-        if 0 <= share < 1 and 0 <= along <= 1:
+        if anchors[anchor, HOLDS] and cross < 0 and 0 <= share < 1 and 0 <= along <= 1:
             x, y = start[0] + share * way[0], start[1] + share * way[1]
             cut = (x, y if way[0] else base[1], base[2], base[3])
-            count = add_anchor(section, count, anchor, cut, y, 1.0 if cross < 0 else -1.0)
+            count = add_anchor(section, count, anchor, cut, y)
     return count
 
 

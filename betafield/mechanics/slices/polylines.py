@@ -5,6 +5,7 @@ import math
 from betafield.arrays import Floats
 from betafield.mechanics.slices.balance import SINE_PIECES
 from betafield.mechanics.slices.columns import (
+    HOLDS,
     SLIVER,
     Column,
     Point,
@@ -16,12 +17,13 @@ from betafield.mechanics.slices.columns import (
     water_level,
 )
 from betafield.mechanics.slices.loading import crack_height
-from betafield.mechanics.slices.section import GRADIENT, LEFT, Section, lean, level, merged, strip_at
+from betafield.mechanics.slices.section import GRADIENT, LEFT, Section, lean, level, merged, row_at, strip_at
 from betafield.mechanics.slices.slopes import (
     CRACK,
     ENTRY,
     EXIT,
     MORGENSTERN_PRICE,
+    OFF_FACE,
     POINTS,
 )
 from betafield.mechanics.slices.soils import DATUM, GROWTH, parts_of, strength_at
@@ -151,6 +153,24 @@ def depths(section: Section, start: Point, end: Point) -> tuple[float, float, fl
             clear = min(clear, y - level(section, strip, site.layers, x))
         strip += 1
     return least, most, clear
+
+
+@merged
+def level_on(points: Floats, corners: int, x: float, inside: float) -> float:
+    """The level at ``x`` of the polyline's segment that holds the x ``inside``, or of the nearest."""
+    at = row_at(points, 0, 0, corners - 2, inside)
+    share = (x - points[at, 0]) / (points[at + 1, 0] - points[at, 0])
+    return points[at, 1] + share * (points[at + 1, 1] - points[at, 1])
+
+
+@lean
+def mark_anchors(section: Section, points: Floats, corners: int, mass: Point) -> None:
+    """Mark the anchors whose heads are on the mass over a polyline. Any other merely passes through it."""
+    anchors, slack = section.extras.anchors, OFF_FACE * section.site.height
+    for anchor in range(len(anchors)):
+        x, y = anchors[anchor, 0], anchors[anchor, 1]
+        over = y > level_on(points, corners, x, min(max(x, mass[0]), mass[1] - section.site.hair))
+        anchors[anchor, HOLDS] = over and mass[0] - slack <= x <= mass[1] + slack
 
 
 @lean

@@ -56,7 +56,7 @@ class Fittings(NamedTuple):
     """The further arrays of a section that is not plain."""
 
     fills: Ints  # the soil of each strip and layer
-    anchors: Floats
+    anchors: Floats  # as in ``Extras``, and whether each holds the mass that is being sliced
     layered: Floats  # work space: the strips before the zones are laid in
     grids: Any
 
@@ -89,7 +89,7 @@ def blank_section(slopes: Slopes, zone_lines: int = 0, more_slices: int = 0) -> 
     if extras:
         fills = np.tile(np.arange(layers), (len(strips), 1))
         layered = np.empty_like(strips if zone_lines else strips[:0])
-        fittings = Fittings(fills, np.empty(extras.anchors.shape[1:]), layered, extras.grids)
+        fittings = Fittings(fills, np.zeros((extras.anchors.shape[1], 6)), layered, extras.grids)
     terms, properties = _FULL_WIDTHS if extras else _PLAIN_WIDTHS
     slices = np.empty((3 * (len(strips) + 2 * lines * (points + 1) + 16) + more_slices, terms))
     work = np.empty((path, 4)), np.empty(path + 4), np.empty(2 * lines + 2), slices

@@ -23,6 +23,7 @@ from betafield.mechanics.slices.slopes import (
     FAULT,
     FINE,
     ILL_CONDITIONED,
+    NO_SOLUTION,
     POINTS,
     RADIUS,
     XC,
@@ -62,16 +63,30 @@ def _on_circles(slopes: Slopes) -> Floats:
 
 
 def _rigorous_search(slopes: Slopes) -> Floats:
-    """A search passes over slips with no admissible solution. So Bishop's critical circle, which always has a factor,
-    competes with what it finds: by the study's method if that solves it, and else with Bishop's factor and a flag."""
+    """A search passes over slips with no admissible solution, so Bishop's critical circle competes with what it finds.
+
+    That circle has the factor of the study's method if this solves it, and else Bishop's and a flag.
+    """
     flags, extras = slopes.flags, slopes.extras
     first = slopes._replace(flags=flags.copy())
     circles = _on_circles(first._replace(extras=extras._replace(method=BISHOP)))
     first.flags[flags >= 0] &= ~ILL_CONDITIONED
     _solve_again(section_for(slopes), first, circles)
-    slips = _on_circles(slopes)
+    slips = _on_polylines(slopes, circles) if extras.noncircular else _on_circles(slopes)
     lower = circles[:, FACTOR] < slips[:, FACTOR]
-    slips[lower], flags[lower] = circles[lower], first.flags[lower]
+    slips[lower, :POINTS], slips[lower, POINTS:] = circles[lower], np.nan
+    flags[lower] = first.flags[lower] | flags[lower] & NO_SOLUTION
+    return slips
+
+
+def _on_polylines(slopes: Slopes, circles: Floats) -> Floats:
+    from betafield.mechanics.slices.convex import ROUNDS, on_critical_polylines
+    from betafield.mechanics.slices.moves import CORNERS, blank_work
+
+    slips = _blank_rows(slopes, CORNERS)
+    on_critical_polylines(
+        section_for(slopes, CORNERS), section_for(slopes, CORNERS), slopes, blank_work(), ROUNDS, circles, slips
+    )
     return slips
 
 

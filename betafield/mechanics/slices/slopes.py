@@ -21,6 +21,8 @@ FINE, MISSES, RUNS_OFF, UNDER_BASE = range(4)
 FAR = 1e30
 #: Lines read off a drawing may overlap by this share of the section's height without comment.
 SLACK = 0.002
+#: An anchor's head may stand this share of the height in front of the mass that it holds.
+OFF_FACE = 0.05
 
 
 class Extras(NamedTuple):

@@ -6,11 +6,11 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.compiled import kernel
-from betafield.mechanics.slices.balance import rigorous, shape_shear, simplified
+from betafield.mechanics.slices.balance import on_plane, rigorous, shape_shear, simplified
 from betafield.mechanics.slices.bishop import TOLERANCE
-from betafield.mechanics.slices.columns import DRIVING, RESISTING, SIN, SLIVER, TAN
+from betafield.mechanics.slices.columns import SLIVER
 from betafield.mechanics.slices.loading import load_full
-from betafield.mechanics.slices.polylines import add_segment, depths, record_polyline
+from betafield.mechanics.slices.polylines import add_segment, depths, level_on, mark_anchors, record_polyline
 from betafield.mechanics.slices.section import LEFT, Section, lean, level, row_at, strip_at
 from betafield.mechanics.slices.slopes import (
     FACTOR,
@@ -24,17 +24,6 @@ from betafield.mechanics.slices.slopes import (
     Slopes,
 )
 
-# Slices whose sines and tangents differ by less are parts of one plane in one soil.
-_ALIKE = 1e-6
-
-
-@lean
-def _level_on(surface: Floats, x: float, inside: float) -> float:
-    """The level at ``x`` of the segment that holds the x ``inside``."""
-    at = row_at(surface, 0, 0, len(surface) - 2, inside)
-    share = (x - surface[at, 0]) / (surface[at + 1, 0] - surface[at, 0])
-    return surface[at, 1] + share * (surface[at + 1, 1] - surface[at, 1])
-
 
 @lean
 def _next_stretch(section: Section, surface: Floats, x: float, right: float, depth: float) -> tuple[float, float]:
@@ -43,8 +32,8 @@ def _next_stretch(section: Section, surface: Floats, x: float, right: float, dep
     while x < right:
         strip, corner = strip_at(section, x), row_at(surface, 0, 0, len(surface) - 2, x) + 1
         end = min(right, section.strips[strip + 1, LEFT], surface[corner, 0])
-        near = level(section, strip, 0, x) - _level_on(surface, x, x) - depth
-        far = level(section, strip, 0, end) - _level_on(surface, end, x) - depth
+        near = level(section, strip, 0, x) - level_on(surface, len(surface), x, x) - depth
+        far = level(section, strip, 0, end) - level_on(surface, len(surface), end, x) - depth
         if near <= 0 and start < x:
             return start, x
         if math.isnan(start) and max(near, far) > 0:
@@ -68,32 +57,22 @@ def _cracked(section: Section, surface: Floats, left: float, right: float) -> tu
 
 
 @lean
-def _plane(section: Section, count: int) -> float:
-    """F of a plane in one soil, which the forces between its slices do not change; or NaN for any other slip."""
-    slices, resisting, driving = section.slices, 0.0, 0.0
-    for at in range(count):
-        if abs(slices[at, SIN] - slices[0, SIN]) + abs(slices[at, TAN] - slices[0, TAN]) > _ALIKE:
-            return math.nan
-        resisting, driving = resisting + slices[at, RESISTING], driving + slices[at, DRIVING]
-    return max(resisting, 0.0) / driving
-
-
-@lean
 def _solve_mass(section: Section, surface: Floats, left: float, right: float, points: Floats, slip: Floats) -> int:
     """Write the row of this mass if it is weaker than the one there. Returns its flags if so, and else -1."""
     site, corners, count = section.site, 1, np.int64(0)
-    points[0, 0], points[0, 1], site.pulled = left, _level_on(surface, left, left), 0.0
+    mark_anchors(section, surface, len(surface), (left, right))
+    points[0, 0], points[0, 1], site.pulled = left, level_on(surface, len(surface), left, left), 0.0
     for at in range(1, len(surface)):
         start, x = (points[corners - 1, 0], points[corners - 1, 1]), min(surface[at, 0], right)
         if x > start[0]:
-            end = points[corners, 0], points[corners, 1] = x, _level_on(surface, x, surface[at - 1, 0])
+            end = points[corners, 0], points[corners, 1] = x, level_on(surface, len(surface), x, surface[at - 1, 0])
             count, corners = add_segment(section, count, start, end, (left, right)), corners + 1
             if depths(section, start, end)[2] < -SLACK * site.height:
                 slip[FAULT] = UNDER_BASE
     guess = factor = simplified(section, count, 0.0, TOLERANCE)
     if 0 < guess < math.inf:
         shape_shear(section, count, left, right)
-        factor = _plane(section, count)
+        factor = on_plane(section, count)
         factor = factor if factor >= 0 else rigorous(section, count, guess)
     if (guess if math.isnan(factor) else factor) >= slip[FACTOR]:
         return -1
@@ -123,7 +102,9 @@ def on_given_surfaces(section: Section, slopes: Slopes, points: Floats, slips: F
                 continue
             slip[FAULT] = FINE if slip[FAULT] == MISSES else slip[FAULT]
             for edge, inside in ((left, left), (right, right - site.hair)):
-                depth = level(section, strip_at(section, inside), 0, edge) - _level_on(surface, edge, inside)
+                depth = level(section, strip_at(section, inside), 0, edge) - level_on(
+                    surface, len(surface), edge, inside
+                )
                 if not first < edge < last and depth > site.crack + SLACK * site.height:
                     slip[FAULT] = RUNS_OFF
             for way in (1.0, -1.0):

@@ -5,7 +5,17 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from betafield.arrays import Bools, Floats
-from betafield.mechanics.slices.slopes import AT_EDGE, FAR, ILL_CONDITIONED, MAX_DEPTH, PONDED, Slopes
+from betafield.mechanics.slices.slopes import (
+    AT_EDGE,
+    FAR,
+    ILL_CONDITIONED,
+    MAX_DEPTH,
+    NO_SOLUTION,
+    PONDED,
+    SPENCER,
+    STAND_IN,
+    Slopes,
+)
 from betafield.models.slope.fields import field_cautions
 from betafield.models.slope.samples import NEGATIVE_COHESION, OUT_OF_RANGE, Sampler, Slips
 from betafield.reliability.results import Caution
@@ -18,8 +28,11 @@ _BEYOND, _LEFT_OUT = 0.997, 0.97
 _PROBED, _REACH = 12, 3.0
 # In so many realisations of a field, a search that lowers F to this share on average moves beta by about 0.1.
 _REALISATIONS, _BYPASSING = 24, 0.99
-# A seam is thinner than this share of the slope's height, and has under this share of the strength of the soil over it.
-_THIN, _WEAK = 0.25, 0.6
+# A seam is thinner than this share of the slope's height, and has under this share of the strength of the soil over it,
+# at this share of so many places across the section. Only then are slips of other shapes searched.
+_THIN, _WEAK, _EXTENT, _PLACES = 0.35, 0.8, 0.04, 101
+# In uniform soil the least convex slip is seldom under the critical circle by as much as this ratio.
+_CLEARLY = 0.95
 # An end within this share of the slip's width of a limit was stopped by it.
 _ON_LIMIT = 1e-3
 
@@ -31,22 +44,26 @@ _AT_END = (
     "The slip runs to the end of the drawn ground. Level ground beyond it would be no weaker; if the ground goes on "
     "rising or falling there, draw it farther."
 )
-_NOT_CRITICAL = "A weaker slip than the given {0} exists. Leave out '{0}' to search for the weakest."
+_NOT_CRITICAL = "A weaker slip than the given {0} exists. Leave out '{0}'{1} to search for the weakest."
+_ANY_SHAPE = ", and add 'search: {shape: noncircular}',"
 _BYPASSED = (
     "In a random field the weakest slip seeks out weak places, which the given {0} cannot, so it understates P_f. "
     "Leave out '{0}' to search in every realisation."
 )
 _OUTSIDE = "A weaker slip lies outside the limits under 'search'. Widen them, unless that slip is checked elsewhere."
-_NO_SLIP = (
-    "No circle that can slide was found, which is no proof that none can. Check 'search', 'base' and the weights."
-)
+_NO_SLIP = "No slip that can slide was found, which is no proof that none can. Check 'search', 'base' and the weights."
 _POND = (
     "Water would pond on the ground{}, and its weight and thrust there are not modelled. Add 'ponded: true' if "
     "water can stand there."
 )
 _SEAM = (
-    "The layer '{}' is thin and weak, and a slip along it may be far weaker than any circle. Check it by an analysis "
-    "of non-circular slips."
+    "The layer '{}' is thin and weak, and a non-circular slip is clearly weaker than any circle. Use "
+    "'analysis: spencer' with 'search: {{shape: noncircular}}'."
+)
+_STAND_IN = "The method has no admissible solution on the circle that governs, so Bishop's factor stands in for it."
+_UNSOLVED = (
+    "The method has no admissible solution on a slip that may be the weakest, so its factor is not known. A "
+    "'tension_crack' often helps where the head is steep or in tension."
 )
 _MOVED = "A soil value or load is out of its range, and was moved to its end. Use a distribution that stays in range."
 _STEEP = "The slip rises so steeply at its foot that Bishop's method is unreliable; m_alpha was kept at 0.2 or more."
@@ -78,17 +95,25 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
         if (found := weaker(free, _LEFT_OUT)).any():
             fails = (found & ((free.factor <= least) | (not at_mean))).any()
             held = given or _is_held(sampler, slips, x)
-            yield Caution(_NOT_CRITICAL.format(given) if given else _OUTSIDE, unsafe=bool(fails and held))
+            yield Caution(
+                _NOT_CRITICAL.format(given, _ANY_SHAPE * (given == "surface")) if given else _OUTSIDE,
+                unsafe=bool(fails and held),
+            )
     yield from field_cautions(space, sampler.slope.varied, sampler.slope.drawing, slips.line())
     if given and at_mean and space.rough and _is_bypassed(sampler):
         yield Caution(_BYPASSED.format(given))
     if not slips.found[0]:
         yield Caution(_NO_SLIP)
-    elif np.isfinite(slips.radius[0]):
-        yield from (Caution(_SEAM.format(name)) for name in _seams(sampler, slips, x))
+    elif given != "surface" and not sampler.slope.additions.noncircular and (seams := _seams(sampler, points)):
+        circles = free if given else slips
+        shaped = sampler.slips(points, _any_shape)
+        if (weaker(shaped, _CLEARLY) & (shaped.factor < _CLEARLY * circles.factor)).any():
+            yield from (Caution(_SEAM.format(name)) for name in seams)
+    if rules & NO_SOLUTION:
+        yield Caution(_UNSOLVED)
     if (slips.rules & PONDED).any():
         yield Caution(_POND.format("" if rules & PONDED else " in some samples"), unsafe=bool(rules & PONDED))
-    for bits, text in ((NEGATIVE_COHESION | OUT_OF_RANGE, _MOVED), (ILL_CONDITIONED, _STEEP)):
+    for bits, text in ((NEGATIVE_COHESION | OUT_OF_RANGE, _MOVED), (ILL_CONDITIONED, _STEEP), (STAND_IN, _STAND_IN)):
         if rules & bits:
             yield Caution(text, unsafe=False)
 
@@ -101,16 +126,23 @@ def _widened(slopes: Slopes) -> Slopes:
     left, right = (ends[:, [side]] + np.outer(more, [sign, 0])[:, None] for side, sign in enumerate((-1, 1)))
     runs_on = (slopes.edges - ends[:, None, :, 0]) * [-1, 1] >= 0
     return slopes._replace(
-        points=np.ascontiguousarray(np.hstack([left, points[:, :count], right, points[:, count:]])),
+        points=np.hstack([left, points[:, :count], right, points[:, count:]]),
         starts=slopes.starts + 2 * (slopes.starts > 0),
         edges=np.where(runs_on, [-FAR, FAR], slopes.edges),
     )
 
 
 def _unlimited(slopes: Slopes) -> Slopes:
-    """Every circle is searched. Only ``min_depth`` stays, as it says what counts as a failure."""
+    """Every slip of the study's shape is searched. Only ``min_depth`` stays, as it says what counts as a failure."""
     slopes.scalars[:, MAX_DEPTH], slopes.spans[:] = FAR, (-FAR, FAR)
-    return slopes._replace(circle=np.empty((1, 0, 3)), extras=slopes.extras._replace(surface=np.empty((1, 0, 2))))
+    extras = slopes.extras._replace(surface=np.empty((1, 0, 2)), noncircular=bool(slopes.extras.surface.size))
+    return slopes._replace(circle=np.empty((1, 0, 3)), extras=extras if extras.noncircular else slopes.extras)
+
+
+def _any_shape(slopes: Slopes) -> Slopes:
+    """The least convex slip is searched, by Spencer's method in place of Bishop's."""
+    extras = slopes.extras._replace(method=max(slopes.extras.method, SPENCER), noncircular=True)
+    return slopes._replace(circle=np.empty((1, 0, 3)), extras=extras)
 
 
 def _is_bypassed(sampler: Sampler) -> bool:
@@ -126,20 +158,28 @@ def _is_held(sampler: Sampler, slips: Slips, x: Floats) -> bool:
     return bool(np.abs(sampler.draw(x[:, None])[0].spans[0] - ends).min() < _ON_LIMIT * np.ptp(ends))
 
 
-def _seams(sampler: Sampler, slips: Slips, x: Floats) -> Iterator[str]:
-    """The thin, weak layers that lie under much of the first slip, and within half the slope's height of it."""
-    drawing = sampler.slope.drawing
-    c, tan_phi, gamma = sampler.draw(x[:, None])[0].soil[0, : len(drawing.tops)].T
-    places = np.linspace(slips.entry[0, 0], slips.exit[0, 0], 21)
+def _seams(sampler: Sampler, points: Floats) -> list[str]:
+    """The soils that are thin, and weaker than the soil over them, in any of these samples."""
+    drawing, soil = sampler.slope.drawing, sampler.draw(points)[0].soil
+    height, layers = np.ptp(drawing.ground[:, 1]) or 0.1 * np.ptp(drawing.ground[:, 0]), len(drawing.tops)
+    places = np.linspace(*drawing.ground[[0, -1], 0], _PLACES)
     floor = np.array([[0, -FAR]]) if drawing.base is None else drawing.base
     tops = np.array([np.interp(places, *line.T) for line in (*drawing.tops, floor)])
     thickness = -np.diff(np.maximum(tops, tops[-1]), axis=0)
-    arc = slips.centre[1, 0] - np.sqrt(np.maximum(slips.radius[0] ** 2 - (places - slips.centre[0, 0]) ** 2, 0))
-    height = np.ptp(drawing.ground[:, 1]) or np.ptp(arc)
-    for layer in range(1, len(c)):
-        stress = gamma[:layer] @ thickness[:layer]
-        strength = c[:, None] + tan_phi[:, None] * stress
-        weak = strength[layer] * thickness[:layer].sum(axis=0) < _WEAK * (strength * thickness)[:layer].sum(axis=0)
+    c, tan_phi, gamma = soil.T[..., None]  # by soil, sample and place
+    found = []
+    for layer in range(1, layers):
+        over = thickness[:layer, None]
+        strength = c + tan_phi * (gamma[:layer] * over).sum(axis=0)
+        weak = strength[layer] * over.sum(axis=0) < _WEAK * (strength[:layer] * over).sum(axis=0)
         thin = (thickness[layer] > 1e-9 * height) & (thickness[layer] < _THIN * height)
-        if np.mean(weak & thin & (tops[layer] > arc - height / 2)) > 1 / 3:
-            yield sampler.slope.layer_names[layer]
+        found += [layer] * bool((weak & thin).mean(axis=1).max() > _EXTENT)
+    for zone, corners in enumerate(drawing.zones, layers):
+        edges, (x, y) = np.roll(corners, -1, axis=0) - corners, corners.mean(axis=0)
+        width = (
+            abs((corners - (x, y))[:, 0] @ edges[:, 1] - (corners - (x, y))[:, 1] @ edges[:, 0])
+            / np.hypot(*edges.T).sum()
+        )
+        strength = c + tan_phi * gamma[0] * max(np.interp(x, *drawing.ground.T) - y, 0)
+        found += [zone] * bool(width < _THIN * height and (strength[zone] < _WEAK * strength.max(axis=0)).any())
+    return [sampler.slope.layer_names[at] for at in found]

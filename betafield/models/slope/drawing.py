@@ -58,11 +58,16 @@ class Drawing:
         """Refuse a circle that misses the ground."""
         if r <= 0:
             raise StudyError("model.circle.r", f"expected a positive radius, got {r:g}")
-        start, along = self.ground[:-1] - (xc, yc), np.diff(self.ground, axis=0)
-        share = np.clip(-(start * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300), 0, 1)
-        if (nearest := np.hypot(*(start + share[:, None] * along).T).min()) >= r:
+        if (nearest := distance_to(self.ground, np.array([xc, yc]))) >= r:
             cause = f"the circle misses the ground, which is {nearest:g} from its centre; r is {r:g}"
             raise StudyError("model.circle", cause)
+
+
+def distance_to(line: Floats, point: Floats) -> float:
+    """The distance from a point to the nearest place on a line."""
+    start, along = line[:-1] - point, np.diff(line, axis=0)
+    share = np.clip(-(start * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300), 0, 1)
+    return float(np.hypot(*(start + share[:, None] * along).T).min())
 
 
 def checked_drawing(lines: dict[str, Floats], soils: Mapping[str, Floats], loads: Floats, ponded: bool) -> Drawing:

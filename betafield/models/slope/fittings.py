@@ -4,7 +4,8 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.errors import StudyError
-from betafield.models.slope.drawing import Drawing, in_order
+from betafield.mechanics.slices.slopes import OFF_FACE
+from betafield.models.slope.drawing import Drawing, distance_to, in_order
 
 # A given slip may stop this share of the slope's height under the ground, for the rounding of its points.
 _BURIED = 0.01
@@ -63,6 +64,12 @@ def check_anchors(drawing: Drawing, anchors: Floats) -> None:
         drawing.refuse_beside(anchor[[0, 2]], f"anchors.{at}", "anchor")
         if max(_depth(drawing.ground, point) for point in np.linspace(head, tip, 9)) <= 0:
             raise StudyError(f"model.anchors.{at}", "this anchor lies above the ground; y is up")
+        slack = OFF_FACE * (np.ptp(drawing.ground[:, 1]) or np.hypot(*(tip - head)))
+        if _depth(drawing.ground, head) > slack >= _depth(drawing.ground, tip):
+            cause = "head and tip look swapped: the head is buried, and the tip is not. The head is the end at the face"
+            raise StudyError(f"model.anchors.{at}", cause)
+        if distance_to(drawing.ground, head) > slack and _depth(drawing.ground, head) < 0:
+            raise StudyError(f"model.anchors.{at}.head", "this lies in the air; put the head on the face that it holds")
 
 
 def check_surface(drawing: Drawing, given: Floats, crack: float) -> None:

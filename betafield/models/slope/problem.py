@@ -36,7 +36,7 @@ _FAULTS: dict[float, str] = {
 }
 _UNDRIVEN = "nothing drives the soil on this {0}{1}: it misses the slope and lies under level ground, or it is held"
 _LEVEL = "the ground is level, and no load drives a slip"
-_NO_CIRCLE = "no circle within these limits can slide{1}; 'entry' is the upper end of the slip and 'exit' the lower"
+_NO_CIRCLE = "no {0} within these limits can slide{1}; 'entry' is the upper end of the slip and 'exit' the lower"
 _NO_FACE = "no slip can move to the {}; 'face' names the side toward which the mass slides"
 _UNSOLVED = (
     "{} has no admissible solution on this slip: no root has m_alpha of 0.2 or more in every slice. A foot that "
@@ -73,7 +73,7 @@ class SlopeProblem(Problem):
             return
         slip, words = (
             self._samplers[face].slips(self.space.mean[:, None]),
-            (slope.given, f" to the {face}" * bool(face)),
+            (slope.given or ("circle" if self._circular else "slip"), f" to the {face}" * bool(face)),
         )
         if slope.given == "surface" and slip.rules[0] & NO_SOLUTION:
             raise StudyError("model.surface", _UNSOLVED.format(_METHODS[slope.additions.method]))

@@ -21,6 +21,7 @@ from betafield.reliability.variables.space import RandomSpace
 # The work space of a search grows with the points of all lines times the square of the layers.
 MOST_POINTS, MOST_LAYERS, MOST_POINTS_BY_LAYERS = 20_000, 100, 200_000
 MOST_ZONES, MOST_CORNERS = 40, 1000
+SHAPES = "circular", "noncircular"
 METHODS = {"bishop": BISHOP, "spencer": SPENCER, "morgenstern_price": MORGENSTERN_PRICE}
 # So many samples, with deviations this much wider, reach about four deviations.
 _SWAYED, _WIDER = 200, 1.5
@@ -156,9 +157,7 @@ def read_slope(spec: SlopeSpec, scope: Scope, checks: Sequence[Check]) -> Slope:
     names += tuple(zone.name or f"zone {at + 1}" for at, zone in enumerate(spec.zones))
     lines.pop("layers.0.top", None)
     tables = soil, edges, pressures, scalars, circle, spans
-    limited = any(f"search.{key}" in numbers for key in ("entry", "exit")) or bool(
-        spec.search and (spec.search.min_depth, spec.search.max_depth) != (None, None)
-    )
+    limited = any(value is not None for key, value in spec.search or () if key != "shape")
     faces = [dict(check.limit)["face"] for check in checks]
     space, varied = _with_fields(scope, space, drawing, [*lines.values()], soil, additions)
     return Slope(space, drawing, names, [*lines.values()], *tables, required, limited, faces, additions, varied)
@@ -179,7 +178,8 @@ def _with_fields(
 
 def _read_additions(spec: SlopeSpec, scope: Scope, soils: Mapping[str, SoilSpec]) -> Additions:
     method = METHODS[scope.word(spec.analysis, "model.analysis", METHODS)]
-    noncircular = False
+    shape = scope.word(spec.search.shape, "model.search.shape", SHAPES) if spec.search else "circular"
+    noncircular = shape == "noncircular"
     if method == BISHOP and (noncircular or spec.surface):
         cause = "Bishop's method holds for circles only; for a slip of another shape use spencer or morgenstern_price"
         raise StudyError("model.analysis", cause)

@@ -47,7 +47,7 @@ _ARC_POINTS = 61
 # The factor of a slope that nothing drives, which keeps margins finite.
 _LARGEST_FACTOR = 1e6
 # Samples times points in one call of a kernel, searched and not. It takes under a second, and then Ctrl-C is heard.
-_SEARCHED_AT_ONCE, _GIVEN_AT_ONCE = 1 << 11, 1 << 16
+_SEARCHED_AT_ONCE, _GIVEN_AT_ONCE, _SHAPED_AT_ONCE = 1 << 11, 1 << 16, 1 << 9
 _VALUES_AT_ONCE = 1 << 19
 
 
@@ -185,10 +185,15 @@ class Sampler:
         from betafield.mechanics.slices.slips import weakest_slips
 
         given, parts = self.slope.given and not change, []
-        step = max(1, min((_GIVEN_AT_ONCE if given else _SEARCHED_AT_ONCE) // self.points, self.fitting))
+        searched = _SHAPED_AT_ONCE if self.slope.additions.noncircular else _SEARCHED_AT_ONCE
+        step = max(1, min((_GIVEN_AT_ONCE if given else searched) // self.points, self.fitting))
         for start in range(0, max(x.shape[1], 1), step):
             slopes, model_factors = self.draw(x[:, start : start + step])
-            rows = weakest_slips(change(slopes) if change else slopes)
+            if change:  # an array of another layout would compile every kernel again
+                slopes = Slopes._make(
+                    np.ascontiguousarray(part) if isinstance(part, np.ndarray) else part for part in change(slopes)
+                )
+            rows = weakest_slips(slopes)
             parts.append((np.minimum(rows[:, FACTOR], _LARGEST_FACTOR) * model_factors, rows, slopes.flags))
         factors, rows, flags = map(np.concatenate, zip(*parts, strict=True))
         return factors, rows, np.maximum(flags, 0)

@@ -117,7 +117,7 @@ class CircleSpec(Spec):
 
 
 class SearchSpec(Spec):
-    """Limits on the circles that are searched."""
+    """The slips that are searched."""
 
     entry: Span | None = Field(None, description="Range of x for the slip's head, where the mass moves down.")
     exit: Span | None = Field(None, description="Range of x for the slip's foot, toward which the mass moves.")
@@ -125,6 +125,7 @@ class SearchSpec(Spec):
         None, description="The mass is at least this thick somewhere, measured vertically."
     )
     max_depth: Number | None = Field(None, description="The mass is nowhere thicker than this.")
+    shape: Name = Field("circular", description="circular, or noncircular for the least convex slip.")
 
 
 class SlipSpec(LimitSpec):
@@ -163,7 +164,9 @@ class SlopeSpec(ModelSpec):
     anchors: tuple[AnchorSpec, ...] = Field((), description="Anchors or tie rods.")
     surface: Points | None = Field(None, description="A fixed slip of any shape, as points [x, y] in order.")
     circle: CircleSpec | None = Field(None, description="A fixed slip circle. Without it, every sample is searched.")
-    search: SearchSpec | None = Field(None, description="Limits on the entry, exit and depth of searched circles.")
+    search: SearchSpec | None = Field(
+        None, description="The shape of searched slips, and limits on their ends and depth."
+    )
     model_factor: Number = Field(1.0, description="Multiplies the factor of safety, for the method's own error.")
 
     def gauge(self, name: str, at: Mapping[str, Any]) -> LimitSpec | None:

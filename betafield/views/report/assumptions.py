@@ -25,9 +25,10 @@ MODELS = {
         "The elements' resistances are independent, so the failure probability grows with their number.",
     ),
     "slope": (
-        "The section is plane and slips on a circle. Its factor of safety is that of Bishop's simplified method.",
-        "The critical circle is searched anew for every sample, unless the model fixes one; that can understate P_f.",
-        "A variable takes one value throughout its layer: there is no variation from place to place.",
+        "The section is plane. Its factor of safety is that of the study's method of slices: by default, Bishop's.",
+        "The critical slip is searched anew for every sample, unless the model fixes one; that can understate P_f.",
+        "Searched slips are circles, or convex if the search is non-circular. Anchors act with their whole force.",
+        "A variable takes one value throughout its soil, unless it is a random field: that is bilinear between nodes.",
         "Pore pressure is static, from the water table or from ru. An earthquake acts as a static horizontal force.",
         "A sampled value outside its physical range, such as a negative cohesion, is moved to the end of that range.",
     ),

@@ -26,6 +26,8 @@ LOOSE, NOISE = 1e-6, 1e-10
 # As fractions of the largest elastic force: an overload that is rounding, one that is too small to be called a
 # collapse, and the extra load that picks the worst of several equally valid displacements.
 _ROUNDING, _OVERLOAD, _NUDGE = 1e-13, 1e-11, 1e-8
+#: Lets a search for the largest of many numbers use vector instructions. None is NaN, though a bound may be infinite.
+_ANY_ORDER = {"nnan", "nsz", "reassoc"}
 
 
 class State(NamedTuple):
@@ -80,11 +82,35 @@ def add_multiple(target: Floats, factor: float, source: Floats) -> None:
 
 
 @inner_kernel
+def superpose(target: Floats, factors: Floats, rows: Floats) -> None:
+    """``target += factors @ rows``. Four rows a pass save most loads and stores of the sum."""
+    whole = len(factors) - len(factors) % 4
+    for row in range(0, whole, 4):
+        a, b, c, d = factors[row], factors[row + 1], factors[row + 2], factors[row + 3]
+        w, x, y, z = rows[row], rows[row + 1], rows[row + 2], rows[row + 3]
+        for at in range(len(target)):
+            target[at] = target[at] + a * w[at] + b * x[at] + c * y[at] + d * z[at]
+    for row in range(whole, len(factors)):
+        add_multiple(target, factors[row], rows[row])
+
+
+@inner_kernel(fastmath=_ANY_ORDER)
 def _largest(values: Floats) -> float:
     largest = 0.0
-    for value in values:
-        largest = max(largest, abs(value))
+    for at in range(len(values)):
+        largest = abs(values[at]) if abs(values[at]) > largest else largest
     return largest
+
+
+@inner_kernel(fastmath=_ANY_ORDER)
+def _overloads(state: State) -> float:
+    """Leave each member's overload in ``relief``, or zero if it has none that counts. Returns the largest."""
+    forces, upper, lower, excused, overloads = state.forces, state.upper, state.lower, state.excused, state.relief
+    for member in range(len(forces)):
+        above, below = forces[member] - upper[member], lower[member] - forces[member]
+        overload = above if above > below else below
+        overloads[member] = overload if overload > excused[member] else 0.0
+    return _largest(overloads)
 
 
 @inner_kernel
@@ -183,13 +209,11 @@ def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> 
     if _largest(gauge) > 0:
         add_multiple(forces, _NUDGE * scale / _largest(gauge), gauge)
     for _ in range(100 + 20 * len(forces)):
-        worst, most = _NONE, _ROUNDING * scale
-        for member in range(len(forces)):
-            overload = max(forces[member] - state.upper[member], state.lower[member] - forces[member])
-            if overload > most and overload > state.excused[member]:
-                worst, most = member, overload
-        if worst < 0:
+        worst, most = np.int64(0), _overloads(state)
+        if not most > _ROUNDING * scale:
             return CARRIED
+        while state.relief[worst] < most:
+            worst += 1
         outcome = _yield_member(state, stiffness, worst, _OVERLOAD * scale) if couple(stiffness, worst) else WANTING
         if outcome != CARRIED:
             return outcome
@@ -199,12 +223,12 @@ def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> 
 @inner_kernel
 def has_ties(state: State) -> bool:
     """Whether a member is at its capacity without having yielded, so that displacements may not be unique."""
-    near = 10 * _OVERLOAD * _largest(state.elastic)
-    for member in range(len(state.forces)):
-        slack = min(state.upper[member] - state.forces[member], state.forces[member] - state.lower[member])
-        if slack <= near and state.excused[member] < math.inf:
-            return True
-    return False
+    near, ties = 10 * _OVERLOAD * _largest(state.elastic), 0
+    forces, upper, lower, excused = state.forces, state.upper, state.lower, state.excused
+    for member in range(len(forces)):
+        touching = (upper[member] - forces[member] <= near) | (forces[member] - lower[member] <= near)
+        ties += touching & (excused[member] < math.inf)
+    return ties > 0
 
 
 @plain_kernel

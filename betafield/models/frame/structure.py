@@ -148,11 +148,6 @@ class Layout:
         return np.array([hinge.member for hinge in self.hinges], np.int64)
 
     @cached_property
-    def hinge_ends(self) -> Ints:
-        """Each hinge's end, or -1."""
-        return np.array([-1 if hinge.end is None else hinge.end for hinge in self.hinges], np.int64)
-
-    @cached_property
     def moving(self) -> Bools:
         """The freedoms by node and axis. A node turns only if a member is fixed to it, or a moment acts on it."""
         loads, carried = [load for load in self.loads if isinstance(load, NodeLoad)], self.carried

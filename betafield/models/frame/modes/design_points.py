@@ -1,9 +1,9 @@
 """The design point of each of many mechanisms: the nearest point of standard normal space where its margin is zero."""
 
 import numpy as np
-import scipy.optimize
 
 from betafield.arrays import Bools, Floats
+from betafield.models.elastoplastic.modes.programme import UnsolvedError, least_norm
 from betafield.models.frame.inputs import Inputs
 from betafield.reliability.first_order.descent import find_design_point
 
@@ -20,8 +20,6 @@ _ASIDE, _ELSEWHERE = 0.02, 0.7
 _SLIDE_SCALES, _ON_THE_SURFACE = (0.02, 30.0), 0.1
 #: Cutting planes may circle on a curved margin, so after so many turns only a share of each step is taken.
 _MOST_CUTS, _UNDAMPED, _DAMPED = 200, 20, 0.3
-#: With a smaller residual the planes contradict each other.
-_NO_RESIDUAL = 1e-9
 
 
 def design_points(inputs: Inputs, mechanisms: Floats, cutoff: float) -> tuple[Floats, Floats, Bools]:
@@ -136,19 +134,13 @@ def _with_spent_hinges(inputs: Inputs, weights: Floats, u: Floats) -> tuple[floa
         beta, alpha = _planes(inputs, cuts, np.repeat(u[:, None], cuts.shape[1], axis=1))
         if np.isnan(beta).any():
             break
-        nearest = _nearest_beyond(beta[beta > -np.inf], alpha[:, beta > -np.inf])
+        try:
+            nearest = least_norm(-beta, np.ascontiguousarray(alpha.T), np.inf)
+        except UnsolvedError:
+            break
         if nearest is None:
             return np.inf, np.zeros(u.size), True
-        if np.linalg.norm(nearest - u) < _SETTLED:
-            return float(np.linalg.norm(nearest)), nearest / np.linalg.norm(nearest), True
-        u = nearest if inputs.normal or turn < _UNDAMPED else (1 - _DAMPED) * u + _DAMPED * nearest
+        if np.linalg.norm(nearest.point - u) < _SETTLED:
+            return nearest.distance, nearest.direction, True
+        u = nearest.point if inputs.normal or turn < _UNDAMPED else (1 - _DAMPED) * u + _DAMPED * nearest.point
     return float(np.linalg.norm(start)), start / np.linalg.norm(start), False
-
-
-def _nearest_beyond(beta: Floats, alpha: Floats) -> Floats | None:
-    """The shortest u with ``alpha.T @ u >= beta``, by Lawson and Hanson's method; None if there is none."""
-    if np.isinf(beta).any():
-        return None
-    matrix, target = np.vstack([alpha, beta]), np.append(np.zeros(len(alpha)), 1.0)
-    residual = matrix @ scipy.optimize.nnls(matrix, target, maxiter=100 * beta.size)[0] - target
-    return -residual[:-1] / residual[-1] if residual[-1] < -_NO_RESIDUAL else None

@@ -18,6 +18,7 @@ import openseespy.opensees as ops
 import betafield
 from benchmarks.frame_search import regular_entries
 from benchmarks.harness import cost, table
+from benchmarks.truss_sampling import solve_by_newton
 from betafield.arrays import Floats
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
@@ -72,14 +73,7 @@ def build_peer(model: dict[str, Any]) -> dict[str, int]:
             ops.element("zeroLength", tag, tags[node], tag, "-mat", tag, "-dir", 3)
         for a, b in [(inner[start], inner[name]), (tags[name], inner[end])] if name in points else [inner.values()]:
             ops.element("elasticBeamColumn", tag := tag + 1, a, b, given["area"], E, given["I"], 1)
-    ops.timeSeries("Constant", 1)
-    ops.system("BandSPD")
-    ops.numberer("RCM")
-    ops.constraints("Transformation")
-    ops.test("NormUnbalance", 1e-4, 30)
-    ops.algorithm("Newton")
-    ops.integrator("LoadControl", 1.0)
-    ops.analysis("Static")
+    solve_by_newton("Transformation", 1e-4, 30)
     return tags
 
 

@@ -34,11 +34,16 @@ def build_peer(problem: TrussProblem) -> None:
         branches = [(modulus, HARDENING * modulus, force / modulus / area) for force in (tension, -compression)]
         ops.uniaxialMaterial("ElasticBilin", member, *branches[0], *branches[1])
         ops.element("Truss", member, *(problem.skeleton.ends[member - 1] + 1).tolist(), area, member)
+    solve_by_newton("Plain", 1e-6, 50)
+
+
+def solve_by_newton(constraints: str, unbalance: float, steps: int) -> None:
+    """One load step, with a banded solver."""
     ops.timeSeries("Constant", 1)
     ops.system("BandSPD")
     ops.numberer("RCM")
-    ops.constraints("Plain")
-    ops.test("NormUnbalance", 1e-6, 50)
+    ops.constraints(constraints)
+    ops.test("NormUnbalance", unbalance, steps)
     ops.algorithm("Newton")
     ops.integrator("LoadControl", 1.0)
     ops.analysis("Static")

@@ -139,7 +139,7 @@ class Yielding:
 
     def _imposed(self, flows: Floats) -> Floats:
         basic = self.state.basic
-        return flows if self._planes is None else flows[:basic] + self._flowing @ flows[basic:]
+        return flows if self._flowing is None else flows[:basic] + self._flowing @ flows[basic:]
 
     def _with_planes(self, forces: Floats) -> Floats:
         return forces if self._planes is None else np.concatenate([forces, self._planes @ forces])

@@ -79,7 +79,7 @@ class Hinged(Structure):
         moves = any(formula.names for formula in self.skeleton.coordinates)
         pulls = (spanning.directions(self.members)[:, [0, 3]] != 0) | moves
         varies = np.tile([False, True, True, False], (len(self.members.ends), 1))
-        np.logical_or.at(varies, (spanning.owners[:, None], [0, 3]), pulls)
+        varies[spanning.owners[pulls[:, 0]], 0] = varies[spanning.owners[pulls[:, 1]], 3] = True
         owners, after = np.array([place.member for place in places]), np.array([place.after for place in places])
         first, twice = np.searchsorted(owners, np.arange(len(varies) + 1)), np.zeros(len(places), bool)
         for load in np.flatnonzero(pulls[:, 0] & ~spanning.spread).tolist():
@@ -159,7 +159,7 @@ class Hinged(Structure):
     @cached_property
     def sides(self) -> tuple[tuple[int, int, Formula], ...]:  # type: ignore[override]
         """Where two ends that are alike carry one moment round a joint, the first yields for both."""
-        twins, layout, ends = set(), self.layout, defaultdict(list)
+        twins, layout, ends = set(), self.layout, defaultdict[int, list[Plane]](list)
         rigid_ends = np.bincount(self.skeleton.ends[layout.carried[:, 1:3]], minlength=len(self.skeleton.nodes))
         plain = (rigid_ends == 2) & ~self.skeleton.held[:, -1] & (self.members.planes == 1)
         plain[self._nodal[1, self._nodal[2] == 2]] = False
@@ -209,6 +209,10 @@ class Hinged(Structure):
         sums[..., hinges] = np.add.reduceat(values, starts, axis=-1) if len(starts) else 0.0
         return sums
 
+    def hinges_marked(self, marks: Floats) -> Floats:
+        """(samples, hinges): 1 where any of a hinge's planes has one among ``marks`` (samples, planes)."""
+        return self.by_hinge(marks).clip(max=1.0)
+
     def plane_factors(self, ratios: Floats) -> Floats:
         """(planes, 4): what multiplies N, Mz, My and T, for these values of the ratios."""
         return self.factors * ratios[self._ratio_of]
@@ -245,7 +249,7 @@ class Hinged(Structure):
                 free = free + (felt[:, group.cuts] * clamped[:, :, None]) @ np.eye(4)[kinds]
             loads += [ends[:, moving], free.reshape(count, -1)[:, taken] * factors]
         placed = (np.diff(stretches, prepend=-SAME_PLACE, append=1 + SAME_PLACE) >= 0).all(axis=(1, 2))
-        return planes * self.factors[:, kinds], np.hstack(loads), placed
+        return planes * self.factors[:, kinds], np.hstack(loads), np.asarray(placed)
 
     def state(self, x: Floats, forces: Floats, displacements: Floats | None) -> State:
         """At the vector ``x``, for the solver's ``forces``, which balance all of the loads there."""
@@ -262,7 +266,7 @@ class Hinged(Structure):
             np.add.at(cuts, group.cuts, size[..., None] * group.free[0])
             np.add.at(own, group.owners, size * clamped[0])
         at = at[0, self.place_of]
-        cuts += (between_ends(at, own.shape[1]) * own[self.cut_owners]) @ np.eye(4)[KINDS[: own.shape[1]]]
+        cuts += (between_ends(at, self.members.forces) * own[self.cut_owners]) @ np.eye(4)[KINDS[: self.members.forces]]
         used, reactions = self._utilisation(x, cuts), self.members.at(points[0]).reactions(own, nodal)
         cuts = cuts[:, [0, 1] if self.members.planes == 1 else [0, 3, 2, 1]]
         return State(points[0], nodal, reactions, displacements, self.cut_owners, at, cuts, used, used >= _YIELDED)
@@ -278,7 +282,7 @@ class Hinged(Structure):
                 factors *= [[ratios[ratio] for ratio in plane.ratios] for plane in planes]
             sums = np.einsum("pk,pk->p", factors, forces[cuts])
             with np.errstate(all="ignore"):
-                np.fmax.at(used, cuts, np.abs(sums) / np.where(sums > 0, *bounds).clip(0.0))
+                np.fmax.at(used, cuts, np.abs(sums) / np.where(sums > 0, bounds[0], bounds[1]).clip(0.0))
         return used
 
     def name(self, member: int) -> str:

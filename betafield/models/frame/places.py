@@ -1,11 +1,12 @@
 """The sections of a member at which hinges may form, and the strength of each."""
 
+import functools
 from collections.abc import Mapping, Sequence
 
 from betafield.arrays import Bools
 from betafield.formulas.tree import Formula, apply, number
 from betafield.models.frame.structure import SAME_PLACE, PointLoad
-from betafield.models.sections import Section
+from betafield.models.sections import Kind, Section
 
 #: The capacity of each force of a member after N.
 TURNING = ("Mpz", "Mpz", "Mpy", "Mpy", "Tp")
@@ -14,13 +15,20 @@ _FIRST_YIELD = {"Mpz": "Mez", "Mpy": "Mey", "Tp": "Te"}
 
 def strength(section: Section, at: Formula, hinge: str, carried: Bools, end: int | None) -> dict[str, Formula]:
     """The capacities ``at`` a fraction of a member with these ``carried`` forces, with the variables of ``hinge``."""
-    acting = [force for force in range(len(carried) - 1) if carried[1 + force] or (end is None and force < 4)]
-    names = list(dict.fromkeys(TURNING[force] for force in acting if force == 4 or end in (None, force % 2)))
     found = {}
-    for name in filter(section.has, [*names, *map(_FIRST_YIELD.__getitem__, names), "tension", "compression"]):
-        start, stop = (section.worked_out(name, side if end is None else end, hinge) for side in (0, 1))
+    for name in _capacities(section.kind, tuple(carried.tolist()), end):
+        start, stop = (section.get(name, side if end is None else end, hinge) for side in (0, 1))
+        assert start and stop
         found[name] = _blend(start, stop, at)
     return found
+
+
+@functools.lru_cache(maxsize=64)
+def _capacities(kind: Kind, carried: tuple[bool, ...], end: int | None) -> list[str]:
+    """The names of those that count there. Most places of a frame ask for the same."""
+    acting = [force for force in range(len(carried) - 1) if carried[1 + force] or (end is None and force < 4)]
+    names = list(dict.fromkeys(TURNING[force] for force in acting if force == 4 or end in (None, force % 2)))
+    return list(filter(kind.has, [*names, *map(_FIRST_YIELD.__getitem__, names), "tension", "compression"]))
 
 
 def span_places(
@@ -53,7 +61,7 @@ def span_places(
 def _find(at: Formula, known: dict[str, Formula]) -> str | None:
     """The label of a known place that is the same as ``at``."""
     for label, other in known.items():
-        if other == at or (not (other.names or at.names) and abs(other.value - at.value) <= SAME_PLACE):
+        if abs(other.value - at.value) <= SAME_PLACE if other.op == at.op == "number" else other == at:
             return label
     return None
 
@@ -74,6 +82,8 @@ def _family(at: Formula, anchors: Sequence[tuple[Formula, str]]) -> str:
 
 def _blend(start: Formula, end: Formula, share: Formula) -> Formula:
     """(1 - share) start + share end."""
-    if share.constant in (0, 1) or start == end:
+    if share.constant in (0, 1) or start is end or start == end:
         return end if share.constant == 1 else start
+    if start.op == end.op == share.op == "number":
+        return number((1 - share.value) * start.value + share.value * end.value)
     return apply("+", apply("*", apply("+", number(1), apply("neg", share)), start), apply("*", share, end))

@@ -32,7 +32,7 @@ class Together:
 
     def hinged(self, x: Floats) -> Floats:
         """(samples, hinges): 1 where a section turns in a governing mechanism."""
-        return 1.0 * (self._structure.by_hinge(self._limit.hinged(self._inputs(x))) > 0)
+        return self._structure.hinges_marked(self._limit.hinged(self._inputs(x)))
 
 
 class OneByOne:
@@ -67,7 +67,7 @@ class OneByOne:
             if (statics := frame.at(point)) and (statics.ratios > 0).all():
                 with contextlib.suppress(np.linalg.LinAlgError):
                     row[:] = statics.hinged(frame.rigid.bounds(point), frame.loads(point))
-        return 1.0 * (frame.rigid.by_hinge(marks) > 0)
+        return frame.rigid.hinges_marked(marks)
 
     def _solve(self, x: Floats) -> float:
         """A sample is undefined unless it is a stable frame with its loads on it."""

@@ -96,7 +96,7 @@ def _proven(search: Search, walker: Problem, request: SearchRequest, named: Call
     if search.certified or not 0 < search.beta < np.inf or request.max_evaluations is not None:
         return search
     walked = _walk(walker, SearchRequest(max_modes=_TRIED), curved=False)
-    if walked and (bound := walked.fields.get("beta_lower_bound")) and bound.values > _PROMISING * search.beta:
+    if walked and (bound := walked.fields.get("beta_lower_bound")) and np.max(bound.values) > _PROMISING * search.beta:
         walked = _walk(walker, SearchRequest(), curved=False)
     if not (walked and walked.certified and 0 < walked.beta < search.beta + TIE):
         return search
@@ -256,4 +256,4 @@ def _hinge_probability(frame: Frame, alphas: Floats, betas: Floats, pool: Pool) 
 
 def _hinged(problem: Posed, u: Floats) -> Floats:
     analysis = problem.analysis
-    return 1.0 * (analysis.statics.structure.by_hinge(analysis.limit.hinged(analysis.inputs.at(u.T))) > 0)
+    return analysis.statics.structure.hinges_marked(analysis.limit.hinged(analysis.inputs.at(u.T)))

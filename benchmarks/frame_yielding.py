@@ -102,7 +102,7 @@ def against_peer(storeys: int, bays: int, share: float) -> list[object]:
     """The peer's time is that of the samples that it solves."""
     entries = steel_frame(storeys, bays, fixed=share)
     problem: Any = drifts(entries, storeys, [0.01])
-    part, model = problem.parts[0], entries["model"]
+    part, model = problem.problems[0], entries["model"]
     x = problem.space.to_physical(np.random.default_rng(1).standard_normal((problem.space.size, PEER_SAMPLES)))
     samples = [dict(zip(problem.space.names, point, strict=True)) for point in x.T.tolist()]
     theirs, seconds = peer_sways(model, build_peer(model), samples, f"n{storeys}_0")

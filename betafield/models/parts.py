@@ -20,9 +20,9 @@ class InParts(Problem):
 
     def divide(self, parts: Sequence[tuple[Problem, Sequence[int]]]) -> None:
         """Each part, with the checks that it answers."""
-        self.parts, self._checks = [part for part, _ in parts], [list(checks) for _, checks in parts]
+        self.problems, self._checks = [part for part, _ in parts], [list(checks) for _, checks in parts]
         self._places = {check: (part, at) for part, checks in parts for at, check in enumerate(checks)}
-        self.block_size = min(part.block_size for part in self.parts)
+        self.block_size = min(part.block_size for part in self.problems)
 
     def part_of(self, check: int) -> tuple[Problem, int]:
         """The part that answers a check, and its number there."""
@@ -38,7 +38,7 @@ class InParts(Problem):
         return [found[check] for check in range(self.checks)]
 
     def margins(self, x: Floats) -> Floats:
-        return np.array(self.in_order([list(part.margins(x)) for part in self.parts]))
+        return np.array(self.in_order([list(part.margins(x)) for part in self.problems]))
 
     def margin(self, check: int, x: Floats) -> Floats:
         part, at = self.part_of(check)
@@ -53,7 +53,7 @@ class InParts(Problem):
         return part.classify(at, x)
 
     def count(self, seed: int, block: int, samples: int) -> Tally:
-        tallies = [part.count(seed, block, samples) for part in self.parts]
+        tallies = [part.count(seed, block, samples) for part in self.problems]
         ours = {name: np.array(self.in_order([list(tally[name]) for tally in tallies])) for name in _BY_CHECK}
         return {name: values for tally in tallies for name, values in tally.items()} | ours
 
@@ -63,8 +63,8 @@ class InParts(Problem):
 
     def search(self, request: SearchRequest, pool: Pool) -> list[Search] | None:
         self.check_search(request)
-        pools = (PartPool(pool, f"part {at}", functools.partial(_pick, at)) for at in range(len(self.parts)))
-        found = [part.search(request, own) for part, own in zip(self.parts, pools, strict=True)]
+        pools = (PartPool(pool, f"part {at}", functools.partial(_pick, at)) for at in range(len(self.problems)))
+        found = [part.search(request, own) for part, own in zip(self.problems, pools, strict=True)]
         if not any(found):
             return None
         general = functools.partial(search_check, request=request)
@@ -72,9 +72,9 @@ class InParts(Problem):
         return self.in_order([own or pool.map(general, [(check, []) for check in checks]) for own, checks in lists])
 
     def check_search(self, request: SearchRequest) -> None:
-        for part in self.parts:
+        for part in self.problems:
             part.check_search(request)
 
 
 def _pick(at: int, whole: InParts) -> Problem:
-    return whole.parts[at]
+    return whole.problems[at]

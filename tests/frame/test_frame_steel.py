@@ -134,3 +134,8 @@ def test_a_strut_without_a_hinge_never_yields():
     model = beam([{"node": "B", "fx": "-P"}], PINNED, ROLLER) | {"sections": {"s": STIFF | {"Mp": 1}}}
     problem = posed(model, {"P": normal(1, 0.1)}, first={"type": "first_yield"})
     assert search(problem).beta == np.inf and problem.margins(np.ones((1, 1))) > 0
+
+
+def test_a_design_sees_a_frame_as_any_problem():
+    problem = build(column({"Mp": 200, "Np": 2000}, {"fx": "H", "fy": -600}), {"H": normal(20, 0.1)})
+    assert problem.parts(0, np.array([[20.0]])) == pytest.approx(0.3)

@@ -24,7 +24,7 @@ def searched(problem, within=0.0, how="default"):
 def test_each_sample_equals_a_plain_lp_and_qp(seed):
     entries = random_steel(seed, space=seed % 5 in (1, 3), random=RANDOM[seed % 6])
     problem = posed(entries)
-    x, drift = draw(problem, 100, seed, 1.8), problem.parts[0]
+    x, drift = draw(problem, 100, seed, 1.8), problem.problems[0]
     moved = drift.responder.respond(drift.analysis.inputs.features(x))[0]
     factors, margins = problem.solver.load_factors(x), problem.margins(x)
     for check in range(3):

@@ -59,7 +59,7 @@ class ElastoplasticProblem(Problem):
 
     def response(self, check: int, x: Floats) -> Floats:
         """The displacement that a check watches; infinite where the structure collapses."""
-        gauge = self.analysis.gauge_of[list(self.analysis.watched).index(check)]
+        gauge = self.analysis.gauge_of[self.analysis.watched.tolist().index(check)]
         moved: Floats = self.responder.respond(self.analysis.inputs.features(x))[gauge]
         return moved
 

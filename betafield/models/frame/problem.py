@@ -76,7 +76,7 @@ class FrameProblem(InParts, StructureProblem):
         if self.hinges and self.frame.rigid.spanning.spread.any():
             text = "the most by which safety_factor is too high, as a fraction, because span hinges have fixed places"
             fields["discretisation_error"] = Field(self.frame.discretisation_error, text)
-        by_parts = self.in_order([part.mean_fields() for part in self.parts])
+        by_parts = self.in_order([part.mean_fields() for part in self.problems])
         return [{**fields, **own, **forces} for own, forces in zip(by_parts, super().mean_fields(), strict=True)]
 
     def cautions(self, check: int, x: Floats) -> list[Caution]:

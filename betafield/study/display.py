@@ -53,9 +53,10 @@ def as_html(document: Mapping[str, Any], cells: int) -> str:
         "correlation": {f"{first}, {second}": value for first, second, *value in document.get("correlation", ())},
         "copulas": dict(enumerate(document.get("copulas", ()), 1)),
         "limits": document["limits"],
+        "evidence": document.get("evidence"),
         "methods": document.get("methods"),
         "run": {"cells": f"{cells:,}"}
-        | {key: document[key] for key in ("target_beta", "confirm", "seed") if key in document},
+        | {key: document[key] for key in ("time", "target_beta", "confirm", "seed") if key in document},
     }
     body = "".join(_section(name, entries, units) for name, entries in sections.items() if entries)
     # The classes keep a notebook from reading text between dollar signs as mathematics.

@@ -24,6 +24,7 @@ def study_sizes(study: Study) -> dict[str, str]:
         **problem.describe(),
         "random variables": f"{problem.space.size:,}",
         "limits": ", ".join(study.limits),
+        **({"evidence": ", ".join(study.evidence)} if study.evidence else {}),
         "cells": f"{study.grid.cells:,}" + (f" ({axes})" if axes else ""),
         "methods": ", ".join(study.methods) or "none",
     }

@@ -28,7 +28,8 @@ WIDTHS = ((0.25, 0.55), (1.5, 0.35), (5.0, 0.1))
 
 def parts_of(cloud: Floats, most: int) -> list[Floats]:
     """The distinct points of ``cloud``, in about ``most`` parts at most that are each nearly normal; largest first."""
-    parts, waiting = [], deque([cloud[:, np.unique(cloud[0], return_index=True)[1]]])
+    parts: list[Floats] = []
+    waiting = deque([cloud[:, np.unique(cloud[0], return_index=True)[1]]])
     while waiting and (room := most - len(parts) - len(waiting)) > 0:
         pieces = _divided(waiting.popleft(), room)
         (waiting if len(pieces) > 1 else parts).extend(pieces)

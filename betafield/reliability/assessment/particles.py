@@ -187,7 +187,7 @@ class Walk:
 
     def _tune(self) -> None:
         bells = Mixture(*bells_of(parts_of(self.points.u, _STAGE_PARTS), self.stage.spread, WIDTHS[:2]))
-        self.stage, moves, correlation = replace(self.stage, bells=bells), [], 1.0
+        self.stage, moves, correlation = replace(self.stage, bells=bells), list[tuple[str, float]](), 1.0
         for kind in _MOVES:
             if len(moves) >= 3 and correlation < _MIXED:
                 break

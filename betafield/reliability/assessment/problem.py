@@ -54,7 +54,7 @@ class Assessed(Problem):
 
     def _gathered(self, of_model: Callable[[Problem], Any]) -> list[Any]:
         """For each check, its entry in what ``of_model`` gives for the model of its step."""
-        found = {}
+        found: dict[int, Any] = {}
         for checks in self._by_model(range(self.checks)):
             entries = of_model(self._in_step(checks[0])[0])
             found |= {check: entries[self._own[check]] for check in checks}
@@ -68,7 +68,7 @@ class Assessed(Problem):
         self, pool: Pool, checks: Collection[int], solve: Callable[[Pool, dict[int, int]], Any]
     ) -> dict[int, Any]:
         """For plain ``checks``, the entries of ``solve(pool of a step's model, our check by each of its own)``."""
-        found = {}
+        found: dict[int, Any] = {}
         for alike in self._by_model(checks):
             step = self.history.questions[alike[0]].step
             part = PartPool(pool, f"step {step}", functools.partial(_model_in, step))

@@ -224,7 +224,7 @@ class Weigher:
                     needs[at] = 1.1 * short[at] + 100
             asked, done = list(needs), int(drawn.max())
             size = int(min(max(min(needs.values(), default=0), done / 2), max(needs.values(), default=0), 4 * done))
-        found = [Ratio.of(*one).estimate(int(one[1]), int(hit)) for *one, hit in zip(sums, drawn, hits, strict=True)]
+        found = [Ratio.of(sums[at], int(drawn[at])).estimate(int(drawn[at]), int(hits[at])) for at in range(count)]
         return [
             noted(stopped_short(one, goal.cov) if lack > 0 else one, "weighted histories")
             if one.samples

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 import betafield
 from benchmarks.harness import table
 from betafield.analyses.agreement import FALSE_ALARM, TOLERANCE, Outcome, Span, counted_span, judge
-from betafield.analyses.verify import verify
+from betafield.analyses.verify import compare_all
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
 from betafield.study.examples import example
@@ -19,7 +19,7 @@ from betafield.study.examples import example
 def real_nights(nights: int) -> list[list[object]]:
     study = betafield.load(example("three_bar")).replace(methods={"mc": {"samples": 200_000}})
     with connect(Cluster()) as window:
-        found = [verify([study], Cluster(window.client), seed=night) for night in range(nights)]
+        found = [compare_all([study], Cluster(window.client), seed=night) for night in range(nights)]
     alarms = sum(any(one.outcome != Outcome.AGREES for one in night) for night in found)
     seeded = [
         judge(Span(*(beta + error for beta in vars(one.reference).values())), one.sampled, TOLERANCE)

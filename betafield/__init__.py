@@ -12,6 +12,7 @@ from betafield.version import __version__
 if TYPE_CHECKING:
     from betafield.analyses.calibrate import calibrate
     from betafield.analyses.design.optimum import design
+    from betafield.analyses.evaluation import evaluate, sample
     from betafield.analyses.sweep import run
     from betafield.store.reader import open_store as open
     from betafield.store.runs import open_runs
@@ -19,12 +20,16 @@ if TYPE_CHECKING:
     from betafield.study.study import Study
     from betafield.views.dashboard.app import dashboard
     from betafield.views.pictures.gallery import plot
+    from betafield.views.verification import verify
 
 _HOMES = {
     "Study": "betafield.study.study:Study",
     "calibrate": "betafield.analyses.calibrate:calibrate",
     "dashboard": "betafield.views.dashboard.app:dashboard",
     "design": "betafield.analyses.design.optimum:design",
+    "evaluate": "betafield.analyses.evaluation:evaluate",
+    "sample": "betafield.analyses.evaluation:sample",
+    "verify": "betafield.views.verification:verify",
     "plot": "betafield.views.pictures.gallery:plot",
     "load": "betafield.study.loading:load",
     "open": "betafield.store.reader:open_store",
@@ -43,11 +48,14 @@ __all__ = [
     "calibrate",
     "dashboard",
     "design",
+    "evaluate",
     "load",
     "open",
     "open_runs",
     "plot",
     "run",
+    "sample",
+    "verify",
 ]
 
 

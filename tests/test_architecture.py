@@ -87,6 +87,7 @@ def test_no_model_imports_another_and_the_runner_imports_none():
 
 def test_the_public_api_is_small_and_whole():
     names = {"Study", "load", "run", "open", "open_runs", "plot", "dashboard", "calibrate", "design", "__version__"}
+    names |= {"evaluate", "sample", "verify"}
     errors = {"BetafieldError", "ClusterError", "Interrupted", "StoreError", "StudyError"}
     assert set(betafield.__all__) == names | errors
     assert all(getattr(betafield, name) for name in betafield.__all__)

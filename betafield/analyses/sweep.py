@@ -60,6 +60,15 @@ def run(
     run bears with a cluster that has no workers, or with a store that cannot be reached at the start.
     ``progress(done, total)`` is called as the work goes on.
 
+    >>> study = Study(
+    ...     variables={"R": {"dist": "normal", "mean": 4, "std": 1}},
+    ...     model={"type": "expression"},
+    ...     limits={"g": {"type": "margin", "margin": "R - 1"}},
+    ...     methods=["form"],
+    ... )
+    >>> round(run(study).beta.item(), 6)
+    3.0
+
     ``allow_commands`` lets a ``command`` model start its program. ``keep_runs`` starts afresh as ``overwrite`` does,
     but with the saved runs of a costly model; ``retry_failed`` keeps only those that succeeded.
     """

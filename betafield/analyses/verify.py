@@ -64,7 +64,7 @@ class Comparison:
     note: str = ""
 
 
-def verify(
+def compare_all(
     places: Sequence[Study | Location],
     cluster: Cluster,
     *,

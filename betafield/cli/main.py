@@ -60,6 +60,13 @@ def _complain(message: str) -> None:
     print("betafield: " + "\n".join(map(printable, message.splitlines())), file=sys.stderr)
 
 
+class _ToStandardError(logging.Handler):
+    """Looks the stream up each time, since a progress bar takes it over while it is shown."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
 def main() -> None:
     """The entry point."""
     gc.set_threshold(100_000)  # at the default, the large imports are interrupted by many collections
@@ -70,7 +77,7 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     log = logging.getLogger("betafield")
     log.setLevel(logging.DEBUG if os.environ.get("BETAFIELD_DEBUG") else logging.INFO)
-    log.addHandler(logging.StreamHandler())
+    log.addHandler(_ToStandardError())
     log.propagate = False
     # Windows sends SIGBREAK for Ctrl-Break, which is also how another program stops this one there.
     for stop in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGBREAK", signal.SIGINT)):

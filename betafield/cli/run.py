@@ -24,7 +24,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
     from betafield.analyses.sweep import sweep
     from betafield.analyses.verdict import Verdict
     from betafield.views.cautions import stored_warnings
-    from betafield.views.table import open_for_table, result_table
+    from betafield.views.showing import print_table
+    from betafield.views.table import open_for_table
 
     out = options.chosen_store(arguments, arguments.study)
     warn(early := study.doubts(study.problem()))  # before the wait
@@ -33,7 +34,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
         sweep(study, out, options.chosen_cluster(arguments), **afresh, progress=progress)
     print(f"Results are in {out}", file=sys.stderr)
     result = open_for_table(out)
-    print(result_table(result))
+    print_table(result)
     warn(line for line in stored_warnings(result) if line not in early)
     verdict = Verdict.of(result)
     if verdict.faulty:

@@ -3,7 +3,6 @@
 import argparse
 
 from betafield.cli.exits import Exit
-from betafield.views.text import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,9 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
-    from betafield.views.showing import store_text
+    from betafield.views.showing import print_store
 
-    text, warnings = store_text(arguments.store, everything=arguments.all)
-    print(text)
-    warn(warnings)
+    print_store(arguments.store, everything=arguments.all)
     return Exit.DONE

@@ -1,7 +1,6 @@
 """``betafield verify``."""
 
 import argparse
-import datetime
 
 from betafield.cli import options
 from betafield.cli.exits import Exit
@@ -22,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Exit:
     from betafield.analyses.agreement import TOLERANCE, Outcome
-    from betafield.analyses.verify import verify
+    from betafield.analyses.verify import compare_all
     from betafield.store.history import append_history, check_history
     from betafield.store.outage import outlasting
     from betafield.views import verification
@@ -34,12 +33,9 @@ def execute(arguments: argparse.Namespace) -> Exit:
         check_target(file)
     if arguments.history:
         outlasting(arguments.wait, lambda: check_history(arguments.history))
-    tolerance, time = (
-        arguments.tolerance or TOLERANCE,
-        datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-    )
+    tolerance, time = arguments.tolerance or TOLERANCE, verification.now()
     with ProgressBar() as progress:
-        comparisons = verify(
+        comparisons = compare_all(
             arguments.places,
             options.chosen_cluster(arguments),
             tolerance=tolerance,

@@ -175,8 +175,12 @@ class ResponseProblem(Problem):
         """At least the ``wanted`` responses, one value for each sample; NaN where a run failed."""
 
     def margins(self, x: Floats) -> Floats:
+        return self.margins_given(x, self.responses(x))
+
+    def margins_given(self, x: Floats, responses: dict[str, Floats]) -> Floats:
+        """The same with no further run."""
         values = dict(zip(self.space.names, x, strict=True))
-        values |= {_RESPONSE + name: row for name, row in self.responses(x).items()}
+        values |= {_RESPONSE + name: row for name, row in responses.items()}
         margins = np.empty((self.checks, x.shape[1]))
         for check, formula in enumerate(self.formulas):
             margins[check] = formula.evaluate(values)

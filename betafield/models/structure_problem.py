@@ -39,6 +39,9 @@ class StructureProblem(Problem):
             self._mean_states[limit] = self.state(check, self.space.mean)
         return self._mean_states[limit]
 
+    def measures(self, check: int, x: Floats, margin: Floats) -> dict[str, Floats]:
+        return {"displacement": self.response(check, x)} if self.limits[check] == "displacement" else {}
+
     def amounts(self) -> dict[str, float]:
         return self.sections.amounts(self.space)
 

@@ -55,6 +55,9 @@ class Combined(Problem):
     def response(self, check: int, x: Floats) -> Floats:
         return self.model.response(check, x)
 
+    def measures(self, check: int, x: Floats, margin: Floats) -> dict[str, Floats]:
+        return self.model.measures(check, x, margin) if check < self.model.checks else {}
+
     def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
         if check < self.model.checks:
             return self.model.classify(check, x)

@@ -65,6 +65,10 @@ class Problem(ABC):
         """For a check that ``ModelSpec.gauge`` has set up, the response that evidence names."""
         return self.margin(check, x)
 
+    def measures(self, check: int, x: Floats, margin: Floats) -> dict[str, Floats]:
+        """What a check holds against its limit, such as a displacement, at points that have this ``margin``."""
+        return {}
+
     def slopes(self, check: int, x: Floats) -> Floats | None:
         """d margin / dx at the vector ``x``, if that costs less than a run for each of many variables."""
         return None

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from betafield.errors import StudyError, suggest
 from betafield.formulas.named import NamedFormulas
 from betafield.formulas.parser import NAME
@@ -24,6 +26,7 @@ from betafield.study.posing import pose
 from betafield.study.usage import names_used
 
 if TYPE_CHECKING:
+    from betafield.arrays import Floats
     from betafield.reliability.problem import Problem
 
 # The fixed names of the store. A swept parameter becomes a dimension beside them.
@@ -249,6 +252,16 @@ class Study:
                 return assessed(self.assessment, scope, cells)
             limits = {name: self.limits[name] for name in self.check_order}
             return pose(self.model, limits, scope, [scope.with_parameters(cell) for cell in cells])
+
+    def formula_values(self, cell: Mapping[str, Value], x: Mapping[str, Any], samples: int) -> dict[str, "Floats"]:
+        """The named formulas in ``cell``, at the variables ``x``; but for those that differ from place to place."""
+        fixed = {name: value for name, value in self.parameters.items() if name not in self.sweep}
+        scope, values = Scope({**fixed, **cell}, self.variables, formulas=self._named), {}
+        for name in self.formulas:
+            with contextlib.suppress(StudyError), np.errstate(all="ignore"):
+                formula = scope.quantity(name, f"formulas.{name}")
+                values[name] = np.broadcast_to(formula.evaluate({each: x[each] for each in formula.names}), samples)
+        return values
 
     def doubts(self, problem: "Problem") -> list[str]:
         """Input that is allowed but probably not meant: in the tables, and in one of the study's problems."""

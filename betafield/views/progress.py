@@ -1,10 +1,10 @@
 """A progress bar with the time left, on standard error."""
 
-import shutil
 import sys
 import time
 from collections import deque
 from types import TracebackType
+from typing import Any
 
 
 def _clock(seconds: float) -> str:
@@ -12,11 +12,21 @@ def _clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
-class ProgressBar:
-    """Call it with (done, total). A terminal gets one line that is redrawn; a log gets a line now and then."""
+def _live_bar() -> Any:
+    """It turns while nothing can be counted, as during compilation, and leaves no trace."""
+    from rich import console, progress
 
-    def __init__(self, label: str = "") -> None:
-        self._label, self._terminal = label, sys.stderr.isatty()
+    columns = progress.SpinnerColumn(), progress.BarColumn(24), progress.TextColumn("{task.description}", markup=False)
+    bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True, refresh_per_second=5)
+    bar.add_task("starting", total=None)
+    return bar
+
+
+class ProgressBar:
+    """Call it with (done, total). A terminal gets a bar that is redrawn; a log gets a line now and then."""
+
+    def __init__(self) -> None:
+        self._bar = _live_bar() if sys.stderr.isatty() else None
         self._start = self._drawn = time.monotonic()
         self._history: deque[tuple[float, float]] = deque()
         self._share = 0.0
@@ -27,24 +37,26 @@ class ProgressBar:
         # The pace of the last third of the run: quick stages come first, and would flatter the rest.
         while len(self._history) > 2 and now - self._history[1][0] > min(60, (now - self._start) / 3):
             self._history.popleft()
-        if now - self._drawn > (0.2 if self._terminal else min(60, max(2, (now - self._start) / 4))):
+        if now - self._drawn > (0.2 if self._bar else min(60, max(2, (now - self._start) / 4))):
             then, share = self._history[0]
             left = (1 - self._share) * (now - then) / (self._share - share) if self._share > share else None
             self._draw("time left unknown" if left is None else f"{_clock(left)} left")
 
     def _draw(self, ending: str) -> None:
         self._drawn, filled = time.monotonic(), int(24 * self._share)
-        bar = f"[{'#' * filled}{'-' * (24 - filled)}] {int(100 * self._share):3}%"
-        line = f"{bar}  {_clock(self._drawn - self._start)} gone, {ending}  {self._label}".rstrip()
-        if self._terminal:
-            width = shutil.get_terminal_size().columns - 1
-            line = f"\r{line[:width]:{width}}"  # blanks, since older Windows consoles print escape codes
-        print(line, end="" if self._terminal else "\n", file=sys.stderr, flush=True)
+        words = f"{int(100 * self._share):3}%  {_clock(self._drawn - self._start)} gone, {ending}"
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], description=words, completed=self._share, total=1)
+        else:
+            print(f"[{'#' * filled}{'-' * (24 - filled)}] {words}", file=sys.stderr, flush=True)
 
     def __enter__(self) -> "ProgressBar":
+        if self._bar:
+            self._bar.start()
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         if self._history:
             self._draw("stopped" if error else "done")
-            print(end="\n" * self._terminal, file=sys.stderr)
+        if self._bar:
+            self._bar.stop()

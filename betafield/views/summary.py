@@ -31,16 +31,18 @@ def study_sizes(study: Study) -> dict[str, str]:
 
 
 def _mean_response(study: Study, problem: Problem) -> str:
-    """Of the first group of cells, whose ``problem`` this is, and of its like in each other load case."""
-    shape = study.grid.shape
+    """Of the first group of cells, whose ``problem`` this is, and of a few more: its like in each load case first."""
+    grid, rows = study.grid, _scalars(study, 0, problem)
     axis = list(study.sweep).index(LOAD_CASE) if study.model.load_cases() and LOAD_CASE in study.sweep else None
-    firsts = [] if axis is None else np.arange(1, shape[axis])[:MOST_CELLS] * math.prod(shape[axis + 1 :])
-    others = study.grid.groups_of(np.array(firsts, np.int64)).tolist()
-    rows = _scalars(study, 0, problem)
+    firsts = [] if axis is None else np.arange(1, grid.shape[axis])[:MOST_CELLS] * math.prod(grid.shape[axis + 1 :])
+    others = grid.groups_of(np.array(firsts, np.int64)).tolist()
+    if not (others or problem.costly):
+        others = list(range(1, min(grid.groups, MOST_CELLS // len(grid.cells_of(0)))))
     rows += [row for group in others for row in _scalars(study, group, study.problem(group))]
+    more = "\n... and more cells, which run shows" * (len(rows) < grid.cells * len(study.limits))
     names = list(dict.fromkeys(name for *_, found in rows for name in found))
     table = [[limit, cell, *(found.get(name, "") for name in names)] for limit, cell, found in rows]
-    return "At the mean values\n" + aligned(["limit", "cell", *names], table)
+    return "At the mean values\n" + aligned(["limit", "cell", *names], table) + more
 
 
 def _scalars(study: Study, group: int, problem: Problem) -> list[tuple[str, str, dict[str, str]]]:

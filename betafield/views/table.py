@@ -147,7 +147,9 @@ def verdict_lines(verdict: Verdict) -> list[str]:
     for others, name, spans in verdict.stretches():
         told = " and ".join(shown(a, 12) if a == b else f"{shown(a, 12)} to {shown(b, 12)}" for a, b in spans)
         where = f" where {shown_cell(others)}" if others else ""
-        lines.append(f"It is met for {name} = {told}{where}." if spans else f"No swept {name} meets it{where}.")
+        lines.append(
+            f"It is met for {name} = {told}{where}." if spans else f"It is met for no swept value of {name}{where}."
+        )
     return [*lines, *_last_steps(verdict)]
 
 
@@ -162,6 +164,22 @@ def _last_steps(verdict: Verdict) -> Iterator[str]:
             ending = f"the next swept step is {shown(later.min(), 12)}" if later.size else "no later step was swept"
             unbroken = " without a break" * (len(spans) > 1)
             yield f"The last step that meets it{unbroken} is {name} = {shown(last, 12)}{where}; {ending}."
+
+
+def governing_line(result: xr.Dataset) -> str:
+    """The check that comes nearest to its target or falls farthest short; without targets, the least beta."""
+    evidence = Evidence(result)
+    excess = evidence.beta - (evidence.target if evidence.target.notnull().any() else 0)
+    if not result.sizes["estimator"] or not (excess < np.inf).any():
+        return ""
+    place = dict(
+        zip(map(str, excess.dims), np.unravel_index(excess.fillna(np.inf).values.argmin(), excess.shape), strict=True)
+    )
+    cell = {dim: result[dim].values[at] for dim, at in place.items()}
+    limit, is_bound = cell.pop("limit"), (result.beta.isel(place) == np.inf).all()
+    where = f" where {shown_cell(cell)}" if cell else ""
+    beta = f"{'above ' * bool(is_bound)}{evidence.beta.isel(place).item():.2f}"
+    return f"The limit {limit} governs{where}, with beta {beta}."
 
 
 def result_table(result: xr.Dataset, most: int | None = MOST_CELLS) -> str:

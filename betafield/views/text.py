@@ -44,12 +44,16 @@ def _width(text: str) -> int:
     return len(text) + sum(unicodedata.east_asian_width(char) in "WF" for char in text)
 
 
+def is_numeric(column: Iterable[str]) -> bool:
+    return all(text.lstrip("<>= -")[:1].isdigit() or text in ("", "inf", "-inf") for text in column)
+
+
 def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """A table in columns, less those that are blank in every row. Columns of numbers align to the right."""
     columns = [[printable(text) for text in column] for column in zip(header, *rows, strict=True) if any(column[1:])]
     for column in columns:
         width = max(map(_width, column))
-        numeric = all(text.lstrip("<>= -")[:1].isdigit() or text in ("", "inf", "-inf") for text in column[1:])
+        numeric = is_numeric(column[1:])
         column.insert(1, "-" * (width if column is not columns[-1] or numeric else min(width, 40)))
         gaps = [" " * (width - _width(text)) for text in column]
         column[:] = [gap + text if numeric else text + gap for text, gap in zip(column, gaps, strict=True)]

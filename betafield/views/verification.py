@@ -1,5 +1,6 @@
 """A verification as a table, as records for JSON and the history, and as JUnit XML."""
 
+import datetime
 import json
 import math
 from collections import Counter
@@ -7,8 +8,16 @@ from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-from betafield.analyses.agreement import FALSE_ALARM, Outcome, Span
-from betafield.analyses.verify import Comparison
+import xarray as xr
+
+from betafield.analyses.agreement import FALSE_ALARM, TOLERANCE, Outcome, Span
+from betafield.analyses.dispatch import Progress
+from betafield.analyses.sweep import silent
+from betafield.analyses.verify import Comparison, compare_all
+from betafield.cluster.choice import Cluster
+from betafield.errors import StudyError
+from betafield.store.place import Location
+from betafield.study.study import Study
 from betafield.version import __version__
 from betafield.views.text import aligned, printable, shown_cell
 
@@ -88,3 +97,42 @@ def as_junit(comparisons: Sequence[Comparison], tolerance: float, time: str) -> 
             element.set(count, str(sum(1 for _ in element.iter(tag))))
     ElementTree.indent(root)
     return ElementTree.tostring(root, "unicode", xml_declaration=True)
+
+
+def verify(
+    *places: Study | Location,
+    client: Any = None,
+    tolerance: float = TOLERANCE,
+    seed: int | None = None,
+    settle: bool = True,
+    workers: int | None = None,
+    threads: int | None = None,
+    wait: float = Cluster.wait,
+    allow_commands: bool = False,
+    progress: Progress = silent,
+) -> xr.Dataset:
+    """Compare sampling with FORM in each cell of these studies, stores and folders, or of the packaged examples.
+
+    The result has the columns of ``verify --json`` along ``comparison``. Other arguments are those of ``run``.
+
+    >>> study = Study(
+    ...     variables={"R": {"dist": "normal", "mean": 3, "std": 1}},
+    ...     model={"type": "expression"},
+    ...     limits={"g": {"type": "margin", "margin": "R - 1"}},
+    ... )
+    >>> verify(study).outcome.values.tolist()
+    ['agrees']
+    """
+    if not 0 < tolerance < math.inf:
+        raise StudyError("tolerance", f"expected a number above zero, got {tolerance!r}")
+    cluster = Cluster(client, workers=workers, threads=threads, wait=wait, allow_commands=allow_commands)
+    each = [one for place in places for one in (place if isinstance(place, list | tuple) else [place])]
+    found = compare_all(each, cluster, tolerance=tolerance, seed=seed, settle=settle, progress=progress)
+    rows = records(found, tolerance, now())
+    columns = {name: ("comparison", [row[name] for row in rows]) for name in rows[0]}
+    return xr.Dataset(columns, attrs={"summary": summary(found, tolerance)})
+
+
+def now() -> str:
+    """The time of a verification, in UTC."""
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")

@@ -46,6 +46,15 @@ def test_every_picture_of_the_sway_frame_and_of_a_frame_in_space(client, tmp_pat
     for name, study in {"sway": betafield.load(example("sway_frame")), "bent": bent}.items():
         result = betafield.run(study, tmp_path / f"{name}.zarr", client)
         assert "unsafe" not in "".join(result.caution.values.ravel())
-        for kind in set(kinds(result)) - {"beta", "pf", "overview", "alpha", "modes"}:
+        for kind in set(kinds(result)) - {
+            "beta",
+            "pf",
+            "overview",
+            "alpha",
+            "modes",
+            "distribution",
+            "failures",
+            "convergence",
+        }:
             figure = betafield.plot(result, kind, limit="collapse" if kind in ("mechanisms", "hinges") else "drift")
             assert any(axes.has_data() for axes in figure.axes), (name, kind, texts(figure))

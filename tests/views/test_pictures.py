@@ -11,7 +11,7 @@ import betafield
 from betafield.views.pictures.fonts import BASE, families_for
 from betafield.views.pictures.gallery import kinds
 from betafield.views.pictures.subject import Source
-from betafield.views.pictures.table import BY_MODEL, GENERAL
+from betafield.views.pictures.table import BY_MODEL, GENERAL, SAMPLED
 from tests.views.stores import SMALL, awkward_hanger
 
 NAMES = [*SMALL, "dented_dam_survey"]
@@ -22,14 +22,14 @@ def texts(figure):
 
 
 def test_the_examples_offer_every_kind_of_picture(stores):
-    offered = {kind for name in NAMES for kind in kinds(stores(name))}
+    offered = {kind for name in NAMES for kind in kinds(stores(name))} - {*SAMPLED}
     assert offered | {"realisation"} == {*GENERAL, *itertools.chain(*BY_MODEL.values())}  # which has its own tests
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_lettering_stays_on_the_page_and_labels_do_not_overlap(stores, name):
     source = Source(stores(name))
-    for kind in set(kinds(source)) - {"pf", "overview"}:
+    for kind in set(kinds(source)) - {"pf", "overview", *SAMPLED}:
         figure = betafield.plot(source, kind)
         assert any(axes.has_data() or axes.patches for axes in figure.axes), (kind, texts(figure))
         written = [*figure.texts, *(text for axes in figure.axes for text in axes.texts if text.get_text())]

@@ -105,6 +105,9 @@ class SlopeProblem(Problem):
             margins[(rules & NO_SOLUTION != 0) & (margins > 0)] = np.nan
         return margins, rules
 
+    def measures(self, check: int, x: Floats, margin: Floats) -> dict[str, Floats]:
+        return {"safety_factor": margin + self._required(x)[check]}
+
     def margins(self, x: Floats) -> Floats:
         return self._judged(x, range(self.checks))[0]
 

@@ -120,6 +120,10 @@ class Assessed(Problem):
     def doubts(self) -> list[str]:
         return [*self.model.doubts(), *self._doubts]
 
+    def measures(self, check: int, x: Floats, margin: Floats) -> dict[str, Floats]:
+        model, own = self._in_step(check)
+        return model.measures(own, x, margin)
+
     def amounts(self) -> dict[str, float]:
         return self.model.amounts()
 

@@ -14,6 +14,7 @@ from betafield.views.pictures import (
     design_point,
     frame,
     heat_map,
+    samples,
     slope,
     truss,
 )
@@ -84,6 +85,12 @@ GENERAL = {
     "design": Kind("The design against its targets", design.draw_checks, design.has_design, "all"),
     "trials": Kind("Trial designs", design.draw_trials, design.has_trials, "all"),
 }
+# These take a second or so, and a report leaves them out.
+SAMPLED = {
+    "distribution": Kind("Distribution of the response", samples.draw_distribution, samples.can_be_run, "others"),
+    "failures": Kind("Failing samples", samples.draw_failures, samples.can_be_run, "others"),
+    "convergence": Kind("Convergence of the estimate", samples.draw_convergence, samples.has_sampler, "others"),
+}
 OF_INPUT = {"fits": Kind("Probability plots of the fits to data", draw_fits, has_data, "model")}
 # A Python function has no entry: it has no geometry, and may be too slow to map.
 BY_MODEL: dict[str, dict[str, Kind]] = {
@@ -133,4 +140,4 @@ BY_MODEL: dict[str, dict[str, Kind]] = {
 def offered(source: Source) -> dict[str, Kind]:
     """The pictures that ``source`` has, the default one first. A model's own need a study that can be rebuilt."""
     own = BY_MODEL.get(source.model, {}) if source.study or not source.document else {}
-    return {name: kind for name, kind in {**GENERAL, **own, **OF_INPUT}.items() if kind.offered(source)}
+    return {name: kind for name, kind in {**GENERAL, **own, **OF_INPUT, **SAMPLED}.items() if kind.offered(source)}

@@ -173,7 +173,7 @@ def _of_this_point(state: Fields) -> dict[str, Field]:
 
 
 def _labelled(study: Study, measure: Measure) -> xr.Dataset:
-    """What all groups have in common loses the dimensions of the sweep."""
+    """Variables and formulas keep only those dimensions of the sweep along which they change."""
     grid, limits = study.grid, list(study.limits)
     of_cells: dict[str, dict[tuple[int, ...], Field]] = defaultdict(dict)
     of_checks: dict[str, dict[tuple[int, ...], Field]] = defaultdict(dict)
@@ -193,13 +193,14 @@ def _labelled(study: Study, measure: Measure) -> xr.Dataset:
     axes: dict[str, Sequence[Any]] = {name: list(values) for name, values in study.sweep.items()}
     arrays = {name: _stacked(found, {"limit": limits} | axes) for name, found in of_checks.items()}
     for name, found in of_cells.items():
-        first, *others = found.values()
-        is_common = all(np.array_equal(first.values, one.values) for one in others)
         if name in arrays and (name in study.variables or name in study.formulas):
             arrays[f"limit_{name}"] = arrays[name]
         elif name in arrays:  # a function's only response is its margin
             continue
-        arrays[name] = _stacked({(): first}, {}) if is_common else _stacked(found, apart)
+        arrays[name] = _stacked(found, apart)
+        for axis in apart:
+            if (arrays[name] == (first := arrays[name].isel({axis: 0}, drop=True))).all():
+                arrays[name] = first
     dims = {dim for array in arrays.values() for dim in array.dims}
     return xr.Dataset(
         {name + "_value" * (name in dims): array for name, array in arrays.items()}, attrs={"title": study.title}

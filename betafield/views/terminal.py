@@ -1,11 +1,12 @@
 """Results for a person at a terminal: the verdict first, and tables without what repeats."""
 
 import itertools
+import textwrap
 from collections.abc import Sequence
 
 import xarray as xr
 from rich import box
-from rich.console import Console
+from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
@@ -22,17 +23,16 @@ def print_results(result: xr.Dataset, most: int | None = MOST_CELLS, console: Co
     is_sound = verdict.all_met and not verdict.faulty and not verdict.pending
     lines = [printable(line) for line in (*verdict_lines(verdict), governing_line(result)) if line]
     summary = Text("\n".join(lines), "bold" if verdict.evidence is None else "bold green" if is_sound else "bold red")
-    parts: list[Text | Table] = [Text(printable(str(result.attrs["title"])), "bold"), summary]
+    parts: list[Text | Group] = [Text(printable(str(result.attrs["title"])), "bold"), summary]
     for limit in result.limit.values:
-        parts.append(
-            _table(f"Limit {printable(limit)}", *folded(*limit_rows(result, limit, most), len(sweep_dims(result))))
-        )
+        header, rows = folded(*limit_rows(result, limit, most), len(sweep_dims(result)))
+        parts.append(_fitted(f"Limit {printable(limit)}", header, rows, console.width))
         if (hidden := result.mean_status.size // result.sizes["limit"] - (most or 1 << 62)) > 0:
             parts.append(Text(f"... and {hidden:,} more cells: use show --all, or export"))
     if sum(len(console.render_lines(part)) + 1 for part in parts) > console.height:
         parts.append(summary)
     for part in parts:
-        if isinstance(part, Table) or part.plain:
+        if isinstance(part, Group) or part.plain:
             console.print(part)
             console.print()
 
@@ -61,25 +61,22 @@ def folded(header: Sequence[str], rows: Sequence[Sequence[str]], swept: int) -> 
     return [header[at] for at in kept], [[row[at] for at in kept] for row in rows]
 
 
-def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
-    """Notes wrap; a number is never cut."""
-    table = Table(
-        title=Text(title, "bold"),
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        show_edge=False,
-        padding=(0, 1, 0, 0),
-        pad_edge=False,
-    )
-    for at, name in enumerate(header):
-        side = "right" if is_numeric([row[at] for row in rows]) else "left"
-        widest = max(len(word) for row in rows for word in (row[at].split() or [""]))
-        table.add_column(
-            Text(printable(name.replace("_", " ") if at and name != "P_f" else name)),
-            justify=side,
-            overflow="fold",
-            min_width=min(widest, 12),
-        )  # type: ignore[arg-type]
+def _fitted(title: str, header: list[str], rows: list[list[str]], width: int) -> Group:
+    """Where the screen is too narrow, the notes go under the table; then the counts of failures are left out."""
+    header = [name.replace("safety_factor", "safety factor") for name in header]
+    notes: dict[str, int] = {}
+    for shorten in ("note", "failures"):
+        widths = [max(len(name.split()[0]), *(len(row[at]) for row in rows)) + 2 for at, name in enumerate(header)]
+        if sum(widths) - 2 > width and shorten in header:
+            at = header.index(shorten)
+            for row in rows:
+                row[at] = f"({notes.setdefault(row[at], len(notes) + 1)})" if shorten == "note" and row[at] else ""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
+    kept = [at for at in range(len(header)) if any(row[at] for row in rows)]
+    for at in kept:
+        column = [row[at] for row in rows]
+        heading = textwrap.fill(printable(header[at]), max(map(len, column)), break_long_words=False)
+        table.add_column(Text(heading), justify="right" if is_numeric(column) else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(printable(text), _STYLES.get(text, "")) for text in row))
-    return table
+        table.add_row(*(Text(printable(row[at]), _STYLES.get(row[at], "")) for at in kept))
+    return Group(Text(title, "bold"), table, *(Text(printable(f"({number}) {note}")) for note, number in notes.items()))

@@ -60,11 +60,11 @@ def draw_distribution(sheet: Sheet, subject: Subject) -> None:
     ordered = np.sort(values[~np.isnan(values)])[:: -1 if rises else 1]
     ranks = np.unique(np.geomspace(1, len(ordered), 400).astype(int))
     tail.plot(ordered[ranks - 1], ranks / len(values), color=BLUE)
-    tail.set_yscale("log")
+    use_log_scale(tail, "y", ranks / len(values))
     label = subject.source.labelled(name.replace("_", " "), "length" if rises else "")
     body.set(xlabel=label, ylabel="share of the samples")
     tail.set(xlabel=label, ylabel=f"probability of {'more' if rises else 'less'}")
-    limits = values[shown] - margin[shown] if not rises else np.zeros(0)
+    limits = _allowable(subject) if rises else values[shown] - margin[shown]
     for axes in (body, tail) if limits.size and np.ptp(limits) < 1e-9 else ():
         axes.axvline(limits[0], color=INK, linestyle="--", linewidth=0.9)
         sheet.key("limit", color=INK, linestyle="--", linewidth=0.9)
@@ -72,6 +72,13 @@ def draw_distribution(sheet: Sheet, subject: Subject) -> None:
     sheet.key("failing", Patch(color=RED))
     sheet.note(f"{fails.sum():,} of {len(values):,} fresh plain samples fail.")
     sheet.note(f"{(~shown).sum():,} have no finite {name}, as after a collapse." * (not shown.all()))
+
+
+def _allowable(subject: Subject) -> Any:
+    """The allowable displacement if it is a number or a parameter, or else no value."""
+    given = getattr(subject.study.limits[subject.cell["limit"]], "allowable", "")
+    value = subject.study.parameters.get(str(given), given)
+    return np.array([] if isinstance(value, str) else [value])
 
 
 def draw_failures(sheet: Sheet, subject: Subject) -> None:
@@ -112,12 +119,20 @@ def draw_convergence(sheet: Sheet, subject: Subject) -> None:
             found = run_stage(study, 0, method, lambda: Pool(problem), {})[study.check_order.index(limit)].estimate
             rows += [[found.evaluations, found.pf, found.pf_lower, found.pf_upper]] * (found.evaluations < rows[0][0])
         spent, pf, lower, upper = np.array(sorted(row for row in rows if row[3] > 0)).reshape(-1, 4).T
-        axes.fill_between(spent, np.where(lower > 0, lower, upper / 100), upper, color=colour, alpha=0.15, linewidth=0)
+        axes.fill_between(
+            spent,
+            np.where(lower > 0, lower, np.append(upper / 10, lower[lower > 0]).min(initial=1)),
+            upper,
+            color=colour,
+            alpha=0.15,
+            linewidth=0,
+        )
         axes.plot(spent, np.where(pf > 0, pf, np.nan), ".-", color=colour)
         sheet.key(method, color=colour, marker=".")
     if not (heights := [path.vertices[:, 1] for band in axes.collections for path in band.get_paths()]):
         raise NothingToDraw("No sampler has an estimate here.")
-    axes.set(xscale="log", xlabel="evaluations", ylabel="failure probability")
+    use_log_scale(axes, "x", np.concatenate([line.get_xdata() for line in axes.lines]))
+    axes.set(xlabel="evaluations", ylabel="failure probability")
     use_log_scale(axes, "y", np.concatenate(heights))
     sheet.note(
         "The last point is the stored result; the others are shorter runs with its seed. Bands are 95% intervals."

@@ -63,6 +63,14 @@ def main() -> None:
         dam = betafield.load(example("dented_dam")).with_parameters(repeat_flows=list(range(flows + 1))).problem()
         rows.append((flows + 1, dam.space.size, 20_000 / cost(lambda dam=dam: dam.count(1, 0, 20_000))))
     table("Four-row dam of 16 members", ("flow counts", "variables", "histories a second"), rows)
+    study = betafield.load(example("dented_dam"))
+    model, shift = study.document["model"], {"dist": "normal", "mean": 0, "std": 0.05}
+    moved = study.replace(
+        variables=study.document["variables"] | {"shift": shift},
+        model=model | {"nodes": model["nodes"] | {"b2": ["2.4 + shift", 2]}},
+    )
+    fixed, random = (cost(lambda dam=dam: dam.count(1, 0, 5000)) for dam in (study.problem(), moved.problem()))
+    table("The same with a random node, and 6 flow counts", ("times slower",), [(random / fixed,)])
 
 
 if __name__ == "__main__":

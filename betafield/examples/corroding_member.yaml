@@ -13,12 +13,12 @@ formulas:
   R: model_error * fy * 300 * thickness
 model: {type: expression}
 limits:
-  annual: {type: margin, margin: R - G - Q, given_survival: true}
+  annual: {type: margin, margin: R - G - Q}                 # in that year, whatever happened before
 evidence:
   proof_load: {holds: R > G + 1000, step: 30}
   gauging: {measured: thickness, value: [17.4, 17.0, 17.5], std: 0.5, step: 30}
 sweep:
-  year: [31, 35, 40, 45, 50, 60, 70, 80]
+  year: [31, 50, 60, 70]
 methods:
   auto: {cov: 0.05}
 target_beta: 3.8

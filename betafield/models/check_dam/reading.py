@@ -89,9 +89,9 @@ def read_dam(spec: CheckDamSpec, scope: Scope, checks: Sequence[Check]) -> Dam:
     _check_pipes(reader.skeleton, members, mean)
     if spec.damage.check_units:
         check_units(spec, boulders, loads, {at for at, each in enumerate(growth) if each.gain.constant != 0}, mean)
-    power, section = boulders.summed, _section(spec.damage, scope)
-    asked = counts, cumulative, gauges
-    return Dam(reader.skeleton, positions, frame, members, loads, growth, power, *section, history, *asked)
+    power, (table, deepest) = boulders.summed, _section(spec.damage, scope)
+    built = reader.skeleton, positions, frame, members, loads, growth, power, table, deepest, history
+    return Dam(*built, counts, cumulative, gauges)
 
 
 def _flows_before(damage: Damage, check: Check) -> int:

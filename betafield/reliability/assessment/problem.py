@@ -129,7 +129,9 @@ class Assessed(Problem):
 
     def describe(self) -> dict[str, str]:
         steps = max(self.history.settings)
-        renewed = {"steps": f"{steps:,}", "variables drawn in each step": f"{self.history.renewed:,}"}
+        renewed = {"steps": f"{steps:,}"}
+        if self.history.renewed:  # a model that keeps its history draws its own
+            renewed["variables drawn in each step"] = f"{self.history.renewed:,}"
         return self.model.describe() | (renewed if steps > 1 else {})
 
 

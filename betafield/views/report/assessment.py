@@ -15,6 +15,7 @@ _TIME = (
 )
 _EVIDENCE = (
     "Every β and P_f is conditional on all of the evidence, even at earlier steps. Prior values leave it out.",
+    "Results at the mean values, such as a safety factor, use the prior means.",
     "The evidence is taken as true, with independent normal errors of measurement. A survived load did no harm.",
 )
 

@@ -49,7 +49,7 @@ def draw_flows(evidence: Evidence, measured: Sequence[bool]) -> Floats:
         points = flows(logs)
         level, spread = severity(points, evidence.powers)
         found = agreement.log_likelihood(dent_moments(evidence.scales[:, None], level, spread))
-        for at in np.flatnonzero(free):
+        for at in np.flatnonzero(free).tolist():
             if measured[at] and (known := evidence.known[at]):
                 found += measured_weight(points[at], known)
             elif at in unknown:  # d variance / d ln std, over the variance of the blows

@@ -20,7 +20,7 @@ import numpy as np
 
 from benchmarks.harness import cost, table
 from tests.slope.long_search import least_slip
-from tests.slope.sections import problem_of, random_slope, slip_of, soil
+from tests.slope.sections import problem_of, random_slope, soil
 
 GROUND = [[20, 27.75], [43, 27.75], [67.5, 40], [84, 40]]
 START = [[41.85, 27.75], [44, 26.5], [63.5, 27], [73.31, 40]]
@@ -69,19 +69,19 @@ def speed() -> None:
     table("One non-circular search on ACADS 3a", ["solver", "factor", "ms", "xslope's time over this", "target"], rows)
 
 
-def accuracy(sections: int = 120) -> None:
-    models = (model for model in map(random_slope, itertools.count(1000)) if len(model["layers"]) > 1)
-    found = []
+def accuracy(sections: int = 130) -> None:
+    models = (model for model in map(random_slope, itertools.count(5000)) if len(model["layers"]) > 1)
+    found, mean = [], np.empty((0, 1))
     for model in itertools.islice(models, sections):
-        start = time.process_time()
-        ours, middle = slip_of(model | SEARCH), time.process_time()
+        problem, start = problem_of(model | SEARCH), time.process_time()
+        factor, middle = problem.slips(mean).factor[0], time.process_time()
         reference = least_slip(model, 9, 6000)[0]
-        found.append([ours.factor[0], reference, ours.radius[0], middle - start, time.process_time() - middle])
-    factor, reference, radius, *seconds = np.transpose(found)
-    excess = 100 * (factor / reference - 1)
-    header = ["sections", "greatest excess, %", "median excess, %", "target", "won by a circle", "reference's time"]
-    longer = f"{np.median(seconds[1] / seconds[0]):.0f} times ours"
-    row = [sections, np.nanmax(excess), float(np.nanmedian(excess)), "under 1", np.isfinite(radius).sum(), longer]
+        found.append([factor, reference, (time.process_time() - middle) / (middle - start)])
+    factor, reference, longer = np.transpose(found)
+    # Some sections have no strength at all, and both searches end near 0.
+    excess = 100 * (factor - reference) / np.maximum(reference, 0.01)
+    header = ["sections", "over 1%", "greatest excess, %", "median excess, %", "target", "reference's time over ours"]
+    row = [sections, (excess > 1).sum(), np.nanmax(excess), f"{np.nanmedian(excess):.3f}", "under 1", np.median(longer)]
     table("The search against a long independent one", header, [row])
 
 

@@ -69,20 +69,24 @@ def speed() -> None:
     table("One non-circular search on ACADS 3a", ["solver", "factor", "ms", "xslope's time over this", "target"], rows)
 
 
-def accuracy(sections: int = 130) -> None:
+def accuracy(sections: int = 220) -> None:
     models = (model for model in map(random_slope, itertools.count(5000)) if len(model["layers"]) > 1)
     found, mean = [], np.empty((0, 1))
     for model in itertools.islice(models, sections):
         problem, start = problem_of(model | SEARCH), time.process_time()
         factor, middle = problem.slips(mean).factor[0], time.process_time()
         reference = least_slip(model, 9, 6000)[0]
-        found.append([factor, reference, (time.process_time() - middle) / (middle - start)])
-    factor, reference, longer = np.transpose(found)
+        run, rise = np.abs(np.diff(model["ground"], axis=0)).T
+        found.append([factor, reference, (rise > run + 1e-9).any(), (time.process_time() - middle) / (middle - start)])
+    factor, reference, steep, longer = np.transpose(found)
     # Some sections have no strength at all, and both searches end near 0.
     excess = 100 * (factor - reference) / np.maximum(reference, 0.01)
-    header = ["sections", "over 1%", "greatest excess, %", "median excess, %", "target", "reference's time over ours"]
-    row = [sections, (excess > 1).sum(), np.nanmax(excess), f"{np.nanmedian(excess):.3f}", "under 1", np.median(longer)]
-    table("The search against a long independent one", header, [row])
+    rows = [
+        [faces, len(some), (some > 1).sum(), some.max(), f"{np.median(some):.3f}", "under 1"]
+        for faces, some in (("up to 45 degrees", excess[steep == 0]), ("steeper, to vertical", excess[steep == 1]))
+    ]
+    header = ["faces", "sections", "over 1%", "greatest excess, %", "median excess, %", "target"]
+    table(f"The search against an independent one, which takes {np.median(longer):.0f} times as long", header, rows)
 
 
 if __name__ == "__main__":

@@ -143,5 +143,17 @@ def test_a_circular_study_is_told_of_a_seam_only_if_a_slip_along_it_is_weaker():
     assert said(SEAM | ANY) == ("", "")
 
 
+def test_a_steep_face_without_a_crack_gets_a_word():
+    cut = PLAIN | ANY | {"ground": [[-30, 0], [0, 0], [4, 10], [60, 10]]}
+    assert "steeper than 45" in said(cut)[1]
+    assert "steeper than 45" not in said(cut | {"tension_crack": {"depth": 2}})[1]
+
+
+def test_an_anchor_near_the_crest_does_not_weaken_the_slope():
+    model = PLAIN | ANY | {"layers": [soil(15, 12)]}
+    anchor = {"head": [17, 8.5], "tip": [40, -2], "force": 400}
+    assert factor_of(model | {"anchors": [anchor]}) > 0.99 * factor_of(model)
+
+
 def test_a_given_slip_is_told_of_a_weaker_one():
     assert "noncircular" in said(SEAM | {"analysis": "spencer", "surface": [[0, 0], [12, 2], [26, 10]]})[1]

@@ -110,7 +110,7 @@ def descend(section: Section, work: Work, points: Floats, trial: Trial, ends: En
         streak = streak + 1 if gain > _WORTH * step * step else 0
         if streak == 0:
             step, trial = 0.5 * step, _straighten(section, work, points, trial, reach, toll)
-            stale = trial.corners < corners
+            stale = bool(trial.corners < corners)
         elif streak > _STREAK:
             step, streak = min(2 * step, _LONGEST_STEP), 1
     return trial

@@ -29,6 +29,7 @@ from betafield.mechanics.slices.trials import (
     X,
     Y,
     depth_if_allowed,
+    is_wedged,
 )
 
 # Columns of ``prices``, and of ``links``.
@@ -131,9 +132,11 @@ def price_moves(section: Section, work: Work, points: Floats, trial: Trial) -> N
                 climbs = section.site.way * (end[1] - start[1]) < 0
                 if (trial.regular or trial.planar or not climbs) and depth_if_allowed(section, start, end) >= least:
                     ends = mass[0] if at else start[0], mass[1] if at < last - 1 else end[0]
+                    section.site.pulled = 0.0
                     count = slice_segment(section, np.int64(0), start, end, ends)
                     thrust, moment = _march(section, count, trial, mass, start[0], links[at, _INTO])
                     moment, thrust = moment + thrust * links[at + 1, _TURNED], thrust * links[at + 1, _CARRIED]
+                    moment = math.nan if is_wedged(section, 0.0, start, end) else moment
                     thrust += (ends[0] - mass[0]) * through_f[0] + (ends[1] - mass[1]) * through_f[2]
                     moment += (ends[0] - mass[0]) * through_f[1] + (ends[1] - mass[1]) * through_f[3]
                 prices[at, one, two, _THRUST], prices[at, one, two, _MOMENT] = thrust, moment

@@ -24,6 +24,8 @@ X, Y, ALONG = range(3)
 # The factor can go on falling with states that no soil has: a shear of over three times the thrust; or a negative
 # lambda, with which the shear would drive the slices of a convex slip past each other instead of resisting.
 STEEPEST_TILT = 3.0
+# A segment of this slope is steeper than an active wedge in any common soil.
+_STEEP = 2.0
 # Janbu's factor is only a first guess. Over this many times the least factor so far, no root is sought.
 _ROUGH, _HOPELESS = 0.01, 1.5
 
@@ -69,6 +71,15 @@ def depth_if_allowed(section: Section, start: Point, end: Point) -> float:
     return most if min(least, clear) >= -rounding and most <= site.max_depth + rounding else math.nan
 
 
+@merged
+def is_wedged(section: Section, pulled: float, start: Point, end: Point) -> bool:
+    """Whether anchors drive the steep segment that was just sliced; ``pulled`` is their drive before it.
+
+    That is a bearing failure under a plate, which a point load on one slice overstates many times.
+    """
+    return section.site.pulled > pulled and abs(end[1] - start[1]) > _STEEP * (end[0] - start[0])
+
+
 @pasted
 def _slice_trial(section: Section, points: Floats, corners: int) -> int:
     """Slice a polyline, and count its slices: 0 if it breaks a limit."""
@@ -80,11 +91,13 @@ def _slice_trial(section: Section, points: Floats, corners: int) -> int:
     mark_anchors(section, points, corners, mass)
     for at in range(corners - 1):
         start, end = (points[at, X], points[at, Y]), (points[at + 1, X], points[at + 1, Y])
-        depth = depth_if_allowed(section, start, end)
+        depth, pulled = depth_if_allowed(section, start, end), site.pulled
         if math.isnan(depth):
             return 0
         count, deepest = add_segment(section, count, start, end, mass), max(deepest, depth)
-    return count if deepest >= site.min_depth - SLIVER * site.hair and count < len(section.slices) else 0
+        if is_wedged(section, pulled, start, end):
+            return 0
+    return int(count) if deepest >= site.min_depth - SLIVER * site.hair and count < len(section.slices) else 0
 
 
 @lean

@@ -60,6 +60,10 @@ _SEAM = (
     "The layer '{}' is thin and weak, and a non-circular slip is clearly weaker than any circle. Use "
     "'analysis: spencer' with 'search: {{shape: noncircular}}'."
 )
+_STEEP_FACE = (
+    "Under a face steeper than 45 degrees the head of a non-circular slip is often in tension, and the search may stop "
+    "some percent above the least factor. A 'tension_crack' takes the tension out."
+)
 _STAND_IN = "The method has no admissible solution on the circle that governs, so Bishop's factor stands in for it."
 _UNSOLVED = (
     "The method has no admissible solution on a slip that may be the weakest, so its factor is not known. A "
@@ -109,6 +113,8 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
         shaped = sampler.slips(points, _any_shape)
         if (weaker(shaped, _CLEARLY) & (shaped.factor < _CLEARLY * circles.factor)).any():
             yield from (Caution(_SEAM.format(name)) for name in seams)
+    elif sampler.slope.additions.noncircular and not sampler.slope.drawing.crack[0] and _is_steep(ground, slips.line()):
+        yield Caution(_STEEP_FACE, unsafe=False)
     if rules & NO_SOLUTION:
         yield Caution(_UNSOLVED)
     if (slips.rules & PONDED).any():
@@ -158,11 +164,18 @@ def _is_held(sampler: Sampler, slips: Slips, x: Floats) -> bool:
     return bool(np.abs(sampler.draw(x[:, None])[0].spans[0] - ends).min() < _ON_LIMIT * np.ptp(ends))
 
 
+def _is_steep(ground: Floats, slip: Floats) -> bool:
+    """Whether ground that is steeper than 1 in 1 makes up half the height of a slip."""
+    run, rise = np.abs(np.diff(ground, axis=0)).T
+    over = (ground[1:, 0] >= slip[:, 0].min()) & (ground[:-1, 0] <= slip[:, 0].max())
+    return bool(rise[over & (rise > 1.001 * run)].sum() > 0.5 * np.ptp(slip[:, 1]))
+
+
 def _seams(sampler: Sampler, points: Floats) -> list[str]:
     """The soils that are thin, and weaker than the soil over them, in any of these samples."""
     drawing, soil = sampler.slope.drawing, sampler.draw(points)[0].soil
     height, layers = np.ptp(drawing.ground[:, 1]) or 0.1 * np.ptp(drawing.ground[:, 0]), len(drawing.tops)
-    places = np.linspace(*drawing.ground[[0, -1], 0], _PLACES)
+    places = np.linspace(drawing.ground[0, 0], drawing.ground[-1, 0], _PLACES)
     floor = np.array([[0, -FAR]]) if drawing.base is None else drawing.base
     tops = np.array([np.interp(places, *line.T) for line in (*drawing.tops, floor)])
     thickness = -np.diff(np.maximum(tops, tops[-1]), axis=0)

@@ -77,7 +77,7 @@ def check_surface(drawing: Drawing, given: Floats, crack: float) -> None:
     points, ground = in_order(given, "surface"), drawing.ground
     drawing.refuse_beside(points[:, 0], "surface", "slip")
     head = len(given) - 1 if given[-1, 1] > given[0, 1] else 0
-    for at in np.flatnonzero((np.diff(given[:, 0]) == 0) & (np.diff(given[:, 1]) != 0)):
+    for at in np.flatnonzero((np.diff(given[:, 0]) == 0) & (np.diff(given[:, 1]) != 0)).tolist():
         if head not in (at, at + 1) or given[head, 1] < given[at : at + 2, 1].max():
             raise StudyError(
                 f"model.surface.{at + 1}", "a slip may be vertical only at its upper end, as an open crack"

@@ -75,7 +75,8 @@ class Slips:
         line = self.points[:, np.isfinite(self.points[0, :, at]), at].T
         if np.isfinite(radius := self.radius[at]):
             ends = np.array([self.entry[0, at], self.exit[0, at]]) - self.centre[0, at]
-            turns = np.linspace(*np.arcsin(np.clip(ends / radius, -1, 1)), _ARC_POINTS)
+            first, last = np.arcsin(np.clip(ends / radius, -1, 1))
+            turns = np.linspace(first, last, _ARC_POINTS)
             line = self.centre[:, at] + radius * np.column_stack([np.sin(turns), -np.cos(turns)])
         return np.vstack([line[:1] + np.array([0, self.crack[at]]), line]) if self.crack[at] > 0 else line
 

@@ -3,8 +3,9 @@
 Speed: one sample, drawn, searched and counted, over the same with each field as a plain variable. The slope is a cut in
 undrained clay; the files of other studies may be given as arguments. Both are CPU seconds on one thread.
 
-Grid: the same realisations on nested grids, against one of 96 cells to a scale. Search: against one with four times
-the Gauss points, a first grid four times as fine, and shorter last steps. A positive excess is on the unsafe side.
+Error: the same realisations on nested grids, against one of 96 cells to a scale whose search has four times the Gauss
+points, a first grid four times as fine, and shorter last steps. A positive excess is on the unsafe side. That of beta is
+the excess of ln F over the deviation of ln F.
 """
 
 import sys
@@ -17,6 +18,7 @@ from benchmarks.harness import cost, table
 from betafield.models.slope import fields
 
 GROUND = [[-12, 0], [0, 0], [12, 6], [24, 6]]
+FINEST, SEARCH = 96, ("_RULE", "_LEAST_RULE", "_SPACING", "_DEEPENING", "_RESOLUTION")
 
 
 def cut(cells: int | None = None) -> betafield.Study:
@@ -39,23 +41,20 @@ def speed(studies: list[betafield.Study], samples: int = 512) -> None:
     table("One searched sample", ["study", "nodes", "ms", "in uniform soil, ms", "ratio", "target"], rows)
 
 
-def accuracy(samples: int = 600) -> None:
-    def row(name: str, ours: np.ndarray, finer: np.ndarray) -> list[object]:
-        excess = 100 * np.log(ours / finer)
-        return [name, excess.mean(), excess.std() / excess.size**0.5, excess.mean() / 100 / np.log(finer).std()]
-
-    fine, rows = cut(96).problem(), []
+def accuracy(samples: int = 400) -> None:
+    fine, rows = cut(FINEST).problem(), []
     x = fine.space.to_physical(np.random.default_rng(0).standard_normal((fine.space.size, samples)))
-    nodes, finest = x.reshape(*fine.space.fields["cu"][0].lattice.shape, samples), fine.slips(x).factor
-    for cells in (48, 12, 24):
-        problem, x = cut(cells).problem(), nodes[:: 96 // cells, :: 96 // cells].reshape(-1, samples)
-        rows.append(row(f"{cells} cells to a scale", factors := problem.slips(x).factor, finest))
-    finer = {
-        name: getattr(fields, name) / 4 for name in ("_RULE", "_LEAST_RULE", "_SPACING", "_DEEPENING", "_RESOLUTION")
-    }
-    with mock.patch.multiple(fields, **finer):
-        rows.append(row("the search, at 24", factors[:200], problem.slips(x[:, :200]).factor))
-    table("The cut in clay", ["what", "mean excess of F, %", "its standard error", "as an error in beta"], rows)
+    nodes = x.reshape(*fine.space.fields["cu"][0].lattice.shape, samples)
+    with mock.patch.multiple(fields, **{name: getattr(fields, name) / 4 for name in SEARCH}):
+        finest = np.log(fine.slips(x).factor)
+    for cells in (12, 24, 48):
+        problem, x = cut(cells).problem(), nodes[:: FINEST // cells, :: FINEST // cells].reshape(-1, samples)
+        excess, missed = np.log(problem.slips(x).factor) - finest, problem.space.fields["cu"][0].errors["cu"]
+        rows.append(
+            [cells, 100 * missed, 100 * excess.mean(), 100 * excess.std() / samples**0.5, excess.mean() / finest.std()]
+        )
+    header = ["cells to a scale", "variance missed, %", "mean excess of F, %", "its standard error", "excess of beta"]
+    table("The cut in clay", header, rows)
 
 
 if __name__ == "__main__":

@@ -167,7 +167,7 @@ def _reference_method(study: Study | None, stored: set[str]) -> str:
         return "exact"
     has_fields = any(variable.field for variable in study.variables.values())
     if has_fields and any(study.problem(group).space.rough for group in study.grid.probes()):
-        return "subset"
+        return "auto" if study.methods.keys() & {"mc", "auto", "subset"} == {"mc", "auto"} else "subset"
     claims_first_order = not all(method.converges for method in study.methods.values())
     return "subset" if study.model.first_order_caveat and not claims_first_order else "system"
 

@@ -77,6 +77,8 @@ def warm(models: Sequence[str], portable: bool, progress: Callable[[float, float
 def small(study: Study) -> Study:
     """The corners of the sweep, with few samples."""
     methods = {**study.methods, **({"mc": {"samples": SAMPLES}} if "mc" in study.methods else {})}
+    if any(variable.field for variable in study.variables.values()):  # whose every sample takes milliseconds
+        methods = {"mc": {"samples": 1}}
     if study.model.type == "expression":  # the cheapest model on which to compile what this sampler adds
         methods["importance"] = {"samples": SAMPLES}
     corners = {name: list(dict.fromkeys([values[0], values[-1]])) for name, values in study.sweep.items()}

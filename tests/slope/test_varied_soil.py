@@ -228,3 +228,19 @@ def test_a_survived_load_updates_a_field(client):
         assert abs(found.pf - counted.mean()) < 3.5 * np.hypot(found.pf_std, counted.std() / counted.size**0.5)
     assert result.status.values.tolist() == [Status.OK, Status.OK, Status.NOT_APPLICABLE]
     assert counted.mean() < 0.7 * fails.mean()
+
+
+@pytest.mark.slow
+def test_a_rare_failure_of_a_wedge_has_the_closed_form():
+    """On a plane in clay F = mean(cu) L / (W sin(alpha)), and the mean along it has Vanmarcke's variance."""
+    laws = {"cu": field(9, 0.15) | {"dist": "normal"}}
+    problem = problem_of(CLAY | {"analysis": "spencer", "surface": [[0, 0], [18, 6]]}, laws)
+    needed, decay = 20 * 18 * 6 / (18**2 + 6**2), 2 * (18 / 30 + 6 / 3)
+    beta = (9 - needed) / (1.35 * np.sqrt(2 * (decay - 1 + np.exp(-decay))) / decay)
+    for method in ("subset", "auto"):
+        found = estimate(problem, method, cov=0.1)
+        assert found.status == Status.OK
+        assert found.beta == pytest.approx(beta, abs=0.08)
+    assert any(
+        "understates P_f" in caution.text and caution.unsafe for caution in problem.cautions(0, problem.space.mean)
+    )

@@ -146,7 +146,7 @@ class SlopeSpec(ModelSpec):
     gauges = ("safety_factor",)
     table_fields = (
         *("negative_cohesion", "ill_conditioned", "other_rules", "stand_in", "no_solution"),
-        *("clipped_share", "rules_applied", "design_rules_applied"),
+        *("clipped_share", "field_error", "rules_applied", "design_rules_applied"),
     )
 
     analysis: Name = Field("bishop", description="The method: bishop, spencer or morgenstern_price.")

@@ -100,7 +100,8 @@ def draw_critical(sheet: Sheet, subject: Subject) -> None:
 
 
 def _point(point: Floats) -> str:
-    return f"({rounded(point[0], 5)}, {rounded(point[1], 5)})"
+    x, y = point.round(9)  # so that rounding beside a zero does not show
+    return f"({rounded(x, 5)}, {rounded(y, 5)})"
 
 
 @functools.lru_cache(maxsize=1)

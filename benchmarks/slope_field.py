@@ -4,8 +4,8 @@ Speed: one sample, drawn, searched and counted, over the same with each field as
 undrained clay; the files of other studies may be given as arguments. Both are CPU seconds on one thread.
 
 Error: the same realisations on nested grids, against one of 96 cells to a scale whose search has four times the Gauss
-points, a first grid four times as fine, and shorter last steps. A positive excess is on the unsafe side. That of beta is
-the excess of ln F over the deviation of ln F.
+points, a first grid four times as fine, and shorter last steps. A positive excess is on the unsafe side. That of beta
+is the excess of ln F over the deviation of ln F.
 """
 
 import sys

@@ -84,8 +84,8 @@ def spread_soils(
         if read := sorted({name for formula in formulas.values() for name in formula.names if name in laws}):
             regions[at] = Region(read, *_box(drawing, at, sway(at)))
     space, varied = spread_fields(space, laws, list(regions.values())), []
-    for at, (read, low, high) in regions.items():
-        if fields := tuple(name for name in read if name in space.fields):
+    for at, (names, low, high) in regions.items():
+        if fields := tuple(name for name in names if name in space.fields):
             lattice = space.fields[fields[0]][0].lattice
             formulas = {column: formula for column, formula in soils[at].items() if formula.names & set(fields)}
             varied.append(VariedSoil(at, formulas, fields, lattice, lattice.window(low, high)))
@@ -103,7 +103,9 @@ def _box(drawing: Drawing, soil: int, sway: Floats) -> tuple[tuple[float, float]
         corners = drawing.zones[soil - layers]
     else:
         lines = [*drawing.tops, floor][soil : soil + 2]
-        x = np.unique(np.concatenate([np.linspace(*ground[[0, -1], 0], _PLACES), *(line[:, 0] for line in lines)]))
+        x = np.unique(
+            np.concatenate([np.linspace(ground[0, 0], ground[-1, 0], _PLACES), *(line[:, 0] for line in lines)])
+        )
         x = np.add.outer(x, [-1e-9 * width, 1e-9 * width]).ravel()  # both sides of a vertical face
         top, bottom = (np.maximum(np.interp(x, *line.T), np.interp(x, *floor.T)) for line in lines)
         thick = np.convolve(top - bottom > 1e-6 * height, np.ones(5), "same") > 0

@@ -183,7 +183,7 @@ def draw_slip_map(sheet: Sheet, subject: Subject) -> None:
     low, extent = np.vstack(lines).min(axis=0), np.ptp(np.vstack(lines), axis=0)
     side = float(f"{max(np.sqrt(extent.prod() / _SQUARES), np.ptp(drawing.ground[:, 0]) / 200):.1g}")
     edges = [start + side * np.arange(-0.5, size / side + 1) for start, size in zip(low, extent, strict=True)]
-    share = np.mean([np.histogram2d(*_dotted(line, side / 4), edges)[0] > 0 for line in lines], axis=0)
+    share = np.mean([np.histogramdd(_dotted(line, side / 4), edges)[0] > 0 for line in lines], axis=0)
     outline, width = outline_of(drawing, lines), sheet.width - _BAR
     inches = width, height_of(outline, width)
     board = draw_section(sheet, subject, sheet.panels(inches[1])[0], inches, drawing, outline)
@@ -198,7 +198,8 @@ def draw_slip_map(sheet: Sheet, subject: Subject) -> None:
     sheet.note(_AT_MEAN)
 
 
-def _dotted(line: Floats, step: float) -> list[Floats]:
-    """x and y of points along ``line``, at most ``step`` apart."""
+def _dotted(line: Floats, step: float) -> Floats:
+    """Points along ``line``, at most ``step`` apart."""
     along = np.r_[0, np.cumsum(np.hypot(*np.diff(line, axis=0).T))]
-    return [np.interp(np.linspace(0, along[-1], int(along[-1] / step) + 2), along, values) for values in line.T]
+    places = np.linspace(0, along[-1], int(along[-1] / step) + 2)
+    return np.column_stack([np.interp(places, along, values) for values in line.T])

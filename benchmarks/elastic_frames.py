@@ -18,7 +18,7 @@ from benchmarks.harness import cost, table
 from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
 from betafield.models.frame.elastic.problem import ElasticProblem
-from betafield.models.frame.structure import NodeLoad
+from betafield.models.frame.layout import NodeLoad
 
 STUDY = Path("../shared/practice/steel/five_storeys.yaml")
 PEER_SAMPLES, SAMPLES = 1000, 1 << 15

@@ -38,7 +38,7 @@ class Designed:
     central_factor: Formula
 
 
-def read_beam(spec: BeamSpec, scope: Scope, checks: Sequence[Check]) -> Designed:
+def read(spec: BeamSpec, scope: Scope, checks: Sequence[Check]) -> Designed:
     """The beam in one cell."""
     beam = _beam(spec, scope)
     design = scope.word(spec.design, "model.design", DESIGNS)

@@ -20,7 +20,7 @@ class ResistanceSpec(Spec):
 class BeamSpec(ModelSpec):
     """A continuous beam whose elements are sized for a uniform load that moves in from either end."""
 
-    steps = "betafield.models.beam.reading:read_beam", "betafield.models.beam.problem:BeamProblem"
+    steps = "betafield.models.beam.reading:read", "betafield.models.beam.problem:BeamProblem"
     first_order_caveat = "a beam's modes are strongly curved in the load's position"
     limit_types: ClassVar = {"first_yield": LimitSpec, "collapse": LimitSpec}
     renewed = ("load_position",)

@@ -14,9 +14,9 @@ from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number
 from betafield.mechanics.members import Members
 from betafield.models.elastoplastic.structure import ONE, Structure
+from betafield.models.frame.layout import SAME_PLACE, Layout, NodeLoad
 from betafield.models.frame.planes import PLASTIC, Plane, section_planes
 from betafield.models.frame.spanning import KINDS, Effects, Spanning, between_ends
-from betafield.models.frame.structure import SAME_PLACE, Layout, NodeLoad
 from betafield.models.limits import Criterion
 from betafield.models.state import State
 from betafield.reliability.variables.space import RandomSpace

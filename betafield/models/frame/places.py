@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from betafield.arrays import Bools
 from betafield.formulas.tree import Formula, apply, number
-from betafield.models.frame.structure import SAME_PLACE, PointLoad
+from betafield.models.frame.layout import SAME_PLACE, PointLoad
 from betafield.models.sections import Kind, Section
 
 #: The capacity of each force of a member after N.

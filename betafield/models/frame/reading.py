@@ -12,10 +12,10 @@ from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, apply, number
 from betafield.mechanics.members import Members
 from betafield.models.doubts import refuse_stray_nodes
+from betafield.models.frame.layout import SAME_PLACE, Hinge, Layout, LineLoad, Load, NodeLoad, PointLoad
 from betafield.models.frame.places import TURNING, span_places, strength
 from betafield.models.frame.spec import FrameLoad, FrameSpec
 from betafield.models.frame.statics import Frame
-from betafield.models.frame.structure import SAME_PLACE, Hinge, Layout, LineLoad, Load, NodeLoad, PointLoad
 from betafield.models.limits import check_displacements, read_criterion
 from betafield.models.scope import Scope
 from betafield.models.sections import Sections

@@ -8,7 +8,7 @@ import numpy as np
 from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics.members import Members
 from betafield.mechanics.spans import concentrated, distributed
-from betafield.models.frame.structure import SAME_PLACE, Layout, LineLoad, NodeLoad
+from betafield.models.frame.layout import SAME_PLACE, Layout, LineLoad, NodeLoad
 
 #: Which of N, Mz, My and T each of a member's forces is.
 KINDS = np.array([0, 1, 1, 2, 2, 3])

@@ -7,7 +7,7 @@ from pydantic import Field
 from betafield.models.limits import LIMIT_TYPES, Direction
 from betafield.models.load_cases import CasedLoad
 from betafield.models.plane_loads import LoadSpec, Varying
-from betafield.models.structure import StructureSpec
+from betafield.models.structure_spec import StructureSpec
 from betafield.schema import Name, Named, Number
 
 

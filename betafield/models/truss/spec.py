@@ -6,7 +6,7 @@ from pydantic import Field
 
 from betafield.models.limits import LIMIT_TYPES
 from betafield.models.load_cases import CasedLoad
-from betafield.models.structure import StructureSpec
+from betafield.models.structure_spec import StructureSpec
 from betafield.schema import Name, Number
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from betafield.arrays import Floats, Ints
+from betafield.models.frame.layout import LineLoad, NodeLoad
 from betafield.models.frame.problem import FrameProblem
-from betafield.models.frame.structure import LineLoad, NodeLoad
 from betafield.models.state import State
 from betafield.models.structure_problem import StructureProblem
 from betafield.views.pictures import response

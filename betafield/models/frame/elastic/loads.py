@@ -8,8 +8,8 @@ import numpy as np
 from betafield.arrays import Floats, Ints
 from betafield.mechanics.batches import Pattern
 from betafield.mechanics.members import Members
+from betafield.models.frame.layout import SAME_PLACE, Hinge, Layout, NodeLoad
 from betafield.models.frame.spanning import Spanning
-from betafield.models.frame.structure import SAME_PLACE, Hinge, Layout, NodeLoad
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from betafield.mechanics.interaction import yield_planes
 from betafield.mechanics.members import Members
 from betafield.mechanics.spans import waves
 from betafield.models.frame.elastic.loads import Loading, Loads
+from betafield.models.frame.layout import Hinge, Layout, NodeLoad, PointLoad
 from betafield.models.frame.planes import FIRST_YIELD, FORCES, PLASTIC, rule_for
 from betafield.models.frame.statics import Frame
-from betafield.models.frame.structure import Hinge, Layout, NodeLoad, PointLoad
 
 #: The utilisation of a section whose capacity is drawn as zero or less.
 _SPENT = 1e9

@@ -5,8 +5,8 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.mechanics.limit_analysis import LimitAnalysis
 from betafield.mechanics.mechanisms import STRAIGHT
-from betafield.models.frame.hinged import Hinged
 from betafield.models.frame.statics import FEW_HINGES, FLAT, Frame, Statics
+from betafield.models.frame.structure import Hinged
 from betafield.reliability.results import Caution
 
 #: A load factor that may be too high by this share is worth a caution. The default divisions give 0.005.

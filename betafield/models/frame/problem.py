@@ -9,9 +9,9 @@ from betafield.arrays import Floats
 from betafield.models.elastoplastic.problem import ElastoplasticProblem
 from betafield.models.frame.collapse import CollapseProblem
 from betafield.models.frame.elastic.problem import ElasticProblem, stays_elastic
-from betafield.models.frame.hinged import Hinged
 from betafield.models.frame.planes import FIRST_YIELD, PLASTIC
 from betafield.models.frame.statics import Frame
+from betafield.models.frame.structure import Hinged
 from betafield.models.limits import wrong_way
 from betafield.models.parts import InParts
 from betafield.models.state import State

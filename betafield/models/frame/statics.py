@@ -11,8 +11,8 @@ from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
 from betafield.models.elastoplastic.structure import Shape
-from betafield.models.frame.hinged import Hinged
 from betafield.models.frame.layout import SAME_PLACE, Layout, LineLoad, PointLoad
+from betafield.models.frame.structure import Hinged
 from betafield.models.limits import Criterion
 from betafield.models.state import State
 from betafield.reliability.variables.space import RandomSpace

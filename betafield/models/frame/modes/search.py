@@ -13,11 +13,11 @@ from betafield.mechanics.screening import SAFE
 from betafield.models.elastoplastic.modes.candidates import TIE
 from betafield.models.formula_shape import telling_directions, value_range, variable_ranges
 from betafield.models.frame.analysis import Analysis, Posed
-from betafield.models.frame.hinged import way_of
 from betafield.models.frame.modes.catalogue import Catalogue
 from betafield.models.frame.modes.enumeration import enumerate_all
 from betafield.models.frame.modes.local_search import Findings, local_search
 from betafield.models.frame.statics import Frame, Statics
+from betafield.models.frame.structure import way_of
 from betafield.reliability.first_order.budget import cap_of
 from betafield.reliability.first_order.modes import added_probability, likeliest, planes
 from betafield.reliability.first_order.second_opinion import is_light_tailed, second_opinion

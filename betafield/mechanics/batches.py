@@ -13,6 +13,7 @@ from scipy import sparse
 from betafield.arrays import Bools, Floats, Ints
 from betafield.errors import StudyError
 from betafield.mechanics.elastic import factorise
+from betafield.mechanics.members import matches
 
 #: So many lanes hide the cost of reading a step, and a small frame's table still fits the cache.
 _LANES = 32
@@ -52,12 +53,12 @@ class Batch:
         links = strains.matrix(np.ones(len(strains.rows)))
         place, starts, below = _factor_pattern(links.T @ stiffness.matrix(np.ones(len(stiffness.rows))) @ links)
         columns, owner = place[strains.columns], np.repeat(np.arange(size), np.diff(starts))
-        of_k, of_s = _matches(stiffness.columns, strains.rows)
+        of_k, of_s = matches(stiffness.columns, strains.rows)
         products, product = np.unique(stiffness.rows[of_k] * size + columns[of_s], return_inverse=True)
         sizes = [len(below), size, len(products), len(columns), len(stiffness.rows), count, size, size, size, 1, 1]
         parts = np.cumsum(sizes)
         inverses, ks, s, k, forces, moved, residual, change, energy = parts[:9]
-        left, right = _matches(strains.rows, products // size)
+        left, right = matches(strains.rows, products // size)
         lower = columns[left] >= products[right] % size
         left, right = left[lower], right[lower]
         entry = np.searchsorted(owner * size + below, products[right] % size * size + columns[left])
@@ -104,14 +105,6 @@ class Batch:
 
 def _steps(to: Ints, a: Ints, b: Ints, sign: int = 1) -> Ints:
     return np.column_stack(np.broadcast_arrays(to, a, b, sign)).astype(np.int32)
-
-
-def _matches(left: Ints, right: Ints) -> tuple[Ints, Ints]:
-    """All i and j for which ``left[i] == right[j]``."""
-    order = np.argsort(right, kind="stable")
-    first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
-    ours = np.repeat(np.arange(len(left)), last - first)
-    return ours, order[np.arange(len(ours)) + (last - np.cumsum(last - first))[ours]]
 
 
 def _factor_pattern(links: sparse.csr_array) -> tuple[Ints, Ints, Ints]:

@@ -20,7 +20,7 @@ from scipy import sparse
 from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics.batches import Batch, Pattern
 from betafield.mechanics.members import Members
-from betafield.mechanics.spans import waves
+from betafield.mechanics.spans import CURVATURES, waves
 
 #: Terms of the curvature in second order. They give a clamped member's buckling load, the hardest, to five digits.
 TERMS = 8
@@ -29,12 +29,10 @@ _NARROW, _ITERATIONS = 1.004, 4
 #: The buckling load is sought down to a millionth of the given one.
 _MOST_OVERLOAD = 1e6
 _ROUND_OFF = 1e-12
-#: The first two terms of the curvature, for a unit rotation of each end.
-CURVATURES = np.array([[1, 1], [-np.sqrt(3), np.sqrt(3)]])
 
 
 @dataclass(frozen=True)
-class Structure:
+class Sampled:
     """Samples of a structure: the entries of S and of the elastic k, and the members' ``lengths``."""
 
     strains: Floats
@@ -75,7 +73,7 @@ class BeamColumns:
         self.batch = Batch(self._strain_pattern(shape_varies), stiffness)
         self._mean = self._strain_entries(members)
 
-    def structure(self, rigidities: Floats, springs: Floats, members: Members | None = None) -> Structure:
+    def structure(self, rigidities: Floats, springs: Floats, members: Members | None = None) -> Sampled:
         """Samples of the ``rigidities`` (kinds, members, samples) of :meth:`Members.stiffness`, and of the springs'.
 
         ``members`` has the chords of each sample, if they vary.
@@ -83,11 +81,11 @@ class BeamColumns:
         lengths = np.atleast_2d((members or self.members).lengths).T
         factors = (rigidities / lengths).reshape(-1, max(rigidities.shape[-1], lengths.shape[-1]))
         stiffness = self._elastic @ (_stacked(factors, springs) if len(springs) else factors)
-        return Structure(self._mean if members is None else self._strain_entries(members), stiffness, lengths)
+        return Sampled(self._mean if members is None else self._strain_entries(members), stiffness, lengths)
 
     def respond(
         self,
-        structure: Structure,
+        structure: Sampled,
         loads: Floats,
         series: Floats | None,
         axial: Floats | None = None,
@@ -119,7 +117,7 @@ class BeamColumns:
             bows[pulled] += moments[term] @ (bent[pulled] * axial[pulled, None, term : term + 1])
         return Response(own, moved[:free], stable, forces[self._bent[..., -1]], bows)
 
-    def relief(self, structure: Structure, response: Response, members: Members) -> Floats:
+    def relief(self, structure: Sampled, response: Response, members: Members) -> Floats:
         """(members, samples): the compression that each member loses as its chord turns in ``response``.
 
         A chord that turns by t is longer by t^2 / 2 than the theory takes it to be. Tension is never credited.
@@ -130,14 +128,14 @@ class BeamColumns:
         stretching = structure.stiffness[np.isin(pattern.rows, self._rows[:, 0])] * structure.lengths
         return np.clip(-response.forces[:, 0], 0, stretching * turns / 2)
 
-    def stable(self, structure: Structure, axial: Floats, sway: bool = False) -> Bools:
+    def stable(self, structure: Sampled, axial: Floats, sway: bool = False) -> Bools:
         """Where it has not buckled under these ``axial`` forces; with ``sway``, if they only act on the chords."""
         pattern, geometric = self.batch.stiffness, self._softening(structure, axial)
         if sway:
             geometric *= ((pattern.rows == pattern.columns) & np.isin(pattern.rows, self._bent[..., -1]))[:, None]
         return self.batch.stable(structure.strains, structure.stiffness + geometric)
 
-    def buckling(self, structure: Structure, axial: Floats, least: float) -> Floats:
+    def buckling(self, structure: Sampled, axial: Floats, least: float) -> Floats:
         """1 / (the factor on the ``axial`` forces at which it buckles), or ``least`` if that is more.
 
         This is the greatest b for which b K + G is singular. It is 1 or more just where ``stable`` says no.
@@ -169,7 +167,7 @@ class BeamColumns:
         # Where the shift is the root itself, to rounding, nothing was solved.
         return np.fmax(np.fmin(found, high), low)
 
-    def _softening(self, structure: Structure, axial: Floats) -> Floats:
+    def _softening(self, structure: Sampled, axial: Floats) -> Floats:
         scaled = axial * structure.lengths[:, None]
         return self._geometric @ scaled.reshape(-1, scaled.shape[-1])
 

@@ -14,7 +14,6 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from betafield.arrays import Floats
-from betafield.mechanics.members import Members
 
 #: A solution is refined until it is right to this share, which is as far as rounding allows.
 _SETTLED = 1e-13
@@ -77,27 +76,3 @@ class Equations:
         loads = self._balance @ np.random.default_rng(0).standard_normal(self.weights.shape[0])
         forces = self._step(loads)[0]
         return float(np.linalg.norm(self._step(loads - self._balance @ forces)[0]) / (np.linalg.norm(forces) or 1.0))
-
-
-class Elastic(Equations):
-    """``members`` with their ``stiffness`` (members, forces, forces), and that of their ``springs``.
-
-    ``roots`` holds each member's R, which has no entry for a released force, and ``spring_roots`` each spring's.
-    """
-
-    def __init__(self, members: Members, stiffness: Floats, springs: Floats | None = None) -> None:
-        released = np.eye(members.forces) * (stiffness == 0)
-        self.roots: Floats = np.linalg.cholesky(stiffness + released).swapaxes(1, 2) - released
-        self.spring_roots = np.zeros(0) if springs is None else np.sqrt(springs)
-        super().__init__(members.with_springs(members.assemble(self.roots @ members.strains), self.spring_roots))
-
-    def respond(self, loads: Floats, imposed: Floats | None = None) -> tuple[Floats, Floats]:
-        """Forces (members, forces, cases) and displacements (freedoms, cases), in the user's units.
-
-        ``loads`` is (freedoms, cases), and ``imposed`` deformations are shaped like the forces.
-        """
-        cases, springs = loads.shape[1], len(self.spring_roots)
-        if imposed is not None:
-            imposed = np.vstack([(self.roots @ imposed).reshape(-1, cases), np.zeros((springs, cases))])
-        forces, moved = self.solve(loads, imposed)
-        return self.roots.swapaxes(1, 2) @ forces[: len(forces) - springs].reshape(len(self.roots), -1, cases), moved

@@ -7,7 +7,7 @@ sign * row a * row b to row ``to``. :mod:`batches` writes the steps, so the kern
 from typing import NamedTuple
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
+from betafield.mechanics.stiffness import inner_kernel, plain_kernel
 
 #: A solution is refined until a pass changes its energy by this share, which leaves that share of error in it.
 _SETTLED = 1e-13
@@ -32,10 +32,7 @@ class Plan(NamedTuple):
     parts: Ints
 
 
-_inner = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, fastmath={"contract"})
-
-
-@_inner
+@inner_kernel
 def _run(table: Floats, steps: Ints) -> None:
     for step in range(len(steps)):
         to, a, b, sign = table[steps[step, 0]], table[steps[step, 1]], table[steps[step, 2]], float(steps[step, 3])
@@ -43,14 +40,14 @@ def _run(table: Floats, steps: Ints) -> None:
             to[lane] += sign * a[lane] * b[lane]
 
 
-@_inner
+@inner_kernel
 def _clear(table: Floats, start: int, stop: int) -> None:
     for row in range(start, stop):
         for lane in range(table.shape[1]):
             table[row, lane] = 0.0
 
 
-@_inner
+@inner_kernel
 def _fetch(table: Floats, start: int, values: Floats, first: int, count: int) -> None:
     """Rows of ``values`` from the sample ``first`` on; or its one column, in every lane."""
     for row in range(len(values)):
@@ -64,7 +61,7 @@ def _fetch(table: Floats, start: int, values: Floats, first: int, count: int) ->
                 to[lane] = given[lane]
 
 
-@_inner
+@inner_kernel
 def _deliver(table: Floats, start: int, values: Floats, first: int, count: int) -> None:
     for row in range(len(values)):
         to, found = values[row, first:], table[start + row]
@@ -72,7 +69,7 @@ def _deliver(table: Floats, start: int, values: Floats, first: int, count: int) 
             to[lane] = found[lane]
 
 
-@_inner
+@inner_kernel
 def _factorise(table: Floats, plan: Plan, slots: Ints) -> None:
     starts, below, inverses, spare = plan.starts, plan.below, plan.parts[0], table[plan.parts[9]]
     for column in range(len(starts) - 1):
@@ -96,7 +93,7 @@ def _factorise(table: Floats, plan: Plan, slots: Ints) -> None:
                 to[lane] *= inverse[lane]
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@plain_kernel
 def solve(
     plan: Plan,
     table: Floats,

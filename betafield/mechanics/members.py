@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
+from betafield.mechanics.spans import BENDING
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -30,8 +31,9 @@ _PASSES = 6
 _FEW = 100
 #: A member that leans by less than this is a column. Otherwise a slight lean would decide which way its section faces.
 _PLUMB = 0.1
-#: The end moments for unit end rotations, times L / EI: by whether the start, and then the end, is rigid.
-_BENDING = np.array([[[[0.0, 0], [0, 0]], [[0, 0], [0, 3]]], [[[3, 0], [0, 0]], [[4, -2], [-2, 4]]]])
+#: The end moments by whether the start, and then the end, is rigid. Facing a pin, an end has 3 EI / L.
+_PROPPED = 1 / np.linalg.inv(BENDING)[0, 0]
+_BENDING = np.array([[np.zeros((2, 2)), np.diag([0, _PROPPED])], [np.diag([_PROPPED, 0]), BENDING]])
 
 
 @dataclass(frozen=True)
@@ -229,6 +231,20 @@ class Members:
     def without_units(self) -> "Members":
         """The same with a mean length of one, so that forces and moments, shifts and rotations can be compared."""
         return replace(self, chords=self.chords / self.lengths.mean())
+
+
+def roots(stiffness: Floats) -> Floats:
+    """Each member's R, for which its ``stiffness`` is R.T @ R. A released force has no entry in it."""
+    released = np.eye(stiffness.shape[-1]) * (stiffness == 0)
+    return np.linalg.cholesky(stiffness + released).swapaxes(1, 2) - released
+
+
+def matches(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """All i and j for which ``left[i] == right[j]``."""
+    order = np.argsort(right, kind="stable")
+    first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
+    ours = np.repeat(np.arange(len(left)), last - first)
+    return ours, order[np.arange(len(ours)) + (last - np.cumsum(last - first))[ours]]
 
 
 def sparse_rows(values: Floats, columns: Ints, width: int) -> "csr_array":

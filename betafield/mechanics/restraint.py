@@ -1,7 +1,7 @@
 """The forces that imposed deformations leave in a small structure, as a dense matrix.
 
-It is what ``Elastic.respond`` gives without loads. A design loop that changes the stiffness of a few members hundreds
-of times runs ten times faster on this, as a sparse factorisation costs a millisecond to set up.
+It is the coupling of :mod:`elastic` in the user's units. A design loop that changes the stiffness of a few members
+hundreds of times runs ten times faster on this, as a sparse factorisation costs a millisecond to set up.
 """
 
 import numpy as np

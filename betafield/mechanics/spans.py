@@ -1,9 +1,9 @@
 """Loads between a member's ends. Places are fractions of its length, and the member is simply supported.
 
 Such a load reaches the nodes by the lever rule, adds its free moment to the line between the end moments, and turns
-the ends, which :meth:`Elastic.respond` takes as imposed deformations. :func:`concentrated` and :func:`distributed`
-give all of that for a load in the member's own axes. In the other functions, a force is positive toward the member's
-right, which is downward if it runs from left to right.
+the ends, which is an imposed deformation. :func:`concentrated` and :func:`distributed` give all of that for a load in
+the member's own axes. In the other functions, a force is positive toward the member's right, which is downward if it
+runs from left to right.
 """
 
 from functools import cache
@@ -15,6 +15,10 @@ from numpy.typing import ArrayLike
 
 from betafield.arrays import Floats
 
+#: A member's curvature times its length, in the first two :func:`waves`, for a unit rotation of each end.
+CURVATURES = np.array([[1, 1], [-np.sqrt(3), np.sqrt(3)]])
+#: The end moments for those rotations, times L / EI, by virtual work: [[4, -2], [-2, 4]].
+BENDING = np.round(CURVATURES.T @ CURVATURES)
 # Three points integrate a quintic, and a linear load times the cubic of ``end_rotations`` is a quartic.
 _GAUSS_POINTS, _GAUSS_WEIGHTS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0]), np.array([5.0, 8.0, 5.0]) / 18
 
@@ -56,9 +60,9 @@ class Span(NamedTuple):
     @property
     def turns(self) -> Floats:
         """(6,): the imposed deformations of a member in space, each times its rigidity over the length."""
-        mean, tilt = self.series[..., 0, 1:3] / 2, self.series[..., 1, 1:3] / np.sqrt(12)
-        turns = np.zeros((*mean.shape[:-1], 6))
-        turns[..., 1:5:2], turns[..., 2:5:2] = mean - tilt, mean + tilt
+        bending = self.series[..., :2, 1:3].swapaxes(-1, -2) @ np.linalg.inv(CURVATURES).T
+        turns = np.zeros((*bending.shape[:-2], 6))
+        turns[..., 1:5] = bending.reshape(*bending.shape[:-2], 4)
         return turns
 
 

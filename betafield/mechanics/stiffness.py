@@ -1,7 +1,7 @@
 """Rows of the coupling for the compiled solver, and the factorisation of a structure that differs in each sample."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,8 @@ inner_kernel = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True
 
 #: Numbers in the store of coupling rows, which is 256 MB. Every yielded member needs a row at the same time.
 MOST_COUPLING = 1 << 25
+#: An index without a sign spares the kernels their test for a negative one.
+_INDEX: Any = np.uint32
 
 
 class Stiffness(NamedTuple):
@@ -45,7 +47,7 @@ class Stiffness(NamedTuple):
 
 def fixed_stiffness(root: Floats) -> Stiffness:
     """A record with no row yet, and no means to work one out."""
-    size, table, row = len(root), np.zeros((0, 0), np.int64), np.zeros(0, np.int64)
+    size, table, row = len(root), np.zeros((0, 0), _INDEX), np.zeros(0, _INDEX)
     store = np.empty((min(size, MOST_COUPLING // size), size)), np.full(size, -1), np.zeros(1, np.int64)
     return Stiffness(*store, root, table, table, row, row, *np.zeros((2, 0, 0)), *np.zeros((2, 0)))
 
@@ -65,7 +67,8 @@ def sampled_stiffness(freedoms: Ints, size: int, summed: Ints) -> tuple[Stiffnes
     # The factor has a spare entry, since an empty one says that the stiffness is fixed.
     work = np.zeros(freedoms.shape), np.zeros(summed.shape), np.zeros(base[-1:].sum() + size + 1), np.zeros(size + 1)
     store = fixed_stiffness(np.zeros(len(freedoms) + len(summed)))[:4]
-    return Stiffness(*store, freedoms, summed, first, base, *work), numbers[:-1]
+    indices = (each.astype(_INDEX) for each in (freedoms, summed, first, base))
+    return Stiffness._make([*store, *indices, *work]), numbers[:-1]
 
 
 @inner_kernel

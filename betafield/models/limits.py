@@ -78,6 +78,11 @@ class Criterion:
     allowable: Formula = field(default_factory=lambda: number(0))
 
 
+def gauges_of(criteria: Sequence[Criterion]) -> tuple[Gauge, ...]:
+    """The distinct displacements that these checks watch."""
+    return tuple(dict.fromkeys(criterion.gauge for criterion in criteria if criterion.gauge))
+
+
 def read_criterion(check: Check, skeleton: Skeleton) -> Criterion:
     """One check's limit, as formulas."""
     limit, key = check.limit, check.key
@@ -111,24 +116,30 @@ def _direction(check: Check, limit: Displacement, axes: tuple[str, ...]) -> tupl
 
 def check_displacements(criteria: Sequence[Criterion], skeleton: Skeleton, space: RandomSpace) -> None:
     """Refuse a displacement limit that makes no sense at the mean values."""
+    mean, sound = dict(zip(space.names, space.mean, strict=True)), set[Gauge]()
     for criterion in criteria:
         if (gauge := criterion.gauge) is None:
             continue
-        *direction, allowable = Quantities([*gauge.direction, criterion.allowable], space.names)(space.mean)
-        if not np.isfinite(direction).all():
-            raise StudyError(f"{criterion.key}.direction", "this gives no direction: it is zero or undefined")
-        if not any(_moves(skeleton, node, direction) for node in gauge.nodes):
-            cause = f"a support holds node '{skeleton.nodes[gauge.node]}' in this direction, so it never moves"
-            raise StudyError(f"{criterion.key}.direction", cause)
-        if not 0 <= allowable < np.inf:
+        if gauge not in sound:  # a sweep of allowables has many checks on one gauge
+            _check_gauge(gauge, [part.evaluate(mean) for part in gauge.direction], skeleton, criterion.key)
+            sound.add(gauge)
+        if not 0 <= (allowable := criterion.allowable.evaluate(mean)) < np.inf:
             cause = f"expected a distance of zero or more, got {allowable:g}; 'direction' says which way it is measured"
             raise StudyError(f"{criterion.key}.allowable", cause)
 
 
+def _check_gauge(gauge: Gauge, direction: Sequence[float], skeleton: Skeleton, key: str) -> None:
+    if not np.isfinite(direction).all():
+        raise StudyError(f"{key}.direction", "this gives no direction: it is zero or undefined")
+    if not any(_moves(skeleton, node, direction) for node in gauge.nodes):
+        cause = f"a support holds node '{skeleton.nodes[gauge.node]}' in this direction, so it never moves"
+        raise StudyError(f"{key}.direction", cause)
+
+
 def wrong_way(criterion: Criterion, skeleton: Skeleton, space: RandomSpace, displacements: Floats) -> list[Caution]:
     """A displacement limit whose node, with these ``displacements`` at the mean, passes the allowable the other way."""
-    if (gauge := criterion.gauge) is None:
-        return []
+    gauge = criterion.gauge
+    assert gauge is not None
     *direction, allowable = Quantities([*gauge.direction, criterion.allowable], space.names)(space.mean)
     moved = sum(sign * displacements[node, : len(direction)] for node, sign in gauge.nodes.items())
     if not -np.dot(moved, direction) > allowable > 0:

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from betafield.arrays import Floats, Ints
+from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.formulas.named import parsed
 from betafield.formulas.parser import parse
-from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number
 from betafield.mechanics.interaction import INTERACTIONS
 from betafield.models.scope import Scope
 from betafield.models.section_spec import SectionSpec
 from betafield.models.shapes import SHAPES, SIZES, Shape
 from betafield.models.skeleton import Skeleton
+from betafield.models.tables import Table
 from betafield.reliability.results import Field, Fields
 from betafield.reliability.variables.space import RandomSpace
 from betafield.schema import as_keyword
@@ -188,6 +188,8 @@ class Section:
 
     def worked_out(self, rule: str, end: int = 0, hinge: str | None = None) -> Formula:
         """A formula of this section's properties."""
+        if rule.isidentifier():
+            return self._formula(rule, end, hinge)
         return _bound(rule, *(self._formula(name, end, hinge) for name in sorted(parse(rule).names)))
 
     def _formula(self, name: str, end: int, hinge: str | None) -> Formula:
@@ -218,7 +220,7 @@ class Sections:
 
     def __init__(self, specs: Mapping[str, SectionSpec], skeleton: Skeleton, scope: Scope) -> None:
         self.skeleton, self._scope = skeleton, scope
-        self._tables: dict[str, tuple[Quantities, Ints]] = {}
+        self._tables: dict[str, Table] = {}
         self.kinds = {name: Kind(name, specs[name], scope) for name in dict.fromkeys(skeleton.sections)}
         rows = zip(skeleton.sections, skeleton.members, skeleton.lengths, strict=True)
         self._sections = [Section(self.kinds[name], member, length, scope) for name, member, length in rows]
@@ -260,17 +262,16 @@ class Sections:
     def values(self, rule: str, space: RandomSpace, x: Floats) -> Floats:
         """A formula of the properties in each member, at the vector ``x``; NaN where one of them is missing."""
         if rule not in self._tables:
-            trial, names, distinct = self._scope.trial(), set(space.names), dict[Formula, int]()
+            trial, names = self._scope.trial(), set(space.names)
             known = {name: all(map(kind.has, parse(rule).names)) for name, kind in self.kinds.items()}
             rows = []
             for section in self:
                 # Where each hinge has variables of its own, the first stands for the member.
                 hinge = next((hinge for *_, hinge in section.read if hinge), None)
                 formula = section.on(trial).worked_out(rule, 0, hinge) if known[section.kind.name] else _MISSING
-                rows.append(distinct.setdefault(formula if formula.names <= names else _MISSING, len(distinct)))
-            self._tables[rule] = Quantities(list(distinct), space.names), np.array(rows)
-        quantities, places = self._tables[rule]
-        return quantities(x)[places]
+                rows.append(formula if formula.names <= names else _MISSING)
+            self._tables[rule] = Table(rows, space)
+        return self._tables[rule].at(x)
 
     def amounts(self, space: RandomSpace) -> dict[str, float]:
         """At the mean: ``volume``, if every section has an area, and ``weight``, if any has a unit weight."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
@@ -14,7 +14,7 @@ from betafield.errors import StudyError, suggest
 from betafield.formulas.parser import NAME
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, apply, number
-from betafield.mechanics.members import free_motion
+from betafield.mechanics.members import Members, free_motion
 from betafield.models.scope import Scope
 from betafield.models.spec import ModelSpec
 from betafield.schema import Name, Named, Number, as_keyword, as_number
@@ -113,6 +113,11 @@ class Skeleton:
     def moving(self, used: Sequence[int]) -> Bools:
         """The free (nodes, axes). A node without members is no part of the structure, unless it is ``used``."""
         return ~self.held & (self.joined | np.isin(np.arange(len(self.nodes)), used))[:, None]
+
+    def joining(self, points: Floats, moving: Bools) -> Members:
+        """The members with their nodes at ``points``, on these supports and springs."""
+        springs = np.array([spring[:2] for spring in self.springs]) if self.springs else None
+        return replace(Members.between(points, self.ends, moving), angles=self.angles, springs=springs)
 
     def node(self, name: str, key: str) -> int:
         """The index of a node that ``key`` names."""

@@ -1,6 +1,7 @@
 """Where a section's capacity cannot be relied on: thin walls, slender struts, and buckling curves in frames."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -160,8 +161,7 @@ class Slenderness:
         moving = skeleton.moving([])[:, :size]
         for node, axis, _ in skeleton.springs:
             moving[node, axis : axis + 1] = False
-        chords = Members.between(self.points, skeleton.ends, moving).chords
-        return Members(chords, skeleton.ends, moving, angles=skeleton.angles)
+        return replace(skeleton.joining(self.points, moving), springs=None)
 
     @cached_property
     def _sways(self) -> Bools:

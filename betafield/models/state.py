@@ -62,6 +62,11 @@ class State:
         return values[self.peaks(values)]
 
 
+def mean_displacement(value: float, noun: str) -> Fields:
+    """The field of a displacement check on a truss or a frame, which is the ``noun``."""
+    return {"mean_displacement": Field(value, f"the displacement at the mean values; infinite if the {noun} collapses")}
+
+
 def state_fields(skeleton: Skeleton, state: State | None, when: str) -> Fields:
     """Member forces, utilisations, reactions and displacements, for the store."""
     if state is None:

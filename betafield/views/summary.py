@@ -15,9 +15,9 @@ from betafield.views.text import aligned, printable, shown, shown_cell
 MOST_CELLS = 20
 
 
-def study_sizes(study: Study) -> dict[str, str]:
-    """The study in a few words, with the model as it is in the first cell."""
-    problem = study.problem()
+def study_sizes(study: Study, problem: Problem | None = None) -> dict[str, str]:
+    """The study in a few words, with the model as it is in the first cell, whose ``problem`` may be given."""
+    problem = problem or study.problem()
     axes = " x ".join(f"{len(values):,} {name}" for name, values in study.sweep.items())
     return {
         "model": study.model.type,
@@ -67,12 +67,12 @@ def _what_was_read(run: Run) -> str:
 
 def study_summary(study: Study, runs: Iterable[Run] = ()) -> str:
     """``runs`` are those of a program, which gather as the response at the mean is worked out."""
-    sizes = study_sizes(study)
+    problem = study.problem()
+    sizes = study_sizes(study, problem)
     width = max(map(len, sizes))
     listed = "\n".join(printable(f"{name:<{width}}  {value}") for name, value in sizes.items())
     tried, groups = len(study.grid.probes()), study.grid.groups
     ending = "The study is valid" + (f" in {tried} of its {groups:,} groups of cells." if tried < groups else ".")
-    problem = study.problem()
     response = _mean_response(study, problem)
     parts = printable(study.title), listed, fit_summary(problem.space), *map(_what_was_read, runs), response, ending
     return "\n\n".join(filter(None, parts))

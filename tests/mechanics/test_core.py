@@ -6,9 +6,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from betafield.mechanics import collapse, plastic, spans
-from betafield.mechanics.elastic import Elastic
 from betafield.mechanics.members import Members, free_motion
 from betafield.mechanics.yielding import Yielding
+from tests.mechanics.plain import Elastic
 
 
 def cantilever(bays):

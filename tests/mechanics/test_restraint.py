@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from betafield.mechanics.elastic import Elastic
 from betafield.mechanics.members import Members
 from betafield.mechanics.restraint import restraint
+from tests.mechanics.plain import Elastic
 
 
 def test_restraint_is_the_response_to_imposed_deformations():

@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from betafield.mechanics import spans
-from betafield.mechanics.elastic import Elastic
 from betafield.mechanics.members import Members
+from tests.mechanics.plain import Elastic
 
 ONE = np.array([[0, 1]])
 

@@ -17,6 +17,7 @@ from betafield.models.elastoplastic.inputs import Inputs
 from betafield.models.elastoplastic.rows import ElasticRows, Loads
 from betafield.models.elastoplastic.samples.solver import Solver
 from betafield.models.elastoplastic.structure import Shape, Sides, Structure
+from betafield.models.limits import Gauge
 
 #: The interior point method finds a load factor to nine digits, so the state before collapse keeps back from it.
 _JUST_CARRIED = 1 - 1e-8
@@ -175,15 +176,18 @@ class Analysis:
         """The collapse load factor with these input values, up to ``ceiling``."""
         return self._loaded(values, 0.0).yielding.load_factor(ceiling)
 
-    def deformed(self, values: Floats, gauge: int | None) -> Deformed | None:
-        """The state with these input values; if that collapses, the state just before, with the loads scaled down."""
+    def deformed(self, values: Floats, gauge: Gauge | None = None) -> Deformed | None:
+        """The state with these input values; if that collapses, the state just before, with the loads scaled down.
+
+        Where displacements are not unique, it is the state that moves the ``gauge`` most.
+        """
         if not self.is_sound(values):
             return None
         influence = self._loaded(values, 0.0)
         yielding, state = influence.yielding, influence.yielding.state
         factor = yielding.load_factor(1.0)
         state.elastic[:] *= factor
-        preferences = [None] if gauge is None else [influence.gauges[gauge], None]
+        preferences = [None] if gauge is None else [influence.gauges[self.structure.gauges.index(gauge)], None]
         if all(yielding.settle(preferred) != CARRIED for preferred in preferences):
             state.elastic[:] *= _JUST_CARRIED
             if yielding.settle() != CARRIED:

@@ -9,6 +9,7 @@ from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula
 from betafield.models.elastoplastic.structure import Structure
+from betafield.models.tables import Affine, affine
 
 
 class Inputs:
@@ -38,13 +39,14 @@ class Inputs:
         formulas = [formula for part in parts for formula in part]
         self.offset = structure.at_mean(formulas)
 
-        curved = list(dict.fromkeys(formula for formula in formulas if formula.names and formula.affine() is None))
+        plain = affine(formulas, space)
+        curved = list(dict.fromkeys(formulas[row] for row in plain.curved))
         self.curved = Quantities(curved, space.names)
         self.spread = np.where(np.isfinite(space.std), space.std, 1.0)
         self._centre = self.curved(space.mean)
         self._curved_spread = self._spread_of_curved()
         self.size = space.size + len(curved)
-        self.slopes = self._slopes(formulas)
+        self.slopes = self._slopes(formulas, plain)
         self.random = np.diff(self.slopes.indptr) > 0
         #: Whether stiffness, geometry and gauges are the same in every sample, so that modes are polyhedra.
         self.fixed = not self.random[self.moduli.start : self.directions.stop].any()
@@ -80,9 +82,9 @@ class Inputs:
 
     def _spread_of_curved(self) -> Floats:
         """Each formula's own variables are varied one at a time, by a standard deviation either way."""
-        squares, row = np.zeros(len(self._centre)), {name: at for at, name in enumerate(self.space.names)}
+        squares = np.zeros(len(self._centre))
         for at, formula in enumerate(self.curved.formulas):
-            rows = sorted(row[name] for name in formula.names)
+            rows = sorted(self.space.row[name] for name in formula.names)
             points = self.space.mean[rows, None] + np.kron([1, -1], np.diag(self.spread[rows]))
             near = (
                 formula.evaluate({self.space.names[k]: x for k, x in zip(rows, points, strict=True)}) - self._centre[at]
@@ -90,16 +92,10 @@ class Inputs:
             squares[at] = np.sum(np.where(np.isfinite(near), near, 0.0) ** 2) / 2
         return np.where(squares > 0, np.sqrt(squares), np.where(self._centre != 0, np.abs(self._centre), 1.0))
 
-    def _slopes(self, formulas: list[Formula]) -> sparse.csr_array:
-        variable = {name: at for at, name in enumerate(self.space.names)}
-        curved = {formula: at for at, formula in enumerate(self.curved.formulas)}
-        entries = []
-        for row, formula in enumerate(formulas):
-            if not formula.names:
-                continue
-            if form := formula.affine():
-                entries += [(row, variable[name], a * self.spread[variable[name]]) for name, a in form[1].items()]
-            else:
-                entries.append((row, self.space.size + curved[formula], self._curved_spread[curved[formula]]))
-        rows, columns, slopes = np.reshape([entry for entry in entries if entry[2]], (-1, 3)).T
-        return sparse.csr_array((slopes, (rows.astype(int), columns.astype(int))), shape=(len(formulas), self.size))
+    def _slopes(self, formulas: list[Formula], plain: Affine) -> sparse.csr_array:
+        place = {formula: at for at, formula in enumerate(self.curved.formulas)}
+        own = np.array([place[formulas[row]] for row in plain.curved], np.int64)
+        rows, columns = np.append(plain.rows, plain.curved).astype(int), np.append(plain.columns, self.space.size + own)
+        slopes = np.append(plain.slopes * self.spread[plain.columns], self._curved_spread[own])
+        kept = slopes != 0
+        return sparse.csr_array((slopes[kept], (rows[kept], columns[kept])), shape=(len(formulas), self.size))

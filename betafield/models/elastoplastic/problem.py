@@ -9,9 +9,10 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
 from betafield.models.elastoplastic.structure import Structure
+from betafield.models.state import mean_displacement
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import Problem, SearchRequest
-from betafield.reliability.results import Field, Fields, Search
+from betafield.reliability.results import Fields, Search
 
 if TYPE_CHECKING:
     from betafield.models.elastoplastic.analysis import Analysis
@@ -91,9 +92,8 @@ class ElastoplasticProblem(Problem):
         analysis, fields = self.analysis, super().mean_fields()
         if len(analysis.watched):
             moved = self.responder.respond(analysis.inputs.features(self.space.mean[:, None]))[:, 0]
-            text = f"the displacement at the mean values; infinite if the {self.structure.noun} collapses"
             for check, gauge in zip(analysis.watched, analysis.gauge_of, strict=True):
-                fields[check] = {**fields[check], "mean_displacement": Field(float(moved[gauge]), text)}
+                fields[check] = {**fields[check], **mean_displacement(float(moved[gauge]), self.structure.noun)}
         return fields
 
 

@@ -20,7 +20,7 @@ from betafield.arrays import Bools, Floats, Ints
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number
 from betafield.mechanics.members import Members
-from betafield.models.limits import Criterion
+from betafield.models.limits import Criterion, gauges_of
 from betafield.models.skeleton import Skeleton
 from betafield.reliability.variables.space import RandomSpace
 
@@ -84,8 +84,7 @@ class Structure:
         held, self._springs = self.on_nodes(*np.reshape([spring[:2] for spring in skeleton.springs], (-1, 2)).T)
         self._springs = np.hstack([self._springs, np.zeros_like(self._springs)])
         self.freedoms = np.vstack([members.freedoms[self.owners], np.hstack([held, held])])
-        #: The distinct displacements that the checks watch.
-        self.gauges = tuple(dict.fromkeys(criterion.gauge for criterion in self.criteria if criterion.gauge))
+        self.gauges = gauges_of(criteria)
 
     @property
     def size(self) -> int:
@@ -145,7 +144,8 @@ class Structure:
             members = self.members.at(points)
             strains = members.strains if self.roots is None else self.roots @ members.strains
             planes, loads, sound = self.planes_and_loads(members, geometry)
-        lengths, strains = members.lengths[:, self.owners], strains[:, self.owners, self.parts]
+        lengths = members.lengths[:, self.owners]
+        strains = strains[:, self.owners, self.parts] if members.planes else strains[:, :, 0]
         if len(self._springs):
             lengths = np.pad(lengths, ((0, 0), (0, len(self._springs))), constant_values=1.0)
             strains = np.hstack([strains, np.broadcast_to(self._springs, (len(geometry), *self._springs.shape))])

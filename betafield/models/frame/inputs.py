@@ -16,6 +16,7 @@ from betafield.formulas.tree import Formula, number, symbol
 from betafield.mechanics.mechanisms import cleaned
 from betafield.models.elastoplastic.structure import ONE
 from betafield.models.frame.statics import Statics
+from betafield.models.tables import affine
 from betafield.reliability.variables.space import RandomSpace
 
 _STEP = 1e-5
@@ -34,26 +35,19 @@ class Inputs:
         self.mechanisms = np.hstack([statics.mechanisms.rotations.toarray(), work[:, acting] / sizes[acting]])
         self.formulas = [plane.upper or ONE for plane in statics.structure.planes] + [terms[term] for term in acting]
         self.scale = np.concatenate([np.ones(self.hinges), sizes[acting]])
-        self._column = {name: at for at, name in enumerate(space.names)}
-        self._offset = np.zeros(len(self.formulas))
-        self._curved: list[int] = []
-        matrix = np.zeros((len(self.formulas), space.size))
-        for row, formula in enumerate(self.formulas):
-            if (form := formula.affine()) is None:
-                self._curved.append(row)
-            else:
-                self._offset[row] = form[0] * self.scale[row]
-                matrix[row, [self._column[name] for name in form[1]]] = list(form[1].values())
-        self._matrix = scipy.sparse.csr_array(matrix * self.scale[:, None])
-        for row in self._curved:
-            matrix[row, [self._column[name] for name in self.formulas[row].names]] = 1.0
-        self._uses = scipy.sparse.csr_array(np.abs(matrix.T))
+        constants, rows, columns, slopes, self._curved = affine(self.formulas, space)
+        self._offset, shape = constants * self.scale, (len(self.formulas), space.size)
+        self._matrix = scipy.sparse.csr_array((slopes * self.scale[rows], (rows, columns)), shape=shape)
+        further = [(space.row[name], row) for row in self._curved for name in self.formulas[row].names]
+        uses = np.vstack([np.column_stack([columns, rows]), np.array(further, np.int64).reshape(-1, 2)])
+        self._uses = scipy.sparse.csr_array((np.ones(len(uses)), tuple(uses.T)), shape=shape[::-1])
+        used = np.diff(self._uses.indptr) > 0
         self._alike = defaultdict(list)
         self._shift, self._spread = space.mean[:, None].copy(), space.std[:, None].copy()
         for row, marginal in enumerate(space.marginals.values()):
-            if space.nataf and marginal.name != "normal" and marginal.std and matrix[:, row].any():
-                shape, self._shift[row], self._spread[row] = marginal.standard()
-                self._alike[shape].append(row)
+            if space.nataf and marginal.name != "normal" and marginal.std and used[row]:
+                law, self._shift[row], self._spread[row] = marginal.standard()
+                self._alike[law].append(row)
         #: Whether every margin is a plane in standard normal space.
         self.normal = space.nataf and not self._curved and not self._alike
         #: Whether every margin is a plane in the variables themselves.
@@ -112,10 +106,10 @@ class Inputs:
         for row in self._curved:
             formula, used = self.formulas[row], weights[row] != 0
             for name in sorted(formula.names) if used.any() else ():
-                step = _STEP * self.space.std[self._column[name]] or _STEP
+                step = _STEP * self.space.std[self.space.row[name]] or _STEP
                 up, down = (formula.evaluate({**named, name: named[name] + side}) for side in (step, -step))
                 change = np.where(used, (up - down) / (2 * step), 0.0)
-                gradient[self._column[name]] += weights[row] * self.scale[row] * change
+                gradient[self.space.row[name]] += weights[row] * self.scale[row] * change
         return np.where(weights != 0, weights * self(x), 0.0).sum(axis=0), gradient
 
     def _correlated(self, u: Floats) -> Floats:

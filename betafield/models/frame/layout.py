@@ -9,12 +9,19 @@ import numpy as np
 from betafield.arrays import Bools, Floats, Ints
 from betafield.formulas.tree import Formula, apply
 from betafield.mechanics.members import Members
-from betafield.models.limits import Criterion, Gauge
+from betafield.models.limits import Criterion, Gauge, gauges_of
 from betafield.models.sections import Sections
 from betafield.models.skeleton import Skeleton
 
 #: Places on a member that are closer than this fraction of its length are one place.
 SAME_PLACE = 1e-6
+#: The two factors of the rigidity against each of N, Mz, My and T.
+RIGIDITIES = (("E", "area"), ("E", "Iz"), ("E", "Iy"), ("G", "J"))
+
+
+def same_place(first: Formula, second: Formula) -> bool:
+    """Whether two fractions of a member's length are one place in every sample."""
+    return abs(first.value - second.value) <= SAME_PLACE if first.op == second.op == "number" else first == second
 
 
 @dataclass(frozen=True)
@@ -106,7 +113,7 @@ class Layout:
     @cached_property
     def gauges(self) -> tuple[Gauge, ...]:
         """The distinct displacements that the checks watch."""
-        return tuple(dict.fromkeys(criterion.gauge for criterion in self.criteria if criterion.gauge))
+        return gauges_of(self.criteria)
 
     def needs(self, member: int) -> list[str]:
         """The properties without which a member's stiffness is not known."""
@@ -124,7 +131,7 @@ class Layout:
         """
         if any(name not in given for member, given in enumerate(self.stiffness) for name in self.needs(member)):
             return None
-        products = (("E", "area"), ("E", "Iz"), ("E", "Iy"), ("G", "J"))[: 2 * self.skeleton.dimensions - 2]
+        products = RIGIDITIES[: 2 * self.skeleton.dimensions - 2]
         rows = []
         for given, length in zip(self.stiffness, self.skeleton.lengths, strict=True):
             stocky = apply("*", given["area"], apply("*", length, length))
@@ -133,9 +140,7 @@ class Layout:
 
     def members(self, points: Floats) -> Members:
         """The members with their nodes at ``points`` (nodes, 2 or 3), with their pins, axes, supports and springs."""
-        skeleton, plain = self.skeleton, Members.between(points, self.skeleton.ends, self.moving)
-        springs = np.array([spring[:2] for spring in skeleton.springs]) if skeleton.springs else None
-        return replace(plain, toward=self.toward, carried=self.carried, angles=skeleton.angles, springs=springs)
+        return replace(self.skeleton.joining(points, self.moving), toward=self.toward, carried=self.carried)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

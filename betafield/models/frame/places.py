@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from betafield.arrays import Bools
 from betafield.formulas.tree import Formula, apply, number
-from betafield.models.frame.layout import SAME_PLACE, PointLoad
+from betafield.models.frame.layout import SAME_PLACE, PointLoad, same_place
 from betafield.models.sections import Kind, Section
 
 #: The capacity of each force of a member after N.
@@ -17,7 +17,8 @@ def strength(section: Section, at: Formula, hinge: str, carried: Bools, end: int
     """The capacities ``at`` a fraction of a member with these ``carried`` forces, with the variables of ``hinge``."""
     found = {}
     for name in _capacities(section.kind, tuple(carried.tolist()), end):
-        start, stop = (section.get(name, side if end is None else end, hinge) for side in (0, 1))
+        start = section.get(name, end or 0, hinge)
+        stop = section.get(name, 1, hinge) if end is None else start
         assert start and stop
         found[name] = _blend(start, stop, at)
     return found
@@ -60,10 +61,7 @@ def span_places(
 
 def _find(at: Formula, known: dict[str, Formula]) -> str | None:
     """The label of a known place that is the same as ``at``."""
-    for label, other in known.items():
-        if abs(other.value - at.value) <= SAME_PLACE if other.op == at.op == "number" else other == at:
-            return label
-    return None
+    return next((label for label, other in known.items() if same_place(other, at)), None)
 
 
 def _label(at: Formula, key: str, suffix: str = "") -> str:

@@ -27,6 +27,11 @@ class Plane(NamedTuple):
     lower: Formula | None
 
 
+def capacities_for(limit: str) -> tuple[str, ...]:
+    """Those of the two that serve a type of limit."""
+    return FIRST_YIELD if limit == "first_yield" else PLASTIC
+
+
 def rule_for(strength: Mapping[str, Formula], rule: str, names: tuple[str, ...]) -> str:
     """The section's own ``rule``; but at the first yield of a shape's outer fibre, stresses simply add up."""
     return "linear" if list(map(strength.get, names)) != list(map(strength.get, PLASTIC)) else rule
@@ -35,6 +40,9 @@ def rule_for(strength: Mapping[str, Formula], rule: str, names: tuple[str, ...])
 def section_planes(strength: Mapping[str, Formula], rule: str, names: tuple[str, ...], lever: float) -> list[Plane]:
     """For the capacities ``names`` and the axial ones. A plane of N alone is multiplied by the length ``lever``."""
     turning = {force: strength[name] for force, name in zip(FORCES[1:], names, strict=True) if name in strength}
+    if len(turning) == 1 and not strength.keys() & {"tension", "compression"}:  # as in most large frames
+        ((force, bound),) = turning.items()
+        return [Plane(tuple(float(force == each) for each in FORCES), (ONE,) * len(FORCES), bound, bound)]
     rule = rule_for(strength, rule, names)
     found: dict[tuple[tuple[float, ...], tuple[Formula, ...]], dict[int, Formula]] = {}
     for pull, axial in (1, strength.get("tension")), (-1, strength.get("compression")):

@@ -9,10 +9,9 @@ from betafield.arrays import Floats
 from betafield.models.elastoplastic.problem import ElastoplasticProblem
 from betafield.models.frame.collapse import CollapseProblem
 from betafield.models.frame.elastic.problem import ElasticProblem, stays_elastic
-from betafield.models.frame.planes import FIRST_YIELD, PLASTIC
+from betafield.models.frame.planes import capacities_for
 from betafield.models.frame.statics import Frame
 from betafield.models.frame.structure import Hinged
-from betafield.models.limits import wrong_way
 from betafield.models.parts import InParts
 from betafield.models.state import State
 from betafield.models.structure_problem import StructureProblem
@@ -33,7 +32,7 @@ class FrameProblem(InParts, StructureProblem):
 
     def __init__(self, frame: Frame) -> None:
         layout = frame.layout
-        super().__init__(frame.space, [criterion.kind for criterion in layout.criteria], layout.sections, frame.points)
+        super().__init__(frame.space, layout.criteria, layout.sections, frame.points)
         self.frame, self.hinges = frame, layout.names
         kinds = {kind: [at for at, limit in enumerate(self.limits) if limit == kind] for kind in self.limits}
         self.divide([(self._part(kind, checks), checks) for kind, checks in kinds.items()])
@@ -42,7 +41,7 @@ class FrameProblem(InParts, StructureProblem):
         return self.collapse if kind == "collapse" else self._elastoplastic(kind, checks)
 
     def _elastoplastic(self, kind: str, checks: list[int]) -> ElastoplasticProblem:
-        layout, names = self.frame.layout, FIRST_YIELD if kind == "first_yield" else PLASTIC
+        layout, names = self.frame.layout, capacities_for(kind)
         criteria = [layout.criteria[check] for check in checks]
         return ElastoplasticProblem(Hinged(layout, self.space, self.points, criteria, rigid=False, names=names))
 
@@ -65,19 +64,21 @@ class FrameProblem(InParts, StructureProblem):
             statics = self.frame.at(x)
             return statics.state() if statics else None
         criterion, analysis = structure.criteria[at], part.analysis
-        values, gauge = analysis.inputs.at(x), structure.gauges.index(criterion.gauge) if criterion.gauge else None
+        values, gauge = analysis.inputs.at(x), criterion.gauge
         found = analysis.unyielded(values) if criterion.kind == "first_yield" else analysis.deformed(values, gauge)
         if found is None or not found.factor > 0:
             return None
         return structure.state(x, found.forces / found.factor, found.displacements)
 
-    def mean_fields(self) -> list[Fields]:
-        fields = {"safety_factor": Field(self.frame.safety_factor, "the collapse load factor at the mean values")}
+    def safety_factor(self) -> float:
+        return self.frame.safety_factor
+
+    def own_mean_fields(self) -> list[Fields]:
+        fields = {}
         if self.hinges and self.frame.rigid.spanning.spread.any():
             text = "the most by which safety_factor is too high, as a fraction, because span hinges have fixed places"
             fields["discretisation_error"] = Field(self.frame.discretisation_error, text)
-        by_parts = self.in_order([part.mean_fields() for part in self.problems])
-        return [{**fields, **own, **forces} for own, forces in zip(by_parts, super().mean_fields(), strict=True)]
+        return [{**fields, **own} for own in self.in_order([part.mean_fields() for part in self.problems])]
 
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.frame.cautions import spent_hinges
@@ -91,10 +92,8 @@ class FrameProblem(InParts, StructureProblem):
             return found + spent_hinges(self.frame, x)
         from betafield.models.elastoplastic.cautions import spent
 
-        analysis, values = part.analysis, part.analysis.inputs.at(x)
-        if np.array_equal(x, self.space.mean) and (state := self.mean_state(check)) and state.displacements is not None:
-            found += wrong_way(self.frame.layout.criteria[check], self.skeleton, self.space, state.displacements)
-        return found + spent(analysis, values) + (self._rounded_line if self.limits[check] == "displacement" else [])
+        found += spent(part.analysis, part.analysis.inputs.at(x))
+        return found + (self._rounded_line if self.limits[check] == "displacement" else [])
 
     @cached_property
     def _lasting_cautions(self) -> list[Caution]:

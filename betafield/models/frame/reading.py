@@ -14,6 +14,7 @@ from betafield.mechanics.members import Members
 from betafield.models.doubts import refuse_stray_nodes
 from betafield.models.frame.layout import SAME_PLACE, Hinge, Layout, LineLoad, Load, NodeLoad, PointLoad
 from betafield.models.frame.places import TURNING, span_places, strength
+from betafield.models.frame.spanning import on_member
 from betafield.models.frame.spec import FrameLoad, FrameSpec
 from betafield.models.frame.statics import Frame
 from betafield.models.limits import check_displacements, read_criterion
@@ -39,11 +40,10 @@ def read(spec: FrameSpec, scope: Scope, checks: Sequence[Check]) -> Frame:
     skeleton, space = layout.skeleton, scope.space()
     points = skeleton.positions(space.names, space.mean)
     layout = replace(layout, toward=_toward(spec, scope, skeleton, layout.members(points)))
-    frame = Frame(layout, space, len(checks))
-    for fault in frame.statics.misplaced_loads():
-        raise fault
+    frame = Frame(layout, space)
+    _check_places(frame)
     _check_numbers(frame)
-    members = layout.members(points)
+    members = frame.statics.members
     _check_torques(frame, members)
     refuse_stray_nodes(skeleton, points)
     freedoms = [(skeleton.nodes[node], skeleton.axes[axis]) for node, axis in np.argwhere(layout.moving)]
@@ -244,6 +244,20 @@ def _check_needs(layout: Layout) -> None:
             if not section.has(name):
                 both = name in ("Iy", "Iz") and not (section.has("Iy") or section.has("Iz"))
                 section.need("I" if both else name, f"{needing[0]} needs every member's stiffness")
+
+
+def _check_places(frame: Frame) -> None:
+    """Refuse a load that is not on its member at the mean values."""
+    mean = dict(zip(frame.space.names, frame.space.mean, strict=True))
+    for load in frame.layout.loads:
+        key = load.key.rpartition(".")[0]
+        if isinstance(load, PointLoad) and not 0 <= (at := load.at.evaluate(mean)) <= 1:
+            raise StudyError(f"{key}.at", f"expected a fraction of the member's length, from 0 to 1, got {at:g}")
+        if isinstance(load, LineLoad) and load.between != _WHOLE:
+            first, last = (end.evaluate(mean) for end in load.between)
+            if not on_member(np.array([first, last])):
+                cause = f"expected two rising fractions of the member's length, from 0 to 1, got {first:g} and {last:g}"
+                raise StudyError(f"{key}.between", cause)
 
 
 def _check_numbers(frame: Frame) -> None:

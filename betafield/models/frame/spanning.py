@@ -1,6 +1,7 @@
 """What a unit of each load between a member's ends does to that member, for many loads and samples at once."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,8 @@ import numpy as np
 from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics.members import Members
 from betafield.mechanics.spans import concentrated, distributed
-from betafield.models.frame.layout import SAME_PLACE, Layout, LineLoad, NodeLoad
-
-#: Which of N, Mz, My and T each of a member's forces is.
-KINDS = np.array([0, 1, 1, 2, 2, 3])
+from betafield.models.frame.cuts import Cuts
+from betafield.models.frame.layout import SAME_PLACE, Hinge, Layout, LineLoad, NodeLoad, PointLoad
 
 
 class Effects(NamedTuple):
@@ -32,9 +31,12 @@ class Effects(NamedTuple):
 
 
 class Spanning:
-    """The loads of a ``layout`` that stand on members. ``indices`` are their places among all its loads."""
+    """The loads of a ``layout`` that stand on members. ``indices`` are their places among all its loads.
 
-    def __init__(self, layout: Layout) -> None:
+    ``members`` are at the mean, and the ``cuts`` are those of ``places``.
+    """
+
+    def __init__(self, layout: Layout, members: Members, places: Sequence[Hinge]) -> None:
         self.indices = np.flatnonzero([not isinstance(load, NodeLoad) for load in layout.loads])
         loads, axes = [load for load in layout.loads if not isinstance(load, NodeLoad)], layout.skeleton.axes
         self.owners = np.array([load.member for load in loads], np.int64)
@@ -48,6 +50,12 @@ class Spanning:
         self._axis = np.array([axes.index(load.axis) if load.axis in axes else -1 for load in loads], np.int64)
         #: A plane frame's axes among those of space.
         self._axes = [0, 1, 5] if len(axes) == 3 else list(range(6))
+        moves = any(formula.names for formula in layout.skeleton.coordinates)
+        pulls, twists = ((self.directions(members)[:, [0, 3]] != 0) | moves).T
+        #: (members, 4): whether N, Mz, My and T may vary along each.
+        self.varies = np.tile([False, True, True, False], (len(members.ends), 1))
+        self.varies[self.owners[pulls], 0] = self.varies[self.owners[twists], 3] = True
+        self.cuts = Cuts(places, [load for load in itertools.compress(loads, pulls) if isinstance(load, PointLoad)])
 
     def directions(self, members: Members) -> Floats:
         """(..., loads, 6): a unit of each load in its member's own axes, if distributed for a unit of its length."""
@@ -56,22 +64,17 @@ class Spanning:
         own[..., self._axis < 0, :] = np.eye(6)[1]
         return own * np.where(self._projected, np.hypot(own[..., 1], own[..., 2]), 1.0)[..., None]
 
-    def groups(self, first: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """Loads of one kind on members with equally many cuts, and those (loads, cuts). ``first`` is each member's."""
-        counts = np.diff(first)[self.owners]
+    def groups(self) -> Iterator[tuple[Ints, Ints]]:
+        """Loads of one kind on members with equally many cuts, and those (loads, cuts)."""
+        counts = np.diff(self.cuts.first)[self.owners]
         for count, spread in sorted(set(zip(counts.tolist(), self.spread.tolist(), strict=True))):
             group = np.flatnonzero((counts == count) & (self.spread == spread))
-            yield group, first[self.owners[group], None] + np.arange(count)
+            yield group, self.cuts.first[self.owners[group], None] + np.arange(count)
 
-    def effects(
-        self, members: Members, stretches: Floats, first: Ints, at: Floats, after: Bools, terms: int = 2
-    ) -> Iterator[Effects]:
-        """For samples of ``members``, ``stretches`` (loads, 2) and the places ``at`` of the cuts, a group at a time.
-
-        A cut at a point load lies beyond it if it is ``after``.
-        """
+    def effects(self, members: Members, stretches: Floats, at: Floats, terms: int = 2) -> Iterator[Effects]:
+        """For samples of ``members``, ``stretches`` (loads, 2) and the places ``at`` of the cuts, a group at a time."""
         own = self.directions(members) if len(self.owners) else np.zeros(0)
-        for group, cuts in self.groups(first):
+        for group, cuts in self.groups():
             owners = self.owners[group]
             lengths, where = members.lengths[:, owners], stretches[:, group]
             if self.spread[group[0]]:
@@ -79,7 +82,7 @@ class Spanning:
                 span = distributed(lengths, where, (near, far), own[:, group], at[:, cuts], terms)
             else:
                 beyond = at[:, cuts] - where[..., :1]
-                past = np.where(np.abs(beyond) <= SAME_PLACE, after[cuts], beyond > 0)
+                past = np.where(np.abs(beyond) <= SAME_PLACE, self.cuts.after[cuts], beyond > 0)
                 span = concentrated(lengths, where[..., 0], own[:, group], at[:, cuts], 1.0 * past, terms)
             ends = span.ends[..., self._axes] @ members.own_axes[:, owners]
             yield Effects(
@@ -87,6 +90,6 @@ class Spanning:
             )
 
 
-def between_ends(at: Floats, forces: int) -> Floats:
-    """(..., forces): how much of each of a member's forces is felt ``at`` a fraction of its length."""
-    return (np.array([1.0, 1, 0, 1, 0, 1]) + at[..., None] * [0, -1, 1, -1, 1, 0])[..., :forces]
+def on_member(stretches: Floats) -> Bools:
+    """Whether each of ``stretches`` (..., 2) rises, and lies between 0 and 1."""
+    return np.asarray((np.diff(stretches, prepend=-SAME_PLACE, append=1 + SAME_PLACE) >= 0).all(axis=-1))

@@ -1,17 +1,16 @@
 """A rigid-plastic frame at one value of the variables: its mechanisms, the work of each load, and its collapse."""
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
+from betafield.mechanics.spans import free_moment
 from betafield.models.elastoplastic.structure import Shape
-from betafield.models.frame.layout import SAME_PLACE, Layout, LineLoad, PointLoad
+from betafield.models.frame.layout import Layout
 from betafield.models.frame.structure import Hinged
 from betafield.models.limits import Criterion
 from betafield.models.state import State
@@ -43,7 +42,6 @@ class Statics:
 
     def __init__(self, frame: "Frame", x: Floats, flat: float = 0.0, structure: Hinged | None = None) -> None:
         self.frame, self.layout, self.x, self._flat, self._structure = frame, frame.layout, x, flat, structure
-        self.values = dict(zip(frame.space.names, x, strict=True))
         points = Quantities(self.layout.skeleton.coordinates, frame.space.names)(x)
         self.members = self.layout.members(points.reshape(frame.points.shape))
 
@@ -153,7 +151,6 @@ class Statics:
         from scipy import sparse
 
         from betafield.mechanics.mechanisms import cleaned
-        from betafield.mechanics.spans import free_moment
 
         members, owner, at, size = self.members, self.layout.owners, self.at, self.frame.points.shape[1]
         nodal, turns = self.mechanisms.motion(flows)[:, :, :size], self.turns(flows)
@@ -182,30 +179,12 @@ class Statics:
         mechanisms = np.column_stack([self.mechanisms.rotations.toarray(), work / size])
         return LimitAnalysis(mechanisms, len(self.planes)), np.append(bounds[0], size)
 
-    def stretch(self, load: LineLoad) -> tuple[float, float]:
-        """The fractions between which ``load`` acts."""
-        return float(load.between[0].evaluate(self.values)), float(load.between[1].evaluate(self.values))
-
-    def misplaced_loads(self) -> Iterator[StudyError]:
-        """A fault for each load that is not on its member."""
-        for load in self.layout.loads:
-            key = load.key.rpartition(".")[0]
-            if isinstance(load, PointLoad) and not 0 <= (at := float(load.at.evaluate(self.values))) <= 1:
-                yield StudyError(f"{key}.at", f"expected a fraction of the member's length, from 0 to 1, got {at:g}")
-            if isinstance(load, LineLoad):
-                first, last = self.stretch(load)
-                if not -SAME_PLACE <= first <= last <= 1 + SAME_PLACE:
-                    cause = (
-                        f"expected two rising fractions of the member's length, from 0 to 1, got {first:g} and {last:g}"
-                    )
-                    yield StudyError(f"{key}.between", cause)
-
 
 class Frame:
-    """A ``layout`` with its variables and its number of ``checks``, and its numbers at the mean."""
+    """A ``layout`` with its variables, and its numbers at the mean."""
 
-    def __init__(self, layout: Layout, space: RandomSpace, checks: int) -> None:
-        self.layout, self.space, self.checks = layout, space, checks
+    def __init__(self, layout: Layout, space: RandomSpace) -> None:
+        self.layout, self.space = layout, space
         self.points = layout.skeleton.positions(space.names, space.mean)
         self.statics = Statics(self, space.mean)
         self.loads = Quantities([load.value for load in layout.loads], space.names)

@@ -1,32 +1,31 @@
-"""A frame as data for the solvers: its forces, and the yield planes of its sections.
-
-A *cut* is a section at which forces are worked out. Each place has one, and two if a point load makes N jump there.
-"""
+"""A frame as data for the solvers: its forces, and the yield planes of its cuts."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import Formula, number
-from betafield.mechanics.members import Members
+from betafield.mechanics.members import Members, matches, roots
 from betafield.models.elastoplastic.structure import ONE, Structure
-from betafield.models.frame.layout import SAME_PLACE, Layout, NodeLoad
+from betafield.models.frame.cuts import KINDS, between_ends
+from betafield.models.frame.layout import RIGIDITIES, Layout, NodeLoad
 from betafield.models.frame.planes import PLASTIC, Plane, section_planes
-from betafield.models.frame.spanning import KINDS, Effects, Spanning, between_ends
+from betafield.models.frame.spanning import Effects, Spanning, on_member
 from betafield.models.limits import Criterion
 from betafield.models.state import State
+from betafield.models.tables import Table
 from betafield.reliability.variables.space import RandomSpace
 
-#: The two factors of the rigidity that belongs to each of a member's forces.
-_RIGIDITIES = (("E", "area"), ("E", "Iz"), ("E", "Iz"), ("E", "Iy"), ("E", "Iy"), ("G", "J"))
+if TYPE_CHECKING:
+    from betafield.models.frame.strength import Strength
+
 #: Collapse does not depend on stiffness, so a rigid frame gets any that keeps its equations sound: this EA L^2 / EI.
 _STOCKY = 30.0
-#: A section whose utilisation is this near to 1 has yielded, to the accuracy of a design point.
-_YIELDED = 1 - 1e-5
 
 
 class Hinged(Structure):
@@ -50,10 +49,11 @@ class Hinged(Structure):
         axial: bool = True,
     ) -> None:
         members, skeleton = layout.members(points), layout.skeleton
-        self.layout, self.rigid, self.lever = layout, rigid, float(members.lengths.mean())
-        self.loads, self.spanning = [load.value for load in layout.loads], Spanning(layout)
+        self.layout, self.rigid, self._names, self.lever = layout, rigid, names, float(members.lengths.mean())
+        self.loads, self.spanning = [load.value for load in layout.loads], Spanning(layout, members, layout.places)
+        self.cuts = self.spanning.cuts
         if rigid:
-            pulled, roots = number(_STOCKY / self.lever**2), None
+            pulled, uncoupling = number(_STOCKY / self.lever**2), None
             stiffness = [(ONE, ONE if part else pulled) for part in np.nonzero(layout.carried)[1].tolist()]
             stiffness += [
                 (number(1 / self.lever), ONE if spring.axis >= len(points[0]) else pulled)
@@ -61,62 +61,41 @@ class Hinged(Structure):
             ]
         else:
             self._clamped = members.stiffness(*[members.lengths] * (2 * members.planes))
-            released = np.eye(members.forces) * ~layout.carried[:, None]
-            roots = np.linalg.cholesky(self._clamped + released).swapaxes(1, 2) - released
-            named = ((layout.stiffness[member], _RIGIDITIES[part]) for member, part in np.argwhere(layout.carried))
+            uncoupling = roots(self._clamped)
+            forces = np.argwhere(layout.carried)
+            named = ((layout.stiffness[member], RIGIDITIES[KINDS[part]]) for member, part in forces)
             stiffness = [(given[modulus], given[area]) for given, (modulus, area) in named]
             stiffness += [(spring.stiffness, ONE) for spring in skeleton.springs]
-        super().__init__(skeleton, space, criteria, members, stiffness, roots)
+        super().__init__(skeleton, space, criteria, members, stiffness, uncoupling)
         self.geometry += [*(place.at for place in layout.places), *self.spanning.stretches]
-        self._choose_planes(self._cut(), names, axial)
+        self._choose_planes(axial)
         self._number_planes()
         self._number_loads()
 
-    def _cut(self) -> Bools:
-        """Make the cuts. Returns whether N, Mz, My and T vary along each member: (members, 4)."""
-        places, spanning = self.layout.places, self.spanning
-        _, at, stretches = (part[0] for part in self._split(self.at_mean(self.geometry)[None]))
-        moves = any(formula.names for formula in self.skeleton.coordinates)
-        pulls = (spanning.directions(self.members)[:, [0, 3]] != 0) | moves
-        varies = np.tile([False, True, True, False], (len(self.members.ends), 1))
-        varies[spanning.owners[pulls[:, 0]], 0] = varies[spanning.owners[pulls[:, 1]], 3] = True
-        owners, after = np.array([place.member for place in places]), np.array([place.after for place in places])
-        first, twice = np.searchsorted(owners, np.arange(len(varies) + 1)), np.zeros(len(places), bool)
-        for load in np.flatnonzero(pulls[:, 0] & ~spanning.spread).tolist():
-            own = slice(*first[spanning.owners[load] :][:2])
-            here = np.abs(at[own] - stretches[load, 0]) <= SAME_PLACE
-            twice[own] |= here & ~after[own][here].any()
-        #: Each cut's place and member, and where each member's cuts begin.
-        self.place_of = np.repeat(np.arange(len(places)), 1 + twice)
-        self.cut_owners = owners[self.place_of]
-        self._first = np.searchsorted(self.cut_owners, np.arange(len(varies) + 1))
-        self._second = np.diff(self.place_of, prepend=-1) == 0
-        self._after = after[self.place_of] | self._second
-        return varies
-
-    def _choose_planes(self, varies: Bools, names: tuple[str, ...], axial: bool) -> None:
+    def _choose_planes(self, axial: bool) -> None:
         """Leave out a plane that says the same as an earlier one of its member."""
-        layout, known, seen = self.layout, dict[object, list[Plane]](), set[object]()
-        self._every, kept, steady = list[tuple[int, Plane]](), [], (~varies).tolist()
-        for cut, (place, second) in enumerate(zip(self.place_of.tolist(), self._second.tolist(), strict=True)):
-            hinge = layout.places[place]
-            strength = (
-                hinge.strength if axial else {name: hinge.strength[name] for name in hinge.strength.keys() & names}
-            )
-            if (key := (layout.interactions[hinge.member], *strength.items())) not in known:
-                known[key] = section_planes(strength, layout.interactions[hinge.member], names, self.lever)
+        layout, names, steady = self.layout, self._names, (~self.spanning.varies).tolist()
+        known, seen, cuts = dict[object, list[Plane]](), set[object](), []
+        self.planes: list[Plane] = []
+        for cut, (place, second) in enumerate(zip(self.cuts.places, self.cuts.second.tolist(), strict=True)):
+            strength = place.strength
+            if not axial:
+                strength = {name: strength[name] for name in strength.keys() & names}
+            if (key := (layout.interactions[place.member], *strength.items())) not in known:
+                known[key] = section_planes(strength, layout.interactions[place.member], names, self.lever)
             for plane in known[key]:
                 pulls, bends = plane.factors[0], plane.factors[1] or plane.factors[2]
-                if not bends and steady[hinge.member][0 if pulls else 3]:
-                    kept.append((hinge.member, plane) not in seen)
-                    seen.add((hinge.member, plane))
-                else:
-                    kept.append(bool(pulls) or not second)
-                self._every.append((cut, plane))
-        self._kept = np.array(kept, bool)
-        self.planes = [plane for (_, plane), keep in zip(self._every, kept, strict=True) if keep]
-        self.cut_of = np.array([cut for cut, _ in self._every], np.int64)[self._kept]
-        self.hinge_of = (np.cumsum([bool(place.strength) for place in layout.places]) - 1)[self.place_of[self.cut_of]]
+                if not bends and steady[place.member][0 if pulls else 3]:
+                    if (place.member, plane) in seen:
+                        continue
+                    seen.add((place.member, plane))
+                elif second and not pulls:
+                    continue
+                self.planes.append(plane)
+                cuts.append(cut)
+        self.cut_of = np.array(cuts, np.int64)
+        hinge_at = np.cumsum([bool(place.strength) for place in layout.places]) - 1
+        self.hinge_of = hinge_at[self.cuts.place_of[self.cut_of]]
 
     def _number_planes(self) -> None:
         members, ratios = self.members, {ONE: 0}
@@ -127,7 +106,7 @@ class Hinged(Structure):
         self.ratio_of = np.ascontiguousarray(self._ratio_of[:, KINDS[: members.forces]])
         numbers = np.cumsum(self.layout.carried).reshape(-1, members.forces) - 1
         #: Each plane's member.
-        self.plane_owners = self.cut_owners[self.cut_of]
+        self.plane_owners = self.cuts.owners[self.cut_of]
         self.summed = numbers[self.plane_owners]
         first = np.unique(self._ratio_of, return_index=True)[1][1:] // 4
         self.positive = [
@@ -144,12 +123,9 @@ class Hinged(Structure):
         which, freedoms, self._nodal_factors = self.acting(*self._nodal[1:])
         terms, self._taken = [np.column_stack([freedoms, self._nodal[0, which], 0 * which])], []
         planes, kinds = np.nonzero(self.factors)
-        starts = np.searchsorted(self.cut_of[planes], np.arange(len(self.place_of) + 1))
-        for group, cuts in self.spanning.groups(self._first):
+        for group, cuts in self.spanning.groups():
             loads, freedoms = self.spanning.indices[group], self.members.freedoms[self.spanning.owners[group]]
-            moving, counts = freedoms < free, np.diff(starts)[cuts.ravel()]
-            pairs = np.repeat(np.arange(cuts.size), counts)
-            entries = np.arange(len(pairs)) + (starts[cuts.ravel()] - np.cumsum(counts) + counts)[pairs]
+            moving, (pairs, entries) = freedoms < free, matches(cuts.ravel(), self.cut_of[planes])
             plane, kind = planes[entries], kinds[entries]
             terms.append(np.column_stack([freedoms[moving], loads[np.nonzero(moving)[0]], 0 * freedoms[moving]]))
             terms.append(np.column_stack([free + plane, loads[pairs // cuts.shape[1]], self._ratio_of[plane, kind]]))
@@ -164,8 +140,8 @@ class Hinged(Structure):
         plain = (rigid_ends == 2) & ~self.skeleton.held[:, -1] & (self.members.planes == 1)
         plain[self._nodal[1, self._nodal[2] == 2]] = False
         plain[[spring.node for spring in self.skeleton.springs]] = False
-        for at, (plane, place) in enumerate(zip(self.planes, self.place_of[self.cut_of].tolist(), strict=True)):
-            hinge = layout.places[place]
+        for at, (plane, cut) in enumerate(zip(self.planes, self.cut_of.tolist(), strict=True)):
+            hinge = self.cuts.places[cut]
             if (
                 hinge.end is not None
                 and not plane.factors[0]
@@ -190,15 +166,14 @@ class Hinged(Structure):
         """Whether the planes are the hinges' moments, one for one."""
         return bool(len(self.planes) == len(self.layout.hinges) and (self.factors == [0, 1, 0, 0]).all())
 
-    def bounds(self, x: Floats, planes: Sequence[Plane] | None = None) -> Floats:
+    def bounds(self, x: Floats) -> Floats:
         """(2, planes): the upper and the lower bounds at the vector ``x``, without their signs."""
-        named = dict(zip(self.space.names, x, strict=True))
-        values: dict[int, float] = {id(None): np.inf}
-        bounds = [bound for plane in (self.planes if planes is None else planes) for bound in plane[2:]]
-        for bound in bounds:
-            if bound is not None and id(bound) not in values:
-                values[id(bound)] = bound.evaluate(named)
-        return np.array([values[id(bound)] for bound in bounds], float).reshape(-1, 2).T
+        return self._bounds.at(x).reshape(-1, 2).T
+
+    @cached_property
+    def _bounds(self) -> Table:
+        unbounded = number(np.inf)
+        return Table([bound or unbounded for plane in self.planes for bound in plane[2:]], self.space)
 
     def by_hinge(self, values: Floats) -> Floats:
         """(..., hinges): the sums of ``values`` (..., planes)."""
@@ -218,21 +193,21 @@ class Hinged(Structure):
         return self.factors * ratios[self._ratio_of]
 
     def _split(self, geometry: Floats) -> tuple[Floats, Floats, Floats]:
-        """By sample: the points, the fraction of each place, and the stretch of each load on a member."""
+        """By sample: the points, the fraction of each cut, and the stretch of each load on a member."""
         points, at, ends = np.split(geometry, np.cumsum([len(self.skeleton.coordinates), len(self.layout.places)]), 1)
-        count = len(geometry)
+        count, at = len(geometry), at[:, self.cuts.place_of]
         return points.reshape(count, len(self.skeleton.nodes), -1), at, ends.reshape(count, ends.shape[1] // 2, 2)
 
     def _effects(self, members: Members, geometry: Floats) -> Iterator[tuple[Effects, Floats]]:
         """Each group of loads, and the end moments (samples, loads, forces) that it leaves if no node moves."""
         _, at, stretches = self._split(geometry)
-        for group in self.spanning.effects(members, stretches, self._first, at[:, self.place_of], self._after):
+        for group in self.spanning.effects(members, stretches, at):
             clamped = 0 * group.turns if self.rigid else -(self._clamped[group.owners] @ group.turns[..., None])[..., 0]
             yield group, clamped
 
     def planes_and_loads(self, members: Members, geometry: Floats) -> tuple[Floats, Floats, Bools]:
         (_, at, stretches), count, kinds = self._split(geometry), len(geometry), KINDS[: members.forces]
-        felt = between_ends(at[:, self.place_of], members.forces) * self.layout.carried[self.cut_owners]
+        felt = between_ends(at, members.forces) * self.layout.carried[self.cuts.owners]
         planes = felt[:, self.cut_of]
         if self.roots is not None:
             planes = (self.roots[self.plane_owners] @ planes[..., None])[..., 0]
@@ -248,8 +223,7 @@ class Hinged(Structure):
                 ends = ends - (clamped[:, :, None] @ members.strains[:, group.owners])[:, :, 0]
                 free = free + (felt[:, group.cuts] * clamped[:, :, None]) @ np.eye(4)[kinds]
             loads += [ends[:, moving], free.reshape(count, -1)[:, taken] * factors]
-        placed = (np.diff(stretches, prepend=-SAME_PLACE, append=1 + SAME_PLACE) >= 0).all(axis=(1, 2))
-        return planes * self.factors[:, kinds], np.hstack(loads), np.asarray(placed)
+        return planes * self.factors[:, kinds], np.hstack(loads), np.asarray(on_member(stretches).all(axis=1))
 
     def state(self, x: Floats, forces: Floats, displacements: Floats | None) -> State:
         """At the vector ``x``, for the solver's ``forces``, which balance all of the loads there."""
@@ -258,32 +232,22 @@ class Hinged(Structure):
         own[self.owners, self.parts] = forces[: len(self.owners)]
         if self.roots is not None:
             own = (own[:, None] @ self.roots)[:, 0]
-        nodal, cuts = np.zeros(self.members.moving.shape), np.zeros((len(self.place_of), 4))
+        nodal, free = np.zeros(self.members.moving.shape), np.zeros((len(self.cuts.places), 4))
         np.add.at(nodal, tuple(self._nodal[1:]), sizes[self._nodal[0]])
         for group, clamped in self._effects(self.members.at(points), geometry[None]):
             size = sizes[group.loads, None]
             np.add.at(nodal, self.members.ends[group.owners], size[..., None] * group.ends[0])
-            np.add.at(cuts, group.cuts, size[..., None] * group.free[0])
+            np.add.at(free, group.cuts, size[..., None] * group.free[0])
             np.add.at(own, group.owners, size * clamped[0])
-        at = at[0, self.place_of]
-        cuts += (between_ends(at, self.members.forces) * own[self.cut_owners]) @ np.eye(4)[KINDS[: self.members.forces]]
-        used, reactions = self._utilisation(x, cuts), self.members.at(points[0]).reactions(own, nodal)
-        cuts = cuts[:, [0, 1] if self.members.planes == 1 else [0, 3, 2, 1]]
-        return State(points[0], nodal, reactions, displacements, self.cut_owners, at, cuts, used, used >= _YIELDED)
+        cuts = self.cuts.forces(at.T, own[..., None]) + free[:, : 2 * self.members.planes, None]
+        used, reactions = self._strength.utilisation(x[:, None], cuts), self.members.at(points[0]).reactions(own, nodal)
+        return self.cuts.state(points[0], nodal, reactions, displacements, at[0], cuts[..., 0], used)
 
-    def _utilisation(self, x: Floats, forces: Floats) -> Floats:
-        """The greatest plane of each cut, as a share of its bound, for its N, Mz, My and T."""
-        used, named = np.full(len(forces), np.nan), dict(zip(self.space.names, x, strict=True))
-        if self._every:
-            cuts, planes = np.array([cut for cut, _ in self._every]), [plane for _, plane in self._every]
-            factors, bounds = np.array([plane.factors for plane in planes]), self.bounds(x, planes)
-            if len(self.ratios) > 1:
-                ratios = {ratio: ratio.evaluate(named) for ratio in self.ratios}
-                factors *= [[ratios[ratio] for ratio in plane.ratios] for plane in planes]
-            sums = np.einsum("pk,pk->p", factors, forces[cuts])
-            with np.errstate(all="ignore"):
-                np.fmax.at(used, cuts, np.abs(sums) / np.where(sums > 0, bounds[0], bounds[1]).clip(0.0))
-        return used
+    @cached_property
+    def _strength(self) -> "Strength":
+        from betafield.models.frame.strength import Strength
+
+        return Strength(self.layout, self.space, self.cuts.places, self._names, elastic=False)
 
     def name(self, member: int) -> str:
         if member < len(self.freedoms):

@@ -5,7 +5,6 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.models.elastoplastic.analysis import Analysis, Deformed
 from betafield.models.elastoplastic.cautions import spent
-from betafield.models.limits import wrong_way
 from betafield.models.slenderness import SECOND_ORDER, SLIGHT
 from betafield.models.truss.structure import Truss
 from betafield.reliability.results import Caution
@@ -14,11 +13,9 @@ from betafield.reliability.results import Caution
 def cautions(truss: Truss, analysis: Analysis, check: int, x: Floats) -> list[Caution]:
     """The cautions of one check at the vector ``x``."""
     values = analysis.inputs.at(x)
-    found, state = spent(analysis, values), analysis.deformed(values, None)
+    found, state = spent(analysis, values), analysis.deformed(values)
     if state is None or not state.forces.any():
         return found
-    if np.array_equal(x, truss.space.mean):
-        found += wrong_way(truss.criteria[check], truss.skeleton, truss.space, state.displacements)
     found += _of_state(truss, analysis, values, state)
     for name in _leaned_on(truss, analysis, check, x, state):
         text = (
@@ -37,11 +34,11 @@ def _leaned_on(truss: Truss, analysis: Analysis, check: int, x: Floats, state: D
         return []
     slender, values = truss.sections.values("squash - compression", truss.space, x) > 0, inputs.at(x)
     values[inputs.loads] *= state.factor * (1 - SLIGHT)
-    earlier = analysis.deformed(values, None) if slender.any() else None
+    earlier = analysis.deformed(values) if slender.any() else None
     if earlier is None or not (buckled := np.flatnonzero(slender & (earlier.yielded[:bars] < 0))).size:
         return []
     values[inputs.capacities][np.isin(analysis.members, buckled) & (analysis.signs < 0)] = 0.0
-    without = analysis.deformed(values, None)
+    without = analysis.deformed(values)
     if without is not None and without.factor >= 1:
         watched = list(criterion.gauge.nodes) if criterion.gauge else []
         if np.linalg.norm(without.displacements[watched]) <= np.linalg.norm(state.displacements[watched]):

@@ -22,12 +22,17 @@ _IDLE = 1e-6
 
 
 class TrussProblem(ElastoplasticProblem, StructureProblem):
-    """For pictures: ``skeleton`` (names, ``held``, ``ends``), and ``points`` and ``mean_loads`` by node and axis."""
+    """For pictures: ``skeleton`` (names, ``held``, ``ends``), ``points`` and ``mean_loads``."""
 
     def __init__(self, truss: Truss) -> None:
-        StructureProblem.__init__(self, truss.space, [c.kind for c in truss.criteria], truss.sections, truss.points)
+        StructureProblem.__init__(self, truss.space, truss.criteria, truss.sections, truss.points)
         super().__init__(truss)
-        self.truss, self.mean_loads = truss, truss.at_mean(truss.loads).reshape(self.points.shape)
+        self.truss = truss
+
+    @property
+    def mean_loads(self) -> Floats:
+        """By node and axis."""
+        return self._loads(self.space.mean)
 
     def state(self, check: int, x: Floats) -> State | None:
         return self._state(self._deformed(check, x), x)
@@ -48,8 +53,7 @@ class TrussProblem(ElastoplasticProblem, StructureProblem):
         return -np.log(used)
 
     def _deformed(self, check: int, x: Floats) -> "Deformed | None":
-        gauge = self.truss.criteria[check].gauge
-        return self.analysis.deformed(self.analysis.inputs.at(x), self.truss.gauges.index(gauge) if gauge else None)
+        return self.analysis.deformed(self.analysis.inputs.at(x), self.criteria[check].gauge)
 
     def _loads(self, x: Floats) -> Floats:
         return Quantities(self.truss.loads, self.space.names)(x).reshape(self.points.shape)
@@ -68,11 +72,9 @@ class TrussProblem(ElastoplasticProblem, StructureProblem):
         sections = np.arange(bars), np.zeros(bars), forces[:, None], used, deformed.yielded[:bars] != 0
         return State(points, loads, reactions, deformed.displacements, *sections)
 
-    def mean_fields(self) -> list[Fields]:
+    def safety_factor(self) -> float:
         factor = self.analysis.load_factor(self.analysis.inputs.offset, UNBREAKABLE)
-        text = "the collapse load factor at the mean values"
-        shared = {"safety_factor": Field(math.inf if factor >= UNBREAKABLE else factor, text)}
-        return [{**shared, **own} for own in super().mean_fields()]
+        return math.inf if factor >= UNBREAKABLE else factor
 
     def design_fields(self, check: int, x: Floats) -> Fields:
         if (deformed := self._deformed(check, x)) is None:

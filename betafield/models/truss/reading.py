@@ -42,7 +42,8 @@ def _loads(spec: TrussSpec, scope: Scope, sections: Sections) -> tuple[Formula, 
             terms[node * size + size - 1].append(section.worked_out("-length / 2 * weight"))
     if not spec.loads and not any(terms):
         raise StudyError("model.loads", "there is no load")
-    return tuple(apply("+", *forces) if forces else number(0) for forces in terms)
+    zero = number(0)
+    return tuple(apply("+", *forces) if forces else zero for forces in terms)
 
 
 def _check(truss: Truss) -> None:

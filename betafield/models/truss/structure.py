@@ -36,10 +36,7 @@ class Truss(Structure):
         acting = np.flatnonzero([load.constant != 0 for load in loads])
         nodes, axes = np.divmod(acting, skeleton.dimensions)
         watched = [node for c in criteria if c.gauge for node in c.gauge.nodes]
-        moving = skeleton.moving([*nodes, *watched])
-        springs = np.array([spring[:2] for spring in skeleton.springs]) if skeleton.springs else None
-        chords = Members.between(self.points, skeleton.ends, moving).chords
-        bars = Members(chords, skeleton.ends, moving, angles=skeleton.angles, springs=springs)
+        bars = skeleton.joining(self.points, skeleton.moving([*nodes, *watched]))
         stiffness = [(bar.need("E"), bar.need("area")) for bar in sections]
         stiffness += [(spring.stiffness, ONE) for spring in skeleton.springs]
         super().__init__(skeleton, space, criteria, bars, stiffness)

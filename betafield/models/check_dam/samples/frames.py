@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from betafield.arrays import Floats
-from betafield.mechanics.beam_columns import CURVATURES, BeamColumns
-from betafield.mechanics.spans import end_rotations, point_forces
+from betafield.mechanics.beam_columns import BeamColumns
+from betafield.mechanics.spans import CURVATURES, end_rotations, point_forces
 
 #: What the analysis needs of a member: its chord, EA and EI.
 PROPERTIES = ("dx", "dy", "E * A", "E * A * (r**2 / 2 + t**2 / 8)")

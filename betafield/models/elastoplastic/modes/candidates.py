@@ -50,11 +50,15 @@ class Board:
     best: Floats
     horizon: float = np.inf
     candidates: list[Candidate] = field(default_factory=list)
+    #: How far each check must still be searched.
+    radii: Floats = field(init=False)
 
-    @property
-    def radii(self) -> Floats:
-        """How far each check must still be searched."""
-        return np.minimum(self.best + self.within + TIE, np.where(self.walked, self.horizon, np.inf))
+    def __post_init__(self) -> None:
+        self._horizons = np.where(self.walked, self.horizon, np.inf)
+        self._tighten()
+
+    def _tighten(self) -> None:
+        self.radii = np.minimum(self.best + self.within + TIE, self._horizons)
 
     @property
     def radius(self) -> float:
@@ -76,6 +80,7 @@ class Board:
             checks = self.walked & ~self.failing if candidate.check == EVERY_CHECK else candidate.check
             self.best[checks] = np.minimum(self.best[checks], candidate.distance)
             self.candidates.append(candidate)
+        self._tighten()
 
     def live(self) -> list[Candidate]:
         """The candidates that are still near enough to matter."""
@@ -84,10 +89,9 @@ class Board:
 
     def beyond(self, check: int) -> list[float]:
         """The distances of the mechanisms and the check's own modes that were found, but are too far to be listed."""
-        owners, least = (check, EVERY_CHECK) if self.walked[check] else (check,), {}
-        for candidate in sorted(self.candidates, key=lambda c: -c.distance):
-            if candidate.check in owners and not candidate.edge:
-                least[candidate.label] = candidate.distance
+        owners = (check, EVERY_CHECK) if self.walked[check] else (check,)
+        own = [candidate for candidate in self.candidates if candidate.check in owners and not candidate.edge]
+        least = {candidate.label: candidate.distance for candidate in sorted(own, key=lambda c: -c.distance)}
         return [distance for distance in least.values() if distance > self.radii[check]]
 
     def modes(self, check: int) -> tuple[Mode, ...]:
@@ -98,8 +102,8 @@ class Board:
         near.sort(key=lambda c: (round(c.distance + _EDGE_LAST * c.edge, 8), c.check, len(c.label), c.label))
         directions, distances = np.array([c.direction for c in near]), np.array([c.distance for c in near])
         collapses = np.array([c.check == EVERY_CHECK for c in near])
-        sign, modes = -1 if self.failing[check] else 1, []
-        for at, candidate in enumerate(near):
+        kept = near[:1]
+        for at, candidate in enumerate(near[1:], 1):
             cosines = directions[:at] @ candidate.direction
             same = (cosines > _SAME_DIRECTION) & (
                 candidate.edge | collapses[at] | (candidate.distance < distances[:at] + TIE)
@@ -107,5 +111,6 @@ class Board:
             # From a point behind a nearer one's tangent plane, the way to that one leads downhill.
             behind = candidate.distance * cosines >= distances[:at] - TIE
             if not (same | behind & (candidate.edge or (collapses[:at] & ~collapses[at]))).any():
-                modes.append(Mode(sign * candidate.distance, sign * candidate.direction, candidate.label))
-        return tuple(modes)
+                kept.append(candidate)
+        sign = -1 if self.failing[check] else 1
+        return tuple(Mode(sign * c.distance, sign * c.direction, c.label) for c in kept)

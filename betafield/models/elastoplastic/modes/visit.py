@@ -62,8 +62,8 @@ class _Visit:
         if row == NONE:
             return shifted[:count], planes.normals[:count]
         row = self.region.place(row)
-        goal = shifted[row] if row < count else planes.offset[row]
-        return np.append(shifted[:count], sign * goal), np.vstack([planes.normals[:count], sign * planes.normals[row]])
+        goal, normal = shifted[row] if row < count else planes.offset[row], sign * planes.normals[row : row + 1]
+        return np.concatenate([shifted[:count], [sign * goal]]), np.concatenate([planes.normals[:count], normal])
 
     def explore(self, near: Nearest) -> None:
         region, analysis, active = self.region, self.analysis, list(self.region.mode)

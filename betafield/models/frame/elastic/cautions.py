@@ -41,17 +41,17 @@ def first_order_cautions(frame: Frame, check: int, x: Floats) -> list[Caution]:
         return []
     responder = _second_order(frame)
     loaded, equations = responder.load(x[:, None]), responder.equations
-    if loaded.limp[0] or not np.isfinite(loaded.first.forces).all():
+    if not loaded.solved:
         return []
-    if not (second := responder.second(loaded, loaded.axial)).stable[0]:
+    if not (second := responder.respond(loaded)).stable[0]:
         return [Caution(_BUCKLES)]
     if not _growth(responder, check, loaded, loaded.first, second) <= SECOND_ORDER:
         return [Caution(_GROWS)]
     # Hinges let a frame sway much further than its elastic response shows.
-    hinged = frame.layout.hinges and frame.layout.criteria[check].kind != "first_yield"
+    kind = frame.layout.criteria[check].kind
+    hinged = frame.layout.hinges and kind != "first_yield"
     if hinged and not equations.stable(loaded.structure, loaded.axial / SECOND_ORDER, sway=True)[0]:
-        kind = frame.layout.criteria[check].kind
-        used = responder.plastic.planes(loaded.x, responder.section_forces(loaded, second)).max()
+        used = responder.strength(kind).planes(loaded.x, responder.section_forces(loaded, second)).max()
         return [Caution(_SWAYS)] if kind == "collapse" or used >= 1 else []
     return []
 
@@ -59,13 +59,13 @@ def first_order_cautions(frame: Frame, check: int, x: Floats) -> list[Caution]:
 def second_order_cautions(responder: Responder, check: int, x: Floats) -> list[Caution]:
     """The limits of the second-order analysis itself."""
     loaded = responder.load(x[:, None])
-    if loaded.limp[0] or not np.isfinite(loaded.first.forces).all():
+    if not loaded.solved:
         return []
     if not responder.equations.stable(loaded.structure, loaded.axial / _NEAR_BUCKLING)[0]:
         found, loaded = [Caution(_PERFECT, unsafe=False)], responder.load(x[:, None], _NEAR_BUCKLING)
     else:
         found = []
-    if (second := responder.second(loaded, loaded.axial)).stable[0]:
+    if (second := responder.respond(loaded)).stable[0]:
         again = responder.third(loaded, second)
         found += [Caution(_SHIFTS)] * (not _growth(responder, check, loaded, second, again) <= _UNSETTLED)
     return found
@@ -92,7 +92,7 @@ def _growth(responder: Responder, check: int, loaded: Loaded, before: Response, 
         allowed = criterion.allowable.evaluate(dict(zip(responder.frame.space.names, loaded.x[:, 0], strict=True)))
         growth.append((new - old) / (max(abs(old), allowed) or 1.0))
     if layout.hinges:
-        strength = responder.elastic if criterion.kind == "first_yield" else responder.plastic
+        strength = responder.strength(criterion.kind)
         old, new = (strength.planes(loaded.x, responder.section_forces(loaded, each)) for each in (before, after))
         # A section that stays well within its capacity decides nothing.
         growth.append(np.max((new - old) / np.maximum(old, 1), where=new >= 1 - SECOND_ORDER, initial=0.0))

@@ -1,6 +1,6 @@
 """What a frame's loads put on its nodes, and on its members as simple spans."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,8 @@ import numpy as np
 from betafield.arrays import Floats, Ints
 from betafield.mechanics.batches import Pattern
 from betafield.mechanics.members import Members
-from betafield.models.frame.layout import SAME_PLACE, Hinge, Layout, NodeLoad
-from betafield.models.frame.spanning import Spanning
+from betafield.models.frame.layout import Layout, NodeLoad
+from betafield.models.frame.spanning import Spanning, on_member
 
 
 @dataclass(frozen=True)
@@ -25,17 +25,16 @@ class Loading:
 
 
 class Loads:
-    """The effects of a unit of each load, at these ``places``, which run member by member."""
+    """The effects of a unit of each load, at the cuts of ``spanning``."""
 
-    def __init__(self, layout: Layout, places: Sequence[Hinge], terms: int) -> None:
-        self._layout, self._terms, self.spanning, skeleton = layout, terms, Spanning(layout), layout.skeleton
-        self._after = np.array([place.after or place.end == 1 for place in places])
-        self._first = np.searchsorted([place.member for place in places], np.arange(len(skeleton.members) + 1))
+    def __init__(self, layout: Layout, spanning: Spanning, terms: int) -> None:
+        self._layout, self._terms, self.spanning, skeleton = layout, terms, spanning, layout.skeleton
         self._stops = skeleton.held.size, skeleton.held.size + len(skeleton.members) * terms * 4
         rows, columns = (np.concatenate(each) for each in zip(*self._places(), strict=True))
         self._at_nodes, spans = len(layout.loads) - len(self.spanning.indices), bool(len(self.spanning.indices))
+        effects = self._stops[1] + 4 * len(spanning.cuts.places) if spans else self._stops[0]
         #: From the loads' sizes to all their effects.
-        self.pattern = Pattern(rows, columns, (self._stops[spans] + 4 * len(places) * spans, len(layout.loads)))
+        self.pattern = Pattern(rows, columns, (effects, len(layout.loads)))
 
     def _places(self) -> Iterator[tuple[Ints, Ints]]:
         """The rows and columns of the ``entries``."""
@@ -45,7 +44,7 @@ class Loads:
         for at, load in enumerate(self._layout.loads):
             if isinstance(load, NodeLoad):
                 yield nodal[load.node, [skeleton.axes.index(load.axis)]], np.array([at])
-        for group, cuts in spanning.groups(self._first):
+        for group, cuts in spanning.groups():
             owners, free = spanning.owners[group], self._stops[1] + 4 * cuts[..., None] + np.arange(4)
             for rows in nodal[skeleton.ends[owners]], series[owners], free:
                 yield rows.ravel(), np.repeat(spanning.indices[group], rows[0].size)
@@ -56,9 +55,8 @@ class Loads:
         Here the samples lead each shape. The entries are NaN where a load is off its member.
         """
         stretches, parts = stretches.reshape(len(at), -1, 2), [np.ones((len(at), self._at_nodes))]
-        on_it = (np.diff(stretches, prepend=-SAME_PLACE, append=1 + SAME_PLACE) >= 0).all(axis=2, keepdims=True)
-        stretches = np.where(on_it, stretches, np.nan)
-        for each in self.spanning.effects(members, stretches, self._first, at, self._after, self._terms):
+        stretches = np.where(on_member(stretches)[..., None], stretches, np.nan)
+        for each in self.spanning.effects(members, stretches, at, self._terms):
             parts += [part.reshape(len(at), -1) for part in (each.ends, each.series, each.free)]
         return np.hstack(parts).T
 

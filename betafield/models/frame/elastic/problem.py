@@ -12,14 +12,14 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.models.frame.statics import Frame
-from betafield.models.limits import wrong_way
-from betafield.models.state import State
+from betafield.models.state import State, mean_displacement
 from betafield.models.structure_problem import StructureProblem
+from betafield.models.tables import Table
 from betafield.reliability.results import Caution, Field, Fields
 
 if TYPE_CHECKING:
     from betafield.mechanics.beam_columns import Response
-    from betafield.models.frame.elastic.response import Loaded, Responder, Table
+    from betafield.models.frame.elastic.response import Loaded, Responder
 
 _FIRST_HINGE = (
     "with second_order the first plastic hinge counts as collapse, which errs on the safe side: "
@@ -50,8 +50,9 @@ class ElasticProblem(StructureProblem):
 
     def __init__(self, frame: Frame) -> None:
         self.frame, self.layout = frame, frame.layout
-        super().__init__(frame.space, [each.kind for each in self.layout.criteria], self.layout.sections, frame.points)
+        super().__init__(frame.space, self.layout.criteria, self.layout.sections, frame.points)
         self.hinges, self.second_order = self.layout.names, self.layout.second_order
+        self.allowables = Table([criterion.allowable for criterion in self.criteria], self.space)
         size = len(self.skeleton.members) * len(self.skeleton.axes) ** 2 * (8 if self.second_order else 1)
         self.block_size = 1 << max(5, min(16, 23 - size.bit_length()))
 
@@ -80,8 +81,7 @@ class ElasticProblem(StructureProblem):
         with np.errstate(all="ignore"):
             for start in range(0, x.shape[1], responder.chunk):
                 loaded = responder.load(x[:, start : start + responder.chunk])
-                response = responder.second(loaded, loaded.axial) if self.second_order else loaded.first
-                moved.append(responder.gauged(loaded, response)[self.layout.gauges.index(gauge)])
+                moved.append(responder.gauged(loaded, responder.respond(loaded))[self.layout.gauges.index(gauge)])
         return np.where(self.signs(x)[check] <= 0, np.inf, np.concatenate(moved))
 
     def _in_chunks(self, x: Floats, measured: bool) -> Floats:
@@ -100,7 +100,7 @@ class ElasticProblem(StructureProblem):
         if measured:
             unbuckled -= (share := self.responder.equations.buckling(loaded.structure, axial, _FAR_FROM_BUCKLING))
             axial = axial * np.where(share < 1, 1.0, _SHORT_OF_BUCKLING / share)
-        response = self.responder.second(loaded, axial)
+        response = self.responder.respond(loaded, axial)
         # What rounding keeps from being solved here is at its buckling load.
         solved = np.isfinite(response.forces).all(axis=(0, 1))
         margins = _both(np.where(solved, self.reserves(loaded, response), -1.0), unbuckled)
@@ -113,10 +113,9 @@ class ElasticProblem(StructureProblem):
         margins = np.ones((self.checks, loaded.x.shape[1]))
         if layout.hinges:
             forces = responder.section_forces(loaded, response)
-            outer = np.array([criterion.kind == "first_yield" for criterion in criteria])
-            for first_yield in set(outer):
-                used = (responder.elastic if first_yield else responder.plastic).planes(loaded.x, forces).max(axis=0)
-                margins[outer == first_yield] = (1 - used) / np.maximum(used, 1)
+            for limit, checks in self._by_capacities.items():
+                used = responder.strength(limit).planes(loaded.x, forces).max(axis=0)
+                margins[checks] = (1 - used) / np.maximum(used, 1)
         if layout.gauges:
             watched = [check for check, criterion in enumerate(criteria) if criterion.gauge]
             moved = responder.gauged(loaded, response)[[layout.gauges.index(c.gauge) for c in criteria if c.gauge]]
@@ -128,11 +127,10 @@ class ElasticProblem(StructureProblem):
         return margins
 
     @cached_property
-    def allowables(self) -> "Table":
-        """Each check's allowable displacement."""
-        from betafield.models.frame.elastic.response import Table
-
-        return Table([criterion.allowable for criterion in self.layout.criteria], self.frame)
+    def _by_capacities(self) -> dict[str, Bools]:
+        """The checks that end at first yield, and those that end at a hinge, if there are any."""
+        outer = np.array(self.limits) == "first_yield"
+        return {limit: checks for limit, checks in (("first_yield", outer), ("collapse", ~outer)) if checks.any()}
 
     @cached_property
     def load_factors(self) -> tuple[float, float]:
@@ -148,8 +146,8 @@ class ElasticProblem(StructureProblem):
 
         def left(power: float) -> float:
             loaded = responder.load(x, math.exp(power))
-            forces = responder.section_forces(loaded, responder.second(loaded, loaded.axial))
-            used = np.nan_to_num(responder.plastic.planes(x, forces).max(), nan=_UNBREAKABLE)
+            forces = responder.section_forces(loaded, responder.respond(loaded))
+            used = np.nan_to_num(responder.strength("collapse").planes(x, forces).max(), nan=_UNBREAKABLE)
             return -math.log(max(used, 1 / _UNBREAKABLE))
 
         low, high = -math.log(_UNBREAKABLE), math.log(_JUST_SHORT / share)
@@ -161,57 +159,40 @@ class ElasticProblem(StructureProblem):
         """The frame at the vector ``x``; if it has buckled there, just short of that."""
         responder, x = self.responder, x[:, None]
         loaded = responder.load(x)
-        if loaded.limp[0] or not np.isfinite(loaded.first.forces).all():
+        if not loaded.solved:
             return None
-        response = loaded.first
         if self.second_order:
             share = responder.equations.buckling(loaded.structure, loaded.axial, _SHORT_OF_BUCKLING)[0]
             loaded = responder.load(x, _SHORT_OF_BUCKLING / share)
-            response = responder.second(loaded, loaded.axial)
-        points, loads = responder.points(x)[0], loaded.loading.nodal[..., 0]
+        response, points, loads = responder.respond(loaded), responder.points(x)[0], loaded.loading.nodal[..., 0]
         members, sways = responder.members.at(points), response.sway_forces
-        forces = responder.section_forces(loaded, response)
-        strength = responder.elastic if self.limits[check] == "first_yield" else responder.plastic
-        used = strength.utilisation(x, forces)
-        return State(
-            points,
-            loads,
-            members.reactions(response.forces[..., 0], loads, None if sways is None else sways[..., 0]),
-            members.from_freedoms(response.moved[:, 0]),
-            responder.owners,
-            loaded.at[:, 0],
-            forces[:, [0, 1] if members.planes == 1 else [0, 3, 2, 1], 0],
-            used,
-            used >= 1 - 1e-5,
-        )
+        reactions = members.reactions(response.forces[..., 0], loads, None if sways is None else sways[..., 0])
+        moved, forces = members.from_freedoms(response.moved[:, 0]), responder.section_forces(loaded, response)
+        used = responder.strength(self.limits[check]).utilisation(x, forces)
+        return responder.cuts.state(points, loads, reactions, moved, loaded.at[:, 0], forces[..., 0], used)
 
-    def mean_fields(self) -> list[Fields]:
-        responder, layout = self.responder, self.layout
+    def safety_factor(self) -> float:
+        return self.load_factors[1]
+
+    def own_mean_fields(self) -> list[Fields]:
+        responder, layout, shared = self.responder, self.layout, {}
         loaded, (buckling, factor) = responder.load(self.space.mean[:, None]), self.load_factors
-        shared = {"safety_factor": Field(factor, "the collapse load factor at the mean values")}
-        response = loaded.first
         if layout.second_order:
-            response = responder.second(loaded, loaded.axial)
             text = "the factor on the mean loads at which the elastic frame buckles"
             shared["buckling_factor"] = Field(buckling, text)
             if layout.hinges:
                 shared["second_order_rule"] = Field("first hinge", "what counts as collapse in second order")
-        text = "the displacement at the mean values; infinite if the frame collapses"
+        gauged = responder.gauged(loaded, responder.respond(loaded))[:, 0]
         moved = {
-            gauge: {"mean_displacement": Field(float(value) if factor > 1 else math.inf, text)}
-            for gauge, value in zip(layout.gauges, responder.gauged(loaded, response)[:, 0], strict=True)
+            gauge: mean_displacement(float(value) if factor > 1 else math.inf, "frame")
+            for gauge, value in zip(layout.gauges, gauged, strict=True)
         }
-        return [
-            {**shared, **(moved[criterion.gauge] if criterion.gauge else {}), **forces}
-            for criterion, forces in zip(layout.criteria, super().mean_fields(), strict=True)
-        ]
+        return [{**shared, **(moved[criterion.gauge] if criterion.gauge else {})} for criterion in self.criteria]
 
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.frame.elastic.cautions import first_order_cautions, limp, second_order_cautions
 
         found = [*super().cautions(check, x), *limp(self.frame, x)]
-        if np.array_equal(x, self.space.mean) and (state := self.mean_state(check)) and state.displacements is not None:
-            found += wrong_way(self.layout.criteria[check], self.skeleton, self.space, state.displacements)
         if not self.second_order:
             return found + first_order_cautions(self.frame, check, x)
         found += [Caution(_FIRST_HINGE, unsafe=False)] * bool(self.hinges and self.limits[check] != "first_yield")

@@ -101,6 +101,19 @@ def test_strong_anchors_drive_the_slip_behind_their_tips_or_over_their_heads(met
     assert 1.1 * factor_of(PLAIN | method) < slip.factor[0] <= behind
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_no_circle_through_an_anchors_tip_is_weaker_than_the_searched_one(seed):
+    rng = np.random.default_rng(seed)
+    tips = rng.uniform([16, -4], [26, 2], (2, 2))
+    anchors = [{"head": [x, x / 2], "tip": tip, "force": 300} for x, tip in zip((5, 11), tips.tolist(), strict=True)]
+    model = PLAIN | {"layers": [soil(20, 15)], "anchors": anchors}
+    variables = {"xc": normal(8, 1), "yc": normal(20, 1), "r": normal(24, 1)}
+    given = problem_of(model | {"circle": {name: name for name in variables}}, variables)
+    centres = rng.uniform([0, 10], [16, 35], (3000, 2))
+    radii = 1.0001 * np.linalg.norm(centres[:, None] - tips, axis=2).max(axis=1)
+    assert factor_of(model) < 1.003 * np.nanmin(given.slips(np.vstack([centres.T, radii])).factor)
+
+
 def test_a_surveyed_ground_gives_the_same_slip():
     assert factor_of(surveyed(SEAM, 400, noise=0.005) | ANY) == pytest.approx(factor_of(SEAM | ANY), rel=3e-3)
 

@@ -19,7 +19,7 @@ from betafield.mechanics.slices.ground import (
     place_stations,
     stations_around,
 )
-from betafield.mechanics.slices.section import ALONG, FEATURE, Section, lean, pasted, sink
+from betafield.mechanics.slices.section import ALONG, FEATURE, Section, by_section, lean, pasted, sink
 from betafield.mechanics.slices.simplex import follow_crease
 
 # A start is followed if its factor is within this ratio of the least so far; at most this many are.
@@ -30,6 +30,8 @@ _NEAR, _ZOOMS = 1.08, 3
 _ROUGH_TOLERANCE, _HOPELESS = 0.1, 2.2
 # In a soil with a grain, a chord gets at most this many sags in a layer.
 _MOST_SAGS = 16
+# An arc that sags this much more than one through an anchor's tip clears it. Its ends settle to the second share.
+_BEHIND, _AT_TIP = 1 + 1e-7, 1e-5
 # A neighbour across a knot hides a hollow only if it is lower by this ratio.
 _RIDGE = 1.06
 # Arcs whose ends are this share of their length apart lead to one minimum: on smooth ground, and among kinks.
@@ -135,6 +137,44 @@ def _small_starts(section: Section, bounds: Bounds, starts: Floats) -> None:
 
 
 @lean
+def _behind_tip(section: Section, bounds: Bounds, anchor: int, a: float, b: float, best: Arc) -> Arc:
+    """The arc from ``a`` to ``b`` that just clears an anchor's tip, if it is weaker than the ``best``."""
+    xa, ya, xb, yb = chord_between(section, a, b)
+    x, y = section.extras.anchors[anchor, 2], section.extras.anchors[anchor, 3]
+    below = (x - xa) * (yb - ya) - (y - ya) * (xb - xa)
+    if not (xa < x < xb and below > 0):
+        return best
+    angle = math.atan2(below, (x - xa) * (xb - x) + (y - ya) * (yb - y))
+    arc = trial(section, bounds, a, b, _BEHIND * math.tan(0.5 * angle))
+    return arc if arc.factor < best.factor else best
+
+
+@lean
+def _tip_starts(section: Section, bounds: Bounds, stations: Floats, starts: Floats) -> None:
+    """The factor drops where an arc clears an anchor's tip. No descent follows that edge, so it is searched here."""
+    for anchor in range(len(section.extras.anchors)):
+        best, step = Arc(math.nan, math.nan, math.nan, math.inf), _FIRST_STEP
+        for i in range(len(stations)):
+            for j in range(i + 1, len(stations)):
+                best = _behind_tip(section, bounds, anchor, stations[i, 0], stations[j, 0], best)
+        while step > _AT_TIP and best.factor < math.inf:
+            start, reach = best, step * (best.b - best.a)
+            for way in range(9):
+                a, b = start.a + (way // 3 - 1) * reach, start.b + (way % 3 - 1) * reach
+                best = _behind_tip(section, bounds, anchor, a, b, best)
+            step *= 1.0 if best.factor < start.factor * _CREASE_GAIN else 0.5
+        _offer(starts, best)
+
+
+@lean
+def _no_starts(section: Section, bounds: Bounds, stations: Floats, starts: Floats) -> None:
+    """A plain section has no anchors."""
+
+
+_anchor_starts = by_section(_no_starts, _tip_starts)
+
+
+@lean
 def _joins(arc: Arc, a: float, b: float, sag: float, factor: float, rough: bool) -> bool:
     """Whether the arc has come so near a minimum found earlier that it will end there. Kinks can hide close ones."""
     apart = max(abs(arc.a - a), abs(arc.b - b)) / (arc.b - arc.a)
@@ -203,6 +243,7 @@ def _grid_search(section: Section, limits: Ends, minima: Floats) -> Arc:
         starts.fill(math.inf)
         _grid_starts(section, window, stations, np.empty((count, count, section.site.layers, 2)), starts)
         if zoom == 0:
+            _anchor_starts(section)(section, Bounds(ends, zoom, zoom), stations[:count], starts)
             _small_starts(section, Bounds(ends, zoom, zoom), starts)
         before, best = (
             best.factor,

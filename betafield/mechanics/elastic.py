@@ -29,6 +29,15 @@ def factorise(stiffness: sparse.sparray) -> SuperLU:
     return splu(stiffness.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
+def is_stable(stiffness: sparse.sparray) -> bool:
+    """Whether a symmetric matrix is positive definite: all its pivots are positive, and lie on the diagonal."""
+    try:
+        factors = factorise(stiffness)
+    except RuntimeError:
+        return False
+    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
+
+
 class Equations:
     """The two equations above for any ``weights`` W that leave no mechanism, factorised once."""
 

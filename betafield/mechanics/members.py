@@ -147,12 +147,12 @@ class Members:
 
     @cached_property
     def sways(self) -> Floats:
-        """(members, planes, 2 * axes): the same for the rotation of its chord toward its own y, and then z."""
+        """(members, 1 or 2, 2 * axes): the same for the rotation of its chord toward its own y, and then z."""
         return self._of_freedoms(self._global_sways)
 
     @cached_property
     def _global_sways(self) -> Floats:
-        turn = self.own_axes[..., 1 : 1 + self.planes, :] / self.lengths[..., None, None]
+        turn = self.own_axes[..., 1 : self.chords.shape[-1], :] / self.lengths[..., None, None]
         return np.concatenate([-turn, turn], axis=-1)
 
     @cached_property

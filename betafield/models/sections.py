@@ -46,6 +46,8 @@ _DERIVED = {
 }
 _CAPACITIES = ("tension", "compression", "Np")
 _MAY_VANISH = (*_CAPACITIES, "Mp", "Mpy", "Mpz", "Tp", "yield_stress", "unit_weight")
+#: No member is so many times as deep as it is long, unless it stands for a rigid link.
+_SQUAT = 2.0
 _MISSING = number(np.nan)
 _WORDS = ("shape", "buckling_curve", "interaction")
 
@@ -288,7 +290,7 @@ class Sections:
         return {name: Field(value, f"the members' {name} at the mean") for name, value in self.amounts(space).items()}
 
     def doubts(self, space: RandomSpace, points: Floats) -> list[str]:
-        """Axes that were probably meant the other way round."""
+        """Axes that were probably meant the other way round, and sizes that are probably in another unit."""
         lines, skeleton = [], self.skeleton
         if skeleton.bending and any("Iy" in kind.given or "Mpy" in kind.given for kind in self.kinds.values()):
             turned = [self.values(rule, space, space.mean) > 0 for rule in ("Iy - Iz", "Mpy - Mpz")]
@@ -304,6 +306,14 @@ class Sections:
                 lines.append(
                     "the supports all lie at the least y, as if y were upward, but in space self weight acts along "
                     "-z; unless the structure hangs on a wall, swap y and z"
+                )
+        # Without bending, weight or a curve, the unit of the coordinates makes no difference to a force.
+        if skeleton.bending or any(kind.curve or kind.has("weight") for kind in self.kinds.values()):
+            depths = self.values("2 * sqrt(Iz / area) / length", space, space.mean)
+            if np.fmin.reduce(depths) > _SQUAT:
+                lines.append(
+                    "the sections are deeper than their members are long; nothing is converted, so give sizes, areas "
+                    "and second moments in the unit of the coordinates"
                 )
         return lines
 

@@ -1,7 +1,7 @@
 """The properties of cross-sections from their sizes, as formulas. Corners are sharp: fillets and radii are left out.
 
 The depth lies along the member's own y axis, so z is the strong axis. ``W`` is an elastic modulus of the section and
-``Z`` a plastic one, for bending about y or z and for torsion (t).
+``Z`` a plastic one, for bending about y or z and for torsion (t). ``Ay`` and ``Az`` are the areas that carry shear.
 """
 
 from collections.abc import Mapping
@@ -29,7 +29,8 @@ def _ring(sizes: tuple[str, ...], area: str, bore: str, fits: Mapping[str, str],
         name + axis: text for name, text in zip("IWZ", (inertia, elastic, plastic), strict=True) for axis in "yz"
     }
     torsion = {"J": f"2 * {inertia}", "Wt": f"2 * {elastic}", "Zt": f"pi / 2 * {plastic}"}
-    return Shape(sizes, {"area": area, **bending, **torsion}, fits, walls, round=True)
+    shear = dict.fromkeys(("Ay", "Az"), f"2 / pi * {area}")
+    return Shape(sizes, {"area": area, **bending, **torsion, **shear}, fits, walls, round=True)
 
 
 def _bending(axis: str, *parts: tuple[str, str]) -> dict[str, str]:
@@ -59,7 +60,7 @@ SHAPES = {
     "rectangle": Shape(
         ("width", "depth"),
         {
-            "area": "width * depth",
+            **dict.fromkeys(("area", "Ay", "Az"), "width * depth"),
             **_bending("z", ("width", "depth")),
             **_bending("y", ("depth", "width")),
             # The usual fits to Saint-Venant's series, and the sand heap.
@@ -77,6 +78,8 @@ SHAPES = {
             **_bending("z", ("width", "depth"), ("2 * thickness - width", "depth - 2 * thickness")),
             **_bending("y", ("depth", "width"), ("2 * thickness - depth", "width - 2 * thickness")),
             "J": f"({_CLOSED})**2 / (2 * thickness * (width + depth - 2 * thickness))",
+            "Ay": "2 * thickness * (depth - thickness)",
+            "Az": "2 * thickness * (width - thickness)",
             "Wt": _CLOSED,
             "Zt": _CLOSED,
         },
@@ -89,6 +92,8 @@ SHAPES = {
             "area": f"2 * width * flange_thickness + {_WEB} * web_thickness",
             **_bending("z", ("width", "depth"), ("web_thickness - width", _WEB)),
             **_bending("y", ("2 * flange_thickness", "width"), (_WEB, "web_thickness")),
+            "Ay": "depth * web_thickness",
+            "Az": "2 * width * flange_thickness",
             "J": _OPEN,
             "Wt": f"{_OPEN} / max(flange_thickness, web_thickness)",
             "Zt": f"flange_thickness**2 * (width - flange_thickness / 3) + web_thickness**2 * {_WEB} / 2",

@@ -1,4 +1,4 @@
-"""Where a section's capacity cannot be relied on: thin walls, slender struts, and buckling curves in frames."""
+"""Where a capacity cannot be relied on: thin walls, slender struts and beams, and buckling curves in frames."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +10,7 @@ from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics.members import Members, free_motion
 from betafield.models.sections import CURVES, Sections
 from betafield.models.shapes import SHAPES
+from betafield.models.skeleton import Skeleton
 from betafield.models.state import State
 from betafield.reliability.results import Caution
 from betafield.reliability.variables.space import RandomSpace
@@ -24,6 +25,12 @@ _ELASTIC_SHARE = 0.85
 _IN_LINE = 0.2
 #: The epsilon of EN 1993-1-1, free of units.
 _EPSILON = "sqrt(235 / 210000 * E / yield_stress)"
+
+
+def by_section(skeleton: Skeleton, members: Ints, text: str, *, unsafe: bool = True) -> Iterator[Caution]:
+    """A caution for each section that these ``members`` have, with its name in the braces of ``text``."""
+    for name in dict.fromkeys(skeleton.sections[member] for member in members):
+        yield Caution(text.format(f"section '{name}'"), unsafe)
 
 
 class Slenderness:
@@ -53,6 +60,7 @@ class Slenderness:
         with np.errstate(all="ignore"):
             found = list(self._thin_walls(state, x, plastic=limit != "first_yield"))
             found += self._slender_struts(state, x) if self.unchecked.any() else ()
+            found += self._slender_beams(state, x) if self.skeleton.bending and "i_section" in self.shapes else ()
             if self.skeleton.bending and self.curved.any():
                 found += self._buckling_lengths(state, x, second_order)
                 found += () if second_order else self._first_order(state, x, limit)
@@ -68,8 +76,7 @@ class Slenderness:
         return sum(map(np.nan_to_num, shares), np.zeros(len(state.owners)))
 
     def _each(self, flagged: Bools, state: State, text: str, *, unsafe: bool = True) -> Iterator[Caution]:
-        for name in dict.fromkeys(self.skeleton.sections[member] for member in state.owners[flagged]):
-            yield Caution(text.format(f"section '{name}'"), unsafe)
+        return by_section(self.skeleton, state.owners[flagged], text, unsafe=unsafe)
 
     def _thin_walls(self, state: State, x: Floats, plastic: bool) -> Iterator[Caution]:
         """Walls in compression against the limits of classes 2 and 3, in table 5.2 of EN 1993-1-1."""
@@ -112,13 +119,34 @@ class Slenderness:
         )
         yield from self._each(self.unchecked[state.owners] & (force > (1 + SECOND_ORDER) * resistance), state, text)
 
+    def _slender_beams(self, state: State, x: Floats) -> Iterator[Caution]:
+        """Moments above the uniform one that buckles an I-section sideways between forks, with E = 2.6 G.
+
+        A floor usually holds a beam, and a study cannot say so. This therefore withholds nothing.
+        """
+        lengths = (self._unbraced if self.skeleton.dimensions == 3 else self._bars.lengths)[state.owners]
+        sideways, twist = np.pi**2 * self._at("E * Iy", state, x) / lengths**2, self._at("E * J / 2.6", state, x)
+        critical = np.sqrt(sideways * (twist + sideways * self._at("(depth - flange_thickness)**2 / 4", state, x)))
+        moments = np.abs(state.force("Mz")) / np.fmax.reduce(state.utilisation, initial=1.0)
+        text = (
+            "a member of {} is bent so hard that it may buckle sideways and twist, which is left out; see that a floor "
+            "or braces hold it between its ends, or give its resistance to that as Mp"
+        )
+        slender = (self.shapes[state.owners] == "i_section") & (moments > critical) & (state.utilisation > 0)
+        yield from self._each(slender, state, text, unsafe=False)
+
+    def _euler_in_frame(self, state: State, x: Floats) -> Floats:
+        """The buckling load about the axes that the frame bends about: in a plane, the strong one."""
+        return self._at("euler" if self.skeleton.dimensions == 3 else "euler / least_I * Iz", state, x)
+
     def _buckling_lengths(self, state: State, x: Floats, second_order: bool) -> Iterator[Caution]:
         """By Rankine's formula, a longer buckling length adds about the growth of N / N_cr to the utilisation."""
-        critical = np.where(self.curved[state.owners], -state.force("N") / self._at("euler", state, x), 0)
+        euler = self._at("euler", state, x)
+        critical = np.where(self.curved[state.owners], -state.force("N") / euler, 0)
         taken = self._at("buckling_length * length", state, x)
 
-        def matters(lengths: Floats, tolerance: float) -> Bools:
-            growth = critical * ((lengths[state.owners] / taken) ** 2 - 1)
+        def matters(lengths: Floats, tolerance: float, stiffer: Floats | float = 1.0) -> Bools:
+            growth = critical * ((lengths[state.owners] / taken) ** 2 / stiffer - 1)
             return (critical > 0) & (growth > tolerance) & (state.utilisation + growth > 1 + tolerance)
 
         split = matters(self._unbraced, SLIGHT)
@@ -128,7 +156,8 @@ class Slenderness:
         )
         yield from self._each(split, state, text)
         unstated = np.array(["buckling_length" not in section.kind.given for section in self.sections])
-        swaying = matters(2 * self._unbraced * (unstated & self._sways & (not second_order)), SECOND_ORDER)
+        doubled = 2 * self._unbraced * (unstated & self._sways & (not second_order))
+        swaying = matters(doubled, SECOND_ORDER, np.fmax(self._euler_in_frame(state, x) / euler, 1))
         text = (
             "a member of {} can sway, so it may buckle over more than its length; "
             "give buckling_length, or use second_order"
@@ -138,8 +167,7 @@ class Slenderness:
     def _first_order(self, state: State, x: Floats, limit: str) -> Iterator[Caution]:
         """Moments that the axial force would raise by 1 / (1 - N / N_cr), and struts that shed their load."""
         axial, curved = -state.force("N"), self.curved[state.owners]
-        euler = "euler" if self.skeleton.dimensions == 3 else "euler / least_I * Iz"
-        critical = np.clip(np.where(curved, axial / self._at(euler, state, x), 0), 0, 1 - SLIGHT)
+        critical = np.clip(np.where(curved, axial / self._euler_in_frame(state, x), 0), 0, 1 - SLIGHT)
         growth = self._bent(state, x) * critical / (1 - critical)
         text = (
             "a member of {} is bent while it is compressed, and the growth of its moments is left out; use second_order"

@@ -30,6 +30,7 @@ class StructureProblem(Problem):
         self.criteria, self.limits = criteria, [criterion.kind for criterion in criteria]
         self.sections, self.skeleton, self.points = sections, sections.skeleton, points
         self._mean_states: dict[str, State | None] = {}
+        self._last_state: dict[tuple[int, bytes], State | None] = {}
 
     @abstractmethod
     def state(self, check: int, x: Floats) -> State | None:
@@ -48,6 +49,14 @@ class StructureProblem(Problem):
         if (limit := self.limits[check]) not in self._mean_states:
             self._mean_states[limit] = self.state(check, self.space.mean)
         return self._mean_states[limit]
+
+    def state_at(self, check: int, x: Floats) -> State | None:
+        """The same anywhere, worked out once for all the cautions of a point."""
+        if np.array_equal(x, self.space.mean):
+            return self.mean_state(check)
+        if (key := (check, x.tobytes())) not in self._last_state:
+            self._last_state = {key: self.state(check, x)}
+        return self._last_state[key]
 
     def measures(self, check: int, x: Floats, margin: Floats) -> dict[str, Floats]:
         return {"displacement": self.response(check, x)} if self.limits[check] == "displacement" else {}
@@ -70,7 +79,7 @@ class StructureProblem(Problem):
 
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         found, criterion, at_mean = list[Caution](), self.criteria[check], np.array_equal(x, self.space.mean)
-        if self._slenderness.matters and (state := self.mean_state(check) if at_mean else self.state(check, x)):
+        if self._slenderness.matters and (state := self.state_at(check, x)):
             found += self._slenderness.cautions(state, x, criterion.kind, self.second_order)
         if at_mean and criterion.gauge and (state := self.mean_state(check)) and state.displacements is not None:
             found += wrong_way(criterion, self.skeleton, self.space, state.displacements)

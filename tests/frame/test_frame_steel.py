@@ -75,7 +75,7 @@ def test_each_rule_on_a_column(rule, load, used):
     problem = build(column(section, {"fx": 20, "fy": load}), {"f": normal(1, 0.1)})
     found = search(problem)
     assert (safety_factor(problem), found.beta) == pytest.approx((1 / used, 10 * (1 - used)))
-    assert found.certified and cautions(problem, False) == []
+    assert found.certified and ["P-delta" in text for text in cautions(problem, False)] == [True] * (load == -600)
     assert np.sign(found.modes[0].fields["hinge_extension"].values.sum()) == np.sign(load) * (used != 0.4)
 
 
@@ -106,7 +106,7 @@ def test_two_moments_add_up_and_torsion_stands_alone():
     section = {"Mpz": 200, "Mpy": 100, "Np": 2000, "Tp": 50}
     problem = build(column(section, {"fx": 10, "fy": 5, "fz": -200, "mz": 20}, (0, 0, 4)))
     assert safety_factor(problem) == pytest.approx(1 / (0.2 + 0.2 + 0.1))
-    assert "carries a torque" in cautions(problem, False)[0]
+    assert cautions(problem, False) == []
     found = search(build(column(section, {"fx": 1, "mz": "T"}, (0, 0, 4)), {"T": normal(20, 0.5)}))
     assert found.beta == pytest.approx(3) and np.abs(found.modes[0].fields["hinge_twist"].values).max() == 1
 

@@ -11,8 +11,6 @@ from betafield.reliability.results import Caution
 
 #: A load factor that may be too high by this share is worth a caution. The default divisions give 0.005.
 _NOTABLE = 0.025
-#: A torque under this share of Tp takes less than a twentieth off the plastic moment of a tube.
-_SLIGHT_TORQUE = 0.3
 #: A capacity under this share of its mean is zero, to the accuracy of a design point.
 _SPENT = 1e-6
 _UNCHECKED = {
@@ -25,7 +23,7 @@ def lasting_cautions(frame: Frame) -> list[Caution]:
     """Those that follow from the drawing and the mean loads."""
     if not any(kind.has("Mp") or kind.has("compression") for kind in frame.layout.sections.kinds.values()):
         return []
-    cautions = [*_flat_arch(frame), *_unchecked(frame), *_torque_with_bending(frame)]
+    cautions = [*_flat_arch(frame), *_unchecked(frame)]
     if frame.discretisation_error > _NOTABLE:
         text = f"with {frame.layout.divisions} divisions a span hinge may stand far from the peak moment"
         cautions.append(Caution(f"{text}, which overstates the strength; raise model.divisions"))
@@ -96,22 +94,6 @@ def _unchecked(frame: Frame) -> list[Caution]:
             )
             found.append(Caution(text, unsafe=False))
     return found
-
-
-def _torque_with_bending(frame: Frame) -> list[Caution]:
-    """A hinge of the mean mechanism that also carries a notable torque."""
-    rigid, statics = frame.rigid, frame.statics
-    twisted = rigid.factors[:, 3] != 0
-    if not twisted.any() or not np.isfinite(frame.safety_factor):
-        return []
-    _, flows, field = statics.own_collapse
-    torqued = rigid.plane_owners[twisted & (np.abs(field) > _SLIGHT_TORQUE * frame.mean_bounds[0])]
-    both = np.intersect1d(torqued, rigid.plane_owners[~twisted & (flows != 0)])
-    text = (
-        "hinges while it carries a torque, and the two are taken not to weaken each other; to allow for that, lower "
-        "Mp and Tp so that a section can carry both at once"
-    )
-    return [Caution(f"member {frame.layout.skeleton.members[member]} {text}", unsafe=False) for member in both[:1]]
 
 
 def spent_hinges(frame: Frame, x: Floats) -> list[Caution]:

@@ -9,6 +9,7 @@ from betafield.arrays import Floats
 from betafield.models.elastoplastic.problem import ElastoplasticProblem
 from betafield.models.frame.collapse import CollapseProblem
 from betafield.models.frame.elastic.problem import ElasticProblem, stays_elastic
+from betafield.models.frame.left_out import left_out
 from betafield.models.frame.planes import capacities_for
 from betafield.models.frame.statics import Frame
 from betafield.models.frame.structure import Hinged
@@ -84,6 +85,7 @@ class FrameProblem(InParts, StructureProblem):
         from betafield.models.frame.cautions import spent_hinges
 
         (part, _), found = self.part_of(check), [*self._lasting_cautions, *super().cautions(check, x)]
+        found += left_out(self, self.frame, check, x)
         if self.frame.layout.rigidities is not None:
             from betafield.models.frame.elastic.cautions import first_order_cautions
 

@@ -1,13 +1,18 @@
-"""Where the assumptions of a truss fail: equilibrium on the undeformed shape, and bars that buckle."""
+"""Where the assumptions of a truss fail: equilibrium on the undeformed shape, and bars or trusses that buckle."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from betafield.arrays import Floats
+from betafield.mechanics.elastic import is_stable
 from betafield.models.elastoplastic.analysis import Analysis, Deformed
 from betafield.models.elastoplastic.cautions import spent
 from betafield.models.slenderness import SECOND_ORDER, SLIGHT
 from betafield.models.truss.structure import Truss
 from betafield.reliability.results import Caution
+
+#: After Winter, a brace holds a real strut if it is twice as stiff as a perfect one needs.
+_BRACED = 2.0
 
 
 def cautions(truss: Truss, analysis: Analysis, check: int, x: Floats) -> list[Caution]:
@@ -63,6 +68,12 @@ def _of_state(truss: Truss, analysis: Analysis, values: Floats, state: Deformed)
             "truss may snap through or buckle; make it stiffer or deeper, or check it by a large-displacement analysis"
         )
         found.append(Caution(text))
+    elif _buckles(truss, yielding.equations.weights, points, _BRACED * state.forces):
+        text = (
+            "the truss buckles as a whole at under twice these loads, which is left out: its nodes are not held as "
+            "firmly as its struts need; stiffen its springs or braces, or make it wider"
+        )
+        found.append(Caution(text))
     elif growth.min() < -SECOND_ORDER:
         text = (
             "displacements are not small: on the deformed shape, bar forces are more than a tenth lower, so this "
@@ -77,3 +88,12 @@ def _of_state(truss: Truss, analysis: Analysis, values: Floats, state: Deformed)
         )
         found.append(Caution(text, unsafe=False))
     return found
+
+
+def _buckles(truss: Truss, weights: csr_array, points: Floats, forces: Floats) -> bool:
+    """Whether the elastic stiffness W.T @ W is lost to that of these ``forces``, which is N L on each bar's turning."""
+    bars, elastic = truss.members.at(points), weights.T @ weights
+    turns, couples = bars.assemble(bars.sways), forces[: len(bars.ends)] * bars.lengths
+    geometric = turns.T @ (turns * np.repeat(couples, points.shape[1] - 1)[:, None])
+    # A very slender truss may be singular in rounding without any force.
+    return not is_stable(elastic + geometric) and is_stable(elastic)

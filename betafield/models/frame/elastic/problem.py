@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from betafield.arrays import Bools, Floats
+from betafield.models.frame.left_out import left_out
 from betafield.models.frame.statics import Frame
 from betafield.models.state import State, mean_displacement
 from betafield.models.structure_problem import StructureProblem
@@ -192,7 +193,7 @@ class ElasticProblem(StructureProblem):
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.frame.elastic.cautions import first_order_cautions, limp, second_order_cautions
 
-        found = [*super().cautions(check, x), *limp(self.frame, x)]
+        found = [*super().cautions(check, x), *left_out(self, self.frame, check, x), *limp(self.frame, x)]
         if not self.second_order:
             return found + first_order_cautions(self.frame, check, x)
         found += [Caution(_FIRST_HINGE, unsafe=False)] * bool(self.hinges and self.limits[check] != "first_yield")

@@ -1,0 +1,125 @@
+"""Ways to fail that the models leave out: each is named just beyond its closed form, and not just short of it."""
+
+import math
+
+import numpy as np
+import pytest
+
+from tests.steel.test_forces import frame
+from tests.steel.test_sections import TUBE, struts
+
+CLAMPED = ["x", "y", "z", "rx", "ry", "rz"]
+STEEL = {"E": 2.1e8, "G": 8.1e7, "yield_stress": 355e3}
+PIPE = STEEL | {"shape": "tube", "diameter": 0.2, "thickness": 0.01}
+SIZES = ("depth", "width", "flange_thickness", "web_thickness")
+IPE400 = STEEL | {"shape": "i_section", **dict(zip(SIZES, (0.4, 0.18, 0.0135, 0.0086), strict=True))}
+HEB240 = STEEL | {"shape": "i_section", **dict(zip(SIZES, (0.24, 0.24, 0.017, 0.01), strict=True))}
+
+
+def said(study, words):
+    """For each caution with these words at the mean, whether it is unsafe."""
+    problem = study.problem()
+    return [caution.unsafe for caution in problem.cautions(0, problem.space.mean) if words in caution.text]
+
+
+def cantilever(section, tip, load, limit="collapse", **model):
+    nodes, supports = {"A": [0] * len(tip), "B": tip}, {"A": CLAMPED if tip[2:] else ["x", "y", "rz"]}
+    return frame(section, nodes, supports, [{"node": "B", **load}], {"type": limit}, **model)
+
+
+@pytest.mark.parametrize(("stiffness", "unsafe"), [(99, [True]), (101, [])])
+@pytest.mark.parametrize("space", [False, True])
+def test_a_strut_that_a_spring_holds(stiffness, unsafe, space):
+    """Two bars of length 4 under 100 buckle at k L / 2."""
+    model = {
+        "nodes": {name: [0, 4 * at] + [0] * space for at, name in enumerate("ABC")},
+        "supports": {"A": ["x", "y"] + ["z"] * space, "C": ["x"] + ["z"] * space},
+        "springs": {"B": {"x": 1e4, "z": stiffness} if space else {"x": stiffness}},
+        "members": {"AB": [*"AB", "s"], "BC": [*"BC", "s"]},
+        "loads": [{"node": "C", "fy": -100}],
+    }
+    assert said(struts(TUBE, model), "as a whole") == unsafe
+
+
+@pytest.mark.parametrize(("share", "unsafe"), [(0.55, [True]), (0.45, []), (-0.55, [])])
+def test_a_lattice_mast(share, unsafe):
+    """Chords 1 apart and 40 high have Euler's load, with I = A / 2."""
+    load, levels = share * math.pi**2 * 2e8 * 0.005 / 80**2, range(40)
+    bars = [
+        (f"{a}{at + up}", f"{b}{at + 1}")
+        for at in levels
+        for a, b, up in (("L", "L", 0), ("R", "R", 0), ("L", "R", 0), ("L", "R", 1))
+    ]
+    model = {
+        "nodes": {f"{side}{at}": [x, at] for at in range(41) for x, side in enumerate("LR")},
+        "supports": {"L0": ["x", "y"], "R0": ["x", "y"]},
+        "members": {a + b: [a, b, "s"] for a, b in bars},
+        "loads": [{"node": node, "fy": -load / 2} for node in ("L40", "R40")],
+    }
+    assert said(struts({"E": 2e8, "area": 0.01, "tension": 3000}, model), "as a whole") == unsafe
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("limit", "second_order"), [("collapse", False), ("first_yield", False), ("collapse", True)])
+def test_a_tube_that_is_twisted_and_bent(limit, second_order):
+    plastic, elastic = (0.2**3 - 0.18**3) / 6, math.pi * (0.2**4 - 0.18**4) / 32 / 0.2
+    moment, torque = 355e3 * np.array(
+        [plastic, math.pi / 2 * plastic] if limit == "collapse" else [elastic, 2 * elastic]
+    )
+    torque /= math.sqrt(3)
+
+    def at(bent, twisted, section=PIPE):
+        load = {"fz": bent * moment / 2, "mx": twisted * torque}
+        return said(cantilever(section, [2, 0, 0], load, limit, second_order=second_order), "carries a torque")
+
+    assert at(0.6, 0.9) == at(0.9, 0.6) == [True]
+    assert at(0.7, 0.7) == at(0, 0.99) == at(0.99, 0.25) == at(2, 0.5) == []
+    assert at(0.9, 0.9, PIPE | {"Tp": 116}) == [False]
+
+
+@pytest.mark.slow
+def test_a_bent_of_open_sections_does_not_need_its_torque():
+    nodes, supports = {"A": [4, 0, 0], "O": [0, 0, 0], "B": [0, 3, 0]}, {"A": CLAMPED, "B": CLAMPED}
+    study = frame(IPE400, nodes, supports, [{"node": "O", "fz": "-P"}]).replace(
+        variables={"P": {"dist": "normal", "mean": 1, "std": 1}}
+    )
+    problem = study.problem()
+    x = np.array([problem.safety_factor()])
+    assert not any("torque" in caution.text for caution in problem.cautions(0, x))
+
+
+@pytest.mark.slow
+def test_a_moment_without_a_capacity():
+    for section, across, along in ({"Mpz": 100}, "fy", "fz"), ({"Mpy": 100, "Np": 1e3}, "fz", "fy"):
+        assert said(cantilever(section, [2, 0, 0], {along: 10, across: 10}), "never yields that way") == [True]
+        assert said(cantilever(section, [2, 0, 0], {along: 10}), "never yields that way") == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("length", "load", "unsafe"), [(0.3, 730, [True]), (0.3, 700, []), (1, 900, [])])
+def test_a_web_that_yields_in_shear(length, load, unsafe):
+    """The web carries 705. The longer bracket has hinged at 440."""
+    assert said(cantilever(IPE400, [length, 0], {"fy": -load}), "in shear") == unsafe
+    assert said(cantilever(IPE400, [length, 0, 0], {"fz": -load}, "first_yield"), "in shear") == unsafe
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("share", "unsafe"), [(1.03, [False]), (0.97, [])])
+def test_a_beam_that_needs_holding_sideways(share, unsafe):
+    """With Iy = 1314 cm4, J = 37.4 cm4 and Iw = 0.49 dm6."""
+    critical = math.pi / 8 * math.sqrt(2.1e8 * 1314e-8 * (8.1e7 * 37.4e-8 + math.pi**2 * 2.1e8 * 0.49e-6 / 64))
+    assert said(cantilever(IPE400, [8, 0], {"mz": share * critical}), "sideways") == unsafe
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("load", "unsafe"), [(700, []), (1800, [True])])
+def test_a_plane_frame_sways_about_its_strong_axis(load, unsafe):
+    """N / Ncr is N / 5070 about the weak axis, and over twice the length N / 3530 about the strong one."""
+    study = cantilever(HEB240 | {"buckling_curve": "c"}, [0, 4], {"fx": 55, "fy": -load}, "first_yield")
+    assert said(study, "can sway") == unsafe
+
+
+def test_sizes_in_another_unit_than_the_coordinates():
+    in_mm = TUBE | {"diameter": 114.3, "thickness": 5}
+    assert "deeper than" in struts(in_mm | {"buckling_curve": "a"}).problem().doubts()[0]
+    assert not struts(in_mm).problem().doubts() and not struts(TUBE | {"buckling_curve": "a"}).problem().doubts()

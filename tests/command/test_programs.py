@@ -3,13 +3,14 @@
 import csv
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from scipy import stats
 
 import betafield
-from betafield.models.runs import RUNNER, running_here
+from betafield.models.runs import RUNNER, Call, running_here
 from betafield.reliability.pool import Pool
 from betafield.reliability.results import Status
 from betafield.store.runs import open_runs
@@ -60,6 +61,14 @@ def test_check_makes_one_run_and_shows_what_it_read(command, log):
         "check", write_study("s.json", coupled(log, model={"run": ["no_such"]})), "--allow-commands"
     )
     assert (code, "no program 'no_such'" in said) == (2, True)
+
+
+def test_threads_that_start_their_own_copies_of_a_script_never_find_it_busy(log):
+    script = {"name": "solve.sh", "text": "#!/bin/sh\necho reserve = 1 >out.txt; exit\n" + "#" * 1_000_000}
+    model = betafield.Study(**coupled(log, model={"files": [script]})).model
+    with ThreadPoolExecutor(8) as threads:
+        made = threads.map(model.make_runs, [[Call(("R", "S", "k"), (5.0, 2.0, 1.0))]] * 100)
+        assert [runs[0].responses for runs, _ in made] == [{"reserve": 1}] * 100
 
 
 def test_values_stay_data(log):

@@ -16,13 +16,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
+#: Held to start a process, and to write a program. A child holds all open files until it is under way, and Linux
+#: refuses to start a program that anyone holds open for writing.
+STARTING = threading.Lock()
+
 
 def execute(
     words: Sequence[str], folder: Path, stdin: IO[bytes], output: IO[bytes], timeout: float | None
 ) -> int | None:
     """The exit code of the program, which is negative for a signal; None if its time ran out."""
     _GUARD.tell(0, "")  # so that it is listening before there is anything to end
-    program = subprocess.Popen(words, cwd=folder, stdin=stdin, stdout=output, stderr=output, start_new_session=True)
+    with STARTING:
+        program = subprocess.Popen(words, cwd=folder, stdin=stdin, stdout=output, stderr=output, start_new_session=True)
     try:
         _GUARD.tell(program.pid, str(folder))
         return program.wait(timeout)
@@ -58,12 +63,11 @@ def _end_family(pid: int) -> None:
 
 class _Guard:
     def __init__(self) -> None:
-        self._lock = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
 
     def tell(self, pid: int, folder: str) -> None:
         """A program has started in ``folder``; or without one, it has ended."""
-        with self._lock, contextlib.suppress(OSError):  # a run is worth making without a guard too
+        with STARTING, contextlib.suppress(OSError):  # a run is worth making without a guard too
             if self._process is None or self._process.poll() is not None:
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", __file__],

@@ -12,7 +12,7 @@ from pathlib import Path
 from betafield.errors import ClusterError
 from betafield.models.command.listing import text_of, value_in
 from betafield.models.command.marks import Mark, filled
-from betafield.models.command.process import execute
+from betafield.models.command.process import STARTING, execute
 from betafield.models.command.spec import LOG, CommandSpec
 from betafield.models.outside_files import digests
 from betafield.models.runs import Call, Run
@@ -76,9 +76,12 @@ def _filled_folder(spec: CommandSpec, written: Mapping[str, str]) -> Path:
     folder = Path(tempfile.mkdtemp(prefix="betafield-run-")).absolute()
     for name, content in contents.items():
         (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
         if name == spec.own_program or content.startswith(_EXECUTABLE):
+            with STARTING:
+                path.write_bytes(content)
             path.chmod(0o700)
+        else:
+            path.write_bytes(content)
     return folder
 
 

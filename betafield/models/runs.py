@@ -20,8 +20,10 @@ import pydantic
 from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.formulas.tree import Formula, number, symbol
+from betafield.models.branches import joint_of
 from betafield.models.expression import margin_cautions, mean_margins
 from betafield.models.spec import Check, LimitSpec, ModelSpec
+from betafield.reliability.joints import Joint
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Caution, Fields
 from betafield.reliability.variables.space import RandomSpace
@@ -169,6 +171,8 @@ class ResponseProblem(Problem):
         used = {name for formula in formulas for name in formula.names}
         #: The responses that the margins name.
         self.wanted = sorted(name.removeprefix(_RESPONSE) for name in used if name.startswith(_RESPONSE))
+        self._branches: dict[Formula, int] = {}
+        self._joints = [joint_of(formula, self._branches) for formula in formulas]
 
     @abstractmethod
     def responses(self, x: Floats) -> dict[str, Floats]:
@@ -179,11 +183,20 @@ class ResponseProblem(Problem):
 
     def margins_given(self, x: Floats, responses: dict[str, Floats]) -> Floats:
         """The same with no further run."""
+        return self._evaluate(self.formulas, x, responses)
+
+    def branches(self, x: Floats) -> Floats:
+        return self._evaluate(list(self._branches), x, self.responses(x))
+
+    def joint(self, check: int) -> Joint:
+        return self._joints[check]
+
+    def _evaluate(self, formulas: Sequence[Formula], x: Floats, responses: dict[str, Floats]) -> Floats:
         values = dict(zip(self.space.names, x, strict=True))
         values |= {_RESPONSE + name: row for name, row in responses.items()}
-        margins = np.empty((self.checks, x.shape[1]))
-        for check, formula in enumerate(self.formulas):
-            margins[check] = formula.evaluate(values)
+        margins = np.empty((len(formulas), x.shape[1]))
+        for row, formula in enumerate(formulas):
+            margins[row] = formula.evaluate(values)
         return margins
 
     def mean_fields(self) -> list[Fields]:

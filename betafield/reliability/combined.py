@@ -8,6 +8,7 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.reliability.first_order.budget import after
+from betafield.reliability.joints import Joint
 from betafield.reliability.part_pool import PartPool
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import Problem, SearchRequest
@@ -51,6 +52,15 @@ class Combined(Problem):
             return self.model.parts(check, x)
         series, parts = self.systems[check - self.model.checks]
         return np.vstack([self.model.parts(part, x) for part in parts]) if series else super().parts(check, x)
+
+    def branches(self, x: Floats) -> Floats:
+        return self.model.branches(x)
+
+    def joint(self, check: int) -> Joint:
+        if check < self.model.checks:
+            return self.model.joint(check)
+        series, parts = self.systems[check - self.model.checks]
+        return Joint(series, tuple(map(self.model.joint, parts)))
 
     def response(self, check: int, x: Floats) -> Floats:
         return self.model.response(check, x)

@@ -8,6 +8,7 @@ import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.errors import StudyError
+from betafield.reliability.joints import Joint
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.results import Caution, Estimate, Fields, Search
 from betafield.reliability.variables.space import RandomSpace
@@ -60,6 +61,14 @@ class Problem(ABC):
     def parts(self, check: int, x: Floats) -> Floats:
         """(parts, samples): smoother margins, of which the least has the sign of ``margin``. They speed up a design."""
         return self.margin(check, x)[None]
+
+    def branches(self, x: Floats) -> Floats:
+        """(branches, samples), at the cost of ``margins``: the rows that each ``joint`` joins."""
+        return self.margins(x)
+
+    def joint(self, check: int) -> Joint:
+        """A check's margin in terms of the ``branches``, each of which gets a surrogate of its own."""
+        return Joint(True, (check,))
 
     def response(self, check: int, x: Floats) -> Floats:
         """For a check that ``ModelSpec.gauge`` has set up, the response that evidence names."""

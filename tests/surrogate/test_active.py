@@ -4,11 +4,14 @@ from scipy import optimize
 
 import betafield
 from benchmarks.limit_states import LIMIT_STATES, LimitState, tail
+from betafield.formulas.parser import parse
+from betafield.models.branches import joint_of
 from betafield.reliability.pool import Pool
 from betafield.reliability.results import Status
 from betafield.reliability.sampling.confirming import Claim, Outcome, confirm
 from betafield.reliability.sampling.options import Auto
 from betafield.reliability.surrogate.kriging import Kriging
+from betafield.reliability.surrogate.learning import Aim, Learner
 from betafield.reliability.surrogate.options import Active
 
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
@@ -54,6 +57,46 @@ def test_evaluations_are_real_runs_and_later_checks_use_earlier_ones():
     first, second = Active().estimate(problem, Pool(problem), 0)
     assert first.evaluations + second.evaluations == len(calls) and second.evaluations < first.evaluations
     assert [first.beta, second.beta] == pytest.approx([8**0.5, -(8**0.5)], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("limit", "pf"),
+    [
+        ({"type": "series", "of": ["sway", "stress"]}, 1 - (1 - tail(3)) * (1 - tail(2.8))),
+        ({"type": "parallel", "of": ["sway", "stress"]}, tail(3) * tail(2.8)),
+        ({"type": "margin", "margin": "3 - max(abs(d), s / 1e6)"}, 1 - (1 - 2 * tail(3)) * (1 - tail(3))),
+    ],
+)
+def test_ways_of_failing_do_not_hide_each_other_whatever_their_units(limit, pf):
+    limits = {"sway": {"type": "margin", "margin": "3 - d"}, "stress": {"type": "margin", "margin": "2.8e6 - s"}}
+    problem = betafield.Study(
+        variables=dict.fromkeys("xyz", NORMAL),
+        model={"type": "function", "function": lambda x, y, z: {"d": x, "s": 1e6 * (0.6 * y - 0.8 * z)}},
+        limits={**limits, "both": limit},
+    ).problem()
+    found = Learner(problem, Pool(problem), 0).estimate(2, Aim(0.08, 4, 60))
+    assert found.status == Status.OK and found.pf == pytest.approx(pf, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("1 - max(a, b) / 2", 2),
+        ("c + -3 * min(a, max(b, c))", 3),
+        ("2 - abs(min(a, b) - c)", 4),
+        ("min(1 - abs(a), sqrt(b))", 3),
+        ("c * max(a, b)", 1),
+        ("1 / max(a, b)", 1),
+        ("max(a, 0) - b", 1),
+        ("abs(a) + abs(b)", 1),
+    ],
+)
+def test_the_branches_of_a_formula_join_to_its_value(text, count):
+    values, rows = dict(zip("abc", np.random.default_rng(0).normal(size=(3, 200)), strict=True)), {}
+    joint = joint_of(parse(text), rows)
+    assert len(rows) == count
+    margins = joint.margin(np.array([row.evaluate(values) for row in rows]))
+    np.testing.assert_array_equal(margins, parse(text).evaluate(values))
 
 
 @pytest.mark.slow

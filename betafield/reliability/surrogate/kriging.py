@@ -10,12 +10,14 @@ All these settings are those of the greatest posterior density. Lengths are in s
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from betafield.arrays import Floats
+from betafield.arrays import Floats, Ints
+from betafield.reliability.joints import Joint
 
 #: R^2 above: the runs lie some four deviations out.
 _REACH = 16.0
@@ -118,3 +120,24 @@ class Kriging:
         covariance = self._prior(points, points) - white @ white.T + np.diag(self._jitter(points))
         deviation = np.sqrt(np.maximum(np.diag(covariance), self._nugget))
         return np.clip(covariance / np.outer(deviation, deviation), -1, 1)
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """A process for each branch of a ``joint``. Branches are compared in their own deviations, so units drop out."""
+
+    krigings: Sequence[Kriging]
+    joint: Joint
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats, Ints]:
+        """As for one process, of the branch that governs each point; and that branch."""
+        mean, deviation = np.array([kriging.predict(points) for kriging in self.krigings]).swapaxes(0, 1)
+        branch, at = self.joint.governing(mean / deviation), np.arange(len(points))
+        return mean[branch, at], deviation[branch, at], branch
+
+    def correlation(self, points: Floats) -> Floats:
+        """The errors of different branches are independent."""
+        branch, correlation = self.predict(points)[2], np.zeros((len(points), len(points)))
+        for row in np.unique(branch):
+            correlation[np.ix_(branch == row, branch == row)] = self.krigings[row].correlation(points[branch == row])
+        return correlation

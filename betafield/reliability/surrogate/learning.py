@@ -77,11 +77,11 @@ class Learner:
     def __init__(self, problem: Problem, pool: Pool, seed: int) -> None:
         self.problem, self.pool, self.seed = problem, pool, seed
         self._random = np.flatnonzero(problem.space.std)
-        self._u, self._margins = np.empty((0, self._random.size)), np.empty((0, problem.checks))
+        self._u, self._branches = np.empty((0, self._random.size)), np.empty((0, 0))
         #: Batches of runs so far, for which a large enough cluster takes one run's time each.
         self.rounds = self._made = 0
-        #: By check, the largest difference between twin runs.
-        self.noise = np.zeros(problem.checks)
+        #: By branch, the largest difference between twin runs.
+        self.noise = np.empty(0)
 
     def estimate(self, check: int, aim: Aim) -> Estimate:
         """P_f of ``check``. Its ``evaluations`` are the runs that it added."""
@@ -98,16 +98,18 @@ class Learner:
 
     def known(self, check: int) -> Runs:
         """Earlier runs: the first ones, which lie all around, and those nearest to this check's limit."""
-        nearness = np.abs(self._margins[:, check])
+        joint = self.problem.joint(check)
+        branches, joint = self._branches[joint.rows], joint.among(joint.rows)
+        nearness = np.abs(joint.margin(branches / _typical(branches)))
         nearness[: MOST_INHERITED // 4] = 0
         kept = np.sort(np.argsort(nearness, kind="stable")[:MOST_INHERITED])
-        return Runs(self._u[kept], self._margins[kept, check])
+        return Runs(self._u[kept], branches[:, kept], joint)
 
     def run(self, points: Floats) -> Floats:
-        """The margins (points, checks) of a batch, side by side on the workers."""
-        margins = self._ask(points)
-        self._u, self._margins = np.vstack([self._u, points]), np.vstack([self._margins, margins])
-        return margins
+        """The (branches, points) of a batch, side by side on the workers."""
+        branches = self._ask(points)
+        self._u, self._branches = np.vstack([self._u, points]), np.hstack([self._branches, branches])
+        return branches
 
     def begin(self, budget: int) -> int:
         """Make the first runs unless they are made, and say how many. No surrogate learns from their twins."""
@@ -116,21 +118,30 @@ class Learner:
         points = first_points(self._random.size, self.seed)
         if len(points) + TWINS > budget:
             raise OutOfBudgetError
-        margins = self._ask(np.vstack([points, points[:TWINS] + NEAR]))
-        self._u, self._margins = points, margins[:-TWINS]
+        branches = self._ask(np.vstack([points, points[:TWINS] + NEAR]))
+        self._u, self._branches = points, branches[:, :-TWINS]
         with np.errstate(invalid="ignore"):
-            self.noise = np.fmax.reduce(np.abs(margins[-TWINS:] - margins[:TWINS]), initial=0)
-        return len(margins)
+            self.noise = np.fmax.reduce(np.abs(branches[:, -TWINS:] - branches[:, :TWINS]), axis=1, initial=0)
+        return len(points) + TWINS
 
     def _ask(self, points: Floats) -> Floats:
         u = np.zeros((self.problem.space.size, len(points)))
         u[self._random] = points.T
         self.rounds, self._made = self.rounds + 1, self._made + len(points)
-        return np.array(self.pool.map(_margins, list(self.problem.space.to_physical(u).T)))
+        return np.column_stack(self.pool.map(_branches, list(self.problem.space.to_physical(u).T)))
 
 
-def _margins(problem: Problem, x: Floats) -> Floats:
-    return problem.margins(x[:, None])[:, 0]
+def _branches(problem: Problem, x: Floats) -> Floats:
+    return problem.branches(x[:, None])[:, 0]
+
+
+def _sizes(g: Floats) -> Floats:
+    return np.abs(g[np.isfinite(g) & (g != 0)])
+
+
+def _typical(branches: Floats) -> Floats:
+    """The size of each, as a column."""
+    return np.array([[np.median(sizes) if sizes.size else 1.0] for sizes in map(_sizes, branches)])
 
 
 def _as_tally(compute: Callable[[], Any], _: Problem, __: int) -> Tally:
@@ -144,27 +155,35 @@ class _Lesson:
 
     def __init__(self, learner: Learner, check: int, aim: Aim) -> None:
         self.learner, self.check, self.aim, self.seed = learner, check, aim, learner.seed
-        self.u, self.g = learner.known(check)
-        self.left, self.size = aim.budget, self.u.shape[1]
-        self.looked, self.unit = 0.0, 1.0
+        self.rows, self.left, self.looked = learner.problem.joint(check).rows, aim.budget, 0.0
+
+    def _begin(self) -> None:
+        self.left -= self.learner.begin(self.left)
+        self.u, self.branches, self.joint = self.learner.known(self.check)
+        self.size, self.units = self.u.shape[1], _typical(self.branches)
+
+    @property
+    def g(self) -> Floats:
+        """The margins, in the user's units."""
+        return self.joint.margin(self.branches)
 
     @property
     def runs(self) -> Runs:
         """Infinite margins keep their sign, and pass the others by no more than the surrogate can follow."""
-        most = 2 * np.abs(self.g[np.isfinite(self.g)]).max(initial=self.unit)
-        return Runs(self.u, np.clip(self.g, -most, most) / self.unit)
+        branches = self.branches / self.units
+        most = 2 * np.abs(branches).max(axis=1, keepdims=True, initial=1.0, where=np.isfinite(branches))
+        return Runs(self.u, np.clip(branches, -most, most), self.joint)
 
     def learn(self) -> Estimate:
         last: Survey | None = None
         try:
-            self.left -= self.learner.begin(self.left)
-            self.u, self.g = self.learner.known(self.check)
-            if (sizes := np.abs(self.g[np.isfinite(self.g) & (self.g != 0)])).size < 3:
+            self._begin()
+            if _sizes(self.g).size < 3:
                 cause = "most of the first runs gave no margin, or one of zero; check the model"
                 return Estimate(status=Status.UNDEFINED_MARGIN, reason=cause)
-            self.unit = float(np.median(sizes))
-            if (noise := self.learner.noise[self.check]) > NOISY * self.unit:
-                raise _rough(noise, NEAR * math.sqrt(self.size))
+            noise = self.learner.noise[self.rows]
+            if (noisy := noise[noise > NOISY * self.units[:, 0]]).size:
+                raise _rough(noisy[0], NEAR * math.sqrt(self.size))
             is_audited, next_test = False, len(self.g) + 40 + 10 * self.size
             while True:
                 last = Survey(*self._saved(survey, last, self.seed, self.aim.batch))
@@ -193,11 +212,11 @@ class _Lesson:
             raise OutOfBudgetError
         whole, points = len(points), points[: self.left]
         self.left -= len(points)
-        g = self.learner.run(points)[:, self.check]
-        self.u, self.g = np.vstack([self.u, points]), np.append(self.g, g)
+        branches = self.learner.run(points)[self.rows]
+        self.u, self.branches = np.vstack([self.u, points]), np.hstack([self.branches, branches])
         if len(points) < whole:
             raise OutOfBudgetError
-        return g
+        return self.joint.margin(branches)
 
     def _saved(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """``function`` of the runs, as a saved total: a resumed run then asks for the same points on any processor."""
@@ -243,9 +262,9 @@ class _Lesson:
             if np.isnan(g := self._run(self.u[ends].mean(axis=0)[None])[0]):
                 return
             ends[int(g <= 0)] = len(self.g) - 1
-            if (left := np.subtract(*self.runs.g[ends])) <= CONTINUOUS * gap:
+            if np.subtract(*self.runs.g[ends]) <= CONTINUOUS * gap:
                 return
-        raise _rough(left * self.unit, float(np.linalg.norm(np.subtract(*self.u[ends]))))
+        raise _rough(np.subtract(*self.g[ends]), float(np.linalg.norm(np.subtract(*self.u[ends]))))
 
     def _result(self, masses: Floats, last: Survey) -> Estimate:
         probability, loss, gain, unknown, spread = masses.tolist()

@@ -12,8 +12,9 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from betafield.arrays import Bools, Floats
+from betafield.reliability.joints import Joint
 from betafield.reliability.sampling.streams import Stream
-from betafield.reliability.surrogate.kriging import Kriging
+from betafield.reliability.surrogate.kriging import Kriging, Surrogate
 from betafield.reliability.surrogate.population import FARTHEST, Population, draw, farthest, resample, settle
 
 #: Where errors move together, the 95% bound on a gain is 1.96 s times the density, and its mean 0.4 s times it.
@@ -33,14 +34,25 @@ MOST_FAILED = 12
 
 
 class Runs(NamedTuple):
-    """Rows ``u`` of standard normal space, and their margins in a typical margin's units: NaN for a failed run."""
+    """Rows ``u`` of standard normal space, and a column of ``branches`` for each, in units of their typical sizes."""
 
     u: Floats
-    g: Floats
+    branches: Floats
+    joint: Joint
 
     @property
-    def answered(self) -> "Runs":
-        return Runs(self.u[~np.isnan(self.g)], self.g[~np.isnan(self.g)])
+    def g(self) -> Floats:
+        """The margins: NaN for a failed run."""
+        return self.joint.margin(self.branches)
+
+    def surrogate(self, settings: Floats | None, anew: bool = False, also_usual: bool = False) -> Surrogate:
+        """With a row of ``settings`` for each branch, or fitted ``anew`` from there."""
+        answered, usual = ~np.isnan(self.g), Kriging.usual(self.u.shape[1])
+        u, krigings = self.u[answered], []
+        for row, g in enumerate(self.branches[:, answered]):
+            starts = [usual] if settings is None else [settings[row], *[usual] * also_usual]
+            krigings.append(Kriging.fit(u, g, starts) if anew else Kriging(u, g, starts[0]))
+        return Surrogate(krigings, self.joint)
 
 
 class Survey(NamedTuple):
@@ -54,7 +66,7 @@ class Survey(NamedTuple):
     #: The event's probability; the most that the surrogate may lose and gain; that which is nearest to a failed run;
     #: and the standard error of the first.
     masses: Floats
-    #: The best points to run next, and the mean and deviation of y that are forecast there.
+    #: The best points to run next, and the mean and deviation of y that are forecast there, with their branch.
     points: Floats
     forecast: Floats
     #: The latest runs less their forecasts, in deviations.
@@ -76,13 +88,13 @@ class Survey(NamedTuple):
 class _Judge:
     """The surrogate's word on the points of the population that it saw last."""
 
-    def __init__(self, kriging: Kriging, runs: Runs, caution: float, survival: bool) -> None:
-        self.kriging, self.runs, self.caution, self.sign = kriging, runs, caution, -1 if survival else 1
+    def __init__(self, surrogate: Surrogate, runs: Runs, caution: float, survival: bool) -> None:
+        self.surrogate, self.runs, self.caution, self.sign = surrogate, runs, caution, -1 if survival else 1
 
     def __call__(self, population: Population) -> Floats:
         """The logarithm of each point's chance to be in the event."""
         self.population, self.weights = population, np.exp(population.log_weights)
-        mean, deviation = self.kriging.predict(population.u)
+        mean, deviation, _ = self.surrogate.predict(population.u)
         self.depth = -self.sign * mean / (self.caution * deviation)
         self.unknown = np.zeros(len(mean), bool)
         if (failed := np.isnan(self.runs.g)).any():
@@ -106,29 +118,28 @@ def survey(runs: Runs, last: Survey | None, seed: int, batch: int) -> Survey:
     """Fit the surrogate, going on from the ``last`` survey, and choose the next ``batch`` of points."""
     stream, size = Stream(seed, "active", len(runs.g)), runs.u.shape[1]
     misses = _misses(runs, last) if last else np.empty(0)
-    known, fitted = runs.answered, float(len(runs.g))
+    fitted = float(len(runs.g))
     if last is None:
-        kriging = Kriging.fit(*known)
+        surrogate = runs.surrogate(None, anew=True)
     elif fitted >= _REFIT * last.counts[0]:
-        kriging = Kriging.fit(*known, [last.settings, Kriging.usual(size)])
+        surrogate = runs.surrogate(last.settings, anew=True, also_usual=True)
     elif (np.abs(misses[: len(runs.g) - int(last.counts[1])]) > _SURPRISE).any():
-        kriging, fitted = Kriging.fit(*known, [last.settings]), last.counts[0]
+        surrogate, fitted = runs.surrogate(last.settings, anew=True), last.counts[0]
     else:
-        kriging, fitted = Kriging(*known, last.settings), last.counts[0]
-    survival = np.median(kriging.predict(stream.normals(200, size))[0]) <= 0
-    judge = _Judge(kriging, runs, _caution(misses), bool(survival))
+        surrogate, fitted = runs.surrogate(last.settings), last.counts[0]
+    survival = np.median(surrogate.predict(stream.normals(200, size))[0]) <= 0
+    judge = _Judge(surrogate, runs, _caution(misses), bool(survival))
     centres = settle(last.centres if last else np.empty((0, size + 2)), judge, stream, _SAMPLES)
     if (doubt := judge.doubt()).sum() > FLOOR**2:
-        points, coherence = _most_telling(kriging, judge.population.u, doubt, stream, batch)
+        points, coherence = _most_telling(surrogate, judge.population.u, doubt, stream, batch)
     else:  # nothing is in doubt, so go to where the event comes nearest
         points, coherence = farthest(centres[:, 2:], runs.u, batch), 1.0
     points = points * np.minimum(FARTHEST / np.linalg.norm(points, axis=1, keepdims=True), 1)
     masses = judge.masses(coherence)
     masses[4] **= 0.5
-    counts, forecast = np.array([fitted, len(runs.g)]), np.array(kriging.predict(points))
-    return Survey(
-        kriging.settings, counts, centres, np.array(survival), masses, points, forecast, misses, np.array(coherence)
-    )
+    counts, forecast = np.array([fitted, len(runs.g)]), np.array(surrogate.predict(points))
+    settings = np.array([kriging.settings for kriging in surrogate.krigings])
+    return Survey(settings, counts, centres, np.array(survival), masses, points, forecast, misses, np.array(coherence))
 
 
 def final_masses(runs: Runs, last: Survey, seed: int, cov: float) -> Floats:
@@ -145,16 +156,16 @@ def final_masses(runs: Runs, last: Survey, seed: int, cov: float) -> Floats:
 
 
 def _judge_of(runs: Runs, last: Survey) -> _Judge:
-    kriging = Kriging(*runs.answered, last.settings)
-    return _Judge(kriging, runs, _caution(last.misses), bool(last.survival))
+    return _Judge(runs.surrogate(last.settings), runs, _caution(last.misses), bool(last.survival))
 
 
 def _misses(runs: Runs, last: Survey) -> Floats:
     """The newest first. Only runs at the forecast points count."""
-    u, g = (part[int(last.counts[1]) :][: len(last.points)] for part in runs)
-    if not np.array_equal(u, last.points[: len(u)]):
+    new = np.arange(int(last.counts[1]), len(runs.u))[: len(last.points)]
+    if not np.array_equal(runs.u[new], last.points[: len(new)]):
         return last.misses
-    knee, (mean, deviation) = math.exp(last.settings[-1]), last.forecast[:, : len(g)]
+    mean, deviation, branch = last.forecast[:, : len(new)]
+    knee, g = np.exp(last.settings[branch.astype(int), -1]), runs.branches[branch.astype(int), new]
     misses = (knee * np.arcsinh(g / knee) - mean) / deviation
     return np.append(misses[~np.isnan(misses)], last.misses)[: max(_REMEMBERED, len(g))]
 
@@ -164,10 +175,10 @@ def _caution(misses: Floats) -> float:
     return max(1.0, math.sqrt(np.mean(np.minimum(misses**2, 2 * _SURPRISE**2)))) if misses.size else 1.0
 
 
-def _most_telling(kriging: Kriging, u: Floats, doubt: Floats, stream: Stream, batch: int) -> tuple[Floats, float]:
+def _most_telling(surrogate: Surrogate, u: Floats, doubt: Floats, stream: Stream, batch: int) -> tuple[Floats, float]:
     """One after another, the points whose runs would remove most of the doubt; and the coherence of that doubt."""
     places, weights = np.unique(resample(doubt, stream, max(_CANDIDATES, 4 * batch)), return_counts=True)
-    covariance, chosen = kriging.correlation(u[places]), list[int]()
+    covariance, chosen = surrogate.correlation(u[places]), list[int]()
     coherence = max(math.sqrt(abs(weights @ covariance @ weights)) / weights.sum(), _LEAST_COHERENCE)
     for _ in range(min(batch, len(places))):
         variance = np.maximum(np.diag(covariance), 1e-12)
@@ -214,7 +225,7 @@ def audit(runs: Runs, last: Survey, seed: int, radius: float) -> Survey:
     judge(Population(far, np.zeros(len(far))))
     unseen = (judge.depth < -2) & (cdist(far, runs.u).min(axis=1, initial=np.inf) > 1)
     points = np.vstack([points, farthest(far[unseen], runs.u, 4 * count)])
-    return last._replace(points=points, forecast=np.array(judge.kriging.predict(points)))
+    return last._replace(points=points, forecast=np.array(judge.surrogate.predict(points)))
 
 
 def _directions(size: int, stream: Stream) -> Floats:

@@ -30,9 +30,9 @@ lint: .venv/.dev
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
-# pyslope declares a web stack that it does not need here, so it stays out of the lock files.
+# pyslope and xslope declare libraries that they do not need here, so they stay out of the lock files.
 benchmarks: .venv/.peers
-	.venv/bin/uv pip install --quiet --python .venv/bin/python --no-deps pyslope==1.4.0 plotly colour tqdm
+	.venv/bin/uv pip install --quiet --python .venv/bin/python --no-deps pyslope==1.4.0 plotly colour tqdm xslope==1.0.5 shapely tabulate lxml
 	.venv/bin/python -m benchmarks
 
 lock: .venv/bin/uv

@@ -244,6 +244,8 @@ _LAYER_COLUMNS = {
     "c": ("cohesion", "粘着力"),
     "phi": ("φ", "friction angle", "内部摩擦角"),
     "gamma": ("γ", "γt", "unit weight", "単位体積重量"),
+    "c_gradient": (),
+    "c_datum": (),
 }
 _DAMAGE_KEYS = {"dent": ("へこみ",), "exposure": ()}
 
@@ -285,6 +287,8 @@ LAYOUTS = {
     "model.ground": _POLYLINE,
     "model.base": _POLYLINE,
     "model.water_table": _POLYLINE,
+    "model.surface": _POLYLINE,
+    "model.zones.*.polygon": _POLYLINE,
     "model.damage.members": Layout(_record, {**_named(*_MEMBER), **_DAMAGE_KEYS}, ["name"], record=True),
     "model.damage.rows": Layout(_record, {**_named("row"), **_DAMAGE_KEYS}, ["name"], record=True),
     "model.damage.dented_section": Layout(_record, _keys("dent", "area", "modulus")),

@@ -33,9 +33,10 @@ def study_sizes(study: Study, problem: Problem | None = None) -> dict[str, str]:
 def _mean_response(study: Study, problem: Problem) -> str:
     """Of the first group of cells, whose ``problem`` this is, and of a few more: its like in each load case first."""
     grid, rows = study.grid, _scalars(study, 0, problem)
-    axis = list(study.sweep).index(LOAD_CASE) if study.model.load_cases() and LOAD_CASE in study.sweep else None
-    firsts = [] if axis is None else np.arange(1, grid.shape[axis])[:MOST_CELLS] * math.prod(grid.shape[axis + 1 :])
-    others = grid.groups_of(np.array(firsts, np.int64)).tolist()
+    axis = list(study.sweep).index(LOAD_CASE) if study.model.load_cases() and LOAD_CASE in study.sweep else -1
+    cases = grid.shape[axis] if axis >= 0 else 0
+    firsts = np.arange(1, cases)[:MOST_CELLS] * math.prod(grid.shape[axis + 1 :])
+    others = grid.groups_of(firsts).tolist()
     if not (others or problem.costly):
         others = list(range(1, min(grid.groups, MOST_CELLS // len(grid.cells_of(0)))))
     rows += [row for group in others for row in _scalars(study, group, study.problem(group))]

@@ -129,7 +129,7 @@ def draw_convergence(sheet: Sheet, subject: Subject) -> None:
         )
         axes.plot(spent, np.where(pf > 0, pf, np.nan), ".-", color=colour)
         sheet.key(method, color=colour, marker=".")
-    if not (heights := [path.vertices[:, 1] for band in axes.collections for path in band.get_paths()]):
+    if not (heights := [np.asarray(path.vertices)[:, 1] for band in axes.collections for path in band.get_paths()]):
         raise NothingToDraw("No sampler has an estimate here.")
     use_log_scale(axes, "x", np.concatenate([line.get_xdata() for line in axes.lines]))
     axes.set(xlabel="evaluations", ylabel="failure probability")

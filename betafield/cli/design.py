@@ -70,7 +70,13 @@ def _by_its_entry(study: "Study", arguments: argparse.Namespace) -> Exit:
     from betafield.analyses.design.optimum import optimum
     from betafield.analyses.verdict import Verdict
     from betafield.views.cautions import stored_warnings
-    from betafield.views.optimum import check_replaceable, designed_file, optimum_lines, optimum_warnings
+    from betafield.views.optimum import (
+        check_record_replaceable,
+        check_replaceable,
+        designed_file,
+        optimum_lines,
+        optimum_warnings,
+    )
     from betafield.views.saving import check_target, save
 
     beside = Path(arguments.json).parent if arguments.json and "://" not in arguments.json else Path()
@@ -80,8 +86,12 @@ def _by_its_entry(study: "Study", arguments: argparse.Namespace) -> Exit:
         check_target(target)
         if Path(target).resolve() == Path(arguments.study).resolve():
             raise StudyError("", "this would be written over the study itself; name another file", target)
+    if arguments.json and Path(arguments.json).resolve() == Path(file).resolve():
+        raise StudyError("--json", "the designed study goes to this file; name another")
     if not arguments.overwrite:
         check_replaceable(file)
+        if arguments.json:
+            check_record_replaceable(arguments.json)
     with ProgressBar() as progress:
         found = optimum(space, out, options.chosen_cluster(arguments), arguments.method, arguments.overwrite, progress)
     save(file, designed_file(found))

@@ -1,5 +1,6 @@
 """An optimum's record in sentences, and its study as a file."""
 
+import contextlib
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
@@ -18,6 +19,8 @@ from betafield.views.text import aligned, printable, shown, shown_cell
 
 Record = Mapping[str, Any]
 MOST_CHECKS = 24
+#: A fit to betas with a wider 95% error gets a warning.
+ROUGH_BETA = 0.05
 _HEADINGS = {
     "met": "This design meets every target",
     "not shown": "This is the optimum by {method}, but its check does NOT show that it meets every target",
@@ -45,6 +48,15 @@ def check_replaceable(file: str) -> None:
         first, _, body = Path(file).read_text(encoding="utf-8", errors="replace").partition("\n")
         if f"{first}\n" != _first_line(body):
             raise StoreError(f"{file}: this file holds other work; choose another --study-out, or --overwrite")
+
+
+def check_record_replaceable(file: str) -> None:
+    """Refuse to write over anything but the JSON of a design."""
+    if Path(file).is_file() and (text := Path(file).read_text(encoding="utf-8", errors="replace").strip()):
+        with contextlib.suppress(ValueError):
+            if isinstance(there := json.loads(text), dict) and {"outcome", "parameters", "met"} <= there.keys():
+                return
+        raise StoreError(f"{file}: this file holds other work; choose another --json, or --overwrite")
 
 
 def check_name(check: Record) -> str:
@@ -105,10 +117,12 @@ def _trust(record: Record) -> Iterator[str]:
     if more := record["more_beta"]:
         if more["objective"] is None:
             yield f"No design within these ranges was found for {more['beta']:g} more beta."
+        elif more["objective"] <= record["objective"]:
+            yield f"{more['beta']:g} more beta on every target would add nothing."
         else:
             rise = more["objective"] - record["objective"]
             share = f" ({rise / abs(record['objective']):.1%})" if record["objective"] else ""
-            yield f"{more['beta']:g} more beta on every target would add about {shown(max(rise, 0.0), 3)}{share}."
+            yield f"{more['beta']:g} more beta on every target would add about {shown(rise, 3)}{share}."
     if record["combinations"]:
         how = "none was passed over" if record["every_choice_tried"] else "a better one may exist: the search is local"
         yield f"The catalogues give {record['combinations']:,} combinations, and {how}."
@@ -119,12 +133,18 @@ def _trust(record: Record) -> Iterator[str]:
     yield f"It took {record['trials']:,} trial designs and {record['evaluations']:,} evaluations."
 
 
-def optimum_warnings(record: Record) -> list[str]:
-    if not (loose := record["undetermined"]):
-        return []
-    what = (
-        f"{loose[0]} hardly changes beta"
-        if len(loose) == 1
-        else f"{', '.join(loose)} can change together without changing beta"
-    )
-    return [f"the fit is not determined: {what}, so other values fit as well; fix one of them under parameters"]
+def optimum_warnings(record: Record) -> Iterator[str]:
+    if loose := record["undetermined"]:
+        what = (
+            f"{loose[0]} hardly changes beta"
+            if len(loose) == 1
+            else f"{', '.join(loose)} can change together without changing beta"
+        )
+        yield f"the fit is not determined: {what}, so other values fit as well; take one of them out of vary"
+    if record["outcome"] == "fitted" and (error := record.get("beta_error", 0)) > ROUGH_BETA:
+        yield f"the fit is rough: {record['method']} knows some beta only to {error:.2f}; take more samples"
+    if stepped := ", ".join(record.get("stepped", ())):
+        yield (
+            f"minimise may jump with {stepped}, and a search over a range follows only slopes, so a better design may"
+            " exist; give choices in place of the range"
+        )

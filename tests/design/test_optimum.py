@@ -130,6 +130,80 @@ def test_a_fit_is_weighted_least_squares(design):
 
 
 @pytest.mark.slow
+def test_only_the_ratios_of_weights_count(design):
+    plain, tiny = (design(factors({"f": [0, 3], "q": [0, 3]}, weights=f"{unit} * (1 + k)")) for unit in (1, 1e-14))
+    assert tiny.parameters == pytest.approx(plain.parameters, rel=1e-6)
+    assert tiny.objective / plain.objective == pytest.approx(1e-14, rel=1e-6, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "slack"),
+    [
+        ("f >= q + 0.6", lambda f, q: f - q - 0.6),
+        ("f * q >= 1.6", lambda f, q: f * q - 1.6),
+        ("q <= 2", lambda f, q: 1),
+    ],
+)
+def test_a_fit_under_an_inequality_has_one_optimum(design, text, slack):
+    found, k = design(factors({"f": [0.5, 3], "q": [0.5, 3]}, subject_to=[text], starts=3)), np.array([0, 1, 3])
+    holds = {"type": "ineq", "fun": lambda x: slack(*x)}
+    known = optimize.minimize(
+        lambda x: ((x[0] + x[1] * k - 1.35 - k**2 / 3) ** 2).sum(), [2, 1], constraints=holds, tol=1e-12
+    )
+    assert (found.record["outcome"], found.record["other_optima"]) == ("fitted", [])
+    assert list(found.parameters.values()) == pytest.approx(known.x, abs=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "study",
+    [
+        bars({"a": [1, 40]}, target_beta=4.5),
+        factors({"f": [0, 3], "q": [0, 3]}) | {"sweep": {"k": [0, 1]}, "target_beta": 4.5},
+        factors({"f": [0, 3], "q": [0, 3]}) | {"target_beta": 2.5},  # the best fit has a beta of 6.8 in one cell
+    ],
+)
+def test_too_few_samples_give_neither_a_fit_nor_a_nearest_miss(design, study):
+    found = design(study | {"methods": {"mc": {"samples": 10_000}}})
+    assert found.record["outcome"] == "no beta" and "samples" in found.record["fault"] and not found.met
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("start", "span", "text", "known"),
+    [
+        (1e4, [1, 1e4], "a**3 >= 8000", 20),
+        (1e4, {"choices": [15, 19.9, 25, 1e4]}, "a**3 - 8000 >= 0", 25),
+        (1, [1, 1e3], "a**4 >= 101.23454**4", 101.23454),
+    ],
+)
+def test_an_inequality_holds_as_closely_from_any_start(design, start, span, text, known):
+    found = design(bars({"a": span}, design={"subject_to": [text]}, parameters={"a": start, "b": 4}, confirm=False))
+    assert found.met and found.parameters["a"] == pytest.approx(known, rel=2e-6)
+
+
+@pytest.mark.slow
+def test_a_start_that_is_far_too_heavy_ends_at_the_same_optimum(design):
+    study = bars({"a": [1, 1e4], "b": [1, 1e4]}, design={"minimise": "(3 * a + 1.6 * b)**2"}, confirm=False)
+    assert design(study | {"parameters": {"a": 9e3, "b": 9e3}}).objective == pytest.approx(
+        least(3.5).fun ** 2, rel=1e-4
+    )
+
+
+@pytest.mark.slow
+def test_an_objective_in_steps_gets_a_warning(command):
+    study = bars({"a": [1, 20]}, design={"minimise": "price + b"}, formulas={"price": "3 * ceil(a)"})
+    assert "warning: minimise may jump with a, and" in command("design", write_study("s.json", study))[2]
+
+
+def test_the_json_replaces_no_other_work(command):
+    Path("loads.json").write_text('{"snow": 1.2}')
+    code, _, said = command("design", write_study("s.json", bars({"a": [1, 20]})), "--json", "loads.json")
+    assert code == 2 and "other work" in said and Path("loads.json").read_text() == '{"snow": 1.2}'
+
+
+@pytest.mark.slow
 def test_factors_that_only_count_as_a_product_get_a_warning(command):
     code, _, said = command("design", write_study("s.json", factors({"f": [0, 3], "q": [0, 3], "m": [0.5, 2]})))
     assert code == 0 and "warning: the fit is not determined: f, q, m" in said
@@ -138,7 +212,7 @@ def test_factors_that_only_count_as_a_product_get_a_warning(command):
 @pytest.mark.slow
 def test_the_designed_study_runs_again_and_its_store_has_a_report(command):
     study = write_study("s.json", bars({"a": [1, 20], "b": [1, 20]}))
-    assert [command("design", study)[0] for _ in range(2)] == [0, 0]
+    assert [command("design", study, "--json", "d.json")[0] for _ in range(2)] == [0, 0]
     assert command("run", "s_designed.yaml", "--out", "s_designed.zarr")[0] == 0
     assert command("report", "s_designed.zarr", "--out", "r.html")[0] == 0
     assert all(words in Path("r.html").read_text() for words in ("meets every target", "The design against"))
@@ -174,6 +248,7 @@ def test_an_interrupted_design_repeats_no_trial(design, monkeypatch):
         ({"minimise": "a * S"}, "'S' is a random variable"),
         ({"minimise": "weight"}, "unit_weight"),
         ({"subject_to": ["a == b"]}, "one inequality"),
+        ({"subject_to": ["2 <= a <= b"]}, "as two"),
         ({"fit": True}, "either"),
     ],
 )

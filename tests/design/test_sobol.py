@@ -34,6 +34,19 @@ def test_an_interaction_beside_a_huge_mean_that_never_fails():
     assert fields["sobol_group_first"] == pytest.approx([2 / 6], abs=0.006)
 
 
+@pytest.mark.slow
+def test_a_failure_too_rare_to_weigh_has_a_reason_and_no_indices():
+    found, fields = indices(study_of("1e9 - x - 2*y"))
+    assert "failure has no indices" in found.reason and "sobol_failure_total" not in fields
+
+
+def test_the_note_names_an_infinite_variance_and_no_dependence_that_is_zero():
+    variables = {"x": NORMAL, "y": NORMAL, "z": {"dist": "lognormal", "data": [9, 10, 11, 12, 10.5]}}
+    study = study_of("z - x - y", variables=variables, correlation=[["x", "y", 0]])
+    reason = indices(study, failure=False, tolerance=0.5)[0].reason
+    assert "z has no finite variance" in reason and "dependent" not in reason
+
+
 @pytest.mark.parametrize("beta", [-1, 1, 4.5])
 def test_the_indices_of_failure_at_a_plane(beta):
     fields, p = indices(study_of(f"{beta} - 0.96*x - 0.28*y"))[1], stats.norm.sf(beta)

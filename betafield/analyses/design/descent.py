@@ -21,6 +21,9 @@ from betafield.arrays import Floats
 #: a shortfall of one in beta, at which no gain could pay for it.
 _SMALL_GAIN, _PENALTY = 2e-6, 1e3
 _SMOOTH_STEPS = 15
+#: From a start that is far too heavy, gains near the optimum look small. So where the objective and its slopes have
+#: shrunk by this factor, the descent starts afresh, up to so many times.
+_SHRUNK, _MOST_SCALES = 30, 4
 #: How far the tangents are trusted for the price of more beta.
 _PRICE_RADIUS = 0.1
 
@@ -57,6 +60,9 @@ class _Descent:
                 slopes = np.nan_to_num((rows[0] - rows[1]) / (moved[0] - moved[1])).T
             self.tangents[z.tobytes()] = z.copy(), here, slopes
         return self.tangents[z.tobytes()][2]
+
+    def scale_at(self, z: Floats) -> float:
+        return float(np.abs(self.slopes(z)[0]).sum() or abs(self.rows(z)[0, 0]) or 1.0)
 
     def merit(self, z: Floats, penalty: float) -> float:
         self.rows(z)
@@ -146,7 +152,10 @@ def descend(terrain: Terrain, ranges: Mapping[str, Range], start: Values) -> Poi
     descent = _Descent(terrain, ranges, start)
     z = np.array([span.share(float(start[name])) for name, span in ranges.items()])
     if descent.merit(z, 1.0) < math.inf and ranges:
-        descent.scale = float(np.abs(descent.slopes(z)[0]).sum()) or abs(descent.rows(z)[0, 0]) or 1.0
-        z = descent.rough(z, 0.1) if terrain.noise else descent.rough(descent.smooth(z), 0.05)
+        for _ in range(_MOST_SCALES):
+            descent.scale = descent.scale_at(z)
+            z = descent.rough(z, 0.1) if terrain.noise else descent.rough(descent.smooth(z), 0.05)
+            if max(descent.scale_at(z), abs(descent.rows(z)[0, 0])) * _SHRUNK > descent.scale:
+                break
         return replace(descent.points[z.tobytes()], safer=descent.safer(z))
     return descent.points[z.tobytes()]

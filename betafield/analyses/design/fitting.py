@@ -19,16 +19,24 @@ MOST_COMBINATIONS = 1000
 #: A change of the parameters that moves the betas less than this share of what another does is not determined: by
 #: sensitivities or smooth differences, and by a sampler's.
 UNDETERMINED = {False: 1e-3, True: 3e-2}
-#: What a broken inequality, or a cell with no beta, counts for as a miss in beta.
-_BROKEN, _NO_BETA = 300.0, 30.0
+#: What a cell with no beta counts for, as a miss in beta.
+_NO_BETA = 30.0
+#: The same for an inequality's slack, in turn: steps along a curved border are short once it is stiff.
+_STIFFNESSES = (1.0, 100.0, 1e4)
+#: Spare slack is searched in this unit, which makes it about as large as a share of a range.
+_SPARE = 10.0
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """``loose`` names the parameters that can change together without changing any beta."""
+    """``loose`` names the parameters that can change together without changing any beta.
+
+    ``fault`` says why the values are no fit, although the search has ended there.
+    """
 
     sized: Sized
-    loose: tuple[str, ...]
+    loose: tuple[str, ...] = ()
+    fault: str = ""
 
 
 class Fitting:
@@ -36,7 +44,9 @@ class Fitting:
 
     def __init__(self, trials: Trials, method: str) -> None:
         self.trials, self.space, self.method = trials, trials.space, method
-        self._roots = np.sqrt(self.space.weights[[check.cell for check in trials.checks]])
+        # The search's tolerances are for weights of up to one.
+        self._unit = float(self.space.weights.max())
+        self._roots = np.sqrt(self.space.weights[[check.cell for check in trials.checks]] / self._unit)
         self._samples = method_spec(method).converges and method != "exact"
 
     def fit(self) -> Fitted:
@@ -46,40 +56,59 @@ class Fitting:
         starts = every_choice(space, space.first) if space.catalogues else list(starts_of(space))
         ends = [self._least_squares(start) for start in starts] if space.ranges else starts
         best, *rest = sorted(map(self._as_point, self.trials.by(self.method, ends)), key=lambda point: point.rank)
-        tolerance = (SAME + 0.2 * self._samples) * best.objective + 1e-6 + 1e-3 * self._samples
+        tolerance = (SAME + 0.2 * self._samples) * best.objective + (1e-6 + 1e-3 * self._samples) * self._unit
         others = [
             point for point in rest if best.objective + tolerance < point.objective and point.shortfall <= ROUNDING
         ]
         in_full = bool(space.catalogues)
         sized = Sized(best, () if in_full else tuple(others), len(starts), in_full=in_full)
-        return Fitted(sized, self._loose(best.values) if space.ranges and best.shortfall < math.inf else ())
+        slopes = self._slopes(best.values)[: len(self._roots)] if space.ranges else np.zeros(0)
+        # A search stops short where the samples run out of failures, and that is no optimum.
+        is_blind = math.isnan(best.objective) or np.isnan(slopes).any()
+        blind = "near these values the sampler sees too few failures. Take more samples, or the method auto."
+        if fault := self.trials.out_of_reach() or blind * bool(self._samples and is_blind):
+            return Fitted(sized, fault=fault)
+        return Fitted(sized, self._loose(np.nan_to_num(slopes)) if space.ranges and best.shortfall < math.inf else ())
 
     def _as_point(self, trial: Trial) -> Point:
         """Inequalities are held by a penalty, and so only to a part in 1e5."""
         misses = self._misses(trial, math.nan)[: len(self._roots)]
-        return Point(trial.values, float(misses @ misses), trial.slack + 1e-4)
+        return Point(trial.values, self._unit * float(misses @ misses), trial.slack + 1e-4)
 
     def _misses(self, trial: Trial, unknown: float = _NO_BETA) -> Floats:
+        """The weighted misses in beta, and then the slack of each inequality."""
         misses = np.where(np.isfinite(trial.beta), trial.beta - self.trials.targets, unknown)
-        broken = _BROKEN * self._roots.max() * np.minimum(np.nan_to_num(trial.slack, nan=-1.0), 0)
-        return np.append(np.where(self._roots > 0, self._roots * misses, 0.0), broken)
+        return np.append(np.where(self._roots > 0, self._roots * misses, 0.0), np.nan_to_num(trial.slack, nan=-unknown))
 
     def _least_squares(self, start: Values) -> Values:
-        ranges = self.space.ranges
+        """Each inequality's slack is to equal a further unknown that is not negative, which keeps the misses smooth."""
+        ranges, size, checks = self.space.ranges, len(self.space.ranges), len(self._roots)
+        spares = len(self.space.spec.subject_to)
+        by_spare = -_SPARE * np.eye(checks + spares)[:, checks:]
 
-        def at(z: Floats) -> Values:
-            return start | values_at(ranges, z)
+        def at(y: Floats) -> Values:
+            return start | values_at(ranges, y[:size])
 
-        found = optimize.least_squares(
-            lambda z: self._misses(self.trials.by(self.method, [at(z)])[0]),
-            np.array([span.share(float(start[name])) for name, span in ranges.items()]),
-            lambda z: self._slopes(at(z)),
-            bounds=(0, 1),
-            xtol=1e-3 if self._samples else 1e-6,
-            ftol=1e-3 if self._samples else 1e-9,
-            max_nfev=20 if self._samples else 60,
-        )
-        return tidied(self.space, at(found.x))
+        def misses(y: Floats, stiffness: Floats) -> Floats:
+            return stiffness * (self._misses(self.trials.by(self.method, [at(y)])[0]) + by_spare @ y[size:])
+
+        def slopes(y: Floats, stiffness: Floats) -> Floats:
+            return stiffness[:, None] * np.hstack([np.nan_to_num(self._slopes(at(y))), by_spare])
+
+        y = np.array([span.share(float(start[name])) for name, span in ranges.items()] + [0.0] * spares)
+        y[size:] = np.maximum(misses(y, np.ones(1))[checks:] / _SPARE, 0)
+        for stiffness in _STIFFNESSES[: None if spares else 1]:
+            y = optimize.least_squares(
+                misses,
+                y,
+                slopes,
+                bounds=(0, [1] * size + [math.inf] * spares),
+                xtol=1e-3 if self._samples else 1e-6,
+                ftol=1e-3 if self._samples else 1e-9,
+                max_nfev=20 if self._samples else 60,
+                args=(np.array([1.0] * checks + [stiffness] * spares),),
+            ).x
+        return tidied(self.trials, at(y))
 
     def _slopes(self, values: Values) -> Floats:
         """Of the misses, by share of each range. At a design point, d beta = d margin / (its slope toward failure)."""
@@ -106,10 +135,10 @@ class Fitting:
         else:
             moved = self.trials.by(self.method, designs)
         ahead, behind = np.array([self._misses(one, math.nan) for one in moved]).reshape(2, len(z), -1)
-        return np.nan_to_num((ahead - behind).T / np.diag(ends[0] - ends[1]))
+        by_share: Floats = (ahead - behind).T / np.diag(ends[0] - ends[1])
+        return by_share
 
-    def _loose(self, values: Values) -> tuple[str, ...]:
-        slopes = self._slopes(values)[: len(self._roots)]
+    def _loose(self, slopes: Floats) -> tuple[str, ...]:
         sizes = np.linalg.norm(slopes, axis=0)
         _, strengths, directions = np.linalg.svd(slopes / np.where(sizes > 1e-6 * sizes.max(), sizes, np.inf))
         weak = np.pad(strengths, (0, len(sizes) - len(strengths))) <= UNDETERMINED[self._samples] * strengths[0]

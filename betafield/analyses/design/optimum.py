@@ -13,7 +13,7 @@ from betafield.analyses.design.fitting import Fitting
 from betafield.analyses.design.sizing import Sized, Sizing
 from betafield.analyses.design.space import Space
 from betafield.analyses.design.terrain import MORE_BETA, ROUNDING
-from betafield.analyses.design.trials import Trials
+from betafield.analyses.design.trials import Trial, Trials
 from betafield.analyses.dispatch import Progress
 from betafield.analyses.sweep import kept_or_scratch, silent, sweep
 from betafield.analyses.verdict import MISSED, NOT_SHOWN, Evidence, Verdict, open_evidence
@@ -106,7 +106,7 @@ def optimum(
         raise StudyError("method", f"unknown method '{method}'" + suggest(method, METHODS))
     there = found_in(place, KIND, overwrite)
     chosen = method or next(iter(study.methods), "form")
-    purpose = json.dumps(["design", chosen, study.document["design"], study.targets])
+    purpose = json.dumps(["design", chosen, study.document["design"], study.document.get("methods"), study.targets])
     with workbench(purpose, [study], cluster, progress) as bench:
         begun = bench.folder / "begun"  # an interrupted check has left a store that holds no record yet
         if there and RECORD not in there and not (begun.exists() and begun.read_text() == str(place)):
@@ -115,12 +115,12 @@ def optimum(
         trials = Trials(bench, space)
         if space.spec.fit:
             fitted = Fitting(trials, chosen).fit()
-            sized, loose = fitted.sized, fitted.loose
+            sized, loose, fault = fitted.sized, fitted.loose, fitted.fault
             designed = _check(bench, space, sized, chosen, out, 0)
         else:
             sized, chosen, designed = _sized_and_checked(bench, trials, chosen, method is None, out)
-            loose = ()
-        record = _record(trials, sized, chosen, open_evidence(out)) | {"undetermined": list(loose)}
+            loose, fault = (), trials.out_of_reach() if sized.best.shortfall > ROUNDING else ""
+        record = _record(trials, sized, chosen, open_evidence(out), fault) | {"undetermined": list(loose)}
         with hold(place, KIND) as vault, vault.writing():
             vault.group().attrs[RECORD] = json.dumps(record, ensure_ascii=False, allow_nan=False)
     return Optimum(designed, open_store(out), record)
@@ -162,22 +162,25 @@ def _check(bench: Workbench, space: Space, sized: Sized, method: str, out: Locat
     return designed
 
 
-def _record(trials: Trials, sized: Sized, method: str, result: xr.Dataset) -> dict[str, Any]:
+def _record(trials: Trials, sized: Sized, method: str, result: xr.Dataset, fault: str) -> dict[str, Any]:
+    """``fault`` says why the method cannot tell, although it has given numbers."""
     space, best, grid = trials.space, sized.best, trials.space.study.grid
     evidence, (trial,) = Evidence(result), trials.by(method, [best.values])
     checked = evidence.beta.transpose("limit", *grid.axes)
     by_limit = dict(zip(checked.limit.values, checked.values.reshape(-1, grid.cells), strict=True))
     excess = np.where(np.isnan(trial.beta), trial.lowest, trial.beta) - trials.targets
+    with np.errstate(invalid="ignore"):
+        errors = trial.beta - trial.lowest
     governs = excess <= np.fmin.reduce(excess) + GOVERNS
-    is_sound = best.shortfall <= ROUNDING
+    is_sound = best.shortfall <= ROUNDING and not fault
     met = is_sound and Verdict.of(result).all_met
     outcome = "fitted" if space.spec.fit else "met" if met else "not shown"
     return {
         "parameters": best.values,
         "objective": _finite(best.objective),
         "met": bool(met),
-        "outcome": outcome if is_sound else "no beta" if best.shortfall == math.inf else "nearest miss",
-        "fault": trial.fault,
+        "outcome": outcome if is_sound else "no beta" if fault or best.shortfall == math.inf else "nearest miss",
+        "fault": trial.fault or fault or _why_none(trial) * (best.shortfall == math.inf),
         "method": method,
         "choices": space.labels(best.values),
         "at_bounds": [
@@ -199,6 +202,8 @@ def _record(trials: Trials, sized: Sized, method: str, result: xr.Dataset) -> di
             }
             for at, check in enumerate(trials.checks)
         ],
+        "beta_error": float(errors[np.isfinite(errors)].max(initial=0)) * method_spec(method).converges,
+        "stepped": space.stepped,
         "more_beta": None if math.isnan(sized.safer) else {"beta": MORE_BETA, "objective": _finite(sized.safer)},
         "starts": sized.starts,
         "other_optima": [{"parameters": point.values, "objective": point.objective} for point in sized.others],
@@ -211,6 +216,12 @@ def _record(trials: Trials, sized: Sized, method: str, result: xr.Dataset) -> di
             for one in trials.history[:MOST_HISTORY]
         ],
     }
+
+
+def _why_none(trial: Trial) -> str:
+    if np.isnan(trial.objective) or np.isnan(trial.slack).any():
+        return "the objective or an inequality has no value."
+    return "a limit cannot fail, or must, so its beta is infinite."
 
 
 def _finite(value: float) -> float | None:

@@ -45,10 +45,14 @@ def starts_of(space: Space) -> Iterator[Values]:
         yield values
 
 
-def tidied(space: Space, values: Values) -> Values:
-    """In seven figures, so that what is printed is what was tried."""
-    rounded = {name: min(max(float(f"{values[name]:.7g}"), span.low), span.high) for name, span in space.ranges.items()}
-    return values | rounded
+def tidied(trials: Trials, values: Values) -> Values:
+    """In seven figures, so that what is printed is what was tried; unless that alone would break an inequality."""
+    spans = trials.space.ranges.items()
+    rounded = values | {name: min(max(float(f"{values[name]:.7g}"), span.low), span.high) for name, span in spans}
+    if not trials.space.spec.subject_to or rounded == values:
+        return rounded
+    (_, before), (_, after) = trials.judged([values, rounded])
+    return values if after.min() < -ROUNDING <= before.min() else rounded
 
 
 class Sizing:
@@ -81,7 +85,7 @@ class Sizing:
         """The optimum, with the slack of the method's lowest beta. Where noise has left it just short, aim higher."""
         for _ in range(NUDGES):
             point = best_design(self.space, terrain, start)
-            (trial,) = self.trials.by(terrain.method, [start := tidied(self.space, point.values)])
+            (trial,) = self.trials.by(terrain.method, [start := tidied(self.trials, point.values)])
             slack = np.append(terrain.lowest(trial) - self.trials.targets, trial.slack)
             found = Point(trial.values, trial.objective, slack, point.safer)
             if not ROUNDING < found.shortfall < 10 * (terrain.noise + terrain.step):
@@ -121,7 +125,7 @@ class Sizing:
         """Try the optimum under the directions so far, and add its own, until it is sound or they change nothing."""
         seen: list[Point] = []
         for _ in range(MOST_ROUNDS):
-            (trial,) = self.trials.by(method, [tidied(self.space, point.values)])
+            (trial,) = self.trials.by(method, [tidied(self.trials, point.values)])
             terrain.learn(trial)
             seen.append(found := self._as_point(trial, point.safer))
             if found.shortfall == 0 or (found.shortfall <= ROUNDING and (trial.beta >= self.trials.targets).all()):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +23,7 @@ _WIDE = 30
 #: An inequality's slack is its relative margin times this, which makes it about as large as one in beta.
 _PER_SHARE = 10.0
 _SIGN = re.compile("([<>]=?|[≤≥])")
+_JUMPS = ("floor", "ceil", "<", "<=", ">", ">=", "==", "!=")
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,13 @@ class Space:
         self._sizes = dict.fromkeys(self._inequalities, 1.0)
         texts = {key: _SIGN.sub("-", text) for key, text in self._inequalities.items()}
         texts["design.minimise"] = str(self.spec.minimise or 0.0)
-        named = self._named.reached(name for key, text in texts.items() for name in parsed(text, key).names)
-        for name in named & study.sweep.keys():
-            raise StudyError("design", f"'{name}' is swept, and one objective must serve all cells")
+        self._trees = {key: parsed(text, key) for key, text in texts.items()}
+        for key, tree in self._trees.items():
+            for name in sorted(self._named.reached(tree.names) & study.sweep.keys()):
+                raise StudyError(key, f"'{name}' is swept, and this formula must have one value for all cells")
+        named = self._named.reached(name for tree in self._trees.values() for name in tree.names)
+        #: The continuous parameters with which the objective may jump.
+        self.stepped = sorted(self._in_jumps(self._trees["design.minimise"]) & self.ranges.keys())
         for name in self.first.keys() - named:
             if not study.uses(name):
                 raise StudyError(f"design.vary.{name}", "nothing in the study uses this parameter")
@@ -91,8 +96,16 @@ class Space:
         amounts = start.problem().amounts()
         self._value(self.spec.minimise or 0.0, "design.minimise", self.first, amounts)
         for key in self._inequalities:
-            self._sizes[key] = max(map(abs, self._sides(key, self.first, amounts))) or 1.0
+            self._sides(key, self.first, amounts)
+            second, largest = self._largest_terms(key, self.first, amounts)
+            self._sizes[key] = second or largest or 1.0
         self.weights = self._weights()
+
+    def _in_jumps(self, tree: Formula) -> set[str]:
+        if tree.op in _JUMPS:
+            return self._named.reached(tree.names)
+        parts = [self._named.trees[tree.name]] if tree.name in self._named.trees else tree.args
+        return {name for part in parts for name in self._in_jumps(part)}
 
     def _add(self, name: str, entry: Catalogue | tuple[float, float]) -> None:
         given, key = self.study.parameters, f"design.vary.{name}"
@@ -157,14 +170,39 @@ class Space:
     def _sides(self, key: str, values: Values, amounts: Mapping[str, float]) -> list[float]:
         """The smaller side of an inequality, and the greater."""
         parts = _SIGN.split(self._inequalities[key])
+        if len(parts) > 3:
+            raise StudyError(key, "expected one inequality; write a <= b <= c as two, a <= b and b <= c")
         if len(parts) != 3:
             raise StudyError(key, "expected one inequality, such as b <= h; a fixed relation belongs under formulas")
         return [self._value(side, key, values, amounts) for side in parts[::2]][:: 1 if parts[1][0] in "<≤" else -1]
 
+    def _terms(self, tree: Formula) -> Iterator[Formula]:
+        if tree.name in self._named.trees:
+            yield from self._terms(self._named.trees[tree.name])
+        elif tree.op in ("+", "neg"):
+            for part in tree.args:
+                yield from self._terms(part)
+        else:
+            yield tree
+
+    def _largest_terms(self, key: str, values: Values, amounts: Mapping[str, float]) -> list[float]:
+        """The sizes of the second largest term of an inequality, and of the largest."""
+        terms = self._terms(self._trees[key])
+        sizes = [abs(term.bind(lambda name: self._formula(name, key, values, amounts)).value) for term in terms]
+        return sorted([0.0, *sizes])[-2:]
+
+    def _slack(self, key: str, values: Values, amounts: Mapping[str, float]) -> float:
+        """As a share of a size that stays the start's while it can, but is that of the terms wherever they balance."""
+        smaller, greater = self._sides(key, values, amounts)
+        second, largest = self._largest_terms(key, values, amounts)
+        return (greater - smaller) / (
+            min(max(self._sizes[key], second / 2), 2 * largest) if second else self._sizes[key]
+        )
+
     def judge(self, values: Values, amounts: Mapping[str, float]) -> tuple[float, Floats]:
         """The objective, and the slack of each inequality; NaN where a formula has no value."""
         try:
-            slack = [np.diff(self._sides(key, values, amounts))[0] / size for key, size in self._sizes.items()]
+            slack = [self._slack(key, values, amounts) for key in self._inequalities]
             objective = self._value(self.spec.minimise or 0.0, "design.minimise", values, amounts)
         except StudyError:
             return math.nan, np.full(len(self._sizes), math.nan)

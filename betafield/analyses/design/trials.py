@@ -51,7 +51,7 @@ class Trial:
     def fault(self) -> str:
         """Why some check has no beta, or nothing."""
         for one in itertools.compress(self.found, np.isnan(self.lowest)):
-            return f"{Status(one['status']).name.lower().replace('_', ' ')}. {one['reason']}".strip()
+            return f"{Status(one['status']).name.lower().replace('_', ' ')}. {one['reason']}".strip(". ") + "."
         return ""
 
 
@@ -79,6 +79,15 @@ class Trials:
             for line in self._journal.read_text().splitlines():
                 with contextlib.suppress(ValueError):  # cut short by a kill
                     self._known.update(json.loads(line))
+
+    def out_of_reach(self) -> str:
+        """Why no design at all could show its target, if a sampler has seen no failure and still falls short."""
+        counts = self.space.weights[[check.cell for check in self.checks]] > 0
+        for trial in self.history:
+            for at in np.flatnonzero(counts & (trial.beta == math.inf) & (trial.lowest < self.targets)):
+                shows = f"even with no failure, so few samples show a beta of only {trial.lowest[at]:.2f}"
+                return f"{shows}, and the target is {self.targets[at]:g}. Take more, or the method auto."
+        return ""
 
     def _ask(self, requests: Sequence[Request]) -> list[Answer]:
         keys = [hashlib.sha256(json.dumps(request).encode()).hexdigest()[:32] for request in requests]

@@ -21,6 +21,8 @@ class Sets:
 
     singles: list[int]
     groups: dict[str, Ints]
+    #: Whether some variables depend on each other.
+    has_webs: bool
 
     @property
     def rows(self) -> list[Ints]:
@@ -57,7 +59,7 @@ def sets_of(space: RandomSpace, named: Mapping[str, Sequence[str]]) -> Sets:
         if not rows.size or name in stems or name in groups:
             raise StudyError(f"groups.{name}", "a group needs variables, and a name that no variable has")
         groups[name] = rows
-    return Sets(singles, groups)
+    return Sets(singles, groups, len(webs) < space.size)
 
 
 def _webs(space: RandomSpace) -> Ints:

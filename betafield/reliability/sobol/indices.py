@@ -41,6 +41,8 @@ LEAST_BLOCKS, MOST_POINTS = 16, 4096
 _MOST_SEQUENCED = 500
 #: The indices of failure are sought to this many times the margin's tolerance.
 _COARSER = 4
+#: The logarithm of the least probability that a float holds.
+_LEAST_LOG = -700.0
 
 
 def sobol_estimates(
@@ -68,7 +70,8 @@ def sobol_estimates(
             fields = _fields("sobol", "the margin", problem, sets, indices[check], errors[check])
             estimate = _held_to(goal.cov, errors[check], replace(estimate, fields=fields))
             estimate = noted(estimate, _largest(problem, sets, indices[check, 1]))
-        found.append(noted(estimate, "dependent variables have indices only as a group" * _has_webs(problem)))
+            estimate = noted(estimate, _remarks(problem, sets))
+        found.append(estimate)
     if failure:
         checks = [check for check, one in enumerate(found) if one.fields]
         of_failure = functools.partial(_failure_indices, problem, pool, seed, goal, sets)
@@ -79,15 +82,19 @@ def sobol_estimates(
 
 def _largest(problem: Problem, sets: Sets, totals: Floats) -> str:
     if np.isnan(totals).any():
-        return "the margin does not vary"
+        return "the margin does not vary in these samples"
     names = [*(problem.space.names[row] for row in sets.singles), *(f"({name})" for name in sets.groups)]
     return "total indices: " + ", ".join(
         f"{names[at]} {totals[at]:.2f}" for at in np.argsort(-totals, kind="stable")[:4]
     )
 
 
-def _has_webs(problem: Problem) -> bool:
-    return bool(problem.space.pairs) or not problem.space.nataf
+def _remarks(problem: Problem, sets: Sets) -> str:
+    remarks = ["dependent variables have indices only as a group"] * sets.has_webs
+    laws = problem.space.marginals.items()
+    for name in [name for name, law in laws if not law.has_moments and law.name != "conditional"][:1]:
+        remarks.append(f"{name} has no finite variance, so the margin may have none: go by the indices of failure")
+    return "; ".join(remarks)
 
 
 def _block(problem: Problem, goal: Goal, cost: int) -> int:
@@ -172,6 +179,8 @@ def _failure_indices(problem: Problem, pool: Pool, seed: int, goal: Goal, sets: 
     """Survival has the same indices as failure, so the rarer of the two is taken."""
     if start.plan is None or (forecast := start.plan.forecast) is None or not start.plan.complete:
         return Estimate(reason="its regions were not found")
+    if not forecast.log_probability > _LEAST_LOG:
+        return Estimate(reason="it is too rare to weigh")
     rows, cost = sets.rows, 2 * len(sets.rows) + 1
     points = min(_block(problem, goal, cost), 1024)
     if (most := goal.after(start.evaluations).evaluations // (cost * points)) < LEAST_BLOCKS:

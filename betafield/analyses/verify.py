@@ -41,8 +41,9 @@ SETTLING: dict[str, Any] = {"auto": {"cov": 0.015}}
 # With evidence or over several steps there is no first-order result. Weighted histories are then the reference, and
 # only the samplers that share nothing with them are a test of it.
 INDEPENDENT: dict[str, Any] = {"mc": {"samples": 10**6}, "subset": {"cov": 0.06, "cross_check": False}}
-# A model with blocks this large is quick enough for a million crude histories.
-QUICK_BLOCK = 1 << 14
+# A model with blocks this large is quick enough for a million crude histories. Subset simulation over many steps
+# would take it minutes a cell, so that gets a budget for each group.
+QUICK_BLOCK, MOST_SETTLING = 1 << 14, 50_000_000
 # The samples of a stored ``mc`` that are drawn again, where it has no seal.
 MOST_REPEATED = 4_000_000
 
@@ -113,10 +114,13 @@ def _verify(
             comparisons[key] = replace(comparisons[key], outcome=Outcome.DISAGREES, note=fault)
     for method, options in (INDEPENDENT if histories else SETTLING).items() if settle else ():
         unsettled = {key for key, one in comparisons.items() if _can_settle(one, histories)}
-        if method == "mc" and study and study.problem().block_size < QUICK_BLOCK:
+        if not unsettled or not study:
+            break
+        is_quick = histories and study.problem().block_size >= QUICK_BLOCK
+        if method == "mc" and not is_quick:
             continue
-        settled = _run(bench, _narrowed(study, unsettled), {method: options}) if unsettled and study else {}
-        for key, found in settled.items():
+        cap = {"max_evaluations": MOST_SETTLING} if method == "subset" and is_quick else {}
+        for key, found in _run(bench, _narrowed(study, unsettled), {method: options | cap}).items():
             if key in unsettled:
                 comparisons[key] = compare(method, key, {**fresh.get(key, {}), **stored.get(key, {}), **found})
     return list(comparisons.values())

@@ -97,6 +97,8 @@ class Formula:
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """The value for scalars or arrays by name; NaN where it is undefined."""
+        if not self.args:  # silencing NumPy would cost ten times as much as the rest
+            return self._evaluate(values)
         with np.errstate(all="ignore"):
             return self._evaluate(values)
 

@@ -129,8 +129,10 @@ def balance(stiffness: Stiffness, loads: Floats, forces: Floats) -> None:
         for row in range(size):
             residual[row] = loads[row] if len(loads) else 0.0
         for member in range(len(freedoms)):
-            for at in range(freedoms.shape[1]):
-                residual[freedoms[member, at]] -= weights[member, at] * forces[member]
+            force = forces[member]
+            if force != 0:
+                for at in range(freedoms.shape[1]):
+                    residual[freedoms[member, at]] -= weights[member, at] * force
         for row in range(size):
             total = residual[row]
             for column in range(first[row], row):

@@ -231,9 +231,11 @@ class Sections:
                 _check_bending(kind, plane=len(skeleton.axes) == 3)
         # What the totals and the cautions use must be among the variables, whether or not the analysis asks for it.
         always = ("E", "area", "weight") if skeleton.bending else ("E", "area", "tension", "compression", "weight")
+        waiting = {kind: list(filter(kind.has, always)) for kind in self.kinds.values()}
         for section in self:
-            for name in always:
+            for name in waiting[section.kind]:
                 section.get(name)
+            waiting[section.kind] = list(filter(section.kind.varies, waiting[section.kind]))
 
     def __getitem__(self, member: int) -> Section:
         return self._sections[member]

@@ -23,7 +23,8 @@ class Loads:
         self._yielding, self.offset = yielding, matrix @ inputs.offset[inputs.loads]
         slopes = (matrix @ inputs.slopes[inputs.loads]).tocsc()
         self.features: Ints = np.flatnonzero(np.diff(slopes.indptr))
-        self.slopes = slopes[:, self.features]
+        starts = np.append(slopes.indptr[self.features], slopes.nnz)  # the other columns are empty
+        self.slopes = sparse.csc_array((slopes.data, slopes.indices, starts), (slopes.shape[0], len(self.features)))
 
     @cached_property
     def forces(self) -> Floats:

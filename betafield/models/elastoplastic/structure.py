@@ -144,8 +144,7 @@ class Structure:
             members = self.members.at(points)
             strains = members.strains if self.roots is None else self.roots @ members.strains
             planes, loads, sound = self.planes_and_loads(members, geometry)
-        lengths = members.lengths[:, self.owners]
-        strains = strains[:, self.owners, self.parts] if members.planes else strains[:, :, 0]
+        lengths, strains = members.lengths[:, self.owners], strains[:, self.owners, self.parts]
         if len(self._springs):
             lengths = np.pad(lengths, ((0, 0), (0, len(self._springs))), constant_values=1.0)
             strains = np.hstack([strains, np.broadcast_to(self._springs, (len(geometry), *self._springs.shape))])

@@ -38,6 +38,7 @@ class Inputs:
         constants, rows, columns, slopes, self._curved = affine(self.formulas, space)
         self._offset, shape = constants * self.scale, (len(self.formulas), space.size)
         self._matrix = scipy.sparse.csr_array((slopes * self.scale[rows], (rows, columns)), shape=shape)
+        self._shifted = np.flatnonzero(self._offset).tolist()
         further = [(space.row[name], row) for row in self._curved for name in self.formulas[row].names]
         uses = np.vstack([np.column_stack([columns, rows]), np.array(further, np.int64).reshape(-1, 2)])
         self._uses = scipy.sparse.csr_array((np.ones(len(uses)), tuple(uses.T)), shape=shape[::-1])
@@ -56,7 +57,7 @@ class Inputs:
     def __call__(self, x: Floats) -> Floats:
         """The inputs (entries, samples) for ``x`` (variables, samples)."""
         values: Floats = self._matrix @ x
-        for row in np.flatnonzero(self._offset).tolist():
+        for row in self._shifted:
             values[row] += self._offset[row]
         if self._curved:
             rows = dict(zip(self.space.names, x, strict=True))

@@ -21,7 +21,6 @@ from betafield.schema import Keyword, Name, Number, Spec, as_keyword, as_number,
 
 # These names always mean the family. A parameter of the user's wins over the name of any other.
 _BEFORE_PARAMETERS = ("normal", "lognormal", "uniform", "gumbel", "weibull", "gamma", "exponential", "beta")
-_SCALARS = (float, int, str)
 
 
 def _as_distribution(value: Any) -> str | Frozen:
@@ -150,7 +149,8 @@ class VariableSpec(Spec):
 
     def numbers(self) -> dict[str, tuple[float | str, str]]:
         """Each key that holds one number or formula, with its place in the file. A fractile makes two."""
-        found = {name: (value, name) for name, value in vars(self).items() if isinstance(value, _SCALARS)}
+        given = [(name, value) for name, value in vars(self).items() if value is not None]
+        found = {name: (value, name) for name, value in given if isinstance(value, float | int | str)}
         if self.fractile:
             found |= {"probability": (self.fractile[0], "fractile.0"), "fractile": (self.fractile[1], "fractile.1")}
         return {name: entry for name, entry in found.items() if name not in ("dist", "per", "fit")}

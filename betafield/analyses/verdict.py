@@ -1,5 +1,6 @@
 """What results say about ``target_beta``, by the best evidence, and whether all of them can be used."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -115,6 +116,33 @@ class Evidence:
         deciding = _least(result.beta.where((self._above | self._below) & (result.beta < np.inf)))
         contradicting = cell_field(result, "confirm_beta", np.nan).where(self.outcome == Outcome.CONTRADICTS.value)
         return deciding.fillna(contradicting).fillna(least).transpose(*result.mean_status.dims)
+
+    @cached_property
+    def _rankings(self) -> list[xr.DataArray]:
+        excess = self.beta - self.target
+        found = [excess.where(self._missed), excess, self.beta, self.result.get("safety_factor")]
+        return [one.broadcast_like(self.beta).transpose(*self.beta.dims) for one in found if one is not None]
+
+    def ranking(self, held: Mapping[str, int]) -> xr.DataArray:
+        """Among the checks at the positions ``held``, a number that is least for the one that governs.
+
+        It is beta less the check's own target, and a miss comes before a bound that is merely too low. Without
+        targets it is beta, and without any beta the safety factor.
+        """
+        parts = (one.isel(held) for one in self._rankings)
+        return next((part for part in parts if (part < np.inf).any()), self.beta.isel(held)).fillna(np.inf)
+
+    def governing(self, held: Mapping[str, int] | None = None) -> dict[str, int]:
+        """The positions of the check that falls shortest of its own target, among those at the positions ``held``."""
+        ranks = self.ranking(held := dict(held or {}))
+        found = held | dict(zip(ranks.dims, np.unravel_index(ranks.values.argmin(), ranks.shape), strict=True))
+        return {str(dim): int(found[str(dim)]) for dim in self.beta.dims}
+
+    def is_bound(self, place: Mapping[str, int]) -> bool:
+        """Whether the beta of a check is only a lower bound, from samples of which none failed."""
+        part = self.result[["beta", "samples", "pf_upper", "status"]].isel(place)
+        bounds = proven_beta(part).where(part.beta == np.inf)
+        return bool((np.isfinite(bounds) & (bounds == self.beta.isel(place))).any())
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from betafield.models.check_dam.calibration.evidence import UNKNOWNS, Evidence
 from betafield.models.check_dam.calibration.ridge import Findings
 from betafield.provenance import fingerprint
 from betafield.store.place import Place
-from betafield.store.vault import Vault, create_array, create_coordinate, writable
+from betafield.store.vault import Vault, create_array, create_coordinate, dated, writable
 from betafield.study.survey import Survey
 
 KIND = "calibration"
@@ -78,7 +78,7 @@ class CalibrationWriter:
         self._vault, self._evidence = vault, survey.evidence
         attributes: dict[str, Any] = {"title": survey.title, "evidence": json.dumps(_as_json(survey.evidence))}
         attributes |= {"finished": 0, "seed": survey.evidence.seed, "damage": "{}", "units": json.dumps(survey.units)}
-        attributes |= {"ridge": "{}", "outlook": "{}"}
+        attributes |= {"ridge": "{}", "outlook": "{}", "pipes": json.dumps(survey.pipes)}
         attributes["doubts"] = "\n".join(survey.table_doubts)
         if vault.attributes is None:
             with vault.laying_out({**attributes, "code": fingerprint()}) as group:
@@ -110,4 +110,5 @@ class CalibrationWriter:
         with self._vault.writing():
             for name, values in vars(findings).items():
                 self._arrays[name][...] = values
+            self._vault.keep_notes(dated())
             self._group.attrs.update({**handed, "finished": 1})

@@ -14,7 +14,7 @@ from betafield.reliability.results import Status
 from betafield.store.inventory import check_complete
 from betafield.store.layout import ESTIMATES, KIND, MARKERS, dims_of, settled_labels
 from betafield.store.place import Location, Place
-from betafield.store.vault import notes_of, open_group
+from betafield.store.vault import WRITTEN, notes_of, open_group
 from betafield.study.study import Study
 from betafield.tasks.columns import CONFIRMATION, MEAN
 
@@ -61,6 +61,11 @@ def open_store(
 def heading_of(store: Location) -> xr.Dataset:
     """A store's attributes, and none of its arrays."""
     return xr.Dataset(attrs=dict(open_group(Place.of(store)).attrs))
+
+
+def date_of(store: Location) -> str:
+    """The day, in UTC, on which results were last written; nothing if the store has no note of it."""
+    return str(notes_of(Place.of(store)).get(WRITTEN, ""))
 
 
 def array_names(store: Location) -> set[str]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import datetime
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -25,6 +26,7 @@ from betafield.store.place import WINDOWS, Place
 FORMAT = 1
 #: The folder below PROGRESS that holds the runs of a costly model.
 RUNS = "runs"
+WRITTEN = "written"
 _METADATA = "zarr.json"
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 # A chunk of fill values is written too, so that a chunk that is missing can be told from one that is blank.
@@ -65,6 +67,11 @@ def notes_of(place: Place) -> dict[str, Any]:
     with place.reading(), contextlib.suppress(FileNotFoundError):
         return _attributes_in(when_free(place.files.cat_file, place.path(PROGRESS, _METADATA)))
     return {}
+
+
+def dated() -> dict[str, str]:
+    """The note that results were written today. As an attribute it would make equal results differ."""
+    return {WRITTEN: datetime.datetime.now(datetime.UTC).date().isoformat()}
 
 
 def _group_metadata(attributes: Mapping[str, Any]) -> bytes:

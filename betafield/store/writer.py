@@ -17,7 +17,7 @@ from betafield.store.chunks import Chunks, Placement, placement
 from betafield.store.folder import when_free
 from betafield.store.inventory import COUNTS, check_complete, counts_of, list_chunks
 from betafield.store.layout import ESTIMATES, MARKERS, TOTALS, create_field, dims_of, field_name, settled_labels
-from betafield.store.vault import Vault, create_coordinate, notes_of, writable
+from betafield.store.vault import Vault, create_coordinate, dated, notes_of, writable
 from betafield.study.study import Study
 from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, MEAN, SEAL, Column, Labels, joined
 
@@ -173,7 +173,7 @@ class Writer:
             for name in sorted(by_array.keys() - markers):
                 self._change(name, by_array[name], placements)
             self._chunks.write()
-            self._note({})
+            self._note(dated())
             for name in sorted(markers):
                 self._change(name, by_array[name], placements)
             self._chunks.write()

@@ -4,7 +4,7 @@ import math
 import os
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from betafield.models.scope import Scope
 from betafield.schema import as_number, validate
 from betafield.study.files.document import read_document
 from betafield.study.files.doubts import collecting
-from betafield.study.survey_entries import Known, SurveyedGroup, SurveyEntries
+from betafield.study.survey_entries import Known, SurveyedGroup, SurveyedPipe, SurveyEntries
 from betafield.study.survey_tables import dent_of_depth, tabulated_dents, tabulated_values
 
 #: Table 2 of Shiraishi et al., in m and m/s.
@@ -41,6 +41,8 @@ class Survey:
     constants: Mapping[str, float | str]
     table_doubts: tuple[str, ...] = ()
     measured: tuple[bool, ...] = (False,) * 4
+    #: Each group's diameter, thickness and yield stress, by those names.
+    pipes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
 def load_survey(source: Survey | Mapping[str, Any] | str | os.PathLike[str]) -> Survey:
@@ -98,7 +100,8 @@ def _read(document: Mapping[str, Any], folder: Path) -> Survey:
     constants: dict[str, float | str] = {"boulder_density": density, "dynamic_factor": factor, "dent_formula": reading}
     stated = [getattr(entries.known, name, None) for name in PAPER_RANGES for _ in ("mean", "std")]
     measured = tuple(bool(each and (each.count or each.measurements is not None)) for each in stated)
-    return Survey(entries.title or "", entries.units, evidence, constants, measured=measured)
+    named = {name: dict(zip(SurveyedPipe.model_fields, pipe, strict=True)) for name, pipe in pipes.items()}
+    return Survey(entries.title or "", entries.units, evidence, constants, measured=measured, pipes=named)
 
 
 def _positive(value: float | str, key: str) -> float:

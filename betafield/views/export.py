@@ -2,11 +2,13 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import re
+import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,15 +22,19 @@ from betafield.analyses.verdict import MET, MISSED, NO_TARGET, NOT_SHOWN, Verdic
 from betafield.errors import StoreError
 from betafield.reliability.results import Status
 from betafield.store import calibration, history, layout
+from betafield.store.layout import field_name
 from betafield.store.place import Location
 from betafield.store.reader import open_store, stored_document
 from betafield.store.runs import open_runs
+from betafield.views.inputs import Listing, inline, input_listings
+from betafield.views.pictures.subject import Source
+from betafield.views.quantities import direction_unit, field_unit, with_unit
 
 #: Columns of equal length by name.
 Columns = dict[str, np.ndarray]
 
-#: Rows that a worksheet holds under its header.
-SHEET_ROWS = 1_048_575
+#: Rows that a worksheet holds under its header, and letters that a cell holds.
+SHEET_ROWS, CELL_LETTERS = 1_048_575, 32_767
 _SHEET_NAMES: dict[tuple[str, ...], str] = {
     ("variable",): "design points",
     ("mode",): "modes",
@@ -130,14 +136,35 @@ def _csv_cells(column: np.ndarray) -> list[Any]:
 
 
 def as_xlsx(store: Location, runs: bool = False) -> tuple[bytes, list[str]]:
-    """A workbook of the main table, the further ones and a legend; and the names of tables that were too long."""
+    """A workbook of the main table, the further ones, the inputs and a legend; and the tables that were too long."""
     result = open_store(store)
     main, further = (runs_table(store), {}) if runs else (main_table(result), dict(further_tables(result)))
     if (rows := len(next(iter(main.values())))) > SHEET_ROWS:
         raise StoreError(f"the results have {rows:,} rows, and a worksheet holds {SHEET_ROWS:,}; export to .csv")
     left_out = [name for name, table in further.items() if table is None]
     sheets = {"runs" if runs else "results": main, **{name: table for name, table in further.items() if table}}
-    return _workbook({**sheets, "about": _about(result, left_out)}), left_out
+    book, file = openpyxl.Workbook(write_only=True), io.BytesIO()
+    source = None if result.attrs["betafield_store"] == history.KIND else Source(result)
+    for name, table in sheets.items():
+        _add_table(book, name, _with_units(table, source, runs) if source else table)
+    if source:
+        _add_inputs(book, input_listings(source))
+    _add_table(book, "about", _about(result, left_out))
+    book.save(file)
+    return file.getvalue(), left_out
+
+
+def _with_units(table: Columns, source: Source, runs: bool) -> Columns:
+    """Units go into the headings. Where they differ from row to row, they go into a last column."""
+    units = {name: source.unit(name) if runs else field_unit(source, name) for name in table}
+    by_row: list[str] = []
+    for dim in {"variable", "response"} & set(table) - set(source.axes) if not runs else ():
+        by_row = list(map(source.unit, table[dim]))
+    if (reactions := {"reaction", "mean_reaction"} & set(table) - set(source.axes)) and "direction" in table:
+        by_row = [direction_unit(source, str(axis)) for axis in table["direction"]]
+        units |= dict.fromkeys(reactions, ", ".join(dict.fromkeys(filter(None, by_row))))
+    labelled = {with_unit(name, units[name]): column for name, column in table.items()}
+    return labelled | ({field_name("unit", table): np.array(by_row, object)} if any(by_row) else {})
 
 
 def _about(result: xr.Dataset, left_out: Sequence[str]) -> Columns:
@@ -154,22 +181,43 @@ def _about(result: xr.Dataset, left_out: Sequence[str]) -> Columns:
     return dict(zip(("name", "value or meaning"), np.array(rows, object).astype(str).T, strict=True))
 
 
-def _workbook(sheets: Mapping[str, Columns]) -> bytes:
-    book, file = openpyxl.Workbook(write_only=True), io.BytesIO()
-    for name, table in sheets.items():
-        sheet, columns = book.create_sheet(name[:31]), [column.tolist() for column in table.values()]
-        for at, (heading, values) in enumerate(zip(table, columns, strict=True), 1):
-            longest = max(len(value.encode()) if isinstance(value, str) else 10 for value in (heading, *values[:1000]))
-            sheet.column_dimensions[get_column_letter(at)].width = min(longest + 4, 70)
-        sheet.freeze_panes, sheet.auto_filter.ref = "A2", f"A1:{get_column_letter(len(table))}{len(columns[0]) + 1}"
-        header = [_cell(sheet, heading) for heading in table]
-        for cell in header:
-            cell.font = Font(bold=True)
-        sheet.append(header)
-        for row in zip(*columns, strict=True):
-            sheet.append([_cell(sheet, value) for value in row])
-    book.save(file)
-    return file.getvalue()
+def _add_table(book: openpyxl.Workbook, name: str, table: Columns) -> None:
+    sheet, columns = book.create_sheet(name[:31]), [column.tolist() for column in table.values()]
+    for at, (heading, values) in enumerate(zip(table, columns, strict=True), 1):
+        longest = max(len(value.encode()) if isinstance(value, str) else 10 for value in (heading, *values[:1000]))
+        sheet.column_dimensions[get_column_letter(at)].width = min(longest + 4, 70)
+    sheet.freeze_panes, sheet.auto_filter.ref = "A2", f"A1:{get_column_letter(len(table))}{len(columns[0]) + 1}"
+    sheet.append(_bold(sheet, table))
+    for row in zip(*columns, strict=True):
+        sheet.append([_cell(sheet, value) for value in row])
+
+
+def _add_inputs(book: openpyxl.Workbook, listings: Sequence[Listing]) -> None:
+    """The tables one under another. A list too long for one cell goes on in the rows below."""
+    sheet = book.create_sheet("inputs")
+    for at in range(max(len(listing.header) for listing in listings)):
+        sheet.column_dimensions[get_column_letter(at + 1)].width = 22
+    for caption, header, rows in listings:
+        sheet.append(_bold(sheet, [caption], 13))
+        sheet.append(_bold(sheet, header))
+        for row in rows:
+            for line in itertools.zip_longest(*map(_pieces, row), fillvalue=""):
+                sheet.append([_cell(sheet, value) for value in line])
+        sheet.append([])
+
+
+def _pieces(entry: Any) -> list[Any]:
+    if isinstance(entry, int | float):
+        return [entry]
+    text = entry if isinstance(entry, str) else inline(entry)
+    return [text] if len(text) <= CELL_LETTERS else textwrap.wrap(text, CELL_LETTERS)
+
+
+def _bold(sheet: Any, texts: Iterable[str], size: int = 11) -> list[Any]:
+    cells = [_cell(sheet, text) for text in texts]
+    for cell in cells:
+        cell.font = Font(bold=True, size=size)
+    return cells
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -20,7 +20,7 @@ from betafield.views.text import aligned, printable, shown, shown_beta, shown_ce
 
 # Cells of one limit that the terminal shows, unless all are asked for.
 MOST_CELLS = 200
-_STANDINGS = {MET: "met", MISSED: "MISSED", NOT_SHOWN: "not shown", NO_TARGET: ""}
+STANDINGS = {MET: "met", MISSED: "MISSED", NOT_SHOWN: "not shown", NO_TARGET: ""}
 
 
 def sweep_dims(result: xr.Dataset) -> list[str]:
@@ -91,7 +91,7 @@ def limit_rows(result: xr.Dataset, limit: str, most: int | None = None) -> tuple
         extras = [
             shown_pf(values[name][cell]) if name == "prior_pf" else shown(values[name][cell], 5) for name in fields
         ]
-        extras.append("" if standings is None else _STANDINGS[int(standings.values[cell])])
+        extras.append("" if standings is None else STANDINGS[int(standings.values[cell])])
         mean = Status(values["mean_status"][cell])
         if not part.sizes["estimator"] or mean not in (Status.OK, Status.PENDING):
             note = "" if mean == Status.OK else f"{mean.name.replace('_', ' ')}: {values['mean_reason'][cell]}"
@@ -166,20 +166,16 @@ def _last_steps(verdict: Verdict) -> Iterator[str]:
             yield f"The last step that meets it{unbroken} is {name} = {shown(last, 12)}{where}; {ending}."
 
 
-def governing_line(result: xr.Dataset) -> str:
-    """The check that comes nearest to its target or falls farthest short; without targets, the least beta."""
-    evidence = Evidence(result)
-    excess = evidence.beta - (evidence.target if evidence.target.notnull().any() else 0)
-    if not result.sizes["estimator"] or not (excess < np.inf).any():
+def governing_line(result: xr.Dataset, evidence: Evidence | None = None) -> str:
+    """The governing check in a sentence; nothing if it has no beta, or cannot fail."""
+    evidence = evidence or Evidence(result)
+    place = evidence.governing()
+    if not (beta := evidence.beta.isel(place).item()) < np.inf:
         return ""
-    place = dict(
-        zip(map(str, excess.dims), np.unravel_index(excess.fillna(np.inf).values.argmin(), excess.shape), strict=True)
-    )
     cell = {dim: result[dim].values[at] for dim, at in place.items()}
-    limit, is_bound = cell.pop("limit"), (result.beta.isel(place) == np.inf).all()
+    limit = cell.pop("limit")
     where = f" where {shown_cell(cell)}" if cell else ""
-    beta = f"{'above ' * bool(is_bound)}{evidence.beta.isel(place).item():.2f}"
-    return f"The limit {limit} governs{where}, with beta {beta}."
+    return f"The limit {limit} governs{where}, with beta {'above ' * evidence.is_bound(place)}{beta:.2f}."
 
 
 def result_table(result: xr.Dataset, most: int | None = MOST_CELLS) -> str:

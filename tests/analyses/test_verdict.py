@@ -46,7 +46,7 @@ def test_a_confirming_sample_exposes_a_first_order_beta_that_is_far_too_high(run
     assert (standings(result), result.estimator.values.tolist()) == ([MISSED], ["form"])
     assert result.confirm_pf.item() == pytest.approx(stats.gamma.sf(50, 40), rel=0.1)
     passed, lines = results.verdict(Source(result))
-    assert (passed, "The least β is 1.5" in lines[1]) == (False, True)
+    assert (passed, "governs, with beta 1.5" in lines[1]) == (False, True)
 
 
 @pytest.mark.parametrize(

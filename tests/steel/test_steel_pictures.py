@@ -29,7 +29,7 @@ def test_the_roof_truss_meets_its_target_and_exports_reactions_that_balance_its_
     assert np.abs(total).max() < 1e-6
     header, *rows = openpyxl.load_workbook(io.BytesIO(as_xlsx(tmp_path / "roof.zarr")[0]))["reactions"].values
     rows = [dict(zip(header, row, strict=True)) for row in rows]
-    carried = sum(row["mean_reaction"] for row in rows if (row["load_case"], row["direction"]) == ("snow", "y"))
+    carried = sum(row["mean_reaction [kN]"] for row in rows if (row["load_case"], row["direction"]) == ("snow", "y"))
     assert carried == pytest.approx(90 * (0.35 + 0.8 * 1.2) + result.weight.values.max())
 
 

@@ -1,6 +1,12 @@
-"""Looking at a dashboard without a browser."""
+"""Looking at a dashboard without a browser, and finding one."""
+
+import shutil
 
 import panel as pn
+import pytest
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+needs_browser = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed (Debian: apt-get install chromium)")
 
 
 def shown(board, role):

@@ -9,8 +9,8 @@ from betafield.views.pictures.gallery import kinds
 from betafield.views.pictures.subject import Source
 from betafield.views.report.document import report
 from tests.check_dam.dams import POST, varied
+from tests.views.boards import shown
 from tests.views.stores import MARKUP, awkward_hanger
-from tests.views.test_dashboard import shown
 from tests.views.test_pictures import texts
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import shutil
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -14,11 +13,8 @@ from playwright.sync_api import expect, sync_playwright
 
 import betafield
 from tests.support import Processes, exact_beta, r_minus_s, wait_until, write_study
-from tests.views.boards import selector, shown
+from tests.views.boards import CHROMIUM, needs_browser, selector, shown
 from tests.views.stores import MARKUP
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-needs_browser = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed (Debian: apt-get install chromium)")
 
 
 def test_selectors_choose_the_cell_and_the_picture(stores):
@@ -31,6 +27,7 @@ def test_selectors_choose_the_cell_and_the_picture(stores):
     assert "direction cosine" in shown(board, "right") and "u_allow = 0.2 cm" in shown(board, "right")
 
 
+@pytest.mark.slow
 def test_curves_run_along_the_chosen_parameter(stores):
     board = betafield.dashboard(betafield.open(stores("two_span_beam")))
     assert ">design = elastic<" in shown(board, "left")
@@ -38,6 +35,7 @@ def test_curves_run_along_the_chosen_parameter(stores):
     assert ">elements = 10<" in shown(board, "left")
 
 
+@pytest.mark.slow
 def test_a_calibration_is_shown(stores):
     assert "The answer is a ridge" in shown(betafield.dashboard(stores("dented_dam_survey")), "numbers")
 
@@ -49,7 +47,7 @@ def test_a_sweep_is_started_and_stopped_on_the_users_client_and_another_study_is
     selector(board, "Start").clicks += 1
     wait_until(lambda: board.refresh() or "2 of 4 results are in" in shown(board, "summary"))
     board.stop()
-    assert "Interrupted" in shown(board, "launcher") and f"{exact_beta(1):.4f}" in shown(board, "numbers")
+    assert "Interrupted" in shown(board, "launcher") and f"{exact_beta(0.8):.4f}" in shown(board, "numbers")
 
     other = betafield.dashboard(tmp_path / "a.zarr", study=study.replace(seed=2), client=client)
     other.start()

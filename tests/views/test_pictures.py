@@ -15,18 +15,22 @@ from betafield.views.pictures.table import BY_MODEL, GENERAL, SAMPLED
 from tests.views.stores import SMALL, awkward_hanger
 
 NAMES = [*SMALL, "dented_dam_survey"]
+QUICK = ("three_bar", "two_design_points")
 
 
 def texts(figure):
     return [text.get_text() for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
 
 
+@pytest.mark.slow
 def test_the_examples_offer_every_kind_of_picture(stores):
     offered = {kind for name in NAMES for kind in kinds(stores(name))} - {*SAMPLED}
     assert offered | {"realisation"} == {*GENERAL, *itertools.chain(*BY_MODEL.values())}  # which has its own tests
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in NAMES]
+)
 def test_lettering_stays_on_the_page_and_labels_do_not_overlap(stores, name):
     source = Source(stores(name))
     for kind in set(kinds(source)) - {"pf", "overview", *SAMPLED}:

@@ -33,15 +33,20 @@ def test_a_report_is_whole_self_contained_and_keeps_text_as_text(stores, command
     page = Page(Path("r.html").read_text(encoding="utf-8"))
     assert not {"script", "img", "i", "iframe"} & set(page.tags)
     assert all(link.startswith(("#", "data:")) for link in page.links)
-    assert page.tags.count("svg") >= 5
-    parts = ["Verdict", "Inputs", "Assumptions", "Results", "Versions", betafield.__version__]
-    for expected in [MARKUP, FORMULA, "@<b>柱</b> yields in tension", "<i>cm</i>", "MISSED", *parts]:
+    assert page.tags.count("svg") >= 4
+    parts = ["Verdict", "Checked by", "The governing check", "Utilisations", "Assumptions", "Versions", "Inputs"]
+    assert sorted(parts, key=page.text.rindex) == parts
+    for expected in [MARKUP, FORMULA, "@<b>柱</b> yields in tension", "<i>cm</i>", "MISSED", betafield.__version__]:
         assert expected in page.text
     for beta in betafield.open(stores("awkward")).beta.sel(estimator="form").values.flat:
         assert f"{beta:.4f}" in page.text
 
 
-@pytest.mark.parametrize(("name", "expected"), [("dented_dam_survey", "ridge"), ("slope", "Bishop")])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("dented_dam_survey", "row_10.60960.022"), ("slope", "Bishop"), ("dented_dam", "stress / yield stress at the")],
+)
 def test_other_stores_have_reports(stores, command, name, expected):
     assert command("report", stores(name))[0] == 0
     assert expected in Page(Path(f"{name}.html").read_text(encoding="utf-8")).text
@@ -77,6 +82,17 @@ def test_xlsx_is_exact_and_holds_no_formula(stores, command):
     assert [row[header.index("pf")] for row in rows] == result.pf.transpose(..., "estimator").values.ravel().tolist()
 
 
+def test_a_workbook_has_units_in_its_headings_and_the_inputs(stores, command):
+    assert command("export", stores("three_bar"), "--out", "r.xlsx")[0] == 0
+    book = openpyxl.load_workbook("r.xlsx")
+    assert {"u_allow [cm]", "mean_displacement [cm]", "beta"} <= set(next(book["results"].values))
+    assert "reaction [kgf]" in next(book["reactions"].values)
+    assert [row[-1] for row in book["design points"].values][:2] == ["unit", "kgf"]
+    rows = [tuple(value for value in row if value is not None) for row in book["inputs"].values]
+    assert {("H", "kgf", "normal", 1500, 0.3), ("name", "x [cm]", "y [cm]"), ("A", -100, 100)} <= set(rows)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two_storey_frame", "two_span_beam", "dented_dam", "slope", "dented_dam_survey"])
 def test_every_model_exports(stores, command, name):
     assert command("export", stores(name), "--out", "r.xlsx")[0] == 0

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from betafield.views.report.figures import as_svg
 from betafield.views.report.markup import render
-from betafield.views.report.tables import Table
+from betafield.views.report.tables import Drawing, Table
 
 _STYLE = render("blocks.css") + "table { font-size: 9pt; } h3 { font-size: 10pt; margin: .8em 0 .3em; }"
 COLUMN_WIDTH = 690
@@ -25,7 +25,7 @@ def column_pane(role: str) -> pn.pane.HTML:
 
 
 def picture(figure: Figure, title: str, role: str) -> str:
-    return render("fragment.html", drawings=[(role, title, as_svg(figure, role))])
+    return render("fragment.html", drawing=Drawing(title, as_svg(figure, role)))
 
 
 def tables(found: Sequence[Table]) -> str:

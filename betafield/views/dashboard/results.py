@@ -1,6 +1,5 @@
 """The page of a sweep or a calibration: verdict, selectors, two pictures, and the chosen cell in numbers."""
 
-import numpy as np
 import panel as pn
 
 from betafield.errors import StoreError
@@ -9,16 +8,12 @@ from betafield.views.calibration import calibration_report
 from betafield.views.dashboard import panes
 from betafield.views.dashboard.selectors import Selectors, choice
 from betafield.views.dashboard.watch import Watch
+from betafield.views.inputs import evidence_listing
 from betafield.views.pictures.gallery import drawn_or_excused
-from betafield.views.pictures.subject import Source, Subject
-from betafield.views.pictures.table import Kind, offered
-from betafield.views.report import assessment, results
-from betafield.views.report.tables import Table
-from betafield.views.text import shown_beta
-
-MOST_MODES = 20
-# The right-hand picture starts as the first of these that the results have.
-_TELLING = ("updated", "deformed", "mechanisms", "circles", "allocation", "dents", "alpha", "structure")
+from betafield.views.pictures.subject import Source
+from betafield.views.pictures.table import TELLING, Kind, offered
+from betafield.views.report import response, results
+from betafield.views.report.tables import as_table
 
 
 class ResultsPage:
@@ -72,7 +67,7 @@ class ResultsPage:
             self._bar.objects = self._selectors.widgets
         if list(kinds := offered(source)) != list(self._kinds):
             self._kinds, options = kinds, {kind.title: name for name, kind in kinds.items()}
-            starts = {"left": None, "right": next((name for name in _TELLING if name in kinds), None)}
+            starts = {"left": None, "right": next((name for name in (*TELLING, "structure") if name in kinds), None)}
             for role, start in starts.items():
                 widget = choice(f"{role} picture", options, self._draw, self._preferred.get(role, start))
                 widget.param.watch(lambda event, role=role: self._preferred.update({role: event.new}), "value")
@@ -89,10 +84,8 @@ class ResultsPage:
             self._verdict.object = panes.sentences([], title=source.title)
             self._numbers.object = panes.preformatted(calibration_report(source.results.assign_attrs(title="")))
             return
-        seen = assessment.evidence_table(source), assessment.updated_table(subject)
-        self._numbers.object = panes.tables(
-            [results.cell_table(subject), *seen, _modes(subject), results.design_point_table(subject)]
-        )
+        tables = [*results.cell_tables(subject), as_table(evidence_listing(source)), *response.member_table(subject)]
+        self._numbers.object = panes.tables([*tables, response.formula_table(subject)])
         passed, lines = results.verdict(source)
         codes = source.results.status if source.methods else source.results.mean_status
         known = int((codes != Status.PENDING).sum())
@@ -101,11 +94,3 @@ class ResultsPage:
             *(line for line in lines if not line.startswith("Unfinished")),
         ]
         self._verdict.object = panes.sentences(lines, passed if known == codes.size else None, source.title)
-
-
-def _modes(subject: Subject) -> Table:
-    beta, labels = subject.fields.mode_beta.values, subject.fields.mode_label.values
-    known = np.flatnonzero(~np.isnan(beta))
-    rows = [[str(at + 1), shown_beta(beta[at]), labels[at]] for at in known[:MOST_MODES]]
-    note = f"The first {MOST_MODES} of {len(known):,}." * (len(known) > MOST_MODES)
-    return Table("Likely modes", ["no.", "β", "mode"], rows, note)

@@ -22,7 +22,7 @@ def choice(label: str, options: dict[str, Any], changed: Callable[[], None], val
 
 
 class Selectors:
-    """The chosen cell. It starts as the one that a picture takes by default."""
+    """The chosen cell. It starts as the governing one."""
 
     def __init__(self, source: Source, changed: Callable[[], None]) -> None:
         self._axes, start = source.axes, Subject(source, {}).cell

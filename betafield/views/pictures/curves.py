@@ -42,7 +42,7 @@ METHOD_NAMES = {
 }
 MOST_PANELS, MOST_MARKERS, MOST_MODES = 6, 40, 12
 _MARKERS = "osDPXh*p<>"
-_PALETTE = (*COLOURS, INK, GREY, "#882255", "#999933")
+PALETTE = (*COLOURS, INK, GREY, "#882255", "#999933")
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,11 @@ class Trace:
         return cls(value, low, high, bound, never, always, status, bool(part.samples.any()))
 
 
-class Curves:
+class Course:
     """What goes where: one parameter ``along`` the axis, perhaps one more as a family of curves, and the rest held."""
 
-    def __init__(self, sheet: Sheet, subject: Subject, quantity: str) -> None:
-        self.sheet, self.subject, self.source, self.quantity = sheet, subject, subject.source, quantity
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self.source = subject, subject.source
         axes = self.source.axes
         swept = self.source.swept[::-1]  # among equals, the last in the file comes first
         self.time = self.source.document.get("time")
@@ -92,33 +92,40 @@ class Curves:
             )
         )
         self.along = swept[0] if swept else "limit"
-        few = [name for name in swept[1:] if name not in subject.picked and len(axes[name]) <= len(_PALETTE)]
+        few = [name for name in swept[1:] if name not in subject.picked and len(axes[name]) <= len(PALETTE)]
         self.family = few[0] if few else ""
         self.words = self._is_word(self.along)
         self.order = np.arange(len(axes[self.along])) if self.words else np.argsort(axes[self.along])
         self.x = self.order.astype(float) if self.words else np.array(axes[self.along])[self.order]
-        self._modes: dict[str, str] = {}
-        self._drawn: list[Floats] = []
-        self._seen: set[float] = set()
 
     def _is_word(self, name: str) -> bool:
         return isinstance(self.source.axes[name][0], str)
 
+
+class Curves(Course):
+    """A course drawn on a sheet."""
+
+    def __init__(self, sheet: Sheet, subject: Subject, quantity: str) -> None:
+        super().__init__(subject)
+        self.sheet, self.quantity = sheet, quantity
+        self._modes: dict[str, str] = {}
+        self._drawn: list[Floats] = []
+        self._seen: set[float] = set()
+
     def limits(self) -> list[int]:
-        """The limits that get a panel each: all, or those with the least beta."""
+        """The limits that get a panel each: all, or those that fall shortest."""
         if self.along == "limit" or "limit" in self.subject.picked:
             return [self.subject.positions["limit"]]
-        least = self.source.least_beta.min([name for name in self.source.axes if name != "limit"]).values
-        if len(least) > MOST_PANELS:
-            self.sheet.note(f"These are the {MOST_PANELS} of {len(least)} limits with the least β.")
-        return sorted(np.argsort(least)[:MOST_PANELS].tolist())
+        if (count := len(self.source.axes["limit"])) > MOST_PANELS:
+            self.sheet.note(f"These are the {MOST_PANELS} most critical of {count} limits.")
+        return sorted(self.source.limits_by_rank(MOST_PANELS))
 
     def draw(self, panels: list[Axes], limits: list[int]) -> None:
         """One panel for each of ``limits``. The panels share their y axis."""
         self.sheet.where = self.subject.where(but=("limit", self.along, self.family))
         if evidence := self.source.document.get("evidence"):
             self.sheet.note(f"Given the evidence: {', '.join(evidence)}.")
-        for colour, member in zip(_PALETTE, self.source.axes.get(self.family, ()), strict=False):
+        for colour, member in zip(PALETTE, self.source.axes.get(self.family, ()), strict=False):
             self.sheet.key(self.source.in_words({self.family: member}), color=colour, linewidth=4)
         for axes, limit in zip(panels, limits, strict=True):
             self._panel(axes, limit)
@@ -156,7 +163,7 @@ class Curves:
             part = self.source.results.isel(held | ({self.family: at} if self.family else {}))
             for number, method in enumerate(methods):
                 trace = Trace.of(part.isel(estimator=number), self.quantity)
-                colour = _PALETTE[at if self.family else number]
+                colour = PALETTE[at if self.family else number]
                 self._trace(axes, self.x + shifts[at, number], trace, number, colour)
                 if "mode_label" in part and part.mode_label.attrs.get("stage") == method:
                     self._governing(axes, self.x + shifts[at, number], trace, part.mode_label.values[:, 0], colour)
@@ -177,7 +184,7 @@ class Curves:
             prior = -ndtri(part.prior_pf.values) if self.quantity == "beta" else part.prior_pf.values
             prior = np.where(np.isfinite(prior) & (part.prior_pf.values > 0), prior, np.nan)
             style = PRIOR | ({"linestyle": "none", "marker": "_", "markersize": 16} if self.words else {"marker": "."})
-            axes.plot(self.x, prior, **style | ({"color": _PALETTE[member], "alpha": 0.6} if self.family else {}))
+            axes.plot(self.x, prior, **style | ({"color": PALETTE[member], "alpha": 0.6} if self.family else {}))
             self.sheet.key("prior, without the evidence", **style)
             self._drawn.append(prior)
         cell = self.subject.cell | ({self.family: self.source.axes[self.family][member]} if self.family else {})

@@ -3,18 +3,23 @@
 import numpy as np
 from matplotlib.patches import Patch
 
+from betafield.arrays import Floats, Ints
 from betafield.views.pictures.sheet import BLUE, GREY, GROUND, INK, RED, Sheet, short, wrapped
 from betafield.views.pictures.subject import NothingToDraw, Subject
 
 MOST_BARS, MOST_MODES = 16, 12
 
 
+def notable(alpha: Floats) -> Ints:
+    """The variables whose alpha does not round to 0.00, the largest first."""
+    known = np.flatnonzero(np.abs(alpha) >= 0.005)
+    return known[np.argsort(-np.abs(alpha[known]), kind="stable")]
+
+
 def draw_alpha(sheet: Sheet, subject: Subject) -> None:
     source, sheet.where = subject.source, subject.where()
     alpha, point, names = subject.values("alpha"), subject.values("design_point"), subject.fields.variable.values
-    known = np.flatnonzero(np.isfinite(alpha))
-    order = known[np.argsort(-np.abs(alpha[known]), kind="stable")]
-    bars = order[:MOST_BARS] if len(order) <= MOST_BARS else order[np.abs(alpha[order]) >= 0.005][:MOST_BARS]
+    bars = notable(alpha)[:MOST_BARS]
     (axes,) = sheet.panels(0.85 + 0.21 * len(bars))
     rows = np.arange(len(bars))
     drawn = axes.barh(rows, alpha[bars], 0.68, color=[RED if value > 0 else BLUE for value in alpha[bars]])
@@ -30,9 +35,9 @@ def draw_alpha(sheet: Sheet, subject: Subject) -> None:
     sheet.key("fails when high, as a load", Patch(color=RED))
     sheet.key("fails when low, as a resistance", Patch(color=BLUE))
     sheet.note(subject.mode)
-    if rest := len(order) - len(bars):
+    if rest := np.isfinite(alpha).sum() - len(bars):
         share = 1 - np.sum(alpha[bars] ** 2)
-        sheet.note(f"The other {rest:,} variables hold {max(share, 0):.1%} of the sum of α², which is 1.")
+        sheet.note(f"Left out: {rest:,} more, with {max(share, 0):.1%} of the sum of α², which is 1.")
     if source.document.get("correlation"):
         sheet.note("The variables are correlated: α is in the independent standard normal space nearest to them.")
 

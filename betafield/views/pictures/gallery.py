@@ -30,7 +30,7 @@ def plot(source: Drawable | Source, kind: str | None = None, /, **cell: Any) -> 
         raise StudyError("kind", "there is nothing to draw: this model has no geometry, and there are no results")
     if kind is not None and kind not in pictures:
         raise StudyError("kind", f"there is no picture '{kind}' of this source; choose from {', '.join(pictures)}")
-    return drawn_or_excused(pictures[kind or next(iter(pictures))], Subject(opened, cell))
+    return drawn_or_excused(pictures[kind or next(iter(pictures))], Subject(opened, cell, nominal=True))
 
 
 def drawn_or_excused(kind: Kind, subject: Subject) -> Figure:

@@ -21,12 +21,17 @@ from betafield.views.text import shown
 _BLANK = "#e4e4e4"
 
 
-def draw_heat_map(sheet: Sheet, subject: Subject) -> None:
+def map_axes(subject: Subject) -> list[str]:
+    """The parameters along the columns and along the rows."""
     source = subject.source
     names = sorted(
         source.swept, key=lambda name: (name != subject.along, name in subject.picked, -len(source.axes[name]))
     )[:2]
-    names.sort(key=lambda name: isinstance(source.axes[name][0], str))  # words read best beside the rows
+    return sorted(names, key=lambda name: isinstance(source.axes[name][0], str))  # words read best beside the rows
+
+
+def draw_heat_map(sheet: Sheet, subject: Subject) -> None:
+    source, names = subject.source, map_axes(subject)
     part = source.results[["beta", "pf_upper", "samples", "status"]]
     part = part.isel({name: at for name, at in subject.positions.items() if name not in names})
     part = part.sortby([name for name in names if part[name].dtype.kind == "f"]).transpose("estimator", *names[::-1])
@@ -80,14 +85,14 @@ def _panel(
     if (status == Status.PENDING).any():
         sheet.key("pending", Patch(color=_BLANK))
     if target is not None:
-        border = _border(beta >= target, (beta < target) & ~bounds)
+        border = border_between(beta >= target, (beta < target) & ~bounds)
         axes.add_collection(LineCollection(border, colors=RED, linewidths=2, capstyle="projecting"), autolim=False)
         if border:
             sheet.key(f"border of target β = {target:g}", color=RED, linewidth=2)
     return image
 
 
-def _border(met: Bools, missed: Bools) -> list[list[tuple[float, float]]]:
+def border_between(met: Bools, missed: Bools) -> list[list[tuple[float, float]]]:
     """The edges between cells that meet the target and cells that miss it."""
     beside = np.argwhere((met[:, 1:] & missed[:, :-1]) | (missed[:, 1:] & met[:, :-1]))
     above = np.argwhere((met[1:] & missed[:-1]) | (missed[1:] & met[:-1]))

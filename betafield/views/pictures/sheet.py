@@ -32,7 +32,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MARGIN = 0.08
 
 
-def _ems(text: str) -> float:
+def ems(text: str) -> float:
     """About how wide a text is."""
     return sum(1.0 if ord(char) >= 0x1100 else 0.68 if char.isupper() or char.isdigit() else 0.55 for char in text)
 
@@ -41,7 +41,7 @@ def wrapped(text: str, inches: float, size: float = 8, most: int = 3) -> str:
     """``text`` in at most ``most`` lines of that width, in letters of ``size`` points. Japanese breaks anywhere."""
     lines = [""]
     for word in re.findall(r" ?(?:[\u1100-\U0010ffff]|[^ \u1100-\U0010ffff]{1,24})", printable(text)):
-        if lines[-1] and _ems(lines[-1] + word) * size > inches * 72:
+        if lines[-1] and ems(lines[-1] + word) * size > inches * 72:
             lines.append(word.lstrip())
         else:
             lines[-1] += word
@@ -50,7 +50,7 @@ def wrapped(text: str, inches: float, size: float = 8, most: int = 3) -> str:
 
 def short(text: str, inches: float = 1.6) -> str:
     """``text`` on one line, less its middle if it is too long: names tend to differ at their ends."""
-    keep = int(len(text) * inches * 9 / max(_ems(text), 1) / 2)
+    keep = int(len(text) * inches * 9 / max(ems(text), 1) / 2)
     return printable(text if 2 * keep >= len(text) - 2 else f"{text[:keep]}…{text[-keep:]}")
 
 
@@ -168,7 +168,7 @@ class Sheet:
     def _legend(self, room: float) -> Sequence[Any]:
         if not self._key:
             return []
-        widths = [_ems(text) / 9 + 0.5 for text in self._key]
+        widths = [ems(text) / 9 + 0.5 for text in self._key]
         columns = next(
             count
             for count in range(len(widths), 0, -1)

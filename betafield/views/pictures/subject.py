@@ -16,7 +16,7 @@ from betafield.errors import BetafieldError, StudyError, suggest
 from betafield.reliability.results import Status
 from betafield.store import calibration, layout
 from betafield.store.place import Location
-from betafield.store.reader import array_names, heading_of, open_store, stored_document, stored_study
+from betafield.store.reader import array_names, date_of, heading_of, open_store, stored_document, stored_study
 from betafield.study.grid import Value
 from betafield.study.loading import load
 from betafield.study.study import Study, targets_in
@@ -40,6 +40,7 @@ class Source:
 
     def __init__(self, given: Drawable) -> None:
         self._store: Location | None = None
+        self._place = given if isinstance(given, str | os.PathLike) else None
         if isinstance(given, str | os.PathLike):
             if os.fspath(given).lower().endswith((".yaml", ".yml", ".json")):
                 given = load(given)
@@ -88,9 +89,20 @@ class Source:
         return set(map(str, self.results.data_vars)) if self._store is None else array_names(self._store)
 
     @cached_property
-    def least_beta(self) -> xr.DataArray:
-        """By limit and cell, the beta that decides the standing, or else the least of any method."""
-        return Evidence(self.results).beta
+    def evidence(self) -> Evidence:
+        """What a sweep's results say of each limit in each cell."""
+        return Evidence(self.results)
+
+    def limits_by_rank(self, most: int) -> list[int]:
+        """The positions of the first ``most`` limits: the governing one, then the others by their shortfall."""
+        evidence, cells = self.evidence, list(self.axes)[1:]
+        excess, least = (part.min(cells).values for part in (evidence.beta - evidence.target, evidence.beta))
+        return list(dict.fromkeys([evidence.governing()["limit"], *np.lexsort((least, excess)).tolist()]))[:most]
+
+    @property
+    def date(self) -> str:
+        """The day on which a store's results were last written, if it has noted that."""
+        return "" if self._place is None else date_of(self._place)
 
     def fields(self, positions: Mapping[str, int]) -> xr.Dataset:
         """Every field at these positions along the limits and the sweep."""
@@ -104,7 +116,7 @@ class Source:
             if sign in name and "[" not in name:
                 parts = [self.unit(part) for part in name.split(sign)]
                 return written.join(parts) if all(parts) else ""
-        if name.endswith(("²", "³")):
+        if name.endswith(("²", "³", "⁴")):
             return self.unit(name[:-1]) and self.unit(name[:-1]) + name[-1]
         return self.units.get(name.partition("[")[0], "")
 
@@ -139,23 +151,21 @@ def _with_all_dimensions(result: xr.Dataset, dims: list[str]) -> xr.Dataset:
 class Subject:
     """One limit in one cell. ``picked`` holds the positions that the user chose.
 
-    A parameter that was not picked takes its value under ``parameters`` if that was swept. For the rest, the cell
-    with the least beta is taken. Curves run ``along`` the parameter of that name, if one is given.
+    The rest is that of the governing check. With ``nominal``, a parameter that was not picked first takes its value
+    under ``parameters``, if that was swept. Curves run ``along`` the parameter of that name, if one is given.
     """
 
-    def __init__(self, source: Source, labels: Mapping[str, Any], along: str = "") -> None:
-        self.source, self.along = source, along
+    def __init__(self, source: Source, labels: Mapping[str, Any], along: str = "", *, nominal: bool = False) -> None:
+        self.source, self.along, self._nominal = source, along, nominal
         self.picked = {name: _position(source.axes, name, label) for name, label in labels.items()}
 
     @cached_property
     def positions(self) -> dict[str, int]:
-        axes, nominal = self.source.axes, self.source.document.get("parameters", {})
+        axes, nominal = self.source.axes, self.source.document.get("parameters", {}) if self._nominal else {}
         chosen = {name: axes[name].index(value) for name, value in nominal.items() if value in axes.get(name, ())}
         chosen |= self.picked
-        if self.source.methods and len(chosen) < len(axes):
-            beta = self.source.least_beta.isel(chosen)
-            worst = np.unravel_index(np.nan_to_num(beta.values, nan=np.inf).argmin(), beta.shape)
-            chosen |= {str(dim): int(at) for dim, at in zip(beta.dims, worst, strict=True)}
+        if "mean_status" in self.source.results and len(chosen) < len(axes):
+            return self.source.evidence.governing(chosen)
         return {name: chosen.get(name, 0) for name in axes}
 
     @property

@@ -135,6 +135,8 @@ BY_MODEL: dict[str, dict[str, Kind]] = {
         "dents": Kind("Surveyed and estimated dents", calibration.draw_dents, of="all"),
     },
 }
+#: Pictures of how one limit is reached, the most telling first.
+TELLING = ("updated", "deformed", "mechanisms", "circles", "allocation", "dents", "alpha")
 
 
 def offered(source: Source) -> dict[str, Kind]:

@@ -1,11 +1,10 @@
 """What a report and the dashboard say of time and evidence."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from betafield.views.pictures.evidence import updates
 from betafield.views.pictures.subject import Source, Subject, rounded
-from betafield.views.report.tables import Table, inline
+from betafield.views.report.tables import Table
 
 MOST_VARIABLES = 20
 _TIME = (
@@ -29,21 +28,6 @@ def conditions(source: Source) -> list[str]:
 def assumptions(source: Source) -> Iterator[str]:
     yield from _TIME if source.document.get("time") else ()
     yield from _EVIDENCE if source.document.get("evidence") else ()
-
-
-def _in_words(entry: Mapping[str, Any]) -> str:
-    if "measured" in entry:
-        return f"{inline(entry['measured'])} was measured as {inline(entry['value'])}, with std {inline(entry['std'])}"
-    texts = {"holds": "{} held", "survived": "the limit {} was not reached", "likelihood": "something of likelihood {}"}
-    return next(text.format(inline(entry[kind])) for kind, text in texts.items() if kind in entry)
-
-
-def evidence_table(source: Source) -> Table:
-    rows = [
-        [name, _in_words(entry), *(inline(entry.get(key)) for key in ("step", "at", "with"))]
-        for name, entry in source.document.get("evidence", {}).items()
-    ]
-    return Table("Evidence", ["name", "what was seen", source.document.get("time", ""), "at", "with"], rows)
 
 
 def updated_table(subject: Subject) -> Table:

@@ -2,43 +2,38 @@
 
 import json
 import re
-from typing import Any
+from dataclasses import replace
 
-from betafield.models.check_dam.calibration.evidence import UNKNOWNS
 from betafield.views.calibration import calibration_report, warnings
-from betafield.views.pictures.subject import Source
+from betafield.views.inputs import keyed, pipes_listing
+from betafield.views.pictures.subject import Source, Subject
 from betafield.views.report import assumptions
-from betafield.views.report.tables import listed, model_tables, records
+from betafield.views.report.figures import Album
+from betafield.views.report.front import Front
+from betafield.views.report.tables import Block, as_table
+
+_NO_PIPES = "This store does not hold the pipes' sizes. Running calibrate on it again adds them."
 
 
-def calibration_parts(source: Source) -> dict[str, Any]:
-    found, evidence = source.results, json.loads(source.results.attrs["evidence"])
+def calibration_parts(source: Source, album: Album) -> tuple[Front, dict[str, list[Block]]]:
+    found, whole = source.results, Subject(source, {})
+    finished = bool(found.attrs["finished"])
     # The terminal's text, less the title: paragraphs, and tables that keep their columns in a fixed-width font.
     text = calibration_report(found.assign_attrs(title=""))
     blocks = [block if re.search(r"^-+  ", block, re.M) else " ".join(block.split()) for block in text.split("\n\n")]
-    cautions = list(warnings(found)) if found.attrs["finished"] else []
-    keys = {"count": "dents", "mean": "mean dent / diameter", "std": "deviation", "exposure": "exposure"}
-    groups = {group["name"]: {text: group[key] for key, text in keys.items()} for group in evidence["groups"]}
-    spans = zip(UNKNOWNS, evidence["ranges"], evidence["known"], strict=True)
-    unknowns = {name: {"searched": _span(searched), "known": _span(known)} for name, searched, known in spans}
-    grid = {"points along each unknown": evidence["points"], "samples at each point": evidence["samples"]}
-    grid |= {f"unit of {name}": unit for name, unit in source.units.items()}
-    sound = found.attrs["finished"] and found.used.all() and found.estimate.notnull().all()
+    cautions = [" ".join(line.split()) for line in warnings(found)] if finished else []
+    has_estimate = finished and bool(found.estimate.notnull().all())
+    sound = has_estimate and found.used.all()
+    headline = "Unfinished" if not finished else "Flow estimated" if has_estimate else "No flow found"
+    verdict = [block for block in blocks if "he estimate is" in block] if finished else blocks
+    if has_estimate and source.units:
+        verdict.append(f"Units: {', '.join(f'{name} in {unit}' for name, unit in source.units.items())}.")
+    pipes = replace(as_table(pipes_listing(source)), note=_NO_PIPES * ("pipes" not in found.attrs))
+    told = [line.removeprefix("Warning: ") for line in cautions]
+    front = Front(None if sound else False, headline, verdict, told, pipes, album.first(["ridge"], whole))
     handed = json.loads(found.attrs.get("ridge", found.attrs["damage"]))
-    return {
-        "passed": None if sound else False,
-        "verdict": [block for block in blocks if "he estimate is" in block] + cautions or blocks,
-        "inputs": [
-            records("Surveyed dents", "group", groups),
-            records("Unknowns", "name", unknowns),
-            listed("Search", grid),
-        ],
-        "model": [],
-        "assumptions": assumptions.MODELS[source.model],
-        "methods": {},
-        "results": [*blocks, *model_tables(source, handed, "Passed on to a study")],
+    return front, {
+        "Results": [*(block for block in blocks if block not in verdict + cautions), *album.every(["dents"], whole)],
+        "Passed on to a study": list(map(as_table, keyed(source, handed, "Damage"))),
+        "Assumptions": [list(assumptions.MODELS[source.model])],
     }
-
-
-def _span(ends: list[float] | None) -> str:
-    return " to ".join(f"{end:.4g}" for end in ends or ())

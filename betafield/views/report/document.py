@@ -1,59 +1,132 @@
-"""A store as one HTML document."""
+"""A store as one HTML document: a page to sign, what governs in detail, all results, and the inputs last."""
 
+import contextlib
+import itertools
 import json
-from typing import Any
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from betafield.errors import StudyError
+from betafield.tasks.columns import UNSAFE
 from betafield.version import __version__
+from betafield.views import fits
+from betafield.views.cautions import stored_warnings
+from betafield.views.inputs import input_listings
 from betafield.views.optimum import optimum_lines, optimum_warnings
 from betafield.views.pictures.design import record_of
+from betafield.views.pictures.fits import has_data
 from betafield.views.pictures.subject import Source, Subject
-from betafield.views.report import assessment, assumptions, results
+from betafield.views.pictures.table import TELLING
+from betafield.views.report import assessment, assumptions, response, results
 from betafield.views.report.calibration import calibration_parts
-from betafield.views.report.figures import featured, pictures
+from betafield.views.report.figures import Album
+from betafield.views.report.front import Front, clipped
 from betafield.views.report.markup import render
-from betafield.views.report.tables import listed, model_tables, study_tables
+from betafield.views.report.tables import Block, Table, as_table, listed
 from betafield.views.summary import study_sizes
+
+#: Limits that get more than their table of results.
+MOST_LIMITS = 4
+#: The first page has the first of these that there is.
+_PORTRAITS = ("structure", "design", "beta", "updated", "load_space", "sobol", "alpha", "fits")
+#: Each pair looks much alike, and the tables hold both, so the second stands in only where the first is missing.
+_OF_FORCES = (("design_forces", "forces"), ("design_moments", "moments"), ("stress",))
+
+Sections = Mapping[str, Sequence[Block]]
 
 
 def report(source: Source) -> str:
     """The report of a sweep or a calibration, finished or not. The same store always gives the same file."""
-    attributes = source.results.attrs
-    record = {"seed": attributes["seed"], "study hash (SHA-256)": attributes.get("study_hash")}
-    record |= {f"{name} version": number for name, number in json.loads(attributes["versions"]).items()}
+    attributes, album = source.results.attrs, Album(source)
+    front, sections = _sweep(source, album) if source.document else calibration_parts(source, album)
+    versions = json.loads(attributes["versions"])
+    record = {"results written on (UTC)": source.date or None, "seed": attributes["seed"]}
+    record |= {"study hash (SHA-256)": attributes.get("study_hash")}
+    record |= {f"{name} version": number for name, number in versions.items()}
     record |= {"report written by betafield": __version__}
-    drawings = list(pictures(source))
+    title = source.title or "Reliability report"
+    in_full = [list(front.verdict), front.table, list(front.cautions)] if front.is_cut else []
+    sections = {"Verdict and cautions in full": in_full, **sections, "Versions": [listed("", record)]}
+    sections["Inputs"] = list(_inputs(source, album))
+    stamp = [f"Results of {source.date}" if source.date else "The store has no date for its results"]
+    stamp += [f"{source.model.replace('_', ' ')} model" if source.document else "calibration"]
+    stamp += [f"study {attributes['study_hash'][:12]}"] if "study_hash" in attributes else []
     return render(
         "report.html",
-        title=source.title or "Reliability report",
-        portraits=[drawing for drawing in drawings if drawing[0] == "structure"],
-        pictures=[drawing for drawing in drawings if drawing[0] != "structure"],
-        record=listed("", record),
-        **(_sweep(source) if source.document else calibration_parts(source)),
+        title=title,
+        brief_title=clipped(title, 58),
+        stamp=" · ".join([*stamp, f"betafield {versions['betafield']}"]),
+        # It stands in a style sheet, where nothing is escaped.
+        footer=re.sub(r"[^\w ,-]", "", ", ".join(stamp[::2])),
+        front=front,
+        sections={heading: kept for heading, blocks in sections.items() if (kept := list(filter(_is_filled, blocks)))},
     )
 
 
-def _sweep(source: Source) -> dict[str, Any]:
-    try:
-        sizes = study_sizes(source.study) if source.study else {"model": source.model}
-    except StudyError:
-        sizes = {"model": source.model}
-    units = {f"unit of {name}": source.unit(name) or None for name in ("length", "force")}
-    targets = {f"target β of {name}": target for name, target in source.targets.items()}
-    if len(set(targets.values())) == 1 and len(targets) == len(source.axes["limit"]):
-        targets = {"target β": min(targets.values())}
-    time, evidence = {"steps of time": source.document.get("time")}, assessment.evidence_table(source)
-    passed, lines = results.verdict(source)
-    tables: list[Any] = [results.result_table(source, limit) for limit in source.axes["limit"]]
-    if record := record_of(source):
-        tables = ["\n".join(["Design", *optimum_lines(record, source.results), *optimum_warnings(record)]), *tables]
-    tables.append(assessment.updated_table(Subject(source, {})))
-    return {
-        "passed": passed,
-        "verdict": lines,
-        "inputs": [listed("Summary", {**sizes, **time, **units, **targets}), *study_tables(source), evidence],
-        "model": list(model_tables(source, source.document["model"])),
-        "assumptions": [*assumptions.MODELS[source.model], *assumptions.VARIABLES, *assessment.assumptions(source)],
-        "methods": {name: assumptions.METHODS[name] for name in source.methods},
-        "results": tables + [results.design_point_table(cell) for cell in featured(source)],
+def _is_filled(block: Block) -> bool:
+    return bool(block.rows if isinstance(block, Table) else block)
+
+
+def _sweep(source: Source, album: Album) -> tuple[Front, Sections]:
+    governing, record = Subject(source, {}), record_of(source)
+    passed, lines = results.verdict(source, warnings=False)
+    cautions, design = stored_warnings(source.results), []
+    # Cautions that may be unsafe come first, since the page may have no room for all.
+    cautions.sort(key=lambda line: UNSAFE not in line)
+    if record:
+        design = optimum_lines(record, source.results)
+        lines, cautions = [results.design_line(source, design[0]), *lines], optimum_warnings(record) + cautions
+        passed = passed and record["outcome"] in ("met", "fitted")
+    drawing = album.first(_PORTRAITS, governing)
+    front = Front(passed, results.headline(source, passed), lines, cautions, results.limits_table(source), drawing)
+    elsewhere, others = {*itertools.chain(*_OF_FORCES), "fits", "heat_map"}, _other_limits(source)
+    pictures = [name for name in album.names("limit", "model") if name not in elsewhere]
+    methods = [f"{name}: {assumptions.METHODS[name]}" for name in source.methods]
+    where = f"For {governing.where()}."
+    structure = [
+        *response.structure_tables(governing),
+        *filter(None, (album.first(pair, governing) for pair in _OF_FORCES)),
+    ]
+    values = [table for table in (response.formula_table(governing), response.mean_table(governing)) if table.rows]
+    return front, {
+        "Design": ["\n".join(design), *album.every(("design", "trials"), governing)],
+        "The governing check": [*results.cell_tables(governing), *album.every(pictures, governing)],
+        "Utilisations and reactions": [where, *structure] if structure else [],
+        "Values": [where, *values] if values else [],
+        "Results of all checks": [
+            *album.every(("beta", "heat_map"), governing),
+            results.many_stretches(source),
+            *(results.result_table(source, limit) for limit in source.axes["limit"] if _has_several_checks(source)),
+        ],
+        "Other limits, each where it falls shortest": [
+            block for cell in others for block in (results.design_point_table(cell), album.first(TELLING, cell) or "")
+        ],
+        "Assumptions": [
+            [*assumptions.MODELS[source.model], *assumptions.VARIABLES, *assessment.assumptions(source), *methods]
+        ],
     }
+
+
+def _has_several_checks(source: Source) -> bool:
+    return source.results.mean_status.size > 1
+
+
+def _other_limits(source: Source) -> list[Subject]:
+    return [Subject(source, {"limit": source.axes["limit"][at]}) for at in source.limits_by_rank(MOST_LIMITS)[1:]]
+
+
+def _inputs(source: Source, album: Album) -> Iterator[Block]:
+    with contextlib.suppress(StudyError):
+        if source.study:
+            yield listed("Summary", study_sizes(source.study))
+        if source.study and has_data(source):
+            yield Table("Fits to data", fits.HEADER, fits.fit_rows(source.study.problem().space), fits.NOTE)
+            yield from album.every(["fits"], Subject(source, {}))
+    for table in map(as_table, input_listings(source)):
+        if table.caption in ("Templates", "Files") and "text" in table.header:  # these keep their lines
+            at = table.header.index("text")
+            yield replace(table, rows=[[*row[:at], "", *row[at + 1 :]] for row in table.rows])
+            yield from (f"{row[table.header.index('name')]}:\n{row[at]}" for row in table.rows if row[at])
+        else:
+            yield table

@@ -1,48 +1,69 @@
 """The pictures of a report, as SVG whose lettering stays text: the reader's own fonts then serve any script."""
 
-import contextlib
 import io
 import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import matplotlib
-import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from betafield.views.pictures.curves import Course
+from betafield.views.pictures.design_point import notable
 from betafield.views.pictures.gallery import drawn
+from betafield.views.pictures.heat_map import map_axes
 from betafield.views.pictures.subject import NothingToDraw, Source, Subject
 from betafield.views.pictures.table import offered
+from betafield.views.report.tables import Drawing
 
-MOST_LIMITS = 4
+#: A chart of fewer values says no more than the table beside it.
+FEWEST_POINTS = 3
+# These would repeat the picture of beta, and the table of modes.
+_REPEATS = ("pf", "modes")
 # Matplotlib takes the choice of SVG text from its global settings alone.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def featured(source: Source) -> list[Subject]:
-    """A cell for each limit, or for those with the least beta."""
-    limits = source.axes.get("limit", [])
-    order = np.arange(len(limits))
-    if source.methods:
-        order = np.argsort(source.least_beta.min(list(source.axes)[1:]).values, kind="stable")
-    return [Subject(source, {"limit": limits[at]}) for at in sorted(order[:MOST_LIMITS])]
+class Album:
+    """Hands out each picture of a report once, and none that would be noise."""
 
+    def __init__(self, source: Source) -> None:
+        self._kinds = {name: kind for name, kind in offered(source).items() if name not in _REPEATS}
+        self._taken: set[tuple[str, int | None]] = set()
 
-def pictures(source: Source) -> Iterator[tuple[str, str, Markup]]:
-    """The name, a description and the SVG of each picture that has something to show."""
-    kinds, whole, cells = offered(source), Subject(source, {}), featured(source)
-    jobs = [(name, whole) for name, kind in kinds.items() if kind.of in ("all", "model")]
-    jobs += [(name, cell) for cell in cells for name, kind in kinds.items() if kind.of == "limit"]
-    for number, (name, subject) in enumerate(jobs):
-        if name == "modes" and np.count_nonzero(subject.fields.mode_beta.notnull()) < 2:
-            continue
-        if name == "slip_map" and "realisation" not in kinds:  # in uniform soils it tells too little for its cost
-            continue
-        with contextlib.suppress(NothingToDraw), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            yield name, kinds[name].title, as_svg(drawn(kinds[name], subject), f"picture{number}")
+    def names(self, *of: str) -> list[str]:
+        """The pictures that are of "all" results, of the "model", or of one "limit"."""
+        return [name for name, kind in self._kinds.items() if kind.of in of]
+
+    def every(self, names: Iterable[str], subject: Subject) -> list[Drawing]:
+        return [drawing for name in names if (drawing := self.first([name], subject))]
+
+    def first(self, names: Iterable[str], subject: Subject) -> Drawing | None:
+        """The first of these pictures that is still to be shown."""
+        for name in filter(self._kinds.__contains__, names):
+            kind = self._kinds[name]
+            key = name, subject.positions["limit"] if kind.of == "limit" else None
+            if key not in self._taken and self._tells(name, subject):
+                self._taken.add(key)
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Glyph .* missing from")
+                    try:
+                        return Drawing(kind.title, as_svg(drawn(kind, subject), f"picture{len(self._taken)}"))
+                    except NothingToDraw:
+                        continue
+        return None
+
+    def _tells(self, name: str, subject: Subject) -> bool:
+        if name == "beta":
+            return len(Course(subject).x) >= FEWEST_POINTS
+        if name == "heat_map":  # with fewer rows, the curves hold them all
+            return min(len(subject.source.axes[axis]) for axis in map_axes(subject)) >= FEWEST_POINTS
+        if name == "alpha":
+            return len(notable(subject.fields.alpha.values)) >= FEWEST_POINTS
+        # In uniform soils the map of slips tells too little for its cost.
+        return name != "slip_map" or "realisation" in self._kinds
 
 
 def as_svg(figure: Figure, salt: str) -> Markup:

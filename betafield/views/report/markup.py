@@ -6,6 +6,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
+from betafield.views.report.tables import breaking
 from betafield.views.text import printable
 
 
@@ -21,6 +22,8 @@ def _templates() -> jinja2.Environment:
     )
     templates.filters["lines"] = lambda text: Markup("\n").join(map(printable, text.splitlines()))
     templates.filters["symbols"] = lambda text: escape(text).replace("P_f", Markup("P<sub>f</sub>"))
+    templates.filters["breakable"] = lambda text: escape(text).replace("_", Markup("_<wbr>"))
+    templates.filters["breaking"] = breaking
     return templates
 
 

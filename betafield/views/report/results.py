@@ -4,39 +4,116 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr
 
-from betafield.analyses.verdict import Verdict
+from betafield.analyses.verdict import MET, MISSED, NOT_SHOWN, Verdict, proven_beta
 from betafield.reliability.results import Status
 from betafield.views.cautions import stored_warnings
+from betafield.views.inputs import inline
+from betafield.views.pictures.design import record_of
+from betafield.views.pictures.design_point import notable
 from betafield.views.pictures.subject import Source, Subject, rounded
-from betafield.views.report.assessment import conditions
+from betafield.views.report.assessment import conditions, updated_table
 from betafield.views.report.tables import Table
-from betafield.views.table import limit_rows, verdict_lines
+from betafield.views.table import STANDINGS, governing_line, limit_rows, verdict_lines
+from betafield.views.terminal import folded
+from betafield.views.text import shown, shown_beta, shown_pf
 
 #: Rows of a limit's table up to which every cell is listed, and the cells of each sort that stand in for more.
 MOST_ROWS, WORST_CELLS = 240, 20
-MOST_VARIABLES = 20
-_HEADINGS = {"beta": "β", "safety_factor": "safety factor", "prior_pf": "prior P_f"}
+MOST_VARIABLES, MOST_MODES, MOST_LIMITS = 20, 10, 100
+#: More sentences than this on the values that meet the target stand with the tables, and not in the verdict.
+MOST_STRETCHES, _STRETCH = 3, "It is met for"
+_HEADINGS = {"beta": "β", "prior_pf": "prior P_f"}
 
 
-def verdict(source: Source) -> tuple[bool | None, list[str]]:
+def verdict(source: Source, *, warnings: bool = True) -> tuple[bool | None, list[str]]:
     """Whether all is well (None if there is no target and nothing is amiss), and the verdict in sentences."""
     found = Verdict.of(source.results)
     lines = verdict_lines(found) + ["No target_beta is set, so nothing is judged."] * (found.evidence is None)
-    if source.methods and (least := source.least_beta).notnull().any():
-        place = np.unravel_index(np.nan_to_num(least.values, nan=np.inf).argmin(), least.shape)
-        cell = {name: labels[at] for (name, labels), at in zip(source.axes.items(), place, strict=True)}
-        beta = least.values[place]
-        if beta < np.inf:
-            bound = (source.results.beta.values[:, *place] == np.inf).any()
-            bound &= not (source.results.beta.values[:, *place] == beta).any()
-            text = f"shown to be above {beta:.2f}, with no failure seen" if bound else f"{beta:.3f}"
-            lines.append(f"The least β{' so far' * bool(found.pending)} is {text}, for {source.in_words(cell)}.")
-    lines += conditions(source)
-    lines += [f"Warning: {line}" for line in stored_warnings(source.results)]
+    stretches = [line for line in lines if line.startswith(_STRETCH)]
+    lines = [line for line in lines if line not in stretches]
+    if line := governing_line(source.results, source.evidence):
+        lines.append(f"So far, t{line[1:]}" if found.pending else line)
+    lines += conditions(source) + stretches * (len(stretches) <= MOST_STRETCHES and not found.pending)
+    lines += [f"Warning: {line}" for line in stored_warnings(source.results)] if warnings else []
     if found.pending or found.faulty:
         return False, lines
     return None if found.evidence is None else found.all_met, lines
+
+
+def many_stretches(source: Source) -> list[str]:
+    """The values that meet the target, if they are too many for the verdict."""
+    found = Verdict.of(source.results)
+    lines = [line.replace("It is", "The target is", 1) for line in verdict_lines(found) if line.startswith(_STRETCH)]
+    return lines * (len(lines) > MOST_STRETCHES and not found.pending)
+
+
+def headline(source: Source, passed: bool | None) -> str:
+    """The verdict in a few words."""
+    found = Verdict.of(source.results)
+    if found.pending:
+        return "Unfinished"
+    if found.count(MISSED) and record_of(source).get("outcome") != "fitted":
+        return "Target MISSED"
+    if found.count(MISSED):
+        return "Fitted to the target, which some checks miss"
+    if found.count(NOT_SHOWN):
+        return "Target NOT SHOWN to be met"
+    if passed is False:
+        return "Some results are NOT OK" if found.faulty else "The design is NOT accepted"
+    if passed and len(source.targets) < len(source.axes["limit"]):
+        return "Target met by the limits that have one"
+    return "Target met" if passed else "Not judged"
+
+
+def design_line(source: Source, heading: str) -> str:
+    """The outcome of the design behind these results, under its ``heading``."""
+    record = record_of(source)
+    values = {name: f"{shown(value, 5)} {source.unit(name)}".strip() for name, value in record["parameters"].items()}
+    return f"{heading} {', '.join(f'{name} = {text}' for name, text in (record['choices'] | values).items())}."
+
+
+def limits_table(source: Source) -> Table:
+    """Each limit in the cell where it falls shortest, the governing one first."""
+    evidence, rows, order = source.evidence, [], source.limits_by_rank(MOST_LIMITS)
+    for at in order:
+        place = evidence.governing({"limit": at})
+        cell = {name: source.axes[name][position] for name, position in place.items()}
+        limit, beta, part = cell.pop("limit"), evidence.beta.isel(place).item(), source.results.isel(place)
+        methods = part.estimator.values[proven_beta(part).values == beta]
+        above, below = ("> ", "< ") if evidence.is_bound(place) else ("", "")
+        numbers = ["" if np.isnan(beta) else f"{above}{beta:.3f}", shown(source.targets.get(limit, np.nan))]
+        numbers += [below + shown_pf(ndtr(-beta)), methods[0] if methods.size else "confirming sample" * (beta == beta)]
+        factor = shown(part.safety_factor.item(), 4) if not source.methods else ""
+        where = source.in_words(cell) if factor or not np.isnan(beta) else ""
+        rows.append([limit, where, *numbers, factor, _standing(evidence.standings.values[at])])
+    governing = Subject(source, {})
+    mode = governing.fields.mode_label.values[0] if governing.has("mode_beta") else ""
+    note = "" if not mode or mode.startswith("design point") else f"Mode at the design point of the first row: {mode}."
+    note += f" The first {len(order)} limits." * (len(order) < len(source.axes["limit"]))
+    header = ["limit", "governing case", "β", "target", "P_f", "by", "safety factor", "standing"]
+    return Table("The governing limit and case" + ", and the other limits" * (len(rows) > 1), header, rows, note)
+
+
+def _standing(standings: np.ndarray) -> str:
+    """Of all the cells of a limit: the governing one may be met while another has no result."""
+    counts = {which: np.count_nonzero(standings == which) for which in (MISSED, NOT_SHOWN, MET)}
+    if standings.size == 1 or not any(counts.values()):
+        return STANDINGS[int(standings.flat[0])]
+    if counts[MET] == standings.size:
+        return f"met in all {standings.size:,}"
+    told = [f"{STANDINGS[which]} in {counts[which]:,}" for which in (MISSED, NOT_SHOWN) if counts[which]]
+    return f"{', '.join(told)} of {standings.size:,}"
+
+
+def _as_table(caption: str, header: list[str], rows: list[list[str]], swept: int, note: str = "") -> Table:
+    header, rows = folded(header, rows, swept)
+    names = [
+        text if at < swept else _HEADINGS.get(text, text.replace("_", " ").replace("P f", "P_f"))
+        for at, text in enumerate(header)
+    ]
+    return Table(caption, names, rows, note, keys=swept + 1)
 
 
 def result_table(source: Source, limit: str) -> Table:
@@ -45,32 +122,58 @@ def result_table(source: Source, limit: str) -> Table:
     cells = results.mean_status.size // results.sizes["limit"]
     if cells * max(len(source.methods), 1) <= MOST_ROWS:
         header, rows = limit_rows(results, limit)
-    else:
-        rows, part = [], results.sel(limit=[limit])
-        for cell in _worst_cells(source, part, limit):
-            header, more = limit_rows(part.isel(cell), limit)
-            rows += more
-        order = "those with the least β" if source.methods else "those with the least safety factor"
-        note = (
-            f"Of {cells:,} cells, these are the first that are not ok, if any, and {order}. An export holds them all."
-        )
-    return Table(f"Limit {limit}", [_HEADINGS.get(text, text) for text in header], rows, note)
+        return _as_table(f"Limit {limit}", header, rows, len(source.axes) - 1)
+    rows, part = [], results.sel(limit=[limit])
+    for cell in _worst_cells(source, part, limit):
+        header, more = limit_rows(part.isel(cell), limit)
+        rows += more
+    note = f"Of {cells:,} cells, these are the first that are not ok, if any, and the worst. An export holds them all."
+    # Nothing is folded: a parameter that changes nothing among a few cells may do so among the others.
+    return Table(f"Limit {limit}", [_HEADINGS.get(text, text) for text in header], rows, note, len(source.axes))
 
 
-def cell_table(subject: Subject) -> Table:
-    """Every method's result in one cell."""
+def cell_tables(subject: Subject) -> list[Table]:
+    """All that the methods found in one cell."""
     cell = {name: [at] for name, at in subject.positions.items()}
     header, rows = limit_rows(subject.source.results.isel(cell), subject.cell["limit"])
     swept = len(cell) - 1  # these columns would repeat the caption
-    header, rows = [_HEADINGS.get(text, text) for text in header[swept:]], [row[swept:] for row in rows]
-    return Table(f"Results: {subject.where()}", header, rows)
+    limit = "The limit's keys: " + inline(subject.source.document["limits"][subject.cell["limit"]])
+    found = _as_table(f"Results: {subject.where()}", header[swept:], [row[swept:] for row in rows], 0, limit)
+    return [found, updated_table(subject), _mode_table(subject), design_point_table(subject), _sobol_table(subject)]
+
+
+def _mode_table(subject: Subject) -> Table:
+    """Empty for one mode alone, which the results name."""
+    beta, labels = subject.fields.mode_beta.values, subject.fields.mode_label.values
+    known = np.flatnonzero(~np.isnan(beta))
+    rows = [[str(at + 1), shown_beta(beta[at]), labels[at]] for at in known[:MOST_MODES]]
+    note = f"The first {MOST_MODES} of {len(known):,}." * (len(known) > MOST_MODES)
+    return Table("Likely modes", ["no.", "β", "mode"], rows if len(rows) > 1 else [], note)
+
+
+def _sobol_table(subject: Subject) -> Table:
+    stems = {"sobol": "margin", "sobol_failure": "failure"}
+    columns = {
+        f"{order} of {of}": subject.fields[f"{stem}_{order}"].values
+        for stem, of in stems.items()
+        for order in ("first", "total")
+        if subject.has(f"{stem}_{order}")
+    }
+    size = np.fmax.reduce(list(columns.values())) if columns else np.zeros(0)
+    rows = [
+        [subject.fields.variable.values[at], *(f"{one[at]:z.3f}".replace("nan", "") for one in columns.values())]
+        for at in notable(size)[:MOST_VARIABLES]
+    ]
+    return Table("Sobol indices: shares of the variance", ["variable", *columns], rows)
 
 
 def _worst_cells(source: Source, part: xr.Dataset, limit: str) -> Iterator[dict[str, list[int]]]:
     codes = np.concatenate([part.status.values[:, 0], part.mean_status.values])
     faulty = np.flatnonzero(~np.isin(codes, (Status.OK, Status.PENDING)).all(axis=0))[:WORST_CELLS]
-    measure = source.least_beta.sel(limit=limit) if source.methods else part.safety_factor
-    for cell in dict.fromkeys([*faulty, *np.argsort(measure.values, axis=None, kind="stable")[:WORST_CELLS]]):
+    held = {"limit": source.axes["limit"].index(limit)}
+    measure = source.evidence.beta.isel(held) if source.methods else part.safety_factor
+    order = np.lexsort((measure.values.ravel(), source.evidence.ranking(held).values.ravel()))
+    for cell in dict.fromkeys([*faulty, *order[:WORST_CELLS]]):
         place = np.unravel_index(cell, codes.shape[1:])
         yield {name: [int(at)] for name, at in zip(list(source.axes)[1:], place, strict=True)}
 
@@ -79,12 +182,12 @@ def design_point_table(subject: Subject) -> Table:
     """The variables that matter most at one cell's design point."""
     source, fields, rows = subject.source, subject.fields, []
     alpha = fields.alpha.values
-    known = np.flatnonzero(np.isfinite(alpha))
-    for at in known[np.argsort(-np.abs(alpha[known]), kind="stable")][:MOST_VARIABLES]:
+    for at in (listed := notable(alpha)[:MOST_VARIABLES]):
         name, factor = fields.variable.values[at], fields.get("partial_factor", fields.alpha * np.nan).values[at]
         numbers = [rounded(fields.design_point.values[at], 5), "" if np.isnan(factor) else f"{factor:.3f}"]
         rows.append([name, source.unit(name), *numbers, f"{alpha[at]:z.3f}", f"{alpha[at] ** 2:.1%}"])
-    note = f"The {MOST_VARIABLES} of {len(known):,} variables with the largest |α|." * (len(known) > MOST_VARIABLES)
+    rest, share = np.isfinite(alpha).sum() - len(listed), max(1 - np.sum(alpha[listed] ** 2), 0)
+    note = f"Left out: {rest:,} more, with {share:.1%} of the sum of α² between them." * bool(rest)
     return Table(
         f"Design point: {subject.where()}", ["variable", "unit", "value", "value / mean", "α", "α²"], rows, note
     )

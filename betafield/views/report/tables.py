@@ -1,129 +1,104 @@
-"""The blocks of a report, and a study's input as such blocks."""
+"""The blocks that a report is made of. A table cuts itself to the width of the page."""
 
-import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from betafield.errors import StudyError
-from betafield.study.display import abridged
-from betafield.views import fits
-from betafield.views.pictures.fits import has_data
-from betafield.views.pictures.subject import Source
-from betafield.views.text import shown
+from markupsafe import Markup
 
-MOST_ROWS = 3000
-MOST_LETTERS = 10_000
-# The columns of tables whose rows are plain lists.
-_COLUMNS = {"nodes": ("x", "y", "z"), "members": ("from", "to", "section")}
-_QUANTITIES = {
-    **dict.fromkeys(("x", "y", "z", "x1", "x2", "diameter", "thickness"), "length"),
-    **dict.fromkeys(("fx", "fy", "fz", "tension", "compression"), "force"),
-    **dict.fromkeys(("mz", "Mp"), "force*length"),
-    **dict.fromkeys(("qx", "qy", "qn"), "force/length"),
-    **dict.fromkeys(("E", "yield_stress", "c", "q"), "force/length²"),
-    **dict.fromkeys(("gamma", "unit_weight"), "force/length³"),
-    "area": "length²",
-}
+from betafield.views.inputs import Listing, inline
+from betafield.views.pictures.sheet import ems
+from betafield.views.text import is_numeric
+
+MOST_ROWS, MOST_ITEMS = 3000, 24
+#: The width of the page, and the space between columns, in ems of a table's letters.
+PAGE, GAP = 60.0, 1.1
+#: Letters up to which a text stays on one line, and beyond which it may break anywhere; it then gets so many ems.
+SHORT, LONG, LEAST_ROOM = 12, 27, 9.0
+
+
+class Column(NamedTuple):
+    at: int
+    is_numeric: bool
+    #: In ems: with every line broken that can be, and with none.
+    least: float
+    most: float
 
 
 @dataclass(frozen=True)
 class Table:
-    """Texts in rows. Columns that are blank throughout are not shown."""
+    """Texts in rows, of which the first ``keys`` columns name the row. Columns that are blank are not shown."""
 
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
+    keys: int = 1
+
+    def _column(self, at: int) -> Column:
+        texts, heading = {row[at] for row in self.rows}, self.header[at]
+        numeric = is_numeric(texts) and max(map(len, texts)) <= LONG
+        least = max(map(_room, (*texts, *([heading] if len(heading) > LONG else re.split(" |(?<=_)", heading)))))
+        return Column(at, numeric, least + GAP, max(map(_width, (heading, *texts))) + GAP)
 
     @property
-    def columns(self) -> list[tuple[int, bool]]:
-        """The position of each column that is shown, and whether it holds numbers."""
-        columns = [(at, [row[at] for row in self.rows if row[at]]) for at in range(len(self.header))]
-        return [(at, all(text.lstrip("<>= -")[:1].isdigit() for text in texts)) for at, texts in columns if texts]
+    def bands(self) -> list[list[Column]]:
+        """The columns that are shown. Those that would run off the page go on below, after the keys again."""
+        columns = [self._column(at) for at in range(len(self.header)) if any(row[at] for row in self.rows)]
+        keys = [column for column in columns if column.at < self.keys]
+        bands = [list(keys)]
+        for column in columns[len(keys) :]:
+            if len(bands[-1]) > len(keys) and not self.fits([*bands[-1], column]):
+                bands.append(list(keys))
+            bands[-1].append(column)
+        return bands
 
-    @property
-    def abreast(self) -> list[Sequence[Sequence[str]]]:
+    @staticmethod
+    def fits(band: Sequence[Column]) -> bool:
+        return sum(column.least for column in band) <= PAGE
+
+    def abreast(self, band: Sequence[Column]) -> list[Sequence[Sequence[str]]]:
         """The rows in one piece, or those of a long and narrow table in several, to stand side by side."""
-        letters = sum(max(len(row[at]) for row in (self.header, *self.rows)) + 3 for at, _ in self.columns)
-        pieces = max(1, min(4, 115 // (letters + 3), len(self.rows) // 6))
+        pieces = max(1, min(4, int(PAGE // (sum(column.most for column in band) + 1.6)), len(self.rows) // 6))
         size = -(-len(self.rows) // pieces) or 1
         return [self.rows[start : start + size] for start in range(0, len(self.rows), size)]
 
 
-def inline(value: Any) -> str:
-    """Any entry of a study on one line."""
-    if isinstance(value, Mapping):
-        return ", ".join(f"{key}: {_nested(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return ", ".join(map(_nested, value))
-    if isinstance(value, str):
-        return abridged(value, MOST_LETTERS)
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else shown(value, 12)
+def breaking(text: str) -> str:
+    """The CSS class that says where a cell's text may break: nowhere, at its spaces, or anywhere."""
+    return "whole" if len(text) <= SHORT else "" if len(text) <= LONG else "long"
 
 
-def _nested(value: Any) -> str:
-    text = inline(value)
-    return f"{{{text}}}" if isinstance(value, Mapping) else f"[{text}]" if isinstance(value, list | tuple) else text
+def _width(text: str) -> float:
+    """The page's digits and stops are narrower than those of a picture."""
+    return ems(text) - 0.12 * sum(map(str.isdigit, text)) - 0.2 * sum(map(text.count, " .,"))
 
 
-def records(caption: str, first: str, entries: Mapping[Any, Mapping[str, Any]], source: Source | None = None) -> Table:
-    """A row for each entry, and a column for each key that any has. With ``source``, known keys get their units."""
-    keys = list(dict.fromkeys(key for entry in entries.values() for key in entry))
-    header = [source.labelled(key, _QUANTITIES[key]) if source and key in _QUANTITIES else key for key in keys]
-    rows = [[str(name), *(inline(entry.get(key)) for key in keys)] for name, entry in list(entries.items())[:MOST_ROWS]]
-    note = f"The first {MOST_ROWS:,} of {len(entries):,} rows; the store holds all." * (len(entries) > MOST_ROWS)
-    return Table(caption, [first, *header], rows, note)
+def _room(text: str) -> float:
+    return {"whole": _width(text), "": max(map(_width, text.split(" "))), "long": LEAST_ROOM}[breaking(text)]
+
+
+class Drawing(NamedTuple):
+    description: str
+    svg: Markup
+
+
+#: A text is a paragraph, or keeps its columns if it has several lines. A list holds the items of a list.
+Block = Table | Drawing | str | list[str]
+
+
+def _entry(value: Any, heading: str) -> str:
+    if heading in ("swept over", "data") and value is not None and len(value) > MOST_ITEMS:
+        return f"{inline(value[:3])}, ..., {inline(value[-1])} ({len(value):,} values)"
+    return inline(value)
+
+
+def as_table(listing: Listing) -> Table:
+    caption, header, rows = listing
+    note = f"The first {MOST_ROWS:,} of {len(rows):,} rows; a workbook holds all." * (len(rows) > MOST_ROWS)
+    return Table(caption, header, [list(map(_entry, row, header)) for row in rows[:MOST_ROWS]], note)
 
 
 def listed(caption: str, entries: Mapping[str, Any]) -> Table:
     return Table(caption, ["", ""], [[name, inline(value)] for name, value in entries.items() if value is not None])
-
-
-def _swept(values: Sequence[Any]) -> str:
-    if len(values) <= 24:
-        return inline(values)
-    return f"{inline(values[:3])}, ..., {inline(values[-1])} ({len(values):,} values)"
-
-
-def study_tables(source: Source) -> Iterator[Table]:
-    """Parameters, variables, limits and methods."""
-    document = source.document
-    values = {name: {"value": value} for name, value in document.get("parameters", {}).items()}
-    values |= {name: {"swept over": _swept(swept)} for name, swept in document.get("sweep", {}).items()}
-    formulas = {name: {"formula": text} for name, text in document.get("formulas", {}).items()}
-    variables = {
-        name: entry | ({"data": _swept(entry["data"])} if "data" in entry else {})
-        for name, entry in document.get("variables", {}).items()
-    }
-    for caption, entries in ("Parameters", values), ("Formulas", formulas), ("Random variables", variables):
-        yield records(caption, "name", {name: {"unit": source.unit(name), **entry} for name, entry in entries.items()})
-    if has_data(source) and source.study:
-        with contextlib.suppress(StudyError):
-            yield Table("Fits to data", fits.HEADER, fits.fit_rows(source.study.problem().space), fits.NOTE)
-    pairs = [[*map(inline, pair), "pearson"][:4] for pair in document.get("correlation", ())]
-    yield Table("Correlation", ["variable", "variable", "coefficient", "kind"], pairs)
-    yield records("Copulas", "no.", dict(enumerate(document.get("copulas", ()), 1)))
-    yield records("Limits", "name", document["limits"])
-    methods = [[name, inline(options) or "defaults"] for name, options in document.get("methods", {}).items()]
-    yield Table("Methods", ["name", "options"], methods)
-
-
-def model_tables(source: Source, entries: Mapping[str, Any], caption: str = "Model") -> Iterator[Table]:
-    """The plain keys of ``entries`` in one table, and each collection in its own."""
-    plain, own = [], []
-    for key, value in entries.items():
-        title = key.replace("_", " ").capitalize() if caption == "Model" else f"{caption}: {key.replace('_', ' ')}"
-        named = isinstance(value, Mapping)
-        items = dict(value) if named else dict(enumerate(value, 1)) if isinstance(value, list) else {}
-        if items and all(isinstance(item, Mapping) for item in items.values()):
-            own.append(records(title, "name" if named else "no.", items, source if caption == "Model" else None))
-        elif items and named and all(isinstance(item, list) for item in items.values()):
-            columns = _COLUMNS.get(key, ())
-            rows = {name: dict(zip(columns, row, strict=False)) or {key: row} for name, row in items.items()}
-            own.append(records(title, "name", rows, source))
-        elif items and named:
-            own += model_tables(source, value, title)
-        else:
-            plain.append([key, inline(value)])
-    yield from (Table(caption, ["key", "value"], plain), *own)

@@ -1,0 +1,125 @@
+"""The report as a checker reads it: what governs, the values behind it, and the printed page."""
+
+import datetime
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import betafield
+from betafield.study.examples import example
+from betafield.views.pictures.subject import Source, Subject
+from betafield.views.report import response, results
+from betafield.views.report.document import report
+from betafield.views.report.tables import Table
+from betafield.views.table import governing_line
+from tests.views.boards import CHROMIUM, needs_browser
+
+RELEASED = Path(__file__).parents[1] / "store" / "format_1"
+X = {"x": {"dist": "normal", "mean": 0, "std": 1}}
+
+
+def study(limits, **entries):
+    """Each limit's beta is its margin at x = 0."""
+    limits = {name: {"type": "margin", "margin": f"{beta} - x"} | own for name, (beta, own) in limits.items()}
+    plain = {"variables": X, "model": {"type": "expression"}, "methods": {"form": {}}, "confirm": False}
+    return betafield.Study(**plain | entries, limits=limits)
+
+
+def test_all_views_take_the_check_that_falls_shortest_of_its_own_target(client):
+    # The least beta is that of sag, and the nominal k is 1.
+    limits = {"sag": ("1 + k", {"target_beta": 1.5}), "strength": ("5 - k / 2", {"target_beta": 3.8})}
+    formulas = {"used": "x / (5 - k / 2)", "half": "k / 2"}
+    found = betafield.run(study(limits, parameters={"k": 1}, sweep={"k": [1, 3]}, formulas=formulas), client=client)
+    source = Source(found)
+    assert governing_line(found) == "The limit strength governs where k = 3, with beta 3.50."
+    assert [row[:4] + row[-1:] for row in results.limits_table(source).rows] == [
+        ["strength", "k = 3", "3.500", "3.8", "MISSED in 1 of 2"],
+        ["sag", "k = 1", "2.000", "1.5", "met in all 2"],
+    ]
+    assert [row[3:] for row in response.formula_table(Subject(source, {})).rows] == [["0", "1"], ["1.5", "1.5"]]
+    page = report(source)
+    assert "Results: limit strength, k = 3" in page and "Target MISSED" in page
+    assert "<svg" not in page  # of two points, or of one alpha
+
+
+def test_a_miss_governs_before_a_bound_that_is_too_low(client):
+    limits = {"far": ("9", {"target_beta": 5}), "near": ("1", {"target_beta": 1.5})}
+    source = Source(betafield.run(study(limits, methods={"mc": {"samples": 2000}}), client=client))
+    (first, *_, missed), (_, _, bound, *_, unsettled) = results.limits_table(source).rows
+    assert (first, missed, bound[:4], unsettled) == ("near", "MISSED", "> 2.", "not shown")
+
+
+def test_members_and_reactions_are_those_of_the_cell(stores):
+    subject = Subject(Source(stores("three_bar")), {"limit": "collapse"})
+    members, reactions = response.structure_tables(subject)
+    # By symmetry: the left bar takes H / sqrt(2), and V / (2 + sqrt(2)).
+    force = 1500 / 2**0.5 + 2500 / (2 + 2**0.5)
+    assert members.rows[0][:3] == ["m1", f"{force / 2880:.3f}", f"{force:.0f}"]
+    assert sum(float(row[2]) for row in reactions.rows if row[1] == "Ry [kgf]") == pytest.approx(2500, abs=1)
+
+
+def test_a_function_is_not_called_but_its_formulas_have_values(client):
+    def margin(y):
+        return 7 - y
+
+    entries = {"model": {"type": "function", "function": margin, "thread_safe": True}, "formulas": {"y": "2 * x + 1"}}
+    made = betafield.Study(variables=X, limits={"g": {"type": "margin"}}, methods={"form": {}}, **entries)
+    assert response.formula_table(Subject(Source(betafield.run(made, client=client)), {})).rows[0][3:] == ["1", "7"]
+
+
+def test_the_date_is_that_of_the_results_and_a_copy_gives_the_same_file(client, tmp_path):
+    before = datetime.datetime.now(datetime.UTC).date().isoformat()
+    betafield.run(study({"g": ("3", {})}), tmp_path / "a.zarr", client)
+    shutil.copytree(tmp_path / "a.zarr", tmp_path / "b.zarr", copy_function=shutil.copyfile)
+    page = report(Source(tmp_path / "a.zarr"))
+    assert re.search(r"Results of (\d{4}-\d\d-\d\d)", page)[1] >= before and page == report(Source(tmp_path / "b.zarr"))
+
+
+def test_a_wide_table_goes_on_below_with_its_keys():
+    bands = Table("", ["name", *map(str, range(30))], [["a", *["1234.5678"] * 30]]).bands
+    assert len(bands) > 1 and all(band[0].at == 0 and Table.fits(band) for band in bands)
+    assert [column.at for band in bands for column in band[1:]] == list(range(1, 31))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "said"), [("sweep", "N at the design point"), ("calibration", "not hold the pipes")])
+def test_stores_of_the_first_release_have_reports_and_workbooks(command, name, said):
+    store = RELEASED / f"{name}.zarr"
+    assert command("report", store, "--out", "r.html")[0] == command("export", store, "--out", "r.xlsx")[0] == 0
+    assert all(text in Path("r.html").read_text(encoding="utf-8") for text in (said, "has no date"))
+
+
+@pytest.mark.slow
+def test_load_cases_stand_side_by_side(client):
+    found = betafield.run(betafield.load(example("roof_truss")).replace(confirm=False), client=client)
+    *_, used, reactions = response.structure_tables(Subject(Source(found), {}))
+    assert used.header == ["member", "snow", "drift", "wind"] == ["member", *reactions.header[2:]]
+    snow = sum(float(row[2]) for row in reactions.rows if row[1] == "Ry [kN]")
+    assert snow == pytest.approx(90 * (0.35 + 0.8 * 1.2) + found.weight.values.max(), abs=0.02)
+
+
+@pytest.mark.slow
+@needs_browser
+def test_the_first_page_is_one_page_and_no_table_runs_off_it(client):
+    wide = "WIDE" * 6
+    limits = {f"{'砂防堰堤' * 6} {at}": (f"3 + {at} * {wide}0", {"target_beta": 3.2 + at}) for at in range(7)}
+    sweep = {f"{wide}{at}": [0.123456789012, 1, 2][: 3 if at == 0 else 1] for at in range(6)}
+    found = betafield.run(
+        study(limits, title="A very long title " * 30, sweep=sweep, parameters=dict.fromkeys(sweep, 1)), client=client
+    )
+    for at in range(7):
+        found["caution"][at] = f"Caution {at}: " + "many words " * 20 * at
+    found["caution"][6] = "May be unsafe: the last."
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM).new_page(viewport={"width": 688, "height": 1000})
+        page.emulate_media(media="print")  # 688 pixels are the 182 mm between the margins
+        page.set_content(report(Source(found)))
+        front = page.locator(".front")
+        assert front.evaluate("one => one.scrollHeight - one.clientHeight") == 0
+        assert front.locator("figure").bounding_box()["height"] > 150
+        assert page.evaluate("document.documentElement.scrollWidth") == 688
+        assert "May be unsafe: the last." in front.inner_text() and "read section 1" in front.inner_text()
+        assert all(f"Caution {at}: " + "many words " * (20 * at - 1) in page.content() for at in range(6))

@@ -106,6 +106,14 @@ def test_regions_that_the_first_runs_do_not_show_are_found(name):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_steep_mode_between_the_axes_is_followed_from_its_flanks(seed):
+    found = learnt(LimitState(4, "min(3.5 - x1, 5*(3.6 - (x2 - x3 + x4)/sqrt(3)))", 0), seed, max_evaluations=110)
+    assert found.pf == pytest.approx(tail(3.5) + tail(3.6), rel=0.25)  # the first mode alone is 41% short
+    assert found.status == Status.BUDGET_EXHAUSTED
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("margin", ["where(x1 > 3, -1, 1)", "where(x2 > 4.3, -1, 4.8 - x1)", "3 - x1 + sin(1e6*x2)/3"])
 def test_jumps_and_noise_are_declined(margin, seed):

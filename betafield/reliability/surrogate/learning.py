@@ -18,7 +18,17 @@ from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Estimate, Status
-from betafield.reliability.surrogate.survey import FLOOR, Runs, Survey, audit, final_masses, first_points, looks, survey
+from betafield.reliability.surrogate.survey import (
+    FLOOR,
+    Runs,
+    Survey,
+    audit,
+    final_masses,
+    first_points,
+    leads,
+    looks,
+    survey,
+)
 
 #: With more, tens of runs can neither show each variable's part nor look in every direction.
 MOST_VARIABLES = 20
@@ -234,6 +244,9 @@ class _Lesson:
             return False
         (points,) = self._saved(looks, last, self.seed, radius)
         surprised = len(points) and ((self._run(points) <= 0) != last.survival).any()
+        if len(points) and not surprised:
+            (onward,) = self._saved(leads, last, radius)
+            surprised = len(onward) and ((self._run(onward) <= 0) != last.survival).any()
         # A region that was missed may have fellows, so the look is repeated once that one is known.
         self.looked = 0.0 if surprised else radius
         return bool(len(points))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from betafield.arrays import Bools, Floats
+from betafield.arrays import Bools, Floats, Ints
 from betafield.reliability.joints import Joint
 from betafield.reliability.sampling.streams import Stream
 from betafield.reliability.surrogate.kriging import Kriging, Surrogate
@@ -29,6 +29,8 @@ _REFIT, _SURPRISE = 1.15, 4.0
 _REMEMBERED = 10
 _SAMPLES, _CANDIDATES, _DIRECTIONS = 4000, 300, 1000
 _MOST_FINAL_SAMPLES = 1_000_000
+#: A run that falls short of its forecast by this share is a lead, and is followed to so many times its distance.
+_LEAD, _ONWARD = 0.05, 1.6
 #: Runs at which the model gave no margin, after which their region is taken as it is.
 MOST_FAILED = 12
 
@@ -137,7 +139,7 @@ def survey(runs: Runs, last: Survey | None, seed: int, batch: int) -> Survey:
     points = points * np.minimum(FARTHEST / np.linalg.norm(points, axis=1, keepdims=True), 1)
     masses = judge.masses(coherence)
     masses[4] **= 0.5
-    counts, forecast = np.array([fitted, len(runs.g)]), np.array(surrogate.predict(points))
+    counts, forecast = np.array([fitted, len(runs.g)]), np.array(surrogate.predict(points), float)
     settings = np.array([kriging.settings for kriging in surrogate.krigings])
     return Survey(settings, counts, centres, np.array(survival), masses, points, forecast, misses, np.array(coherence))
 
@@ -165,9 +167,15 @@ def _misses(runs: Runs, last: Survey) -> Floats:
     if not np.array_equal(runs.u[new], last.points[: len(new)]):
         return last.misses
     mean, deviation, branch = last.forecast[:, : len(new)]
-    knee, g = np.exp(last.settings[branch.astype(int), -1]), runs.branches[branch.astype(int), new]
-    misses = (knee * np.arcsinh(g / knee) - mean) / deviation
-    return np.append(misses[~np.isnan(misses)], last.misses)[: max(_REMEMBERED, len(g))]
+    misses = (_tamed(runs.branches[branch.astype(int), new], last, branch.astype(int)) - mean) / deviation
+    return np.append(misses[~np.isnan(misses)], last.misses)[: max(_REMEMBERED, len(new))]
+
+
+def _tamed(g: Floats, last: Survey, branch: Ints) -> Floats:
+    """The y that the surrogate has for each ``g`` of a ``branch``."""
+    knee = np.exp(last.settings[branch, -1])
+    y: Floats = knee * np.arcsinh(g / knee)
+    return y
 
 
 def _caution(misses: Floats) -> float:
@@ -207,6 +215,26 @@ def looks(runs: Runs, last: Survey, seed: int, radius: float) -> Floats:
     return np.vstack([axes, others])
 
 
+def leads(runs: Runs, last: Survey, radius: float) -> Floats:
+    """Points that follow up the runs since ``last`` which came out safe, but much less so than forecast.
+
+    Such a run may show the flank of a steeper way of failing. That lies farther along its ray, or between several.
+    """
+    before = int(last.counts[1])
+    judge, u = _judge_of(Runs(runs.u[:before], runs.branches[:, :before], runs.joint), last), runs.u[before:]
+    mean, deviation, branch = judge.surrogate.predict(u)
+    y = _tamed(runs.branches[branch, np.arange(before, len(runs.u))], last, branch)
+    dips = judge.sign * (mean - y)
+    is_lead = (judge.sign * y > 0) & (dips > np.maximum(_LEAD * np.abs(mean), 2 * deviation))
+    if not is_lead.any():
+        return u[:0]
+    u, shares = u[is_lead], dips[is_lead] / np.abs(mean[is_lead])
+    points = [u[shares.argmax()] * min(_ONWARD, FARTHEST / radius)]
+    if (length := np.linalg.norm(between := shares @ u)) > 0:
+        points.append(between * radius / length)
+    return np.array(points)[cdist(points, runs.u).min(axis=1) > radius / 10]
+
+
 def audit(runs: Runs, last: Survey, seed: int, radius: float) -> Survey:
     """``last`` with points that test it where it feels sure, within ``radius``.
 
@@ -225,7 +253,7 @@ def audit(runs: Runs, last: Survey, seed: int, radius: float) -> Survey:
     judge(Population(far, np.zeros(len(far))))
     unseen = (judge.depth < -2) & (cdist(far, runs.u).min(axis=1, initial=np.inf) > 1)
     points = np.vstack([points, farthest(far[unseen], runs.u, 4 * count)])
-    return last._replace(points=points, forecast=np.array(judge.surrogate.predict(points)))
+    return last._replace(points=points, forecast=np.array(judge.surrogate.predict(points), float))
 
 
 def _directions(size: int, stream: Stream) -> Floats:

@@ -1,9 +1,11 @@
 """Seeded random trusses, plane and spatial, half of them degenerate."""
 
+import numpy as np
 import pytest
 
+import betafield
 from tests.truss import comparisons
-from tests.truss.trusses import build, correlated, curved, random_truss
+from tests.truss.trusses import build, correlated, curved, normal, random_truss
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -38,3 +40,22 @@ def test_enumeration_survives_modes_on_which_the_qp_solver_cycles(seed):
 
 def test_a_mode_that_is_a_mechanism_of_the_mean_shape_gets_a_label():
     comparisons.beta_is_the_distance_to_the_limit(build(curved(random_truss(5420, 3), 542)), 1, slack=2e-3)
+
+
+def test_bars_that_the_kernel_reshapes_are_those_of_a_single_point():
+    feet = {"A": [2, 0, 0], "B": [-1, 2, 0], "C": [-1, -2, 0], "D": ["d", 0, 0]}
+    model = {
+        "type": "truss",
+        "nodes": feet | {"T": ["d", "-d", "3 + d"]},
+        "supports": dict.fromkeys(feet, ("x", "y", "z")),
+        "springs": {"T": {"x": 5}},
+        "sections": {"s": {"E": 100, "area": 1}},
+        "members": {foot: [foot, "T", "s"] for foot in feet},
+        "loads": [{"node": "T", "fx": 1, "fz": -2}],
+    }
+    limits = {"sway": {"type": "displacement", "node": "T", "direction": "x", "allowable": 1}}
+    problem = betafield.Study(model=model, variables={"d": normal(0, 0.3)}, limits=limits).problem()
+    x = np.array([[-0.5, 0.0, 0.7]])
+    wanted = [problem.state(0, point).displacements[-1, 0] for point in x.T]
+    assert problem.response(0, x) == pytest.approx(wanted, rel=1e-10)
+    assert np.ptp(wanted) > 0.01 * wanted[1]

@@ -68,7 +68,7 @@ def _of_study(source: Source) -> Iterator[Listing]:
     yield evidence_listing(source)
     methods = [[name, options or "defaults"] for name, options in document.get("methods", {}).items()]
     yield Listing("Methods", ["name", "options"], methods)
-    settings = {key: document[key] for key in ("target_beta", "time", "confirm") if key in document}
+    settings: dict[str, Any] = {key: document[key] for key in ("target_beta", "time", "confirm") if key in document}
     settings |= {f"unit of {name}": source.unit(name) for name in ("length", "force") if source.unit(name)}
     yield Listing("Settings", ["key", "value"], list(settings.items()))
     yield from keyed(source, document.get("design", {}), "Design")

@@ -46,7 +46,7 @@ def report(source: Source) -> str:
     record |= {f"{name} version": number for name, number in versions.items()}
     record |= {"report written by betafield": __version__}
     title = source.title or "Reliability report"
-    in_full = [list(front.verdict), front.table, list(front.cautions)] if front.is_cut else []
+    in_full: list[Block] = [list(front.verdict), front.table, list(front.cautions)] if front.is_cut else []
     sections = {"Verdict and cautions in full": in_full, **sections, "Versions": [listed("", record)]}
     sections["Inputs"] = list(_inputs(source, album))
     stamp = [f"Results of {source.date}" if source.date else "The store has no date for its results"]
@@ -76,11 +76,13 @@ def _sweep(source: Source, album: Album) -> tuple[Front, Sections]:
     cautions.sort(key=lambda line: UNSAFE not in line)
     if record:
         design = optimum_lines(record, source.results)
-        lines, cautions = [results.design_line(source, design[0]), *lines], optimum_warnings(record) + cautions
+        lines, cautions = [results.design_line(source, design[0]), *lines], [*optimum_warnings(record), *cautions]
         passed = passed and record["outcome"] in ("met", "fitted")
-    drawing = album.first(_PORTRAITS, governing)
+    # The curves of many limits would be too small on the first page.
+    alone = Subject(source, {"limit": governing.cell["limit"]}) if len(source.axes["limit"]) > 2 else governing
+    drawing = album.first(_PORTRAITS, alone)
     front = Front(passed, results.headline(source, passed), lines, cautions, results.limits_table(source), drawing)
-    elsewhere, others = {*itertools.chain(*_OF_FORCES), "fits", "heat_map"}, _other_limits(source)
+    elsewhere = {*itertools.chain(*_OF_FORCES), "fits", "heat_map"}
     pictures = [name for name in album.names("limit", "model") if name not in elsewhere]
     methods = [f"{name}: {assumptions.METHODS[name]}" for name in source.methods]
     where = f"For {governing.where()}."
@@ -99,9 +101,7 @@ def _sweep(source: Source, album: Album) -> tuple[Front, Sections]:
             results.many_stretches(source),
             *(results.result_table(source, limit) for limit in source.axes["limit"] if _has_several_checks(source)),
         ],
-        "Other limits, each where it falls shortest": [
-            block for cell in others for block in (results.design_point_table(cell), album.first(TELLING, cell) or "")
-        ],
+        "Other limits, each where it falls shortest": list(_other_limits(source, album)),
         "Assumptions": [
             [*assumptions.MODELS[source.model], *assumptions.VARIABLES, *assessment.assumptions(source), *methods]
         ],
@@ -112,8 +112,12 @@ def _has_several_checks(source: Source) -> bool:
     return source.results.mean_status.size > 1
 
 
-def _other_limits(source: Source) -> list[Subject]:
-    return [Subject(source, {"limit": source.axes["limit"][at]}) for at in source.limits_by_rank(MOST_LIMITS)[1:]]
+def _other_limits(source: Source, album: Album) -> Iterator[Block]:
+    for at in source.limits_by_rank(MOST_LIMITS)[1:]:
+        cell = Subject(source, {"limit": source.axes["limit"][at]})
+        yield results.design_point_table(cell)
+        if drawing := album.first(TELLING, cell):
+            yield drawing
 
 
 def _inputs(source: Source, album: Album) -> Iterator[Block]:

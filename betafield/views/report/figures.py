@@ -44,7 +44,10 @@ class Album:
         """The first of these pictures that is still to be shown."""
         for name in filter(self._kinds.__contains__, names):
             kind = self._kinds[name]
-            key = name, subject.positions["limit"] if kind.of == "limit" else None
+            of_one_limit = kind.of == "limit" or (
+                name == "beta" and Course(subject).along != "limit" and subject.picked
+            )
+            key = name, subject.positions["limit"] if of_one_limit else None
             if key not in self._taken and self._tells(name, subject):
                 self._taken.add(key)
                 with warnings.catch_warnings():

@@ -34,8 +34,7 @@ class Front:
     @property
     def brief_table(self) -> Table:
         table, more = self.table, len(self.table.rows) - MOST_ROWS
-        columns = len(table.bands[0])
-        rows = [[clipped(text, 120 / columns) for text in row] for row in table.rows[:MOST_ROWS]]
+        rows = [[clipped(text, 34 if at else 14) for at, text in enumerate(row)] for row in table.rows[:MOST_ROWS]]
         note = f"Section 1 has {more:,} more." if more > 0 else clipped(table.note, 2 * LINE)
         return Table(table.caption, [clipped(text, 14) for text in table.header], rows, note)
 

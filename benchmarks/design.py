@@ -113,7 +113,7 @@ def allocations() -> Iterator[list[object]]:
     for limit in beam.limits:
         row: list[object] = [limit]
         for design, free in ("elastic", {}), ("elastic_once", {}), ("plastic", {}), ("plastic", shares):
-            vary = {"factor": [1.5, 8]} | {name: [0.2, 4] for name in list(free)[:-1]}
+            vary = {"factor": [1.5, 6]} | {name: [0.4, 2.5] for name in list(free)[:-1]}
             study = beam.replace(
                 parameters={"design": design, "elements": 10, "factor": 3.0, **shares},
                 sweep={},
@@ -124,6 +124,7 @@ def allocations() -> Iterator[list[object]]:
                 design={"vary": vary, "minimise": "factor", "starts": 1},
             )
             row.append(f"{(found := betafield.design(study, workers=1, threads=1)).objective:.3f}")
+        print("Done:", *row, file=sys.stderr, flush=True)
         yield [*row, " ".join(f"{found.parameters.get(name, 1):.2f}" for name in shares)]
 
 

@@ -17,9 +17,9 @@ from betafield.analyses.design.space import Range, Values, values_at
 from betafield.analyses.design.terrain import MORE_BETA, ROUNDING, Point, Terrain
 from betafield.arrays import Floats
 
-#: The objective is scaled to change by one across the ranges. In that unit: a gain not worth a step, and the price of
-#: a shortfall of one in beta, at which no gain could pay for it.
-_SMALL_GAIN, _PENALTY = 2e-6, 1e3
+#: The objective is scaled to change by one across the ranges. In that unit, the price of a shortfall of one in beta,
+#: at which no gain could pay for it.
+_PENALTY = 1e3
 _SMOOTH_STEPS = 15
 #: From a start that is far too heavy, gains near the optimum look small. So where the objective and its slopes have
 #: shrunk by this factor, the descent starts afresh, up to so many times.
@@ -89,7 +89,7 @@ class _Descent:
                 method="SLSQP",
                 bounds=[(0, 1)] * len(z),
                 constraints=[slacks] if len(row(z)) > 1 else [],
-                options={"maxiter": _SMOOTH_STEPS + len(z), "ftol": _SMALL_GAIN / 100},
+                options={"maxiter": _SMOOTH_STEPS + len(z), "ftol": self.terrain.small_gain / 10},
                 callback=lambda at: passed.append(np.clip(at, 0, 1)),
             )
         passed = [np.clip(found.x, 0, 1), *passed[::-1]]
@@ -132,7 +132,7 @@ class _Descent:
             merit, is_sound = self.merit(z, penalty), self.points[z.tobytes()].shortfall <= ROUNDING + noise / 2
             hope = merit - forecast
             if (
-                hope < (max(_SMALL_GAIN, penalty * noise / 2) if is_sound else penalty * ROUNDING / 10)
+                hope < (max(self.terrain.small_gain, penalty * noise / 2) if is_sound else penalty * ROUNDING / 10)
                 or radius < least_radius
             ):
                 break

@@ -47,6 +47,8 @@ class Terrain(ABC):
 
     #: Of a difference, as a share of each range; and the scatter of a slack.
     step, noise = 1e-6, 0.0
+    #: A gain not worth a step, as a share of the objective's change across the ranges.
+    small_gain = 5e-7
     #: Catalogues with no more combinations are tried in full.
     most_combinations = 4096
 
@@ -95,7 +97,7 @@ class Directions(Terrain):
 class Betas(Terrain):
     """Any method's beta. A sampler's is two half widths of its interval lower, so that a fresh one shows it too."""
 
-    most_combinations = 256
+    most_combinations, small_gain = 256, 5e-5
 
     def __init__(self, trials: Trials, method: str, start: Values) -> None:
         super().__init__(trials)

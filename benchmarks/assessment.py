@@ -59,9 +59,9 @@ def coverage(seeds: int) -> None:
     table(f"Coverage of the 95% interval over {seeds} seeds", header, rows)
 
 
-def _spent(study: Study) -> tuple[int, float]:
+def _spent(study: Study, seed: int) -> tuple[int, float]:
     """Evaluations and CPU seconds of ``auto``, the building of the problem included."""
-    start, found = time.process_time(), assess(study)
+    start, found = time.process_time(), assess(study, seed=seed)
     assert all(one.estimate.status == Status.OK for one in found)
     return found[-1].estimate.evaluations, time.process_time() - start
 
@@ -70,7 +70,8 @@ def sweep_of_ages() -> None:
     rows = []
     for periods in (PERIODS, *zip(PERIODS, strict=True)):
         studies = [ageing(steps, periods).study for steps in ([100], list(range(1, 101)))]
-        runs, seconds = zip(*map(_spent, studies), strict=True)
+        # One run is too short to time, so the two take turns.
+        runs, seconds = np.mean([[_spent(study, seed) for study in studies] for seed in range(1, 11)], axis=0).T
         rows.append(
             [
                 ", ".join(period or "in the step" for period in periods),
@@ -81,7 +82,7 @@ def sweep_of_ages() -> None:
             ]
         )
     header = ["period", "evaluations of the last age", "100 ages, in evaluations", "in CPU time", "target"]
-    table("A sweep of 100 ages over its last age alone, to a cov of 2%", header, rows)
+    table("A sweep of 100 ages over its last age alone, to a cov of 2%, over 10 seeds", header, rows)
 
 
 def rare_failure() -> None:

@@ -21,8 +21,11 @@ from benchmarks.assessed_problems import (
     proof_load,
     two_modes,
 )
+from betafield.reliability.assessment.exploring import explore, sift
+from betafield.reliability.assessment.particles import Aim
 from betafield.reliability.pool import Pool, add
 from betafield.reliability.results import Status
+from betafield.reliability.sampling.streams import Stream
 from betafield.reliability.table import method_spec
 from betafield.tasks.patient_pool import PatientPool
 from betafield.tasks.totals import Totals
@@ -117,6 +120,25 @@ def test_a_budget_is_a_hard_cap(budget):
         assert finding.estimate.status == Status.BUDGET_EXHAUSTED
 
 
+def test_a_step_is_sifted_from_its_neighbours_unless_it_fails_in_another_way():
+    margin = "min(5 - 0.2 * t - a, where(t == 4, 3 + b, 100))"
+    seen = {"seen": {"measured": "b", "value": 0, "std": 3}}
+    variables = {"a": STEP, "b": normal(0, 1)}
+    history = margins(variables, margin, time="t", sweep={"t": [1, 3, 4, 5]}, evidence=seen).problem().history
+    stream = Stream(1, "test", 0)
+    ends = [explore(Aim(history, 0, [step]), stream, 600) for step in (1, 5)]
+    between, odd = (sift(Aim(history, 0, [step]), stream, 1200, ends) for step in (3, 4))
+    share = between.log_probability - ends[1].log_probability
+    assert share == pytest.approx(NORMAL.logcdf(-4.4) - NORMAL.logcdf(-4), abs=0.4)
+    assert between.paths[0].cloud.u[1].mean() == pytest.approx(NORMAL.pdf(4.4) / NORMAL.sf(4.4), abs=0.03)
+    assert odd is None
+
+
+def measured_and_ageing():
+    seen = {"core": {"measured": "R", "value": 7.5, "std": 0.4}}
+    return ageing([1, 30, 51, 76, 100], PERIODS, evidence=seen, likelihood=lambda r, _: NORMAL.pdf(7.5, r, 0.4))
+
+
 def odd_step():
     study = margins(
         {"a": STEP, "b": STEP},
@@ -172,6 +194,7 @@ HARD = {
     "inspected": lambda: inspected([3, 6, 20], PERIODS),
     **{case.__name__: case for case in (curved_ridge, odd_step, growing_load, decay_alone, many_modes, periodic)},
     "unknown_error": unknown_error,
+    "measured_and_ageing": measured_and_ageing,
 }
 
 

@@ -6,14 +6,14 @@ import functools
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from betafield.arrays import Bools, Floats
 from betafield.errors import ModelError
-from betafield.reliability.assessment.exploring import Region, explore
+from betafield.reliability.assessment.exploring import Region, explore, sift
 from betafield.reliability.assessment.history import History, Question
 from betafield.reliability.assessment.particles import WIDE, Aim, Particles, Path
 from betafield.reliability.first_order.margin import OutOfBudgetError
@@ -75,37 +75,42 @@ def find_anchors(
     anchors, start = Anchors(history, questions), posterior.paths[0] if posterior.paths else None
     start = start and replace(start, stages=())
 
-    def add(keys: Sequence[tuple[int, int]]) -> bool:
+    def add(keys: Mapping[tuple[int, int], Sequence[Region]]) -> bool:
         task = functools.partial(_pilot, start, seed, count, (budget - anchors.evaluations) // max(len(keys), 1))
-        for key, (anchor, spent) in zip(keys, pool.map(task, keys) if keys else (), strict=True):
+        for key, (anchor, spent) in zip(keys, pool.map(task, list(keys.items())) if keys else (), strict=True):
             anchors.found[key], anchors.evaluations = anchor or Region(), anchors.evaluations + spent
             anchors.complete &= anchor is not None
         return bool(keys) and anchors.complete
 
     ends = {(limit, steps[end]) for limit, steps in anchors.alike.items() if steps for end in (0, -1)}
-    add(sorted(ends | anchors.alone))
+    add(dict.fromkeys(sorted(ends | anchors.alone), ()))
     for limit, steps in anchors.alike.items():
         if anchors.complete and len({history.settings[step] for step in steps}) + bool(history.settings[1].steps) > 1:
             u = _test_points(history, [anchors.found[limit, steps[end]] for end in (0, -1)], start, seed, count)
             anchors.complete = anchors.evaluations + (cost := history.runs(steps) * u.shape[1]) <= budget
             if anchors.complete and len(steps) > 2:
                 anchors.evaluations += cost
-                add([(limit, step) for step in pool.map(_unlike_their_neighbours, [(limit, steps, u)])[0]])
+                add({(limit, step): () for step in pool.map(_unlike_their_neighbours, [(limit, steps, u)])[0]})
     while anchors.complete and add(_midpoints(anchors, questions)):
         pass
     return anchors
 
 
 def _pilot(
-    start: Path | None, seed: int, count: int, budget: int, history: History, key: tuple[int, int]
+    start: Path | None,
+    seed: int,
+    count: int,
+    budget: int,
+    history: History,
+    item: tuple[tuple[int, int], Sequence[Region]],
 ) -> tuple[Region | None, int]:
-    limit, step = key
+    (limit, step), neighbours = item
     aim, stream = Aim(history, limit, [step], budget=budget), Stream(seed, f"anchor {limit}", step)
     try:
-        region = explore(aim, stream, count, start)
+        region = (sift(aim, stream, count, neighbours) if neighbours else None) or explore(aim, stream, count, start)
     except OutOfBudgetError:
         return None, aim.evaluations
-    every = slice(None, None, max(count // _WITNESSES, 1))
+    every = slice(None, None, max([1, *(one.cloud.gap.size // _WITNESSES for one in region.paths)]))
     kept = [replace(one, stages=(), cloud=Particles(*(part[..., every] for part in one.cloud))) for one in region.paths]
     return replace(region, paths=kept), aim.evaluations
 
@@ -137,9 +142,9 @@ def _unlike_their_neighbours(history: History, item: tuple[int, Sequence[int], F
     return sorted(added)
 
 
-def _midpoints(anchors: Anchors, questions: Sequence[Question]) -> list[tuple[int, int]]:
-    """The middle step between each two anchors that are far apart in probability, where that matters."""
-    found = []
+def _midpoints(anchors: Anchors, questions: Sequence[Question]) -> dict[tuple[int, int], Sequence[Region]]:
+    """Each two anchors that are far apart in probability, where that matters, by the middle step between them."""
+    found: dict[tuple[int, int], Sequence[Region]] = {}
     for limit, steps in anchors.alike.items():
         logs = {step: anchors.found[limit, step].log_probability for step in anchors.steps(limit)}
         for first, last in itertools.pairwise(logs):
@@ -149,6 +154,6 @@ def _midpoints(anchors: Anchors, questions: Sequence[Question]) -> list[tuple[in
             for asked in (one.failing for one in questions if one.limit == limit):
                 greatest = max((log for step, log in logs.items() if step in asked), default=-math.inf)
                 if any(step in asked for step in between) and higher + math.log(len(between) / MINOR) > greatest:
-                    found.append((limit, between[len(between) // 2]))
+                    found[limit, between[len(between) // 2]] = anchors.found[limit, first], anchors.found[limit, last]
                     break
     return found

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from betafield.arrays import Floats
+from betafield.errors import ModelError
 from betafield.reliability.assessment.clouds import bells_of, parts_of, with_strays
-from betafield.reliability.assessment.particles import Aim, Particles, Path, evidence_first, failure_first
+from betafield.reliability.assessment.particles import WIDE, Aim, Particles, Path, evidence_first, failure_first
 from betafield.reliability.sampling.mixture import Bell, Mixture
 from betafield.reliability.sampling.streams import Stream
 
@@ -20,6 +21,10 @@ _MOST_PATHS, _MOST_PARTS = 10, 160
 _UNEVEN = 25.0
 #: Paths whose probabilities are within this factor are taken to have reached the same place.
 _ALIKE = 10.0
+#: Sifting takes so many draws for each particle of a pilot, from the likelier region, the rarer one and wide samples.
+_SIFTED, _SOURCES = 8, (0.75, 0.15, 0.1)
+#: It must keep so many points, which it will not between regions whose probabilities differ by more than this factor.
+_FEWEST_KEPT, _FARTHEST = 100, 1e4
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,35 @@ def explore(aim: Aim, stream: Stream, count: int, posterior: Path | None = None)
         groups = [[path for path in paths if (path.log_probability > least) == is_main] for is_main in (True, False)]
         bells, shares, parts = _fitted(list(filter(None, groups)))
     return Region(sorted(paths, key=lambda path: -path.log_probability), bells, shares, parts[0].mean(axis=1))
+
+
+def sift(aim: Aim, stream: Stream, count: int, neighbours: Sequence[Region]) -> Region | None:
+    """A region between two others, from their bells and wide samples. None where it takes pilots.
+
+    A draw that meets the aim is kept with a chance in proportion to its weight, so those kept follow the law of a
+    pilot's particles. One draw in a mode that the bells miss outweighs the rest, and then too few are kept.
+    """
+    near, draws = sorted(neighbours, key=lambda one: -one.log_probability), _SIFTED * count
+    is_close = near[0].log_probability < near[1].log_probability + math.log(_FARTHEST)
+    if not is_close or aim.size > _SMALL_SIZE or 4 * draws * (1 + aim.history.evidence_runs) > aim.budget:
+        return None
+    shares = [share * some for share, some in zip(_SOURCES, (near[0].shares, near[1].shares, np.ones(1)), strict=True)]
+    mixture = Mixture([*near[0].bells, *near[1].bells, Bell(np.zeros(aim.size), WIDE)], np.concatenate(shares))
+    u = mixture.draw(stream, draws)
+    try:
+        margin = aim.margins(aim.failing, u).min(axis=0)
+        u, margin = u[:, margin <= 0], margin[margin <= 0]
+        gap, log_likelihood = aim.fit(u) if margin.size else (margin, margin)
+    except ModelError:  # a user's code may refuse wide values
+        return None
+    logs = np.where(gap <= 0, mixture.log_weights(u) + log_likelihood, -np.inf)
+    kept = np.flatnonzero(logs > logs.max(initial=-np.inf) + np.log(stream.uniforms(logs.size)))
+    if kept.size < _FEWEST_KEPT:
+        return None
+    cloud = Particles(*(values[..., kept] for values in (u, gap, log_likelihood, margin)))
+    path = Path(1.0, (), float(special.logsumexp(logs)) - math.log(draws), cloud)
+    bells, bell_shares, parts = _fitted([[path]])
+    return Region([path], bells, bell_shares, parts[0].mean(axis=1)) if len(parts) <= 2 * _FEW_PARTS else None
 
 
 def _fitted(groups: Sequence[Sequence[Path]]) -> tuple[list[Bell], Floats, list[Floats]]:

@@ -19,6 +19,7 @@ from betafield.arrays import Floats
 from betafield.reliability.assessment.anchors import Anchors
 from betafield.reliability.assessment.exploring import Region, log_mean_weight
 from betafield.reliability.assessment.history import History, Period, Point, Question
+from betafield.reliability.assessment.particles import Particles
 from betafield.reliability.assessment.ratios import SUMS, Ratio, stopped_short, summed
 from betafield.reliability.assessment.tilts import Tilt, marginal
 from betafield.reliability.assessment.updating import PRIOR_SHARE
@@ -38,8 +39,8 @@ GIVEN_SHARE, GUARD_SHARE = 0.3, 0.1
 MINOR = 1e-3
 #: Failure in any step is rare under this probability.
 _RARE = 0.01
-#: Margins that a block holds at once.
-_BLOCK_VALUES = 1 << 19
+#: Margins that a block holds at once; the second for a model so cheap that each step's fixed cost would outweigh it.
+_BLOCK_VALUES = 1 << 19, 1 << 21
 #: Pilots are rough, so their forecast of the variance counts for this much.
 _FORECAST_TRUST = 0.5
 
@@ -61,7 +62,8 @@ class Round:
 def block_size(history: History) -> int:
     """Histories in a unit of work."""
     values = len(history.questions) + max(history.settings) * (1 + history.renewed) + history.size
-    return max(32, min(affordable(history.model, 1 / 8, 32, 8192), _BLOCK_VALUES // values))
+    held = affordable(history.model, 8, *_BLOCK_VALUES)
+    return max(32, min(affordable(history.model, 1 / 8, 32, 8192), held // values))
 
 
 def steps_asked(history: History, questions: Sequence[Question]) -> tuple[list[Key], list[Key]]:
@@ -151,17 +153,24 @@ class Weigher:
         # A complement needs cores in all the places where the earlier steps fail, unless those hardly count.
         likeliest = max((anchor.log_probability for anchor in anchors.found.values()), default=0.0)
         self._by_complement = not self.history.occasions and math.exp(likeliest) * max(self.history.settings) < _RARE
-        free = {key: tuple(near) for key, near in anchors.around.items() if near and self.history.is_free(key[1])}
-        tilts = {near: self._tilt(near) for near in dict.fromkeys(free.values())}
-        self.tilts = {key: tilts[near] for key, near in free.items()}
         self._cores = {
             key: [marginal(bell, self.history.size) for bell in anchor.bells] for key, anchor in anchors.found.items()
         }
+        free = {key: tuple(near) for key, near in anchors.around.items() if near and self.history.is_free(key[1])}
+        tilts = {near: self._tilt(near) for near in dict.fromkeys(free.values())}
+        self.tilts = {key: tilts[near] for key, near in free.items()}
+        self._tilted = {key: [self._logs(key, one.cloud) for one in at.paths] for key, at in anchors.found.items()}
 
     def _tilt(self, keys: Sequence[Key]) -> Tilt:
         near = [self.anchors.found[key] for key in keys]
         shares = np.concatenate([anchor.shares for anchor in near])
-        return Tilt([bell for anchor in near for bell in anchor.bells], shares, self.history.size)
+        cores = [core for key in keys for core in self._cores[key]]
+        return Tilt([bell for anchor in near for bell in anchor.bells], cores, shares)
+
+    def _logs(self, key: Key, cloud: Particles) -> Floats:
+        """That part of the log weights of an anchor's particles which is the same in every round."""
+        core, z = np.split(cloud.u, [self.history.size])
+        return cloud.log_likelihood + (np.log(self.tilts[key].weights(core, z)) if key in self.tilts else 0.0)
 
     def _round(self, asked: Sequence[int]) -> tuple[Round, Floats]:
         """The round for these questions, and the forecast of variance / P^2 of one history for each."""
@@ -187,12 +196,8 @@ class Weigher:
         They show the large weights that the mixture itself would seldom draw.
         """
         anchor, size, found = self.anchors.found[key], self.history.size, []
-        for path in anchor.paths:
-            u = path.cloud.u
-            logs = cores.log_weights(u[:size]) + path.cloud.log_likelihood
-            if key in self.tilts:
-                logs += np.log(self.tilts[key].weights(u[:size], u[size:]))
-            found.append(log_mean_weight(logs) + path.log_probability)
+        for path, logs in zip(anchor.paths, self._tilted[key], strict=True):
+            found.append(log_mean_weight(cores.log_weights(path.cloud.u[:size]) + logs) + path.log_probability)
         return math.expm1(min(max(max(found) - 2 * anchor.log_probability, 0), 100))
 
     def estimates(self, seed: int, goal: Goal, worst_variance: float) -> list[Estimate]:

@@ -26,6 +26,8 @@ X, Y, ALONG = range(3)
 STEEPEST_TILT = 3.0
 # A segment of this slope is steeper than an active wedge in any common soil.
 _STEEP = 2.0
+# A mass is this share of the height thick somewhere. On the ground itself, F would be a ratio of roundings.
+_THINNEST = 1e-5
 # Janbu's factor is only a first guess. Over this many times the least factor so far, no root is sought.
 _ROUGH, _HOPELESS = 0.01, 1.5
 
@@ -97,7 +99,8 @@ def _slice_trial(section: Section, points: Floats, corners: int) -> int:
         count, deepest = add_segment(section, count, start, end, mass), max(deepest, depth)
         if is_wedged(section, pulled, start, end):
             return 0
-    return int(count) if deepest >= site.min_depth - SLIVER * site.hair and count < len(section.slices) else 0
+    least = max(site.min_depth - SLIVER * site.hair, _THINNEST * site.height)
+    return int(count) if deepest >= least and count < len(section.slices) else 0
 
 
 @lean

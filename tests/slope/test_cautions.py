@@ -31,7 +31,31 @@ def said(model, variables=None, x=None):
 )
 def test_a_short_section_is_unsafe_and_a_wide_one_is_not(flip, ground):
     assert "end of the drawn ground" in said(flip(WIDE | CLAY | {"ground": ground}))[0]
-    assert said(flip(WIDE | CLAY)) == ("", "")
+    assert said(flip(WIDE | CLAY))[0] == ""
+
+
+@pytest.mark.parametrize("flip", [dict, mirrored])
+def test_a_circle_deep_in_clay_is_told_of_other_shapes(flip):
+    assert "undrained" in said(flip(WIDE | CLAY))[1]
+    assert said(flip(WIDE)) == ("", "")
+    assert "undrained" not in said(flip(WIDE | CLAY | {"ground": [[-40, 0], [0, 0], [3, 9], [60, 9]], "base": -2}))[1]
+    assert "undrained" not in said(flip(WIDE | {"layers": [soil(10, 25), soil(90, 0, top=-1)]}))[1]
+
+
+def test_the_soil_at_a_point():
+    zone = soil(5, 0) | {"polygon": [[10, -4], [30, -4], [30, 4], [20, -2], [10, 4]]}
+    drawing = problem_of(WIDE | {"layers": [soil(10, 25), soil(9, 24, top=-1)], "zones": [zone]}).drawing
+    points = np.array([[20, 3], [20, -1.5], [20, -3], [11, 2], [40, -3], [20, -5]], float)
+    assert drawing.soil_at(points).tolist() == [0, 1, 2, 2, 1, 1]
+
+
+def test_unit_weights_that_look_buoyant_or_in_other_units():
+    wet = WIDE | {"water_table": -1, "gamma_water": 9.81}
+    assert problem_of(wet).doubts() == []
+    assert "layers.1.gamma" in problem_of(wet | {"layers": [soil(10, 25), soil(10, 25, 10.2, top=-1)]}).doubts()[0]
+    assert problem_of(wet | {"layers": [soil(10, 25, 4), soil(10, 25, top=0)]}).doubts() == []  # a dry, light fill
+    assert "same units" in problem_of(wet | {"gamma_water": 1}).doubts()[0]
+    assert "units of gamma_water" in problem_of(wet | {"gamma_water": 9810}).doubts()[0]
 
 
 def test_a_toe_circle_may_end_where_the_ground_does():
@@ -87,7 +111,7 @@ def test_a_layer_with_no_thickness_at_the_foot_does_not_count():
     model = {"ground": [[-30, 0], [0, 0], [12, 6], [50, 6]], "base": -8}
     model["layers"] = [soil(10, 32, 19), soil(21, 0, 19, top=0)]
     slip = slip_of(model)
-    assert said(model) == ("", "")
+    assert said(model)[0] == ""
     assert slip.factor[0] == pytest.approx(factor_on_slip(model | {"base": -9}, slip), rel=1e-4)
 
 

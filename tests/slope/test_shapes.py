@@ -170,3 +170,22 @@ def test_an_anchor_near_the_crest_does_not_weaken_the_slope():
 
 def test_a_given_slip_is_told_of_a_weaker_one():
     assert "noncircular" in said(SEAM | {"analysis": "spencer", "surface": [[0, 0], [12, 2], [26, 10]]})[1]
+
+
+def test_a_crack_that_the_weakest_slip_does_not_reach_withholds_met():
+    def cracked(depth, water):
+        return PLAIN | {"tension_crack": {"depth": depth, "water": water}, "gamma_water": 9.81}
+
+    assert factor_of(cracked(9, 1)) > 1.03 * factor_of(cracked(4.5, 1))
+    weak = {"layers": [soil("c", 25)]}, {"c": normal(15, 2)}, [12]
+    assert "crack is deeper" in said(cracked(9, 1) | weak[0], *weak[1:])[0]
+    for sound in (cracked(2, 1), cracked(2, 0), cracked(9, 0), cracked("c / 6", 0.5)):
+        assert said(sound | weak[0], *weak[1:]) == ("", "")
+
+
+@pytest.mark.parametrize("analysis", ["spencer", "morgenstern_price"])
+def test_sand_with_water_at_its_surface_is_an_infinite_slope(analysis):
+    ground = [[-30, 0], [0, 0], [25, 10], [50, 10]]
+    model = {"ground": ground, "base": -5, "layers": [soil(0, 35)], "water_table": ground, "gamma_water": 10}
+    expected = (1 - 0.5 * (1 + 0.4**2)) * np.tan(np.radians(35)) / 0.4
+    assert factor_of(model | ANY | {"analysis": analysis}) == pytest.approx(expected, rel=2e-3)

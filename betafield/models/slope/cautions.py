@@ -1,6 +1,7 @@
 """Where the assumptions of a slope fail. Most are tested by solving the slope again without them."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from betafield.mechanics.slices.slopes import (
     STAND_IN,
     Slopes,
 )
+from betafield.models.slope.drawing import Drawing
 from betafield.models.slope.fields import field_cautions
 from betafield.models.slope.samples import NEGATIVE_COHESION, OUT_OF_RANGE, Sampler, Slips
 from betafield.reliability.results import Caution
@@ -35,6 +37,11 @@ _THIN, _WEAK, _EXTENT, _PLACES = 0.35, 0.8, 0.04, 101
 _CLEARLY = 0.95
 # An end within this share of the slip's width of a limit was stopped by it.
 _ON_LIMIT = 1e-3
+# Slips are also made to meet a crack at these shares of its depth, or of the slope's height if that is less.
+_PARTWAY = 0.25, 0.5, 0.75
+# A circle is deep in undrained soil if this share of it has a phi under so many degrees, and it dips under its foot
+# by this share of its height. Searching other shapes to find out would make every such study compile their kernels.
+_MOSTLY, _UNDRAINED, _DIP = 0.5, 5.0, 0.1
 
 _SHORT = (
     "The slip is held back by the end of the drawn ground: a weaker one passes beyond it, if the ground goes on level. "
@@ -59,6 +66,14 @@ _POND = (
 _SEAM = (
     "The layer '{}' is thin and weak, and a non-circular slip is clearly weaker than any circle. Use "
     "'analysis: spencer' with 'search: {{shape: noncircular}}'."
+)
+_DEEP_CRACK = (
+    "The tension crack is deeper than the weakest slip needs: a slip that meets it part of the way down is weaker, "
+    "and is not counted. Sweep 'tension_crack.depth' over smaller values, and use the worst."
+)
+_DEEP_CLAY = (
+    "The circle runs deep through undrained soil, where a non-circular slip can be 10% weaker or more. Unless "
+    "'model_factor' allows for that, try 'analysis: spencer' with 'search: {shape: noncircular}'."
 )
 _STEEP_FACE = (
     "Under a face steeper than 45 degrees the head of a non-circular slip is often in tension, and the search may stop "
@@ -106,13 +121,20 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
     yield from field_cautions(space, sampler.slope.varied, sampler.slope.drawing, slips.line())
     if given and at_mean and space.rough and _is_bypassed(sampler):
         yield Caution(_BYPASSED.format(given))
+    if sampler.draw(points)[0].extras.crack[:, 0].any():
+        partway = (sampler.slips(points, partial(_shallower, share=share)) for share in _PARTWAY)
+        if any(weaker(other, _LEFT_OUT).any() for other in partway):
+            yield Caution(_DEEP_CRACK)
+    circular = given != "surface" and not sampler.slope.additions.noncircular
     if not slips.found[0]:
         yield Caution(_NO_SLIP)
-    elif given != "surface" and not sampler.slope.additions.noncircular and (seams := _seams(sampler, points)):
+    elif circular and (seams := _seams(sampler, points)):
         circles = free if given else slips
         shaped = sampler.slips(points, _any_shape)
         if (weaker(shaped, _CLEARLY) & (shaped.factor < _CLEARLY * circles.factor)).any():
             yield from (Caution(_SEAM.format(name)) for name in seams)
+    elif circular and _is_deep_in_clay(sampler.slope.drawing, slips.line()):
+        yield Caution(_DEEP_CLAY, unsafe=False)
     elif sampler.slope.additions.noncircular and not sampler.slope.drawing.crack[0] and _is_steep(ground, slips.line()):
         yield Caution(_STEEP_FACE, unsafe=False)
     if rules & NO_SOLUTION:
@@ -149,6 +171,23 @@ def _any_shape(slopes: Slopes) -> Slopes:
     """The least convex slip is searched, by Spencer's method in place of Bishop's."""
     extras = slopes.extras._replace(method=max(slopes.extras.method, SPENCER), noncircular=True)
     return slopes._replace(circle=np.empty((1, 0, 3)), extras=extras)
+
+
+def _shallower(slopes: Slopes, share: float) -> Slopes:
+    """The crack ends higher up, and its water stands at the same level."""
+    depth, water = slopes.extras.crack.T
+    height = np.ptp(slopes.points[:, : slopes.starts[1], 1], axis=1).max()
+    less = share * np.minimum(depth, height or FAR)
+    filled = np.maximum(less - (1 - water) * depth, 0) / np.where(less > 0, less, 1)
+    return slopes._replace(extras=slopes.extras._replace(crack=np.column_stack([less, filled])))
+
+
+def _is_deep_in_clay(drawing: Drawing, slip: Floats) -> bool:
+    """Whether a slip passes well under its foot, and mostly through soil without friction."""
+    lengths, middles = np.hypot(*np.diff(slip, axis=0).T), 0.5 * (slip[1:] + slip[:-1])
+    undrained = drawing.soil[drawing.soil_at(middles), 1] < _UNDRAINED
+    dip = slip[-1, 1] - slip[:, 1].min()
+    return bool(lengths @ undrained > _MOSTLY * lengths.sum() and dip > _DIP * np.ptp(slip[:, 1]))
 
 
 def _is_bypassed(sampler: Sampler) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from betafield.arrays import Floats
+from betafield.arrays import Floats, Ints
 from betafield.errors import StudyError
 from betafield.mechanics.slices.slopes import FAR, SLACK
 
@@ -45,6 +45,18 @@ class Drawing:
     anchors: Floats = field(default_factory=lambda: np.empty((0, 5)))  # x, y of the head and of the tip, force
     crack: tuple[float, float] = (0.0, 0.0)  # depth, share of water
     growth: Floats = field(default_factory=lambda: np.empty((0, 2)))  # c_gradient, c_datum of each soil
+
+    def soil_at(self, points: Floats) -> Ints:
+        """The row of ``soil`` at each of these points [x, y] under the ground."""
+        x, y = points.T
+        found = np.zeros(len(x), np.int64)
+        for top in self.tops[1:]:
+            found += np.interp(x, *top.T) > y
+        for zone, corners in enumerate(self.zones, len(self.tops)):
+            (x1, y1), (x2, y2) = corners.T[..., None], np.roll(corners, -1, axis=0).T[..., None]
+            over = ((x1 > x) != (x2 > x)) & (((y1 - y) * (x2 - x) - (y2 - y) * (x1 - x)) * (x2 - x1) > 0)
+            found[over.sum(axis=0) % 2 == 1] = zone
+        return found
 
     def refuse_beside(self, span: Floats, key: str, what: str) -> None:
         """Refuse a range of x that misses the ground."""

@@ -1,14 +1,18 @@
-"""Checks, at the mean values, of what is set into a slope's drawing: zones, a crack, anchors and a given slip."""
+"""Checks, at the mean values, of what is set into a slope's drawing: zones, water, a crack, anchors, a given slip."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from betafield.arrays import Floats
 from betafield.errors import StudyError
-from betafield.mechanics.slices.slopes import OFF_FACE
+from betafield.mechanics.slices.slopes import FAR, OFF_FACE
 from betafield.models.slope.drawing import Drawing, distance_to, in_order
 
 # A given slip may stop this share of the slope's height under the ground, for the rounding of its points.
 _BURIED = 0.01
+# Whole unit weights of soils lie between these multiples of water's; buoyant ones are under the first.
+_LIGHTEST, _HEAVIEST = 1.15, 3.5
 
 
 def _depth(ground: Floats, point: Floats) -> float:
@@ -41,6 +45,27 @@ def check_zone(drawing: Drawing, corners: Floats, key: str) -> None:
         raise StudyError(
             f"model.{key}", "this zone lies wholly above the ground, which cuts it off; fill is drawn in 'ground'"
         )
+
+
+def doubtful_weights(drawing: Drawing, keys: Sequence[str], gamma_water: float) -> Iterator[str]:
+    """Unit weights that look buoyant, or in other units than the water's."""
+    gamma, water, ground = drawing.soil[:, 2], drawing.water_table, drawing.ground
+    if gamma_water > 0 and gamma.min() > _HEAVIEST * gamma_water:
+        yield (
+            f"model.gamma_water: every soil weighs over {_HEAVIEST:g} times as much as this water; "
+            "give both in the same units"
+        )
+    if water is None:
+        return
+    floor = np.array([[0, -FAR]]) if drawing.base is None else drawing.base
+    floors = [*drawing.tops[1:], floor, *drawing.zones]
+    for key, weight, under in zip(keys, gamma, floors, strict=True):
+        x = np.clip(under[:, 0], ground[0, 0], ground[-1, 0])
+        if weight < _LIGHTEST * gamma_water and (np.interp(x, *water.T) > under[:, 1]).any():
+            yield (
+                f"model.{key}.gamma: this soil is under water and hardly heavier, or lighter. Unless it is peat or a "
+                "light fill, give its whole unit weight, not the buoyant one, in the units of gamma_water"
+            )
 
 
 def check_crack(depth: float, water: float) -> None:

@@ -13,7 +13,7 @@ from betafield.mechanics.slices.slopes import BISHOP, FAR, MORGENSTERN_PRICE, SP
 from betafield.models.scope import Scope
 from betafield.models.slope.drawing import Drawing, checked_drawing, in_order
 from betafield.models.slope.fields import VariedSoil, place_of, properties, spread_soils
-from betafield.models.slope.fittings import check_anchors, check_crack, check_surface, check_zone
+from betafield.models.slope.fittings import check_anchors, check_crack, check_surface, check_zone, doubtful_weights
 from betafield.models.slope.spec import LayerSpec, Line, SlopeSpec, SoilSpec
 from betafield.models.spec import Check
 from betafield.reliability.variables.space import RandomSpace
@@ -148,7 +148,9 @@ def read_slope(spec: SlopeSpec, scope: Scope, checks: Sequence[Check]) -> Slope:
     surcharges = np.hstack([edges.at_mean(space), pressures.at_mean(space)])
     drawing = checked_drawing(drawn, dict(zip(soils, soil.at_mean(space), strict=True)), surcharges, spec.ponded)
     drawing = _with_additions(drawing, additions, space, spec)
-    _check_scalars(dict(zip(_SCALARS, scalars.at_mean(space)[0], strict=True)), spec)
+    means = dict(zip(_SCALARS, scalars.at_mean(space)[0], strict=True))
+    _check_scalars(means, spec)
+    drawing = replace(drawing, doubts=[*drawing.doubts, *doubtful_weights(drawing, list(soils), means["gamma_water"])])
     for key, span in zip(ends, spans.at_mean(space), strict=True):
         drawing.refuse_beside(span, key, "range")
     for row in circle.at_mean(space):

@@ -138,11 +138,11 @@ class Evidence:
         found = held | dict(zip(ranks.dims, np.unravel_index(ranks.values.argmin(), ranks.shape), strict=True))
         return {str(dim): int(found[str(dim)]) for dim in self.beta.dims}
 
-    def is_bound(self, place: Mapping[str, int]) -> bool:
-        """Whether the beta of a check is only a lower bound, from samples of which none failed."""
-        part = self.result[["beta", "samples", "pf_upper", "status"]].isel(place)
-        bounds = proven_beta(part).where(part.beta == np.inf)
-        return bool((np.isfinite(bounds) & (bounds == self.beta.isel(place))).any())
+    @cached_property
+    def bounded(self) -> xr.DataArray:
+        """Where ``beta`` is only a lower bound, from samples of which none failed."""
+        bounds = proven_beta(self.result).where(self.result.beta == np.inf)
+        return ((bounds < np.inf) & (bounds == self.beta)).any("estimator")
 
 
 @dataclass(frozen=True)

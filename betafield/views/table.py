@@ -41,7 +41,7 @@ def open_for_table(store: Location) -> xr.Dataset:
     return result.assign(mode_label=governing.expand_dims("mode", axis=-1))
 
 
-def _estimate_texts(found: dict[str, Any], mode: str) -> list[str]:
+def estimate_texts(found: dict[str, Any], mode: str) -> list[str]:
     """Beta, P_f, interval, failures and note of one estimate."""
     status = Status(found["status"])
     beta, pf, interval = shown_beta(found["beta"]), shown_pf(found["pf"]), ""
@@ -67,7 +67,7 @@ def _confirming_texts(found: dict[str, Any]) -> list[str]:
     if found["outcome"] == Outcome.WAIVED:
         return ["", "", "", "", Outcome.WAIVED.value]
     plain = {"status": Status.OK, "samples": 0, "certified": False}
-    return _estimate_texts(found | plain, found["outcome"])
+    return estimate_texts(found | plain, found["outcome"])
 
 
 def _cells(shape: tuple[int, ...], most: int | None) -> Iterator[tuple[int, ...]]:
@@ -99,7 +99,7 @@ def limit_rows(result: xr.Dataset, limit: str, most: int | None = None) -> tuple
         for at, method in enumerate(values["estimator"]):
             found = {name: values[name][at, *cell] for name in ("status", *ESTIMATES)}
             mode = values["mode_label"][*cell, 0] if method == part.mode_label.attrs["stage"] else ""
-            *numbers, note = _estimate_texts(found, mode)
+            *numbers, note = estimate_texts(found, mode)
             rows.append([*where, method, *numbers, *(extras if at == 0 else [""] * len(extras)), note])
         if confirming and confirming["outcome"][cell]:
             *numbers, note = _confirming_texts({name: values[cell] for name, values in confirming.items()})
@@ -175,7 +175,7 @@ def governing_line(result: xr.Dataset, evidence: Evidence | None = None) -> str:
     cell = {dim: result[dim].values[at] for dim, at in place.items()}
     limit = cell.pop("limit")
     where = f" where {shown_cell(cell)}" if cell else ""
-    return f"The limit {limit} governs{where}, with beta {'above ' * evidence.is_bound(place)}{beta:.2f}."
+    return f"The limit {limit} governs{where}, with beta {'above ' * evidence.bounded.isel(place).item()}{beta:.2f}."
 
 
 def result_table(result: xr.Dataset, most: int | None = MOST_CELLS) -> str:

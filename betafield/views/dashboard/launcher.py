@@ -24,7 +24,9 @@ class Launcher:
         self._start.on_click(lambda _: self.start())
         self._stop.on_click(lambda _: self.stop())
         self._message = panes.pane("launcher")
-        self.view = pn.Row(self._start, self._stop, self._message, sizing_mode="stretch_width")
+        self._done: float | None = None
+        self._bar = pn.indicators.Progress(max=100, width=160, align="center", visible=False)
+        self.view = pn.Row(self._start, self._stop, self._bar, self._message, sizing_mode="stretch_width")
         self.refresh()
 
     @property
@@ -34,21 +36,25 @@ class Launcher:
     def start(self) -> None:
         if not self.running:
             self._stopping.clear()
-            self._state = ("Starting.", None)
+            self._state, self._done = ("Starting.", None), None
             self._thread = threading.Thread(target=self._run, name="betafield-sweep", daemon=True)
             self._thread.start()
         self.refresh()
 
     def stop(self) -> None:
         self._stopping.set()
+        self.refresh()
 
     def wait(self) -> None:
         if self._thread is not None:
             self._thread.join()
 
     def refresh(self, *, now: bool = False) -> None:
-        self._start.disabled, self._stop.disabled = self.running, not self.running
-        text, passed = self._state
+        running = self.running
+        stopping = running and self._stopping.is_set()
+        self._start.disabled, self._stop.disabled = running, stopping or not running
+        self._bar.param.update(visible=running, value=-1 if self._done is None else int(100 * self._done))
+        text, passed = ("Stopping, once finished work is stored.", None) if stopping else self._state
         self._message.object = panes.sentences([text], passed)
 
     def _run(self) -> None:
@@ -67,4 +73,5 @@ class Launcher:
     def _progress(self, done: float, total: float) -> None:
         if self._stopping.is_set():
             raise Interrupted("stopped on request")
-        self._state = (f"Running: {done / max(total, 1):.0%} done.", None)
+        self._done = min(done / max(total, 1), 1)
+        self._state = (f"Running: {self._done:.0%} done.", None)

@@ -1,6 +1,6 @@
 """A selector for each dimension of a sweep."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,26 +22,55 @@ def choice(label: str, options: dict[str, Any], changed: Callable[[], None], val
 
 
 class Selectors:
-    """The chosen cell. It starts as the governing one."""
+    """The chosen cell. It is the governing one, as results come in too, until the user chooses another."""
 
     def __init__(self, source: Source, changed: Callable[[], None]) -> None:
-        self._axes, start = source.axes, Subject(source, {}).cell
+        self._axes, self._changed, start = source.axes, changed, Subject(source, {}).cell
+        self._is_setting = False
         self._by_dimension: dict[str, Any] = {}
         for name, labels in source.axes.items():
             widget: Any
             if len(labels) > MOST_OPTIONS and not isinstance(labels[0], str):
                 widget = pn.widgets.FloatInput(label=printable(source.labelled(name)), value=start[name], width=220)
-                widget.param.watch(lambda _: changed(), "value")
+                widget.param.watch(lambda _: self._chosen(), "value")
             else:
-                widget = choice(source.labelled(name), _options(labels), changed, start[name])
+                widget = choice(source.labelled(name), _options(labels), self._chosen, start[name])
             self._by_dimension[name] = widget
-        curves = sorted(source.swept, key=lambda name: (isinstance(source.axes[name][0], str), -len(source.axes[name])))
+        time = source.document.get("time")
+        curves = sorted(
+            source.swept,
+            key=lambda name: (name != time, isinstance(source.axes[name][0], str), -len(source.axes[name])),
+        )
         self._along = choice("curves run along", {name: name for name in curves}, changed)
+        self._back = pn.widgets.Button(label="Back to the governing cell", disabled=True, margin=(23, 10, 5, 10))
+        self._back.on_click(lambda _: self._chosen(follow=True))
+        self._follows = True
         self.widgets = [*self._by_dimension.values(), *[self._along] * (len(curves) > 1)]
+        self.widgets += [self._back] * any(len(labels) > 1 for labels in source.axes.values())
 
     def subject(self, source: Source) -> Subject:
+        if self._follows:
+            self._set(Subject(source, {}).cell)
         cell = {name: self._nearest(name, widget.value) for name, widget in self._by_dimension.items()}
         return Subject(source, cell, self._along.value or "")
+
+    def choose(self, positions: Mapping[str, int]) -> None:
+        """Go to these positions along some dimensions, as a click on a chart asks."""
+        self._set({name: self._axes[name][at] for name, at in positions.items()})
+        self._chosen()
+
+    def _set(self, cell: Mapping[str, Any]) -> None:
+        self._is_setting = True
+        try:
+            for name, label in cell.items():
+                self._by_dimension[name].value = label
+        finally:
+            self._is_setting = False
+
+    def _chosen(self, *, follow: bool = False) -> None:
+        if not self._is_setting:
+            self._follows = self._back.disabled = follow
+            self._changed()
 
     def _nearest(self, name: str, value: Any) -> Any:
         labels = self._axes[name]

@@ -98,6 +98,11 @@ class Course:
         self.order = np.arange(len(axes[self.along])) if self.words else np.argsort(axes[self.along])
         self.x = self.order.astype(float) if self.words else np.array(axes[self.along])[self.order]
 
+    @property
+    def is_logarithmic(self) -> bool:
+        x, is_plain = self.x, self.words or self.along == self.time
+        return bool(not is_plain and x[0] > 0 and x[-1] >= 100 * x[0] and np.median(x) < 0.2 * x[-1])
+
     def _is_word(self, name: str) -> bool:
         return isinstance(self.source.axes[name][0], str)
 
@@ -295,7 +300,7 @@ class Curves(Course):
                 step = int(0.16 / room) + 1
                 axes.set_xticks(x[::step], [short(name, 1.2) for name in names[::step]], rotation=90)
             axes.set_xlim(-0.5, len(x) - 0.5)
-        elif self.along != self.time and x[0] > 0 and x[-1] >= 100 * x[0] and np.median(x) < 0.2 * x[-1]:
+        elif self.is_logarithmic:
             use_log_scale(axes, "x", x)
             axes.set_xlim(x[0] / 1.4, x[-1] * 1.4)
         else:

@@ -18,7 +18,7 @@ from betafield.views.pictures.sheet import INK, RED, Sheet, short
 from betafield.views.pictures.subject import Subject
 from betafield.views.text import shown
 
-_BLANK = "#e4e4e4"
+BLANK = "#e4e4e4"
 
 
 def map_axes(subject: Subject) -> list[str]:
@@ -61,7 +61,7 @@ def _panel(
         (status != Status.OK) & (status != Status.PENDING),
         beta.shape[1] * 0.42 < inches and len(beta) <= 14,
     )
-    axes.set_facecolor(_BLANK)
+    axes.set_facecolor(BLANK)
     image = axes.imshow(
         np.clip(beta, scale.vmin, scale.vmax), "viridis", scale, origin="lower", aspect="auto", interpolation="nearest"
     )
@@ -83,7 +83,7 @@ def _panel(
     if roomy and bounds.any():
         sheet.note("> marks a cell in which no sample failed: β is above that bound, at 95% confidence.")
     if (status == Status.PENDING).any():
-        sheet.key("pending", Patch(color=_BLANK))
+        sheet.key("pending", Patch(color=BLANK))
     if target is not None:
         border = border_between(beta >= target, (beta < target) & ~bounds)
         axes.add_collection(LineCollection(border, colors=RED, linewidths=2, capstyle="projecting"), autolim=False)

@@ -111,6 +111,10 @@ def structure_tables(subject: Subject) -> Iterator[Table]:
     yield from _reaction_table("Reactions at the mean, by load case", reactions)
 
 
+def _unknown() -> Floats:
+    raise StudyError("", "the model does not use this variable")  # which leaves its formulas without a value
+
+
 def _formula_values(subject: Subject) -> dict[str, dict[str, float]]:
     """The named formulas at the mean, and at those other points that the store has."""
     source = subject.source
@@ -129,7 +133,7 @@ def _formula_values(subject: Subject) -> dict[str, dict[str, float]]:
         if subject.has(name) and np.isfinite(x := subject.values(name, variable=space.names)).all():
             points[when] = x
     named = dict(zip(space.names, np.column_stack(list(points.values())), strict=True))
-    values = study.formula_values({}, defaultdict(lambda: np.full(len(points), np.nan), named), len(points))
+    values = study.formula_values({}, defaultdict(_unknown, named), len(points))
     return {when: {name: float(own[at]) for name, own in values.items()} for at, when in enumerate(points)}
 
 

@@ -32,10 +32,10 @@ def verdict(source: Source, *, warnings: bool = True) -> tuple[bool | None, list
     found = Verdict.of(source.results)
     lines = verdict_lines(found) + ["No target_beta is set, so nothing is judged."] * (found.evidence is None)
     stretches = [line for line in lines if line.startswith(_STRETCH)]
-    lines = [line for line in lines if line not in stretches]
+    lines = [line for line in lines if line not in stretches] + conditions(source)
     if line := governing_line(source.results, source.evidence):
         lines.append(f"So far, t{line[1:]}" if found.pending else line)
-    lines += conditions(source) + stretches * (len(stretches) <= MOST_STRETCHES and not found.pending)
+    lines += stretches * (len(stretches) <= MOST_STRETCHES and not found.pending)
     lines += [f"Warning: {line}" for line in stored_warnings(source.results)] if warnings else []
     if found.pending or found.faulty:
         return False, lines
@@ -82,7 +82,7 @@ def limits_table(source: Source) -> Table:
         cell = {name: source.axes[name][position] for name, position in place.items()}
         limit, beta, part = cell.pop("limit"), evidence.beta.isel(place).item(), source.results.isel(place)
         methods = part.estimator.values[proven_beta(part).values == beta]
-        above, below = ("> ", "< ") if evidence.is_bound(place) else ("", "")
+        above, below = ("> ", "< ") if evidence.bounded.isel(place) else ("", "")
         numbers = ["" if np.isnan(beta) else f"{above}{beta:.3f}", shown(source.targets.get(limit, np.nan))]
         numbers += [below + shown_pf(ndtr(-beta)), methods[0] if methods.size else "confirming sample" * (beta == beta)]
         factor = shown(part.safety_factor.item(), 4) if not source.methods else ""

@@ -215,7 +215,9 @@ def test_the_designed_study_runs_again_and_its_store_has_a_report(command):
     assert [command("design", study, "--json", "d.json")[0] for _ in range(2)] == [0, 0]
     assert command("run", "s_designed.yaml", "--out", "s_designed.zarr")[0] == 0
     assert command("report", "s_designed.zarr", "--out", "r.html")[0] == 0
-    assert all(words in Path("r.html").read_text() for words in ("meets every target", "The design against"))
+    assert all(
+        words in Path("r.html").read_text() for words in ("meets every target", "The design against", "Trial designs")
+    )
     Path("s_designed.yaml").write_text(Path("s_designed.yaml").read_text() + "title: mine\n")
     assert "other work" in command("design", study)[2]
     assert command("run", study, "--out", "own.zarr")[0] == 1

@@ -25,7 +25,8 @@ def texts(figure):
 @pytest.mark.slow
 def test_the_examples_offer_every_kind_of_picture(stores):
     offered = {kind for name in NAMES for kind in kinds(stores(name))} - {*SAMPLED}
-    assert offered | {"realisation"} == {*GENERAL, *itertools.chain(*BY_MODEL.values())}  # which has its own tests
+    elsewhere = {"realisation", "sobol", "design", "trials"}  # tested with random fields, and with designs
+    assert offered | elsewhere == {*GENERAL, *itertools.chain(*BY_MODEL.values())}
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def _sweep(source: Source, album: Album) -> tuple[Front, Sections]:
     pictures = [name for name in album.names("limit", "model") if name not in elsewhere]
     methods = [f"{name}: {assumptions.METHODS[name]}" for name in source.methods]
     where = f"For {governing.where()}."
-    structure = [
+    structure: list[Block] = [
         *response.structure_tables(governing),
         *filter(None, (album.first(pair, governing) for pair in _OF_FORCES)),
     ]

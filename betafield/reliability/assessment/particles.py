@@ -1,9 +1,10 @@
 """Sequential Monte Carlo (Del Moral, Doucet and Jasra): particles that are led to the evidence, and to failure.
 
-Each stage has the density N(u; 0, spread^2) L(u)^power [gap <= a level] [margin <= a level]. The mean weights from
-stage to stage multiply to the probability of the last. Two paths lead there. One meets the evidence and then follows
-the margin. The other starts from wide samples that fail, and so finds what the margin does not point to, and modes
-that the evidence makes unlikely but that hold the failures.
+Each stage has the density N(u; 0, spread^2) L(u)^power [gap, shortfall and margin <= their levels]. The mean
+weights of the stages multiply to the probability of the last. Two paths lead there. One meets the evidence and then
+follows the margin. The other starts from wide samples that fail, and so finds what the margin does not point to, and
+modes that the evidence makes unlikely but that hold the failures. It asks last for survival of the earlier steps: under
+wide loads only the strongest survive, and the weak ones that hold the failures would be lost.
 """
 
 import functools
@@ -17,6 +18,7 @@ import numpy as np
 from betafield.arrays import Bools, Floats
 from betafield.errors import ModelError
 from betafield.reliability.assessment.clouds import WIDTHS, bells_of, parts_of
+from betafield.reliability.assessment.evidence import Fit
 from betafield.reliability.assessment.history import History
 from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.sampling.events import UNLIMITED, affordable, squared_norms
@@ -90,10 +92,13 @@ class Aim:
         """The gap and the log likelihood."""
         self._spend(self.history.evidence_runs * u.shape[1])
         fit = self.history.fit(u[: self.history.size])
-        if self.standing:
-            least = self.margins(self.standing, u).min(axis=0)
-            fit.require(least <= 0, -least, False)
         return fit.gap, fit.log_likelihood
+
+    def shortfall(self, u: Floats) -> Floats:
+        """By how much the worst of the steps ``standing`` fails; zero if all hold."""
+        least, fit = self.margins(self.standing, u).min(axis=0), Fit.perfect(u.shape[1])
+        fit.require(least <= 0, -least, False)
+        return fit.gap
 
     def undefined(self, u: Floats) -> Bools:
         """Which points rest on a NaN."""
@@ -110,6 +115,7 @@ class Particles(NamedTuple):
     gap: Floats
     log_likelihood: Floats
     margin: Floats
+    shortfall: Floats
 
 
 @dataclass(frozen=True)
@@ -120,6 +126,7 @@ class Stage:
     gap: float | None = None
     power: float = 0.0
     margin: float | None = None
+    shortfall: float | None = None
     bells: Mixture | None = None
     moves: tuple[tuple[str, float], ...] = ()
 
@@ -128,7 +135,7 @@ class Stage:
         logs = self.power * points.log_likelihood
         if self.spread != 1:
             logs = logs + squared_norms(points.u) * (1 - self.spread**-2) / 2 - len(points.u) * math.log(self.spread)
-        for values, level in ((points.gap, self.gap), (points.margin, self.margin)):
+        for values, level in ((points.gap, self.gap), (points.margin, self.margin), (points.shortfall, self.shortfall)):
             logs = logs if level is None else np.where(values <= level, logs, -np.inf)
         return logs
 
@@ -152,7 +159,7 @@ class Walk:
 
     def __init__(self, aim: Aim, stream: Stream, count: int, spread: float = 1.0) -> None:
         self.aim, self.stream, self.stage = aim, stream, Stage(spread)
-        self.points = Particles(spread * stream.normals(aim.size, count), *np.zeros((3, count)))
+        self.points = Particles(spread * stream.normals(aim.size, count), *np.zeros((4, count)))
         self.stages: list[Stage] = []
         self.log_probability, self._steps = 0.0, {"fitted": 0.8, "plain": 0.6, "fresh": 1.0}
 
@@ -184,6 +191,9 @@ class Walk:
         if stage.margin is not None and self.stage.margin is None:
             self.points = self.points._replace(margin=self.aim.margins(self.aim.failing, self.points.u).min(axis=0))
             self.stage = replace(self.stage, margin=math.inf)
+        if stage.shortfall is not None and self.stage.shortfall is None:
+            self.points = self.points._replace(shortfall=self.aim.shortfall(self.points.u))
+            self.stage = replace(self.stage, shortfall=math.inf)
 
     def _tune(self) -> None:
         bells = Mixture(*bells_of(parts_of(self.points.u, _STAGE_PARTS), self.stage.spread, WIDTHS[:2]))
@@ -205,7 +215,7 @@ class Walk:
         assert mixture is not None
         count = old.u.shape[1]
         u = mixture.draw(self.stream, count) if kind == "fresh" else mixture.nudged(old.u, step, self.stream)
-        new = Particles(u, *np.zeros((3, count)))
+        new = Particles(u, *np.zeros((4, count)))
         needed = np.log(self.stream.uniforms(count)) + stage.log_density(old)
         needed += mixture.log_weights(old.u) - mixture.log_weights(u)
         # The model is spared the points that are turned down whatever it says.
@@ -215,6 +225,8 @@ class Walk:
             asked = asked[new.margin[asked] <= stage.margin]
         if stage.gap is not None and asked.size:
             new.gap[asked], new.log_likelihood[asked] = self.aim.fit(u[:, asked])
+        if stage.shortfall is not None and (asked := asked[(stage.log_density(new) > needed)[asked]]).size:
+            new.shortfall[asked] = self.aim.shortfall(u[:, asked])
         moved = np.zeros(count, bool)
         moved[asked] = (stage.log_density(new) > needed)[asked]
         self.points = Particles(*(np.where(moved, now, before) for now, before in zip(new, old, strict=True)))
@@ -226,7 +238,7 @@ class Walk:
         return len(self.stages) < MOST_STAGES and not is_lost and self.enter(stage)
 
     def tighten(self, name: str) -> bool:
-        """Lower the level of the "gap" or the "margin" to zero, if that can be done."""
+        """Lower the level of the "gap", the "shortfall" or the "margin" to zero, if that can be done."""
         self._look(replace(self.stage, **{name: math.inf}))  # type: ignore[arg-type]
         floor = self.log_probability + SMALLEST_LOG_PROBABILITY
         while getattr(self.stage, name) > 0:
@@ -239,6 +251,10 @@ class Walk:
             if not self._toward(**{name: max(float(level), 0.0)}) or self.log_probability < floor:
                 return False
         return True
+
+    def stand(self) -> bool:
+        """Survive the earlier steps, if any are asked for."""
+        return not self.aim.standing or self.tighten("shortfall")
 
     def temper(self) -> bool:
         """Raise the likelihood's power to one."""
@@ -283,7 +299,7 @@ def evidence_first(aim: Aim, stream: Stream, count: int, posterior: Path | None 
         u = np.vstack([posterior.cloud.u, walk.points.u[aim.history.size :]])
         walk.points, walk.stage = posterior.cloud._replace(u=u), Stage(gap=0.0, power=1.0)
         walk.log_probability = posterior.log_probability
-    elif aim.is_conditional and not (walk.tighten("gap") and walk.temper()):
+    elif aim.is_conditional and not (walk.tighten("gap") and walk.stand() and walk.temper()):
         return None
     conditioned = len(walk.stages)
     if aim.failing and not walk.tighten("margin"):
@@ -292,13 +308,14 @@ def evidence_first(aim: Aim, stream: Stream, count: int, posterior: Path | None 
 
 
 def failure_first(aim: Aim, stream: Stream, count: int) -> Path | None:
-    """From wide samples to failure, then to the evidence, and only then back to the true spread."""
+    """From wide samples to failure, then to the evidence, then back to the true spread, and only then to survival."""
     if aim.size > WIDE_SIZE:
         return None
     walk = Walk(aim, stream, count, WIDE)
     try:
         failed = not aim.failing or walk.tighten("margin")
-        reached = failed and (not aim.is_conditional or (walk.tighten("gap") and walk.temper())) and walk.narrow()
+        agreed = failed and (not aim.history.occasions or (walk.tighten("gap") and walk.temper()))
+        reached = agreed and walk.narrow() and walk.stand()
     except ModelError:  # a user's code may well refuse values this far out
         return None
     return Path(WIDE, tuple(walk.stages), walk.log_probability, walk.points) if reached else None

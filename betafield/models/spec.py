@@ -62,6 +62,8 @@ class ModelSpec(Spec):
     #: Other models are built for one step, and may name variables of their own to renew.
     keeps_history: ClassVar[bool] = False
     renewed: ClassVar[tuple[str, ...]] = ()
+    #: If it keeps its history, the keys that decide what damage a step leaves behind.
+    damaging_keys: ClassVar[tuple[str, ...]] = ()
     #: The responses that evidence may name.
     gauges: ClassVar[tuple[str, ...]] = ()
 

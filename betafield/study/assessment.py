@@ -59,6 +59,14 @@ class Assessment:
             new = names_used({name: self.document["variables"][name] for name in new & self.variables.keys()}, ())[1]
         return found
 
+    def bearing_on(self, limit: str) -> set[str]:
+        """The names that the margin of ``limit`` may depend on."""
+        if self.model.runs_user_code:
+            return {*self.variables, *self.parameters, *self.formulas}
+        spec = self.limits[limit]
+        found = self.reached(self.document["model"], self.document["limits"][limit], [*self.model.parameters_read()])
+        return found.union(*map(self.bearing_on, spec.of if isinstance(spec, SystemLimit) else ()))
+
     @cached_property
     def timed(self) -> tuple[bool, bool]:
         """Whether the step's number is used below the model's shared keys, and whether anywhere else."""
@@ -164,10 +172,30 @@ class Assessment:
             raise StudyError(f"{key}.with", f"the model has load cases; say which one acted, as {LOAD_CASE}")
         if spec.step is not None and (not self.time or self.time in spec.with_):
             raise StudyError(f"{key}.step", "'with' gives the step already" if self.time else _NO_TIME)
+        if self.model.keeps_history and asks:
+            self._check_damage(spec, key)
         if not self.time or spec.step is not None or self.time in spec.with_:
             return
-        used = self.reached([text for _, text in spec.texts()]) - spec.with_.keys()
+        used = self.reached([text for _, text in spec.texts()], spec.value) - spec.with_.keys()
         limit = self.limits.get(spec.survived or "")
         changes = asks and (any(self.timed) or self.model.keeps_history)
         if changes or used & {self.time, *self.renewed} or (limit and (limit.cumulative or limit.given_survival)):
             raise StudyError(f"{key}.step", "this is required, since what was seen changes from step to step")
+
+    def _check_damage(self, spec: EvidenceSpec, key: str) -> None:
+        """In a model that keeps its history, the evidence and the checks must speak of one and the same."""
+
+        def below(keys: tuple[str, ...]) -> set[str]:
+            return self.reached([*names_used({"model": self.document["model"]}, keys)[0]]) - {self.time}
+
+        in_service = self.time and (spec.step or spec.with_.get(self.time))
+        for name in sorted(below(self.model.damaging_keys) & spec.with_.keys()):
+            if in_service or spec.survived is None:
+                cause = f"the damage that '{name}' does is carried on to later steps, so it cannot differ in one entry"
+                remedy = "state what was seen of it as an entry of its own, with measured, value and std"
+                raise StudyError(f"{key}.with.{name}", f"{cause}; {remedy}")
+        if spec.survived is not None or set(self.responses_in(spec, key)) & set(self.model.gauges):
+            for name in sorted(below(self.model.shared_keys) - self.reached([*spec.with_])):
+                if len(self.parameters.get(name, ())) > 1:
+                    cause = f"'{name}' is swept, and what was seen would move with it"
+                    raise StudyError(f"{key}.with", f"{cause}; give here the value that it had then")

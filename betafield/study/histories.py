@@ -31,6 +31,14 @@ _SAME_DRAW = (
     "The evidence that '{}' held has no step of its own, so it shares random loads with a step that is checked. "
     "Give it a step from 1 on, under 'time', or state all its loads under 'with'."
 )
+_CLEARED = (
+    "No failure is left once the evidence is given. That is right only if no load can be greater than one that was "
+    "carried: a variable that 'with' leaves out has the same value there as in the check."
+)
+_SAME_FRACTILE = (
+    "No failure is left once the evidence is given, since '{1}' keeps its fractile when 'with' sets '{0}'. If it is a "
+    "load, give under 'with' the value of '{1}' itself, or another variable for it."
+)
 
 
 class _Circumstances(NamedTuple):
@@ -85,9 +93,10 @@ class _Builder:
             if survived and (when.step is not None or not self.settings[1].placement.renewed.size):
                 ruled_out = [when.step] if when.step is not None else wanted
                 excluded |= {(limit, step) for name in survived for limit in self._implied(name) for step in ruled_out}
-            if survived and when.step is None and not self.settings[1].placement.renewed.size:
+            unchanged = [name for name in survived_any if not dict(when.values).keys() & self.study.bearing_on(name)]
+            if unchanged and when.step is None and not self.settings[1].placement.renewed.size:
                 text = (
-                    f"The evidence says that '{survived[0]}' held under the very same loads that are checked, so it "
+                    f"The evidence says that '{unchanged[0]}' held under the very same loads that are checked, so it "
                     "cannot fail. Give the loads that were survived under 'with', or draw them anew with per: step."
                 )
                 cautions.append(Caution(text))
@@ -96,7 +105,16 @@ class _Builder:
         history = History(len(self.rows), self.settings, questions, occasions, frozenset(excluded))
         idle = self.time and not history.renewed and not self.model.keeps_history
         doubt = "no variable has per: step, so every load keeps one value through all steps; add it to those that vary"
-        return Assessed(history, [doubt] if idle and max(steps) > 1 else [], cautions)
+        return Assessed(history, [doubt] if idle and max(steps) > 1 else [], cautions, self._if_cleared())
+
+    def _if_cleared(self) -> Caution:
+        """A load whose distribution was greater under the evidence is then greater in every sample."""
+        for spec in self.study.evidence.values():
+            for variable in sorted(self.study.variables.keys() - spec.with_.keys()):
+                for name in sorted(self.study.reached(self.study.document["variables"][variable]) & spec.with_.keys()):
+                    if name != self.time:
+                        return Caution(_SAME_FRACTILE.format(name, variable))
+        return Caution(_CLEARED, unsafe=False)
 
     def _shares_draws(self, occasion: Occasion, steps: Sequence[int]) -> bool:
         """Whether loads that ``with`` leaves open on this occasion are the very ones of a checked step."""

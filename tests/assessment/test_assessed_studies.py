@@ -138,9 +138,39 @@ def test_a_proof_load_of_uncertain_size_leaves_the_future_load_alone():
     assert_near(estimate, density @ NORMAL.sf(3 + Z) / density.sum(), 0.05)
 
 
-def test_surviving_the_very_load_that_is_checked_is_not_met():
-    problem = Study(**r_minus_s(evidence={"stands": {"survived": "g"}})).problem()
+@pytest.mark.parametrize("stated", [{}, {"wind": 3}])
+def test_surviving_the_very_load_that_is_checked_is_not_met(stated):
+    entries = r_minus_s(evidence={"stands": {"survived": "g", "with": stated}})
+    entries["variables"]["wind"] = normal(2, 1)
+    problem = Study(**entries).problem()
     assert [caution.unsafe for caution in problem.cautions(0, problem.space.mean)] == [True]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("entry", "unsafe"), [({"survived": "g", "with": {"load": 2.1}}, True), ({"holds": "R > S"}, False)]
+)
+def test_evidence_that_leaves_no_failure_gets_a_caution(entry, unsafe):
+    variables = {"R": normal(5, 1), "S": normal("load", 1)}
+    study = Study(**r_minus_s(parameters={"k": 1, "load": 2}, variables=variables, evidence={"e": entry}))
+    (finding,) = assess(study, cov=0.1)
+    assert (finding.estimate.pf, [caution.unsafe for caution in finding.cautions]) == (0, [unsafe])
+
+
+@pytest.mark.slow
+def test_a_weak_mode_that_seldom_survives_holds_the_failures():
+    study = Study(
+        variables={"R": normal(5, 0.8), "Q": normal(2, 0.4, per="step")},
+        model={"type": "expression"},
+        limits={"g": {"type": "margin", "margin": "0.85 * R - Q", "given_survival": True}},
+        time="t",
+        parameters={"t": 12},
+        evidence={"e": {"holds": "max(R < 2.5, R > 6)"}},
+    )
+    r = 5 + 0.8 * Z
+    stood = NORMAL.pdf(Z) * ((r < 2.5) | (r > 6)) * NORMAL.cdf(0.85 * r, 2, 0.4) ** 11
+    estimate = assess(study, "subset", cov=0.3, cross_check=False)[0].estimate
+    assert_near(estimate, stood @ NORMAL.sf(0.85 * r, 2, 0.4) / stood.sum(), 0.3)
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -204,6 +234,7 @@ REFUSALS = [
     (TIMED | {"variables": {"R": normal("S", 1), "S": normal(2, 1, per="step")}}, "one copy per step"),
     (TIMED | STEPPED | seen(holds="S < 3"), "evidence.e.step: this is required"),
     (TIMED | seen(holds="R * (1 - t / 9) > 3"), "evidence.e.step: this is required"),
+    (TIMED | seen(measured="R", value="4 + t / 20", std=1), "evidence.e.step: this is required"),
     (TIMED | CUMULATIVE | seen(survived="g"), "evidence.e.step: this is required"),
     (TIMED | seen(holds="R > 3", step="t - 1"), "cannot follow 't'"),
     (seen(holds="R > 3", step=2), "evidence.e.step: this needs steps"),

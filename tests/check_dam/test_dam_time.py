@@ -14,6 +14,9 @@ LIMITS = {
 }
 TIMED = varied(POST, {"time": "t", "parameters": {"t": 3}, "model.damage.flows": None, "limits": LIMITS})
 SITE = {"model.damage.lasting": {"site": lognormal(7.5, 2)}, "model.damage.velocity": lognormal("site", 2)}
+NAMED = {"variables.v": lognormal(7.5, 4), "model.damage.velocity": "v"}
+SURVEY = {"measured": "dent", "at": {"member": "post"}, "value": 0.2, "std": 0.03}
+COUNTED = {"time": None, "parameters": {}, "sweep": {"n": [1, 2]}, "model.damage.flows": "n", "limits.standing": None}
 SIZE = 400_000
 
 
@@ -88,12 +91,11 @@ def test_a_measured_velocity_is_that_of_its_own_flow(plain, own):
 
 
 @pytest.mark.slow
-def test_a_survived_flow_has_the_stated_velocity_and_earlier_ones_do_not():
-    changes = {"variables.v": lognormal(7.5, 4), "model.damage.velocity": "v"}
-    changes |= {"evidence.flood": {"survived": "next", "step": 2, "with": {"v": 9, "P": 3e5}}}
+def test_a_survived_flow_has_the_stated_load_and_earlier_ones_do_not():
+    changes = {"evidence.flood": {"survived": "next", "step": 2, "with": {"P": 3e5}}}
     (occasion,) = betafield.Study(**varied(TIMED, changes)).problem().history.occasions
     names = occasion.setting.placement.space.names
-    assert [names[row] for rows, _ in occasion.fixed for row in rows] == ["P[flow 2]", "v[flow 2]"]
+    assert [names[row] for rows, _ in occasion.fixed for row in rows] == ["P[flow 2]"]
 
 
 @pytest.mark.slow
@@ -108,6 +110,10 @@ def test_a_survived_load_is_evidence(plain):
     [
         ({"model.damage.flows": "2 * t"}, "each step of 't' is one flow"),
         ({"variables.fy.per": "step"}, "which last"),
+        (NAMED | {"evidence.seen": {"survived": "next", "step": 2, "with": {"v": 15}}}, "with.v: .*carried on"),
+        (NAMED | {"evidence.seen": SURVEY | {"step": 1, "with": {"v": 15}}}, "with.v: .*carried on"),
+        (COUNTED | {"evidence.seen": SURVEY}, "'n' is swept"),
+        (COUNTED | {"evidence.seen": {"survived": "next", "with": {"P": 3e5}}}, "'n' is swept"),
         ({"evidence.seen": {"holds": "dent < 0.2", "step": 1}}, "whose dent"),
         ({"evidence.seen": {"holds": "dent < 0.2", "step": 1, "at": {"member": "pots"}}}, "evidence.seen.at.*post"),
     ],

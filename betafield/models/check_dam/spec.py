@@ -115,6 +115,7 @@ class CheckDamSpec(SkeletonSpec):
     limit_types = {"first_yield": LimitSpec}  # noqa: RUF012
     shared_keys = ("model.damage.flows",)
     keeps_history = True
+    damaging_keys = ("model.damage.velocity", "model.damage.boulder_diameter")
     gauges = ("dent", "velocity")
     table_fields = ("likeliest_member",)
 

@@ -64,9 +64,10 @@ def _assessed(problem: Assessed, pool: Pool, answer: Answering, without: Answeri
             value = getattr(prior.found[question][0], name) if prior else math.nan
             fields[f"prior_{name}"] = Field(value, f"{name} without the evidence")
         evaluations = given.evaluations + (prior.evaluations if prior else 0)
-        findings.append(
-            Finding(replace(estimate, evaluations=evaluations, fields=fields), given.updated.cautions, point)
-        )
+        cautions = given.updated.cautions
+        if prior and estimate.pf == 0 and not estimate.certified and prior.found[question][0].pf > estimate.pf_upper:
+            cautions += (problem.if_cleared,) * (problem.if_cleared.unsafe or estimate.status != Status.OK)
+        findings.append(Finding(replace(estimate, evaluations=evaluations, fields=fields), cautions, point))
     return findings
 
 

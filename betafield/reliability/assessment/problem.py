@@ -28,12 +28,15 @@ class Assessed(Problem):
     """The variables of one step, and each check's margin in its own step. Probabilities come from ``history``.
 
     The distributions are those of the last step, whose model's own attributes, such as its geometry, show through.
+    ``if_cleared`` is what to say if failures are found without the evidence and none with it.
     """
 
-    def __init__(self, history: History, doubts: Sequence[str] = (), cautions: Sequence[Caution] = ()) -> None:
+    def __init__(
+        self, history: History, doubts: Sequence[str], cautions: Sequence[Caution], if_cleared: Caution
+    ) -> None:
         self.history, self.model = history, history.settings[max(history.settings)].model
         super().__init__(self.model.space, len(history.questions))
-        self._doubts, self._cautions = doubts, cautions
+        self._doubts, self._cautions, self.if_cleared = doubts, cautions, if_cleared
         self.block_size, self.cautions_move = self.model.block_size, self.model.cautions_move
         self.costly, self.cost_is_guessed, self.noise = self.model.costly, self.model.cost_is_guessed, self.model.noise
         self._own = [history.settings[step].check(limit, step) for limit, step, _ in history.questions]

@@ -7,7 +7,7 @@ The *core* holds the variables that last, and the draws of the steps that eviden
 import enum
 import functools
 from collections import ChainMap, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -64,6 +64,14 @@ class Placement:
         u[self.lasting], u[self.renewed] = core[self.sources], draw
         return self.space.to_physical(u)
 
+    def each(self, core: Floats, draws: Sequence[Floats]) -> Iterator[Floats]:
+        """The x of each draw. A few samples are mapped for many at once, which is far cheaper for each value."""
+        samples = core.shape[1]
+        together = max(CHUNK_VALUES // (samples * self.space.size or 1), 1)
+        for some in (draws[start : start + together] for start in range(0, len(draws), together)):
+            x = self.physical(np.tile(core, len(some)), np.hstack(some))
+            yield from (np.ascontiguousarray(x[:, at * samples : (at + 1) * samples]) for at in range(len(some)))
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
@@ -104,9 +112,8 @@ class Occasion:
     observations: Sequence[Observation]
     copies: Mapping[str, str] = field(default_factory=dict)
 
-    def judge(self, core: Floats, draw: Floats, signs: bool, fit: Fit) -> None:
-        """Add to ``fit``."""
-        x = self.setting.placement.physical(core, draw)
+    def judge(self, x: Floats, signs: bool, fit: Fit) -> None:
+        """Add to ``fit``. The known values are written into ``x``."""
         first = self.setting.placement.space.row
         row = ChainMap({name: first[copy] for name, copy in self.copies.items()}, first)
         known = [value.evaluate({name: x[row[name]].copy() for name in value.names}) for _, value in self.fixed]
@@ -192,8 +199,11 @@ class History:
     def fit(self, core: Floats, signs: bool = False) -> Fit:
         """How ``core`` agrees with the evidence. With ``signs``, a gap says only whether it does."""
         fit, unseen = Fit.perfect(core.shape[1]), np.zeros((self.renewed, core.shape[1]))
-        for one in self.occasions:
-            one.judge(core, core[self.pinned[one.draw]] if one.draw in self.pinned else unseen, signs, fit)
+        for placement in dict.fromkeys(one.setting.placement for one in self.occasions):
+            alike = [one for one in self.occasions if one.setting.placement is placement]
+            draws = [core[self.pinned[one.draw]] if one.draw in self.pinned else unseen for one in alike]
+            for one, x in zip(alike, placement.each(core, draws), strict=True):
+                one.judge(x, signs, fit)
         return fit
 
     def margins(
@@ -208,16 +218,11 @@ class History:
         for (setting, source), rows in runs.items() if samples else ():
             alike[setting.placement][source].append((setting, rows))
         for placement, by_draw in alike.items():
-            # A few samples are mapped for many draws at once, since the map's fixed cost would outweigh the rest.
-            groups, together = list(by_draw.values()), max(CHUNK_VALUES // (samples * placement.space.size or 1), 1)
-            for some in (groups[start : start + together] for start in range(0, len(groups), together)):
-                steps = [wanted[group[0][1][0]][1] for group in some]
-                drawn = np.hstack([draws[step] if self.is_free(step) else self.draw_in(core, step) for step in steps])
-                x = placement.physical(np.tile(core, len(some)), drawn)
-                for at, group in enumerate(some):
-                    own = np.ascontiguousarray(x[:, at * samples : (at + 1) * samples])
-                    for setting, rows in group:
-                        margins[rows] = setting.margins([setting.check(*wanted[row]) for row in rows], own, signs)
+            steps = [wanted[group[0][1][0]][1] for group in by_draw.values()]
+            drawn = [draws[step] if self.is_free(step) else self.draw_in(core, step) for step in steps]
+            for group, x in zip(by_draw.values(), placement.each(core, drawn), strict=True):
+                for setting, rows in group:
+                    margins[rows] = setting.margins([setting.check(*wanted[row]) for row in rows], x, signs)
         return margins, len(runs) * samples
 
     def draw_in(self, core: Floats, step: int) -> Floats:

@@ -94,7 +94,7 @@ def sift(aim: Aim, stream: Stream, count: int, neighbours: Sequence[Region]) -> 
     kept = np.flatnonzero(logs > logs.max(initial=-np.inf) + np.log(stream.uniforms(logs.size)))
     if kept.size < _FEWEST_KEPT:
         return None
-    cloud = Particles(*(values[..., kept] for values in (u, gap, log_likelihood, margin)), np.zeros(kept.size))
+    cloud = Particles(u[:, kept], gap[kept], log_likelihood[kept], margin[kept], np.zeros(kept.size))
     path = Path(1.0, (), float(special.logsumexp(logs)) - math.log(draws), cloud)
     bells, bell_shares, parts = _fitted([[path]])
     return Region([path], bells, bell_shares, parts[0].mean(axis=1)) if len(parts) <= 2 * _FEW_PARTS else None

@@ -1,6 +1,7 @@
 """The result table and its verdict, as rows of text for the terminal and for pages."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,10 +17,12 @@ from betafield.store.layout import ESTIMATES
 from betafield.store.place import Location
 from betafield.store.reader import heading_of, open_store, stored_document
 from betafield.tasks.columns import CONFIRM_NUMBERS
-from betafield.views.text import aligned, printable, shown, shown_beta, shown_cell, shown_pf
+from betafield.views.text import aligned, printable, shown, shown_against, shown_beta, shown_cell, shown_pf
 
 # Cells of one limit that the terminal shows, unless all are asked for.
 MOST_CELLS = 200
+# Limits up to which the verdict names each with its target.
+MOST_NAMED = 3
 STANDINGS = {MET: "met", MISSED: "MISSED", NOT_SHOWN: "not shown", NO_TARGET: ""}
 
 
@@ -31,6 +34,13 @@ def _table_fields(result: xr.Dataset) -> tuple[str, ...]:
     kind = stored_document(result)["model"]["type"]
     own = model_spec(kind).table_fields if kind in MODELS else ()
     return tuple(dict.fromkeys((*["prior_pf"] * ("evidence" in stored_document(result)), "safety_factor", *own)))
+
+
+def factor_name(result: xr.Dataset, limit: str) -> str:
+    """A truss's or a frame's ``safety_factor`` is against collapse, so beside another limit it says so."""
+    document = stored_document(result)
+    is_foreign = document["model"]["type"] in ("truss", "frame") and document["limits"][limit]["type"] != "collapse"
+    return "collapse_factor" if is_foreign else "safety_factor"
 
 
 def open_for_table(store: Location) -> xr.Dataset:
@@ -49,7 +59,9 @@ def estimate_texts(found: dict[str, Any], mode: str) -> list[str]:
         beta, pf = f"> {-ndtri(found['pf_upper']):.2f}", f"< {shown_pf(found['pf_upper'])}"
     elif not np.isnan(found["pf_lower"]):
         interval = f"{shown_pf(found['pf_lower'])} to {shown_pf(found['pf_upper'])}"
-    failures = f"{found['failures']:,} of {found['samples']:,}" if found["samples"] else ""
+    # The counts of weighted samples or of a surrogate's runs would read as a share that is not P_f.
+    is_share = found["samples"] and (pf == "" or math.isclose(found["pf"] * found["samples"], found["failures"]))
+    failures = f"{found['failures']:,} of {found['samples']:,}" if is_share else ""
     notes = ["certified"] * bool(found["certified"]) + [mode, found["reason"]]
     if status != Status.OK:
         word = status.name.replace("_", " ")
@@ -84,7 +96,8 @@ def limit_rows(result: xr.Dataset, limit: str, most: int | None = None) -> tuple
     values = {str(name): array.values for name, array in part.variables.items()}
     units = stored_document(result).get("units", {})
     header = [f"{dim} [{units[dim]}]" if dim in units else dim for dim in dims]
-    header += ["method", "beta", "P_f", "95% interval or bounds", "failures", *fields, "target", "note"]
+    names = [factor_name(result, limit) if name == "safety_factor" else name for name in fields]
+    header += ["method", "beta", "P_f", "95% interval or bounds", "failures", *names, "target", "note"]
     rows = []
     for cell in _cells(part.mean_status.shape, most):
         where = [shown(values[dim][at], 12) for dim, at in zip(dims, cell, strict=True)]
@@ -109,10 +122,12 @@ def limit_rows(result: xr.Dataset, limit: str, most: int | None = None) -> tuple
 
 def why_not_shown(evidence: Evidence) -> str:
     """The causes that leave checks neither met nor missed."""
+    result, undrawn = evidence.result, evidence.claimed & (evidence.outcome == "")
+    pending = (result.status == Status.PENDING).any("estimator") | (result.mean_status == Status.PENDING)
     causes = {
         "a caution may be unsafe": evidence.withheld,
-        "the confirming sample is still to be drawn, by running the study again": evidence.claimed
-        & (evidence.outcome == ""),
+        "the run is unfinished": pending | (undrawn & (stored_document(result).get("confirm") is False)),
+        "the confirming sample is still to be drawn, by running the study again": undrawn,
         "the confirming sample could not vouch for the first-order beta": evidence.claimed,
         "they have no result, or too few samples": evidence.target.notnull(),
     }
@@ -132,7 +147,7 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         lines.append(f"{verdict.faulty:,} results are not ok; each has its reason beside it.")
     if verdict.evidence is None:
         return lines
-    target = "target_beta " + " or ".join(f"{one:g}" for one in np.unique(verdict.evidence.target) if one == one)
+    target = f"target_beta {_targets(verdict.evidence)}"
     total = sum(map(verdict.count, (MET, MISSED, NOT_SHOWN)))
     if verdict.count(MISSED):
         lines.append(f"{target} is MISSED in {verdict.count(MISSED):,} of {total:,} checks.")
@@ -144,13 +159,35 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         lines.append(f"These limits have no target and are not judged: {', '.join(names)}.")
     if verdict.all_met:
         return [*lines, f"{target} is met {'by the other limits' if names else 'everywhere'}.", *_last_steps(verdict)]
-    for others, name, spans in verdict.stretches():
+    return [*lines, *stretch_lines(verdict), *_last_steps(verdict)]
+
+
+def _targets(evidence: Evidence) -> str:
+    """The one target, or which limit has which."""
+    of_limits = evidence.target.max(sweep_dims(evidence.result)).dropna("limit")
+    if (values := np.unique(of_limits)).size <= 1:
+        return "".join(f"{one:g}" for one in values)
+    if of_limits.size > MOST_NAMED:
+        return f"({values[0]:g} to {values[-1]:g}, by limit)"
+    pairs = zip(of_limits.values, of_limits.limit.values, strict=True)
+    return f"({', '.join(f'{one:g} for {limit}' for one, limit in pairs)})"
+
+
+def stretch_lines(verdict: Verdict) -> Iterator[str]:
+    """The swept values that meet the targets, if not all do. One parameter tells it all: time, or else the longest."""
+    if verdict.evidence is None or verdict.all_met:
+        return
+    result, stretches = verdict.evidence.result, verdict.stretches()
+    time, missed = stored_document(result).get("time"), (verdict.evidence.standings == MISSED).any("limit")
+    along = max((name for _, name, _ in stretches), key=lambda name: (name == time, result.sizes[name]), default="")
+    for others, name, spans in stretches:
         told = " and ".join(shown(a, 12) if a == b else f"{shown(a, 12)} to {shown(b, 12)}" for a, b in spans)
         where = f" where {shown_cell(others)}" if others else ""
-        lines.append(
-            f"It is met for {name} = {told}{where}." if spans else f"It is met for no swept value of {name}{where}."
-        )
-    return [*lines, *_last_steps(verdict)]
+        if name == along and spans:
+            yield f"It is met for {name} = {told}{where}."
+        elif name == along:
+            known = "met" if missed.sel(others).all() else "shown to be met"
+            yield f"It is {known} for no swept value of {name}{where}."
 
 
 def _last_steps(verdict: Verdict) -> Iterator[str]:
@@ -175,7 +212,8 @@ def governing_line(result: xr.Dataset, evidence: Evidence | None = None) -> str:
     cell = {dim: result[dim].values[at] for dim, at in place.items()}
     limit = cell.pop("limit")
     where = f" where {shown_cell(cell)}" if cell else ""
-    return f"The limit {limit} governs{where}, with beta {'above ' * evidence.bounded.isel(place).item()}{beta:.2f}."
+    told = "above " * evidence.bounded.isel(place).item() + shown_against(beta, evidence.target.isel(place).item(), 2)
+    return f"The limit {limit} governs{where}, with beta {told}."
 
 
 def result_table(result: xr.Dataset, most: int | None = MOST_CELLS) -> str:

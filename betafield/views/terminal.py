@@ -55,7 +55,8 @@ def folded(header: Sequence[str], rows: Sequence[Sequence[str]], swept: int) -> 
         at
         for at in range(len(header))
         if any(
-            row[at] not in (("", "0") if at >= counters and header[at] != "safety_factor" else ("",)) for row in rows
+            row[at] not in (("", "0") if at >= counters and not header[at].endswith("_factor") else ("",))
+            for row in rows
         )
     ]
     return [header[at] for at in kept], [[row[at] for at in kept] for row in rows]
@@ -63,7 +64,7 @@ def folded(header: Sequence[str], rows: Sequence[Sequence[str]], swept: int) -> 
 
 def _fitted(title: str, header: list[str], rows: list[list[str]], width: int) -> Group:
     """Where the screen is too narrow, the notes go under the table; then the counts of failures are left out."""
-    header = [name.replace("safety_factor", "safety factor") for name in header]
+    header = [name.replace("_", " ") if name in ("safety_factor", "collapse_factor") else name for name in header]
     notes: dict[str, int] = {}
     for shorten in ("note", "failures"):
         widths = [max(len(name.split()[0]), *(len(row[at]) for row in rows)) + 2 for at, name in enumerate(header)]

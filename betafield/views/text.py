@@ -40,6 +40,13 @@ def shown_beta(value: float) -> str:
     return "" if math.isnan(value) else f"{value:.4f}"
 
 
+def shown_against(beta: float, target: float, decimals: int) -> str:
+    """With further decimals where rounding would carry ``beta`` across its target."""
+    while decimals < 9 and (round(beta, decimals) < target) != (beta < target):
+        decimals += 1
+    return f"{beta:.{decimals}f}"
+
+
 def _width(text: str) -> int:
     return len(text) + sum(unicodedata.east_asian_width(char) in "WF" for char in text)
 

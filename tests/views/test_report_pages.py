@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
+from scipy.stats import beta as beta_distribution
+from scipy.stats import norm
 
 import betafield
 from betafield.study.examples import example
@@ -14,7 +16,7 @@ from betafield.views.pictures.subject import Source, Subject
 from betafield.views.report import response, results
 from betafield.views.report.document import report
 from betafield.views.report.tables import Table
-from betafield.views.table import governing_line
+from betafield.views.table import governing_line, limit_rows, result_table
 from tests.views.boards import CHROMIUM, needs_browser
 
 RELEASED = Path(__file__).parents[1] / "store" / "format_1"
@@ -50,6 +52,44 @@ def test_a_miss_governs_before_a_bound_that_is_too_low(client):
     source = Source(betafield.run(study(limits, methods={"mc": {"samples": 2000}}), client=client))
     (first, *_, missed), (_, _, bound, *_, unsettled) = results.limits_table(source).rows
     assert (first, missed, bound[:4], unsettled) == ("near", "MISSED", "> 2.", "not shown")
+
+
+def test_the_first_page_gives_the_interval_of_the_sample_behind_the_standing(client):
+    counted = betafield.run(study({"g": ("1", {})}, methods={"mc": {"samples": 200}}, target_beta=2), client=client)
+    n = counted.failures.item()
+    low, high = norm.isf([beta_distribution.ppf(0.975, n + 1, 200 - n), beta_distribution.ppf(0.025, n, 201 - n)])
+    assert results.limits_table(Source(counted)).rows[0][6] == f"{low:.2f} to {high:.2f}"
+    assert limit_rows(counted, "g")[1][0][4] == f"{n} of 200"
+    confirmed = betafield.run(study({"g": ("2", {})}, target_beta=1.5, confirm=True), client=client)
+    low, high = norm.isf([confirmed.confirm_pf_upper.item(), confirmed.confirm_pf_lower.item()])
+    assert results.limits_table(Source(confirmed)).rows[0][5:7] == ["form", f"{low:.2f} to {high:.2f}"]
+
+
+def test_a_surrogate_is_named_and_its_runs_are_no_share(client):
+    found = betafield.run(study({"g": ("3", {})}, methods={"active": {}}, target_beta=2), client=client)
+    assert found.samples.item() and limit_rows(found, "g")[1][0][4] == ""
+    assert "A surrogate stood in" in report(Source(found))
+
+
+def test_the_verdict_says_each_thing_once_and_no_more_than_is_known(client):
+    limits = {"sag": ("a + b", {"target_beta": 1.5}), "strength": ("3.798 + a * b", {"target_beta": 3.8})}
+    found = betafield.run(study(limits, sweep={"a": [0, 1], "b": [1, 2, 3]}), client=client)
+    assert result_table(found).splitlines()[-3:] == [
+        "target_beta (1.5 for sag, 3.8 for strength) is MISSED in 4 of 12 checks.",
+        "It is met for no swept value of b where a = 0.",
+        "It is met for b = 1 to 3 where a = 1.",
+    ]
+    assert results.verdict(Source(found), warnings=False)[1][-1] == "The target is met for b = 1 to 3 where a = 1."
+    assert governing_line(found.sel(limit=["strength"])).endswith("with beta 3.798.")
+    found["confirmation"][:] = ""  # as while the run goes on
+    text = result_table(found.sel(a=[1]))
+    assert "the run is unfinished" in text and "to be drawn" not in text and "shown to be met for no swept" in text
+
+
+def test_the_collapse_factor_is_not_passed_off_as_that_of_another_limit(stores):
+    found = betafield.open(stores("three_bar"))
+    assert "collapse_factor" in limit_rows(found, "displacement")[0]
+    assert "safety_factor" in limit_rows(found, "collapse")[0]
 
 
 def test_members_and_reactions_are_those_of_the_cell(stores):

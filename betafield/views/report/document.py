@@ -71,7 +71,7 @@ def _is_filled(block: Block) -> bool:
 def _sweep(source: Source, album: Album) -> tuple[Front, Sections]:
     governing, record = Subject(source, {}), record_of(source)
     passed, lines = results.verdict(source, warnings=False)
-    cautions, design = stored_warnings(source.results), []
+    cautions, design = stored_warnings(source.results) + results.surrogate_cautions(source), []
     # Cautions that may be unsafe come first, since the page may have no room for all.
     cautions.sort(key=lambda line: UNSAFE not in line)
     if record:
@@ -94,7 +94,7 @@ def _sweep(source: Source, album: Album) -> tuple[Front, Sections]:
     return front, {
         "Design": ["\n".join(design), *album.every(("design", "trials"), governing)],
         "The governing check": [*results.cell_tables(governing), *album.every(pictures, governing)],
-        "Utilisations and reactions": [where, *structure] if structure else [],
+        "Utilisations" + " and reactions" * (source.model != "check_dam"): [where, *structure] if structure else [],
         "Values": [where, *values] if values else [],
         "Results of all checks": [
             *album.every(("beta", "heat_map"), governing),

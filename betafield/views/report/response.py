@@ -18,6 +18,7 @@ from betafield.views.inputs import inline
 from betafield.views.pictures.subject import NothingToDraw, Subject, rounded
 from betafield.views.quantities import direction_unit, field_unit, with_unit
 from betafield.views.report.tables import Table
+from betafield.views.table import factor_name
 
 MOST_MEMBERS, MOST_CASES = 40, 12
 #: A value under this share of the largest in its column is rounding.
@@ -157,7 +158,12 @@ def mean_table(subject: Subject) -> Table:
     for name, field in fields.data_vars.items():
         is_number = field.attrs.get("stage") == MEAN and field.dtype.kind == "f" and subject.has(str(name))
         if is_number and not field.dims:
-            rows.append([field.attrs["long_name"], rounded(field.item(), 5), field_unit(source, str(name))])
+            label = field.attrs["long_name"]
+            if name == "safety_factor":
+                label = label.replace(
+                    "safety factor", factor_name(source.results, subject.cell["limit"]).replace("_", " ")
+                )
+            rows.append([label, rounded(field.item(), 5), field_unit(source, str(name))])
         elif is_number and name == "mean_response":
             read = zip(_labels(subject, "mean_response"), field.values, strict=True)
             rows += [[f"the program's {label}", rounded(value, 5), source.unit(label)] for label, value in read]

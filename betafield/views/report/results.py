@@ -1,12 +1,12 @@
 """A sweep's results as the tables and sentences of a report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from betafield.analyses.verdict import MET, MISSED, NOT_SHOWN, Verdict, proven_beta
+from betafield.analyses.verdict import MET, MISSED, NOT_SHOWN, Evidence, Verdict, cell_field, proven_beta
 from betafield.reliability.results import Status
 from betafield.views.cautions import stored_warnings
 from betafield.views.inputs import inline
@@ -15,15 +15,15 @@ from betafield.views.pictures.design_point import notable
 from betafield.views.pictures.subject import Source, Subject, rounded
 from betafield.views.report.assessment import conditions, updated_table
 from betafield.views.report.tables import Table
-from betafield.views.table import STANDINGS, governing_line, limit_rows, verdict_lines
+from betafield.views.table import STANDINGS, factor_name, governing_line, limit_rows, stretch_lines, verdict_lines
 from betafield.views.terminal import folded
-from betafield.views.text import shown, shown_beta, shown_pf
+from betafield.views.text import shown, shown_against, shown_beta, shown_pf
 
 #: Rows of a limit's table up to which every cell is listed, and the cells of each sort that stand in for more.
 MOST_ROWS, WORST_CELLS = 240, 20
 MOST_VARIABLES, MOST_MODES, MOST_LIMITS = 20, 10, 100
 #: More sentences than this on the values that meet the target stand with the tables, and not in the verdict.
-MOST_STRETCHES, _STRETCH = 3, "It is met for"
+MOST_STRETCHES = 3
 _HEADINGS = {"beta": "β", "prior_pf": "prior P_f"}
 
 
@@ -31,11 +31,11 @@ def verdict(source: Source, *, warnings: bool = True) -> tuple[bool | None, list
     """Whether all is well (None if there is no target and nothing is amiss), and the verdict in sentences."""
     found = Verdict.of(source.results)
     lines = verdict_lines(found) + ["No target_beta is set, so nothing is judged."] * (found.evidence is None)
-    stretches = [line for line in lines if line.startswith(_STRETCH)]
+    stretches = list(stretch_lines(found))
     lines = [line for line in lines if line not in stretches] + conditions(source)
     if line := governing_line(source.results, source.evidence):
         lines.append(f"So far, t{line[1:]}" if found.pending else line)
-    lines += stretches * (len(stretches) <= MOST_STRETCHES and not found.pending)
+    lines += _standing_alone(stretches) * (len(stretches) <= MOST_STRETCHES and not found.pending)
     lines += [f"Warning: {line}" for line in stored_warnings(source.results)] if warnings else []
     if found.pending or found.faulty:
         return False, lines
@@ -45,8 +45,26 @@ def verdict(source: Source, *, warnings: bool = True) -> tuple[bool | None, list
 def many_stretches(source: Source) -> list[str]:
     """The values that meet the target, if they are too many for the verdict."""
     found = Verdict.of(source.results)
-    lines = [line.replace("It is", "The target is", 1) for line in verdict_lines(found) if line.startswith(_STRETCH)]
+    lines = _standing_alone(stretch_lines(found))
     return lines * (len(lines) > MOST_STRETCHES and not found.pending)
+
+
+def _standing_alone(stretches: Iterable[str]) -> list[str]:
+    """After the line on the governing limit, "it" would be that limit."""
+    return [line.replace("It is", "The target is", 1) for line in stretches]
+
+
+def surrogate_cautions(source: Source) -> list[str]:
+    """A checker must see on the first page that a "met" rests on a surrogate, even if the study asked for one."""
+    evidence, results = source.evidence, source.results
+    is_surrogate = results.reason.copy(data=np.vectorize(lambda text: "surrogate on" in text, [bool])(results.reason))
+    shows = evidence.lowest >= evidence.target
+    alone = (evidence.standings == MET) & shows.any("estimator") & ~(shows & ~is_surrogate).any("estimator")
+    text = (
+        "A surrogate stood in for the model where the target is met. That can miss a small region of failure to which"
+        " the margin elsewhere gives no lead."
+    )
+    return [text] * bool(alone.any())
 
 
 def headline(source: Source, passed: bool | None) -> str:
@@ -70,7 +88,7 @@ def headline(source: Source, passed: bool | None) -> str:
 def design_line(source: Source, heading: str) -> str:
     """The outcome of the design behind these results, under its ``heading``."""
     record = record_of(source)
-    values = {name: f"{shown(value, 5)} {source.unit(name)}".strip() for name, value in record["parameters"].items()}
+    values = {name: f"{shown(value, 7)} {source.unit(name)}".strip() for name, value in record["parameters"].items()}
     return f"{heading} {', '.join(f'{name} = {text}' for name, text in (record['choices'] | values).items())}."
 
 
@@ -82,9 +100,11 @@ def limits_table(source: Source) -> Table:
         cell = {name: source.axes[name][position] for name, position in place.items()}
         limit, beta, part = cell.pop("limit"), evidence.beta.isel(place).item(), source.results.isel(place)
         methods = part.estimator.values[proven_beta(part).values == beta]
+        target = source.targets.get(limit, np.nan)
         above, below = ("> ", "< ") if evidence.bounded.isel(place) else ("", "")
-        numbers = ["" if np.isnan(beta) else f"{above}{beta:.3f}", shown(source.targets.get(limit, np.nan))]
+        numbers = ["" if np.isnan(beta) else above + shown_against(beta, target, 3), shown(target)]
         numbers += [below + shown_pf(ndtr(-beta)), methods[0] if methods.size else "confirming sample" * (beta == beta)]
+        numbers.append(_sampled_range(evidence, place, methods))
         factor = shown(part.safety_factor.item(), 4) if not source.methods else ""
         where = source.in_words(cell) if factor or not np.isnan(beta) else ""
         rows.append([limit, where, *numbers, factor, _standing(evidence.standings.values[at])])
@@ -92,8 +112,25 @@ def limits_table(source: Source) -> Table:
     mode = governing.fields.mode_label.values[0] if governing.has("mode_beta") else ""
     note = "" if not mode or mode.startswith("design point") else f"Mode at the design point of the first row: {mode}."
     note += f" The first {len(order)} limits." * (len(order) < len(source.axes["limit"]))
-    header = ["limit", "governing case", "β", "target", "P_f", "by", "safety factor", "standing"]
+    factor = min(factor_name(source.results, limit) for limit in source.axes["limit"]).replace("_", " ")
+    header = ["limit", "governing case", "β", "target", "P_f", "by", "sampled β, 95%", factor, "standing"]
     return Table("The governing limit and case" + ", and the other limits" * (len(rows) > 1), header, rows, note)
+
+
+def _sampled_range(evidence: Evidence, place: dict[str, int], deciding: np.ndarray) -> str:
+    """The interval of the method that decides; else of the confirming sample; else of the first sampler."""
+    low, high = (ends.isel(place).dropna("estimator") for ends in (evidence.lowest, evidence.highest))
+    found = {name: (low.sel(estimator=name), high.sel(estimator=name)) for name in low.estimator.values}
+    found.pop("exact", None)
+    ranges = [found[name] for name in deciding if name in found]
+    if evidence.outcome.isel(place).item():
+        bounds = (cell_field(evidence.result, f"confirm_pf_{end}", np.nan).isel(place) for end in ("upper", "lower"))
+        ranges.append((-ndtri(next(bounds)), -ndtri(next(bounds))))
+    for least, most in ((float(a), float(b)) for a, b in (*ranges, *found.values())):
+        if np.isfinite(least) or np.isfinite(most):
+            lower, upper = (shown_against(end, evidence.target.isel(place).item(), 2) for end in (least, most))
+            return f"> {lower}" if most == np.inf else f"< {upper}" if least == -np.inf else f"{lower} to {upper}"
+    return ""
 
 
 def _standing(standings: np.ndarray) -> str:
@@ -104,7 +141,7 @@ def _standing(standings: np.ndarray) -> str:
     if counts[MET] == standings.size:
         return f"met in all {standings.size:,}"
     told = [f"{STANDINGS[which]} in {counts[which]:,}" for which in (MISSED, NOT_SHOWN) if counts[which]]
-    return f"{', '.join(told)} of {standings.size:,}"
+    return ", ".join([f"{told[0]} of {standings.size:,}", *told[1:]])
 
 
 def _as_table(caption: str, header: list[str], rows: list[list[str]], swept: int, note: str = "") -> Table:

@@ -186,8 +186,8 @@ def stretch_lines(verdict: Verdict) -> Iterator[str]:
         if name == along and spans:
             yield f"It is met for {name} = {told}{where}."
         elif name == along:
-            known = "met" if missed.sel(others).all() else "shown to be met"
-            yield f"It is {known} for no swept value of {name}{where}."
+            known = "met for no" if missed.sel(others).all() else "not shown to be met for any"
+            yield f"It is {known} swept value of {name}{where}."
 
 
 def _last_steps(verdict: Verdict) -> Iterator[str]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
@@ -63,21 +64,36 @@ def folded(header: Sequence[str], rows: Sequence[Sequence[str]], swept: int) -> 
 
 
 def _fitted(title: str, header: list[str], rows: list[list[str]], width: int) -> Group:
-    """Where the screen is too narrow, the notes go under the table; then the counts of failures are left out."""
+    """Where the screen is too narrow, notes go under the table and lesser columns are left out. No number is broken."""
     header = [name.replace("_", " ") if name in ("safety_factor", "collapse_factor") else name for name in header]
-    notes: dict[str, int] = {}
-    for shorten in ("note", "failures"):
-        widths = [max(len(name.split()[0]), *(len(row[at]) for row in rows)) + 2 for at, name in enumerate(header)]
-        if sum(widths) - 2 > width and shorten in header:
-            at = header.index(shorten)
-            for row in rows:
-                row[at] = f"({notes.setdefault(row[at], len(notes) + 1)})" if shorten == "note" and row[at] else ""
+    kept, method, notes = list(range(len(header))), header.index("method"), dict[str, int]()
+
+    def excess() -> int:
+        headings = (max(map(cell_len, header[at].split())) for at in kept)
+        texts = (max(cell_len(row[at]) for row in rows) for at in kept)
+        return sum(max(pair) + 2 for pair in zip(headings, texts, strict=True)) - 2 - width
+
+    if excess() > 0:
+        for row in rows:
+            row[method] = row[method].removesuffix(" sample")
+            if header[-1] == "note" and row[-1]:
+                row[-1] = f"({notes.setdefault(row[-1], len(notes) + 1)})"
+    lesser = [at for at in kept[method + 1 :] if header[at] not in ("beta", "P_f", "target", "note")]
+    for at in sorted(lesser, key=lambda at: (header[at] != "failures", -at)):
+        if excess() > 0:
+            kept.remove(at)
+    lines = [f"({number}) {note}" for note, number in notes.items()]
+    if left_out := [header[at] for at in lesser if at not in kept]:
+        lines.append(f"A wider screen, or a pipe, also shows: {', '.join(left_out)}.")
+    under = [Text(printable(line)) for line in lines]
+    if excess() > 0:
+        records = (", ".join(f"{header[at]} {row[at]}" for at in kept if row[at]) for row in rows)
+        return Group(Text(title, "bold"), *(Text(printable(record)) for record in records), *under)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-    kept = [at for at in range(len(header)) if any(row[at] for row in rows)]
     for at in kept:
         column = [row[at] for row in rows]
         heading = textwrap.fill(printable(header[at]), max(map(len, column)), break_long_words=False)
         table.add_column(Text(heading), justify="right" if is_numeric(column) else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(row[at]), _STYLES.get(row[at], "")) for at in kept))
-    return Group(Text(title, "bold"), table, *(Text(printable(f"({number}) {note}")) for note, number in notes.items()))
+    return Group(Text(title, "bold"), table, *under)

@@ -129,6 +129,15 @@ def test_a_terminal_gets_the_verdict_first_and_nothing_twice(client):
     assert [line[0] for line in lines if "form" in line] == ["1", "2", "any"]
 
 
+def test_a_narrow_terminal_breaks_no_number(client):
+    sweep = {"k": [1, 2], "m": [3.123456789, 4]}
+    result = betafield.run(simple(methods={"mc": {"samples": 2000}}, sweep=sweep, target_beta=1), client=client)
+    for width in (30, 50, 60, 80, 100):
+        print_results(result, console=Console(file=(screen := io.StringIO()), width=width, height=50))
+        words = screen.getvalue().replace(",", " ").split()
+        assert all(f"{pf:.3e}" in words for pf in result.pf.values.flat if pf) and result.pf.any()
+
+
 def test_counters_that_are_zero_throughout_are_left_out():
     header, rows = ["method", "failures", "ponded", "crossed"], [["mc", "0 of 5", "0", "2"], ["form", "", "", ""]]
     assert folded(header, rows, 0)[0] == ["method", "failures", "crossed"]

@@ -83,7 +83,7 @@ def test_the_verdict_says_each_thing_once_and_no_more_than_is_known(client):
     assert governing_line(found.sel(limit=["strength"])).endswith("with beta 3.798.")
     found["confirmation"][:] = ""  # as while the run goes on
     text = result_table(found.sel(a=[1]))
-    assert "the run is unfinished" in text and "to be drawn" not in text and "shown to be met for no swept" in text
+    assert "the run is unfinished" in text and "to be drawn" not in text and "to be met for any swept" in text
 
 
 def test_the_collapse_factor_is_not_passed_off_as_that_of_another_limit(stores):

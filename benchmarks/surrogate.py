@@ -1,4 +1,4 @@
-"""The method ``active`` over many seeds: runs, worst error and coverage; rounds by batch size; Pystra beside it."""
+"""The method ``active`` over many seeds: runs, worst error and coverage; and rounds by the size of a batch."""
 
 import json
 import math

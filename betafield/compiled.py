@@ -27,6 +27,8 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
+from betafield.linking import Kernel
+
 _PACKAGE = Path(__file__).parent
 _INSTALLED = _PACKAGE / "__pycache__" / "kernels"
 _IMPORT = re.compile(r"^(?:from|import) (betafield[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
@@ -150,7 +152,9 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """
     if function is None:
         return functools.partial(kernel, **options)
-    dispatcher: Any = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    dispatcher: Any = Kernel(function, {}, {"nopython": True, "nogil": True, "error_model": "numpy", **options})
     with contextlib.suppress(OSError):  # no source file to vouch for it: compile in every process instead
         dispatcher._cache = _Cache(function, options)
     return dispatcher

@@ -22,7 +22,7 @@ LEVELS = [
     {"models"},
     {"mechanics", "reliability"},
     {"formulas", "schema", "compiled", "provenance"},
-    {"errors", "arrays", "version"},
+    {"errors", "arrays", "version", "linking"},
 ]
 LEVEL = {room: level for level, rooms in enumerate(LEVELS) for room in rooms}
 # Libraries that may not be used below the room named.

@@ -5,6 +5,7 @@ import sys
 from collections import namedtuple
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numba.core import config
 
@@ -109,3 +110,23 @@ def test_an_installed_kernel_serves_only_processors_of_its_family(imported, monk
     assert answer(imported("5 * x")) == (5, True)
     monkeypatch.setattr(compiled, "get_host_cpu_features", lambda: ",".join(needs).replace("+avx2", "-avx2"))
     assert answer(imported("5 * x")) == (5, False)
+
+
+def test_a_kernel_that_kernels_call_is_kept_within_them_and_still_serves_python(imported, tmp_path):
+    source = "twice(x) + 1\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    assert answer(imported(source)) == (3, False)
+    assert [file.name.split("-")[0] for file in tmp_path.glob("cache/*/*")] == ["scaled"]
+    assert answer(imported(source)) == (3, True)
+    assert sys.modules["scaling"].twice(4.0) == 8
+
+
+def test_arguments_that_are_renamed_or_replaced_keep_their_meaning():
+    @compiled.kernel(_nrt=False)
+    def swapped(pair, row, turns):
+        kept, first, second = row, pair.a, pair.b
+        for _ in range(turns):
+            first, second, row = second, first, row[1:]
+        return 100 * first[0] + 10 * row[0] + kept[0]
+
+    pair, row = Pair(np.array([1.0]), np.array([2.0])), np.array([3.0, 4.0, 5.0])
+    assert [swapped(pair, row, turns) for turns in range(3)] == [133, 243, 153]

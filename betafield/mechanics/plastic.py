@@ -146,9 +146,9 @@ def _release(state: State, leaving: int) -> None:
 
 
 @inner_kernel
-def _relief(state: State, stiffness: Stiffness, member: int) -> float:
+def _relief(state: State, coupling: Floats, slot: Ints, member: int) -> float:
     """How forces drop as ``member`` flows while the yielded ones hold theirs; returns its own drop, or 0 if loose."""
-    count, own = state.size[0], stiffness.coupling[stiffness.slot[member]]
+    count, own = state.size[0], coupling[slot[member]]
     for at in range(count):
         state.shares[at] = own[state.yielded[at]]
     _solve_shares(state)
@@ -156,7 +156,7 @@ def _relief(state: State, stiffness: Stiffness, member: int) -> float:
         state.relief[other] = own[other]
     least = LOOSE**2 * own[member] + NOISE**2
     for at in range(count):
-        row = stiffness.coupling[stiffness.slot[state.yielded[at]]]
+        row = coupling[slot[state.yielded[at]]]
         add_multiple(state.relief, -state.shares[at], row)
         least += state.shares[at] ** 2 * (LOOSE**2 * row[state.yielded[at]] + NOISE**2)
     # The coupling is a projector, so the pivot is also this square, which suffers no cancellation.
@@ -165,14 +165,14 @@ def _relief(state: State, stiffness: Stiffness, member: int) -> float:
 
 
 @inner_kernel
-def _yield_member(state: State, stiffness: Stiffness, member: int, slight: float) -> int:
+def _yield_member(state: State, coupling: Floats, slot: Ints, member: int, slight: float) -> int:
     """Let an overloaded member flow until it is at its capacity, unless the structure collapses instead."""
     sign = 1.0 if state.forces[member] > state.upper[member] else -1.0
     bound = state.upper[member] if sign > 0 else state.lower[member]
     count = state.size[0]
     state.yielded[count], state.signs[count], state.flow[count] = member, sign, 0.0
     while True:
-        count, pivot = state.size[0], _relief(state, stiffness, member)
+        count, pivot = state.size[0], _relief(state, coupling, slot, member)
         overload = sign * (state.forces[member] - bound)
         step, leaving = (overload / pivot if pivot > 0 else math.inf), _NONE
         if pivot == 0 and overload <= slight:
@@ -214,7 +214,9 @@ def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> 
             return CARRIED
         while state.relief[worst] < most:
             worst += 1
-        outcome = _yield_member(state, stiffness, worst, _OVERLOAD * scale) if couple(stiffness, worst) else WANTING
+        if not couple(stiffness, stiffness.factor, worst):
+            return WANTING
+        outcome = _yield_member(state, stiffness.coupling, stiffness.slot, worst, _OVERLOAD * scale)
         if outcome != CARRIED:
             return outcome
     return STUCK
@@ -275,3 +277,9 @@ def load_factor(state: State, stiffness: Stiffness, ceiling: float) -> float:
         if not 0 < resisted < (1 - _ROUNDING) * factor * work:
             return 0.0 if resisted <= 0 else factor
         factor, bracketed = resisted / work, True
+
+
+@plain_kernel
+def solve(state: State, stiffness: Stiffness, settling: bool, gauge: Floats, ceiling: float) -> float:
+    """``settle`` if ``settling``, else ``load_factor``. With one way in from Python they are compiled once."""
+    return settle(state, stiffness, 1.0, gauge) if settling else load_factor(state, stiffness, ceiling)

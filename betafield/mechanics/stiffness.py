@@ -10,9 +10,9 @@ from betafield.arrays import Floats, Ints
 from betafield.compiled import kernel
 
 # The kernels allocate nothing, so they can do without Numba's reference counting, which would cost more than they do.
-# An inner kernel cannot be called from Python, which saves compiling the code that would unpack its arguments.
-plain_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)
-inner_kernel = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, fastmath={"contract"})
+# An inner kernel, which only kernels call, may also fuse a product and a sum.
+plain_kernel = kernel(_nrt=False)
+inner_kernel = kernel(_nrt=False, fastmath={"contract"})
 
 
 #: Numbers in the store of coupling rows, which is 256 MB. Every yielded member needs a row at the same time.
@@ -24,7 +24,7 @@ _INDEX: Any = np.uint32
 class Stiffness(NamedTuple):
     """The rows of the ``coupling`` that are known so far: entry j has the row ``slot[j]``, or -1; ``used[0]`` in all.
 
-    The rest is work space for one sample's stiffness matrix K = W.T @ W, in the units of :mod:`elastic`, and is empty
+    The rest is work space for one sample's stiffness matrix K = W.T @ W, in the units of :mod:`elastic`, and is None
     if the stiffness is fixed. Freedoms are renumbered for a narrow profile, and the held ones all become one spare
     freedom after the last. Force j has the ``weights[j]`` of W at ``freedoms[j]``, and plane j is the forces
     ``summed[j]`` times ``shares[j]``. Row i of the Cholesky ``factor`` runs from column ``first[i]``, has column k at
@@ -47,9 +47,9 @@ class Stiffness(NamedTuple):
 
 def fixed_stiffness(root: Floats) -> Stiffness:
     """A record with no row yet, and no means to work one out."""
-    size, table, row = len(root), np.zeros((0, 0), _INDEX), np.zeros(0, _INDEX)
+    size = len(root)
     store = np.empty((min(size, MOST_COUPLING // size), size)), np.full(size, -1), np.zeros(1, np.int64)
-    return Stiffness(*store, root, table, table, row, row, *np.zeros((2, 0, 0)), *np.zeros((2, 0)))
+    return Stiffness._make([*store, root, *[None] * 8])
 
 
 def sampled_stiffness(freedoms: Ints, size: int, summed: Ints) -> tuple[Stiffness, Ints]:
@@ -64,8 +64,7 @@ def sampled_stiffness(freedoms: Ints, size: int, summed: Ints) -> tuple[Stiffnes
     freedoms, first = numbers[freedoms], np.arange(size + 1)
     np.minimum.at(first, freedoms, freedoms.min(axis=1, keepdims=True))
     base = np.cumsum(np.arange(size) + 1 - first[:-1]) - 1 - np.arange(size)
-    # The factor has a spare entry, since an empty one says that the stiffness is fixed.
-    work = np.zeros(freedoms.shape), np.zeros(summed.shape), np.zeros(base[-1:].sum() + size + 1), np.zeros(size + 1)
+    work = np.zeros(freedoms.shape), np.zeros(summed.shape), np.zeros(base[-1:].sum() + size), np.zeros(size + 1)
     store = fixed_stiffness(np.zeros(len(freedoms) + len(summed)))[:4]
     indices = (each.astype(_INDEX) for each in (freedoms, summed, first, base))
     return Stiffness._make([*store, *indices, *work]), numbers[:-1]
@@ -156,9 +155,14 @@ def balance(stiffness: Stiffness, loads: Floats, forces: Floats) -> None:
 
 
 @inner_kernel
-def couple(stiffness: Stiffness, member: int) -> bool:
-    """Make sure of one row of the coupling. False if the caller must supply it, or there is no room."""
-    if stiffness.slot[member] < 0 and len(stiffness.factor) and stiffness.used[0] < len(stiffness.coupling):
+def couple(stiffness: Stiffness, factor: Floats | None, member: int) -> bool:
+    """Make sure of one row of the coupling. False if the caller must supply it, or there is no room.
+
+    The stiffness's ``factor`` comes apart, as Numba leaves uncompiled what an argument of None rules out.
+    """
+    if factor is None:
+        return stiffness.slot[member] >= 0
+    if stiffness.slot[member] < 0 and stiffness.used[0] < len(stiffness.coupling):
         row = stiffness.coupling[stiffness.used[0]]
         for other in range(len(row)):
             row[other] = other == member

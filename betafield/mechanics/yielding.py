@@ -19,6 +19,7 @@ _FEW = 400
 #: Beyond so many members, a load factor at which more than the second number yield is left to :mod:`collapse`.
 _MANY, _QUICK_YIELDS = 1000, 200
 _ROWS_A_ROUND = 16
+_NO_GAUGE = np.zeros(0)
 
 
 class Yielding:
@@ -74,7 +75,7 @@ class Yielding:
         outcomes = []
 
         def attempt(_: int) -> int:
-            outcomes.append(plastic.settle(self.state, self.stiffness, 1.0, np.zeros(0) if gauge is None else gauge))
+            outcomes.append(plastic.solve(self.state, self.stiffness, True, _NO_GAUGE if gauge is None else gauge, 0.0))
             return int(outcomes[-1] != WANTING)
 
         self.complete(attempt, 1)
@@ -85,7 +86,7 @@ class Yielding:
         state, factors = self.quick_state, [math.nan]
 
         def attempt(_: int) -> int:
-            factors.append(plastic.load_factor(state, self.stiffness, ceiling))
+            factors.append(plastic.solve(state, self.stiffness, False, _NO_GAUGE, float(ceiling)))
             return int(factors[-1] != -1)
 
         if len(self.root) <= _MANY or ceiling <= 1:  # far past the loads, all of a large structure would yield

@@ -18,12 +18,11 @@ from betafield.mechanics.slices.nodes import Grain
 from betafield.mechanics.slices.slopes import CROSSED, PONDED, SLACK, Slopes
 
 # For kernels that allocate nothing, where counting references to arrays would cost more than the arithmetic.
-# They have no entry point from Python, which halves their compile time: call them from other kernels only.
-_LEAN = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+_LEAN = {"_nrt": False, "fastmath": {"contract"}}
 lean = kernel(**_LEAN)
 # Passing a section to a function costs as much as a slice, so the innermost ones are merged into their callers.
 merged = kernel(**_LEAN, forceinline=True)
-# Numba compiles a kernel again with each of its callers, so the outer ones are pasted in to keep that chain short.
+# The outer ones are pasted into their callers as Python, which keeps the chain of calls short.
 pasted = kernel(inline="always")
 
 # A plain 0 is a literal to Numba, which would compile a kernel once more for it.

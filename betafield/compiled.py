@@ -27,7 +27,10 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
-from betafield.linking import Kernel
+#: ``linking`` leans on Numba's internals, so it serves only up to the newest release that it was tested with.
+LINKS = numba.version_info.short <= (0, 68)
+if LINKS:
+    from betafield.linking import Kernel
 
 _PACKAGE = Path(__file__).parent
 _INSTALLED = _PACKAGE / "__pycache__" / "kernels"
@@ -72,7 +75,7 @@ def _source(path: Path) -> tuple[bytes, list[Path]]:
 def _source_stamp(path: Path) -> bytes:
     """A hash of a file, of all that it imports from this package, and of the compiler."""
     hashes: dict[Path, bytes] = {}
-    waiting = [path]
+    waiting = [path, _PACKAGE / "linking.py"]
     while waiting:
         if (file := waiting.pop()) not in hashes:
             hashes[file], imported = _source(file)
@@ -154,7 +157,8 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return functools.partial(kernel, **options)
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    dispatcher: Any = Kernel(function, {}, {"nopython": True, "nogil": True, "error_model": "numpy", **options})
+    given = {"nopython": True, "nogil": True, "error_model": "numpy", **options}
+    dispatcher: Any = Kernel(function, {}, given) if LINKS else numba.jit(**given)(function)
     with contextlib.suppress(OSError):  # no source file to vouch for it: compile in every process instead
         dispatcher._cache = _Cache(function, options)
     return dispatcher

@@ -112,6 +112,13 @@ def test_an_installed_kernel_serves_only_processors_of_its_family(imported, monk
     assert answer(imported("5 * x")) == (5, False)
 
 
+def test_a_numba_that_linking_does_not_know_compiles_plainly(monkeypatch):
+    monkeypatch.setattr(compiled, "LINKS", False)
+    doubled = compiled.kernel(lambda x: 2 * x)
+    assert type(doubled).__module__.startswith("numba.") and doubled(2.0) == 4
+
+
+@pytest.mark.skipif(not compiled.LINKS, reason="this Numba is newer than linking knows")
 def test_a_kernel_that_kernels_call_is_kept_within_them_and_still_serves_python(imported, tmp_path):
     source = "twice(x) + 1\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
     assert answer(imported(source)) == (3, False)

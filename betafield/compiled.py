@@ -75,7 +75,7 @@ def _source(path: Path) -> tuple[bytes, list[Path]]:
 def _source_stamp(path: Path) -> bytes:
     """A hash of a file, of all that it imports from this package, and of the compiler."""
     hashes: dict[Path, bytes] = {}
-    waiting = [path, _PACKAGE / "linking.py"]
+    waiting = [path, Path(__file__).with_name("linking.py")]
     while waiting:
         if (file := waiting.pop()) not in hashes:
             hashes[file], imported = _source(file)

@@ -11,6 +11,7 @@ from typing import Any
 
 from betafield.analyses.cluster_pool import SAVE_SECONDS
 from betafield.analyses.ledger import Ledger
+from betafield.cluster.window import Forecast
 from betafield.models.runs import Call, Run, running
 from betafield.reliability.pool import Combine, Item, Pool, Result, Tally, add
 from betafield.reliability.results import Caution
@@ -33,12 +34,15 @@ FAILED_RUNS = Caution(
 class Account:
     """The ``Runner`` of one stage. It notes what the stage asks of the ledger."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, forecast: Forecast) -> None:
         self.ledger, self.requests, self.met_a_failure = ledger, 0, False
+        #: What an autoscaler hears of this stage, and the time that its runs have taken.
+        self.forecast, self.seconds = forecast, 0.0
 
     def __call__(self, calls: Sequence[Call]) -> list[Run]:
         self.requests += 1
         runs = self.ledger(calls)
+        self.seconds += sum(run.seconds for run in runs)
         if any(run.error for run in runs):
             self.met_a_failure = True
         return runs
@@ -48,12 +52,11 @@ def run_costly_stage(
     study: Study, order: Order, stage: str, ledger: Ledger, totals: Totals, save: Callable[[float], None]
 ) -> list[Row]:
     """The rows of ``stage``. ``save(share)`` stores ``totals``, and hears how much of a fold is done."""
-    account = Account(ledger)
 
     def open_pool() -> Pool:
         return CostlyPool(study.problem(order.group), order.memo, account, stage, totals, save)
 
-    with running(account), ledger.window.stream():
+    with ledger.window.stream() as forecast, running(account := Account(ledger, forecast)):
         rows = run_stage(study, order.group, stage, open_pool, order.claims)
     return list(map(_cautioned, rows)) if account.met_a_failure else rows
 
@@ -91,7 +94,11 @@ class CostlyPool(Pool):
 
     def fold(self, name: str, task: Callable[[Any, int], Tally], blocks: range, combine: Combine = add) -> Tally:
         (total, left), before, shown = self._totals.resume(self._stage, name, blocks), self._account.requests, 0.0
+        forecast = Forecast(0)
         for done, part in enumerate(self._side_by_side(task, left), 1):
+            # The ledger knows only the few blocks that are under way.
+            forecast.observe(done, len(left), self._account.seconds)
+            self._account.forecast.load = forecast.load
             total = part if total is None else combine(total, part)
             if done == len(left) or time.monotonic() > shown + SAVE_SECONDS:
                 with self._saving:

@@ -43,7 +43,7 @@ def test_a_store_on_s3_is_extended_and_overwritten_like_a_local_one(bucket, clie
     betafield.run(study, url, client, overwrite=True)
     more = study.replace(methods={"form": {}, "mc": {"samples": 300_000}})
     xr.testing.assert_identical(betafield.run(more, url, client), betafield.run(more, client=client))
-    assert f"{exact_beta(1):.4f}" in shown(betafield.dashboard(url), "numbers")
+    assert f"{exact_beta(0.8):.4f}" in shown(betafield.dashboard(url), "numbers")
     files = Place.of(url).files
     assert not any(SECRET.encode() in data for data in files.cat(files.find(url)).values())
 

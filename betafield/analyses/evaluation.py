@@ -14,6 +14,7 @@ from betafield.models.runs import ResponseProblem, running_here
 from betafield.reliability.problem import CHUNK_VALUES, Problem
 from betafield.reliability.results import Field, Fields
 from betafield.reliability.sampling.streams import Stream
+from betafield.reliability.variables.space import stem_of
 from betafield.store.place import Location
 from betafield.study.loading import load
 from betafield.study.study import Study
@@ -113,7 +114,7 @@ def _with_parameters(source: Study | Location, values: Mapping[str, Any]) -> tup
 def _copies(problem: Problem) -> dict[str, list[int]]:
     rows = defaultdict(list)
     for row, name in enumerate(problem.space.names):
-        rows[name.partition("[")[0]].append(row)
+        rows[stem_of(name)].append(row)
     return rows
 
 

@@ -238,7 +238,7 @@ def _lacks(methods: Sequence[str], found: Found) -> Iterator[str]:
         if method not in found:
             yield f"there is no result of {method}"
         elif found[method]["status"] != Status.OK:
-            status = Status(found[method]["status"]).name.lower().replace("_", " ")
+            status = Status(found[method]["status"]).words
             yield f"{method}: {status}. {found[method]['reason']}".strip()
 
 

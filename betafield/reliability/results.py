@@ -22,6 +22,11 @@ class Status(enum.IntEnum):
     NOT_APPLICABLE = 6
     INVALID_INPUT = 7
 
+    @property
+    def words(self) -> str:
+        """Such as "not converged"."""
+        return self.name.lower().replace("_", " ")
+
 
 @dataclass(frozen=True)
 class Field:

@@ -94,12 +94,6 @@ class Assessment:
             raise StudyError(f"{key}.{at}", f"at most {MOST_STEPS:,} steps can be simulated")
         return number
 
-    def steps_of_evidence(self, parameters: Mapping[str, float | str]) -> dict[str, int]:
-        """The step of each entry that has one, in a cell with these parameters."""
-        scope = Scope(parameters, formulas=self.named)
-        steps = {name: self.step_of(spec, f"evidence.{name}", scope) for name, spec in self.evidence.items()}
-        return {name: step for name, step in steps.items() if step is not None}
-
     def check(self) -> None:
         """Refuse what has no meaning, or more than one."""
         for name in sorted(self.renewed) if not self.time else ():

@@ -20,7 +20,7 @@ from betafield.reliability.assessment.history import History, Occasion, Period, 
 from betafield.reliability.assessment.problem import Assessed
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Caution
-from betafield.reliability.variables.space import RandomSpace
+from betafield.reliability.variables.space import RandomSpace, stem_of
 from betafield.study.assessment import PERIODS, Assessment
 from betafield.study.entries import SystemLimit
 from betafield.study.evidence import EvidenceSpec, observations, refuse_exact
@@ -54,10 +54,6 @@ def assessed(assessment: Assessment, scope: Scope, cells: Sequence[Mapping[str, 
     steps = [int({**scope.parameters, **cell}[assessment.time]) if assessment.time else 1 for cell in cells]
     others = {name: value for name, value in scope.parameters.items() if name != assessment.time}
     return _Builder(assessment, replace(scope, parameters=others, time=assessment.time, assessed=True)).problem(steps)
-
-
-def _stem(name: str) -> str:
-    return name.partition("[")[0]
 
 
 def _grids(space: RandomSpace) -> dict[str, object]:
@@ -179,7 +175,7 @@ class _Builder:
         mark += space.to_physical(probe).tobytes()
         if alike := [placement for placement, known in self.placements if known == mark]:
             return alike[0]
-        renewed = [row for row, name in enumerate(space.names) if _stem(name) in self.renewed]
+        renewed = [row for row, name in enumerate(space.names) if stem_of(name) in self.renewed]
         lasting = sorted(set(range(space.size)) - set(renewed))
         sources = [self.rows.setdefault(space.names[row], len(self.rows)) for row in lasting]
         self.placements.append((Placement(space, *(np.array(rows, int) for rows in (lasting, sources, renewed))), mark))
@@ -258,8 +254,8 @@ class _Builder:
         """The rows of each variable under ``with`` and their value: of its ``copies`` in this step, or else of all."""
         for name, value in values:
             if name in self.study.variables:
-                own = [copy for copy in copies.values() if _stem(copy) == name]
-                rows = [space.row[copy] for copy in own or space.names if _stem(copy) == name]
+                own = [copy for copy in copies.values() if stem_of(copy) == name]
+                rows = [space.row[copy] for copy in own or space.names if stem_of(copy) == name]
                 yield rows, cell.quantity(value, f"{key}.{name}")
 
     def _gauge(self, name: str, key: str, entries: Mapping[str, EvidenceSpec], gauges: dict[str, LimitSpec]) -> Formula:

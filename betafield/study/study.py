@@ -217,6 +217,10 @@ class Study:
         """A study with these top-level entries in place of ours."""
         return Study.from_document({**self._entries(), **entries}, self.file, self.table_doubts)
 
+    def with_method(self, name: str) -> "Study":
+        """A study with this method alone, at our options for it if we have any."""
+        return self.replace(methods={name: self.methods.get(name, {})})
+
     def with_parameters(self, /, **values: Any) -> "Study":
         """A study with these parameters set. A list sweeps one; a single value takes it out of the sweep."""
         parameters: dict[str, Any] = dict(self.parameters)
@@ -238,13 +242,16 @@ class Study:
         """The limits in the order of a problem's checks: the model's own first, then systems of them."""
         return sorted(self.limits, key=lambda name: isinstance(self.limits[name], SystemLimit))
 
+    @property
+    def _unswept(self) -> dict[str, Value]:
+        return {name: value for name, value in self.parameters.items() if name not in self.sweep}
+
     def problem(self, group: int = 0) -> "Problem":
         """The problem of one group of cells. Its checks run limit by limit, and within a limit cell by cell."""
         cells = [self.grid.values_of(cell) for cell in self.grid.cells_of(group)]
         common = {name: value for name, value in cells[0].items() if name not in self.grid.shared}
         # Shared parameters are absent here, so a model that read one for the whole group would fail loudly.
-        fixed = {name: value for name, value in self.parameters.items() if name not in self.sweep}
-        scope = Scope({**fixed, **common}, self.variables, self.correlation, self.copulas, self._named)
+        scope = Scope({**self._unswept, **common}, self.variables, self.correlation, self.copulas, self._named)
         with self._naming_file(where=common if group else None):
             if self.assessment:
                 from betafield.study.histories import assessed
@@ -255,8 +262,7 @@ class Study:
 
     def formula_values(self, cell: Mapping[str, Value], x: Mapping[str, Any], samples: int) -> dict[str, "Floats"]:
         """The named formulas in ``cell``, at the variables ``x``; but for those that differ from place to place."""
-        fixed = {name: value for name, value in self.parameters.items() if name not in self.sweep}
-        scope, values = Scope({**fixed, **cell}, self.variables, formulas=self._named), {}
+        scope, values = Scope({**self._unswept, **cell}, self.variables, formulas=self._named), {}
         for name in self.formulas:
             with contextlib.suppress(StudyError), np.errstate(all="ignore"):
                 formula = scope.quantity(name, f"formulas.{name}")

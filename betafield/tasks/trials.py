@@ -52,7 +52,7 @@ def _margins(problem: Problem, points: Sequence[tuple[int, Sequence[float]]]) ->
 
 
 def _estimates(study: Study, group: int, problem: Problem, method: str) -> Answer:
-    study, pool = study.replace(methods={method: study.methods.get(method, {})}), Pool(problem)
+    study, pool = study.with_method(method), Pool(problem)
     rows = run_stage(study, group, method, lambda: pool, {})
     checks = [plain(row.estimate) | _design_point(problem, check, row.estimate) for check, row in enumerate(rows)]
     return {"checks": checks, "evaluations": sum(row.estimate.evaluations for row in rows) + 2 * len(rows)}

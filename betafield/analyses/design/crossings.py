@@ -78,7 +78,7 @@ def design_study(study: Study, vary: str, between: tuple[float, float], method: 
     if not -math.inf < low < high < math.inf:
         raise StudyError("--between", "expected two different, finite numbers")
     method = method or next(iter(study.methods), "form")
-    study = study.replace(methods={method: study.methods.get(method, {})}).with_parameters(**{vary: low})
+    study = study.with_method(method).with_parameters(**{vary: low})
     if study.grid.cells > MOST_CELLS:
         raise StudyError(
             "sweep", f"design handles up to {MOST_CELLS} cells; fix some parameters with --set", study.file
@@ -118,7 +118,7 @@ def _trial(result: xr.Dataset, vary: str, value: float) -> Trial:
     betas = lowest.fillna(evidence.first_order).values
     for limit in result.limit.values[np.isnan(betas) & ~np.isnan(targets)]:
         found = result.isel(estimator=0).sel(limit=limit)
-        status = Status(int(found.status)).name.lower().replace("_", " ")
+        status = Status(int(found.status)).words
         raise _NoBeta(f"at {vary} = {value:g}, limit {limit}: {status}. {found.reason.item()}".strip())
     least = int(np.nanargmin(np.clip(betas, -1e3, 1e3) - targets))
     is_bound = bool(result.samples.values[0, least])

@@ -1,7 +1,7 @@
 """Partial factors: the parameters with the least weighted sum of (beta - target)^2 over a family of designs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
@@ -9,11 +9,10 @@ from scipy import optimize
 from betafield.analyses.design.catalogue import combinations, every_choice
 from betafield.analyses.design.sizing import SAME, Sized, starts_of, tidied
 from betafield.analyses.design.space import Values, values_at
-from betafield.analyses.design.terrain import ROUNDING, Point
+from betafield.analyses.design.terrain import ROUNDING, Point, is_sampler
 from betafield.analyses.design.trials import Trial, Trials
 from betafield.arrays import Floats
 from betafield.errors import StudyError
-from betafield.reliability.table import method_spec
 
 MOST_COMBINATIONS = 1000
 #: A change of the parameters that moves the betas less than this share of what another does is not determined: by
@@ -47,7 +46,7 @@ class Fitting:
         # The search's tolerances are for weights of up to one.
         self._unit = float(self.space.weights.max())
         self._roots = np.sqrt(self.space.weights[[check.cell for check in trials.checks]] / self._unit)
-        self._samples = method_spec(method).converges and method != "exact"
+        self._samples = is_sampler(method)
 
     def fit(self) -> Fitted:
         space = self.space
@@ -122,14 +121,7 @@ class Fitting:
             spots = [(check, one["beta"] * np.array(one["alpha"])) for check, one in enumerate(trial.found)]
             slopes = np.array([one["slope"] for one in trial.found])
             moved = [
-                Trial(
-                    values,
-                    0.0,
-                    slack,
-                    trial.beta + np.array([parts.min() for parts in margins]) / slopes,
-                    trial.lowest,
-                    (),
-                )
+                replace(trial, slack=slack, beta=trial.beta + np.array([parts.min() for parts in margins]) / slopes)
                 for _, slack, margins in self.trials.margins(designs, spots)
             ]
         else:

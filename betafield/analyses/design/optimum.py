@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -147,8 +147,7 @@ def _sized_and_checked(
             method = samplers[0]
         else:
             break
-        again = sizing.by(method, sized.best.values, above)
-        sized = Sized(again.best, first.others, first.starts, again.safer, again.in_full)
+        sized = replace(sizing.by(method, sized.best.values, above), others=first.others, starts=first.starts)
     return sized, method, designed
 
 

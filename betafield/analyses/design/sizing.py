@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import qmc
@@ -75,7 +75,7 @@ class Sizing:
         terrain.above += above
         found = [self._checked(terrain, one) for one in starts]
         sized = self._sized(terrain, found)
-        return Sized(sized.best, led.others, led.starts, sized.safer, sized.in_full) if led and start else sized
+        return replace(sized, others=led.others, starts=led.starts) if led and start else sized
 
     def _starts(self, terrain: Terrain | None) -> list[Values]:
         is_settled = not self.space.ranges and terrain is not None and is_tried_in_full(self.space, terrain)

@@ -20,6 +20,11 @@ ROUNDING = 5e-6
 MORE_BETA = 0.1
 
 
+def is_sampler(method: str) -> bool:
+    """Whether a method's beta scatters from one design to the next."""
+    return method_spec(method).converges and method != "exact"
+
+
 @dataclass(frozen=True)
 class Point:
     """One design. NaN stands for what has no value, as in a structure that cannot be built."""
@@ -102,7 +107,7 @@ class Betas(Terrain):
     def __init__(self, trials: Trials, method: str, start: Values) -> None:
         super().__init__(trials)
         self.method, self.step, self.above = method, 1e-3, 2e-4
-        self._samples = method_spec(method).converges and method != "exact"
+        self._samples = is_sampler(method)
         if self._samples:
             (trial,) = trials.by(method, [start])
             governing = np.argmin(np.nan_to_num(np.abs(trial.beta - trials.targets), nan=np.inf))

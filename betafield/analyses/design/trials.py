@@ -51,7 +51,7 @@ class Trial:
     def fault(self) -> str:
         """Why some check has no beta, or nothing."""
         for one in itertools.compress(self.found, np.isnan(self.lowest)):
-            return f"{Status(one['status']).name.lower().replace('_', ' ')}. {one['reason']}".strip(". ") + "."
+            return f"{Status(one['status']).words}. {one['reason']}".strip(". ") + "."
         return ""
 
 
@@ -163,9 +163,7 @@ class Trials:
     def _swept(self, method: str, values: Values) -> list[Answer]:
         study = self.space.study
         try:
-            trial = study.with_parameters(**values).replace(
-                methods={method: study.methods.get(method, {})}, confirm=False
-            )
+            trial = study.with_parameters(**values).with_method(method).replace(confirm=False)
             result = self._bench.run(trial).isel(estimator=0).sel(limit=study.check_order)
         except StudyError as error:
             return [{"fault": error.cause} for _ in self._groups]

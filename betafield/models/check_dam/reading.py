@@ -21,6 +21,7 @@ from betafield.models.scope import Scope
 from betafield.models.skeleton import Skeleton, refuse_mechanism, require
 from betafield.models.spec import Check
 from betafield.reliability.variables.conditional import with_parents
+from betafield.reliability.variables.space import stem_of
 
 # The forces for a unit of each load are held in full, and each member may bring loads of its own.
 MOST_MEMBERS = 2000
@@ -159,7 +160,7 @@ def _history(
     study, persistent = scope.space(), (*persistent, *boulders.damage.lasting)
     persistent += tuple(scope.variables.keys() - marked if marked else ())
     kept = names_in(part for member in members for part in member.formulas) | names_in(each.gain for each in growth)
-    kept |= boulders.dynamic_factor.names | {name for name in study.names if name.partition("[")[0] in persistent}
+    kept |= boulders.dynamic_factor.names | {name for name in study.names if stem_of(name) in persistent}
     # What a variable is given stays with it, or else is drawn anew with it.
     laws = {**study.marginals, **boulders.own}
     kept = with_parents(kept, laws)

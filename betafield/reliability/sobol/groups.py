@@ -9,7 +9,7 @@ import numpy as np
 from betafield.arrays import Ints
 from betafield.errors import StudyError, suggest
 from betafield.reliability.variables.conditional import Conditional
-from betafield.reliability.variables.space import RandomSpace
+from betafield.reliability.variables.space import RandomSpace, stem_of
 
 #: With more variables, the copies of one get an index only together.
 MOST_SINGLE = 50
@@ -31,7 +31,7 @@ class Sets:
 
 def sets_of(space: RandomSpace, named: Mapping[str, Sequence[str]]) -> Sets:
     """Each independent variable; all copies of one; each web of dependent ones; and the ``named`` groups."""
-    web, stems = _webs(space), [name.partition("[")[0] for name in space.names]
+    web, stems = _webs(space), [stem_of(name) for name in space.names]
     copies, webs = defaultdict(list), defaultdict(list)
     for row, stem in enumerate(stems):
         copies[stem].append(row)

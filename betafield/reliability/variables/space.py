@@ -40,6 +40,11 @@ class Joint(NamedTuple):
     copula: Copula
 
 
+def stem_of(name: str) -> str:
+    """The variable that a name such as ``fy[m1]`` is a copy of; any other name as it is."""
+    return name.partition("[")[0]
+
+
 def refuse_too_many(count: int) -> None:
     """Refuse ``count`` variables if they are over the limit."""
     if count > MOST_VARIABLES:
@@ -210,13 +215,13 @@ class RandomSpace:
         for row, (name, marginal) in enumerate(self.marginals.items()):
             if isinstance(marginal, Fitted):
                 first = next((known for known, (fit, _) in found.items() if fit is marginal), None)
-                stem = name.partition("[")[0]
+                stem = stem_of(name)
                 found.setdefault(first or (name if stem in found else stem), (marginal, []))[1].append(row)
         return found
 
     def doubts(self) -> list[str]:
         """What looks wrong about the way that variables were given."""
-        distinct = {(name.partition("[")[0], id(marginal)): marginal for name, marginal in self.marginals.items()}
+        distinct = {(stem_of(name), id(marginal)): marginal for name, marginal in self.marginals.items()}
         lines = (f"variable '{name}': {line}" for (name, _), marginal in distinct.items() for line in marginal.doubts())
         tied = {name for pair in self.pairs if pair.first == pair.second for name in pair.first}
         unshared = (

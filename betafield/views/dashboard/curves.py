@@ -79,7 +79,7 @@ class _Curves(Chart):
         if len(course.x) <= MOST_TEXTS:
             rows = [(place, "@label"), ("method", "@method"), *((text, f"@{name}") for text, name in _TEXTS.items())]
             return HoverTool(renderers=marks, tooltips=rows, limit=4, visible=False)
-        words = {int(status): status.name.lower().replace("_", " ") for status in Status}
+        words = {int(status): status.words for status in Status}
         named = CustomJSHover(args={"words": list(words.items())}, code="return new Map(words).get(value)")
         rows = [(place, "@x{%.12g}"), ("method", "@method"), ("β", "@beta{%.4f}"), ("P_f", "@pf{%.3e}")]
         rows.append(("status", "@status{word}"))

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from betafield.analyses.evaluation import plain_samples
+from betafield.models.runs import starts_programs
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem
 from betafield.reliability.sampling.events import affordable
@@ -23,7 +24,7 @@ _SAMPLERS = ("auto", "importance", "subset", "directional", "mc")
 def can_be_run(source: Source) -> bool:
     """A picture starts no program, and plain samples know nothing of evidence."""
     study = source.study
-    return bool(study and study.model.type != "command" and not study.assessment.needs_histories)
+    return bool(study and not starts_programs(study.model) and not study.assessment.needs_histories)
 
 
 def has_sampler(source: Source) -> bool:

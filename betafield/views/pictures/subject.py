@@ -14,6 +14,7 @@ from betafield.analyses.verdict import Evidence
 from betafield.arrays import Floats
 from betafield.errors import BetafieldError, StudyError, suggest
 from betafield.reliability.results import Status
+from betafield.reliability.variables.space import stem_of
 from betafield.store import calibration, layout
 from betafield.store.place import Location
 from betafield.store.reader import array_names, date_of, heading_of, open_store, stored_document, stored_study
@@ -118,7 +119,7 @@ class Source:
                 return written.join(parts) if all(parts) else ""
         if name.endswith(("²", "³", "⁴")):
             return self.unit(name[:-1]) and self.unit(name[:-1]) + name[-1]
-        return self.units.get(name.partition("[")[0], "")
+        return self.units.get(stem_of(name), "")
 
     def labelled(self, text: str, quantity: str | None = None) -> str:
         """``text [unit]``, with the unit of ``quantity``, or else of ``text``."""
@@ -214,7 +215,7 @@ class Subject:
             raise NothingToDraw("This cell has no such result.")
         found = self.fields.sel(estimator=stage)
         if (status := Status(found.status.item())) != Status.OK:
-            word = status.name.lower().replace("_", " ")
+            word = status.words
             raise NothingToDraw(f"The result of {stage} here is {word}. {found.reason.item()}".strip())
         known = {math.inf: "no failure", -math.inf: "certain failure"}.get(found.beta.item(), "nothing to show")
         raise NothingToDraw(f"Here {stage} found {known}.")

@@ -196,3 +196,8 @@ def test_a_design_point_far_outside_the_data_gets_a_caution():
 def test_refusals_name_the_cause(family, data, more, words):
     with pytest.raises(StudyError, match=words):
         space(family, data, **more)
+
+
+def test_a_known_cov_is_that_of_a_shifted_lognormal_itself():
+    fitted = marginal("lognormal", FIVE, cov=0.07, location=200, fit="likelihood")
+    assert fitted.std / fitted.mean == pytest.approx(0.07, rel=0.01)

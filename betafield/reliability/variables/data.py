@@ -22,6 +22,8 @@ MOST_VALUES = 100_000
 _POOR_FIT, _POOR_FIT_OF_ONE_UNKNOWN = 1.04, 1.96
 #: A point is far outside n values if it would take this many times n to see one like it.
 _FAR = 100
+#: Bounds that leave less than this share of a fit, which was made without them, get a warning.
+_LEAST_KEPT = 0.95
 _KNOWN_SPREAD = {"normal": ("std",), "lognormal": ("sigma_log", "cov"), "student": ("dof",)}
 
 
@@ -84,7 +86,7 @@ class Fitted(Derived):
                 f"{self.misfit:.2f}, above {self.most_misfit}); look at the probability plot for outliers or mixed "
                 "batches, and compare other families"
             )
-        if isinstance(self.best, Truncated) and self.best.mass < 0.95:
+        if isinstance(self.best, Truncated) and self.best.mass < _LEAST_KEPT:
             found.append(
                 f"its bounds cut off {1 - self.best.mass:.0%} of a fit that was made without them; choose a family "
                 "that ends there by itself"
@@ -120,7 +122,7 @@ def _from_data(
     given = dict(known)
     sample = _sample(family, values, given)
     bounds: Numbers = {key: end for key, end in known if key in ("lower", "upper") and not NATIVE[family].bounded}
-    spread = math.sqrt(math.log1p(given["cov"] ** 2)) if "cov" in given else given.get("std", given.get("sigma_log"))
+    spread = _known_spread(sample, given)
     if spread is None:
         best = truncate(sample.law(inference.likeliest(sample, predictive)), bounds)
     else:
@@ -136,6 +138,14 @@ def _from_data(
     repeats = given.get("maximum_of", 1.0)
     law = single if repeats == 1 else _predicted(sample, best, spread, bounds, repeats)
     return Fitted(law, sample, best, single, predictive)
+
+
+def _known_spread(sample: Sample, given: Numbers) -> float | None:
+    """The deviation of x, or of ln(x - location) for a lognormal, whose ``cov`` is that of x itself."""
+    if "cov" not in given:
+        return given.get("std", given.get("sigma_log"))
+    mean = float(sample.array.mean())
+    return math.sqrt(math.log1p((given["cov"] * (abs(mean) / (mean - sample.lower))) ** 2))
 
 
 def _normal_family(sample: Sample, scale: float, dof: int | None = None) -> Marginal:

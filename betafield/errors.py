@@ -1,7 +1,9 @@
 """The errors that users meet. Each names its cause, so none needs a traceback."""
 
+import contextlib
+import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 # The parts of a name: ``gumbel_min``, ``loadA`` and ``X1`` have two each.
 _PART = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+|^-|[^\w\s-]")
@@ -46,6 +48,16 @@ class StoreUnreachable(StoreError, Interrupted):
 
 class ModelError(BetafieldError):
     """A model raised while it was being evaluated. The cell gets a status and the others go on."""
+
+
+@contextlib.contextmanager
+def placing(key: str = "", *, file: str | os.PathLike[str] = "", remark: str = "") -> Iterator[None]:
+    """Say where a StudyError arose: below ``key``, in ``file`` unless it names one, with ``remark`` after its cause."""
+    try:
+        yield
+    except StudyError as error:
+        path = ".".join(filter(None, (key, error.key)))
+        raise StudyError(path, error.cause + remark, error.file or os.fspath(file)) from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from betafield.errors import StudyError, suggest
+from betafield.errors import StudyError, placing, suggest
 from betafield.formulas.named import NamedFormulas, in_order, parsed
 from betafield.formulas.parser import refuse_unwieldy
 from betafield.formulas.tree import Formula, number, symbol
@@ -13,7 +13,7 @@ from betafield.reliability.variables import copulas, nataf
 from betafield.reliability.variables.conditional import Conditional
 from betafield.reliability.variables.marginals import Marginal
 from betafield.reliability.variables.space import Joint, RandomSpace, refuse_too_many
-from betafield.reliability.variables.spec import CopulaSpec, VariableSpec, below
+from betafield.reliability.variables.spec import CopulaSpec, VariableSpec
 from betafield.schema import as_keyword
 
 #: Two variables, a coefficient, and perhaps its kind.
@@ -200,7 +200,7 @@ class Scope:
         """The copula at each place where copies of its variables meet."""
         kind, tau = self.word(spec.type, f"{key}.type", copulas.KINDS), self.number(spec.tau, f"{key}.tau")
         dof = None if spec.dof is None else self.number(spec.dof, f"{key}.dof")
-        with below(key):
+        with placing(key):
             copula = copulas.copula(kind, len(spec.of), tau, dof, spec.survival)
         meeting: dict[str, list[str]] = {}
         for name in spec.of:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from betafield.errors import StudyError
+from betafield.errors import StudyError, placing
 from betafield.schema import as_keyword, as_name
 from betafield.study.entries import Entries
 from betafield.study.files.document import read_document
@@ -16,11 +16,8 @@ from betafield.study.study import Study
 
 def load(path: str | os.PathLike[str]) -> Study:
     """The study in a YAML or JSON file, with the tables that it names."""
-    try:
-        with collecting() as doubts:
-            document = expand_references(read_document(Path(path)), Path(path).parent)
-    except StudyError as error:
-        raise StudyError(error.key, error.cause, error.file or str(path)) from None
+    with placing(file=path), collecting() as doubts:
+        document = expand_references(read_document(Path(path)), Path(path).parent)
     return Study.from_document(document, str(path), doubts)
 
 

@@ -3,13 +3,13 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from betafield.errors import StudyError, suggest
+from betafield.errors import StudyError, placing, suggest
 from betafield.formulas.named import NamedFormulas
 from betafield.formulas.parser import NAME
 from betafield.models.load_cases import LOAD_CASE
@@ -81,7 +81,7 @@ class Study:
 
     def _read(self, document: Mapping[str, Any], file: str) -> None:
         self.file = file
-        with self._naming_file():
+        with placing(file=file):
             if isinstance(document.get("variables"), Mapping):
                 refuse_too_many(len(document["variables"]))
             entries = validate(Entries, {key: value for key, value in document.items() if value is not None})
@@ -101,15 +101,6 @@ class Study:
             self._check_copulas()
             self.assessment = self._make_assessment()
             self.grid = self._make_grid()
-
-    @contextlib.contextmanager
-    def _naming_file(self, key: str = "", where: Mapping[str, Value] | None = None) -> Iterator[None]:
-        try:
-            yield
-        except StudyError as error:
-            cell = f" (where {', '.join(f'{name} = {value}' for name, value in where.items())})" if where else ""
-            path = ".".join(filter(None, (key, error.key)))
-            raise StudyError(path, error.cause + cell, error.file or self.file) from None
 
     def _sweep_load_cases(self) -> None:
         """Every load case is swept, unless the study chooses among them."""
@@ -252,7 +243,8 @@ class Study:
         common = {name: value for name, value in cells[0].items() if name not in self.grid.shared}
         # Shared parameters are absent here, so a model that read one for the whole group would fail loudly.
         scope = Scope({**self._unswept, **common}, self.variables, self.correlation, self.copulas, self._named)
-        with self._naming_file(where=common if group else None):
+        where = ", ".join(f"{name} = {value}" for name, value in common.items()) if group else ""
+        with placing(file=self.file, remark=where and f" (where {where})"):
             if self.assessment:
                 from betafield.study.histories import assessed
 
@@ -286,7 +278,7 @@ class Study:
             problem = self.problem(group)
             variables.update(dict.fromkeys(problem.space.names))
             for name, method in self.methods.items():
-                with self._naming_file(f"methods.{name}"):
+                with placing(f"methods.{name}", file=self.file):
                     method.check(problem)
         return list(variables)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from betafield.errors import StudyError
+from betafield.errors import StudyError, placing
 from betafield.models.check_dam import denting
 from betafield.models.check_dam.calibration.evidence import Evidence, Group, Interval, confidence
 from betafield.models.scope import Scope
@@ -51,10 +51,8 @@ def load_survey(source: Survey | Mapping[str, Any] | str | os.PathLike[str]) -> 
         return source
     if isinstance(source, Mapping):
         return _survey(source, Path())
-    try:
+    with placing(file=source):
         return _survey(read_document(Path(source)), Path(source).parent)
-    except StudyError as error:
-        raise StudyError(error.key, error.cause, error.file or str(source)) from None
 
 
 def _survey(document: Mapping[str, Any], folder: Path) -> Survey:

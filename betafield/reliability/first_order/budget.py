@@ -7,7 +7,9 @@ from betafield.reliability.first_order.descent import FINE, FRUGAL, MANY_VARIABL
 from betafield.reliability.first_order.margin import CHEAP_BLOCK, COSTLY_BLOCK
 from betafield.reliability.problem import Problem, SearchRequest
 
-#: Evaluations times (variables + 40) that a cheap model gets: seconds of work. Each variable still gets so many
+#: What an evaluation costs whatever its size, counted in variables.
+OVERHEAD = 40
+#: Evaluations times (variables + OVERHEAD) that a cheap model gets: seconds of work. Each variable still gets so many
 #: evaluations, which pay for the rays and about a hundred gradients.
 _CHEAP_WORK, _PER_VARIABLE = 200_000_000, 250
 #: Under a cap, the rays may take one part in so many.
@@ -38,7 +40,7 @@ class Effort:
         if problem.block_size < CHEAP_BLOCK:
             rays = 24 if size == 2 else 2 * size + 32
             return cls(Resolution(1e-3, 1e-9), rays, rings=3, patience=4, budget=50_000 + 2000 * size)
-        rays, budget = 64 if size == 2 else 2 * size + 256, max(_CHEAP_WORK // (size + 40), _PER_VARIABLE * size)
+        rays, budget = 64 if size == 2 else 2 * size + 256, max(_CHEAP_WORK // (size + OVERHEAD), _PER_VARIABLE * size)
         if size > MANY_VARIABLES:
             return cls(FINE, rays, rings=2, patience=2, budget=budget)
         return cls(FINE, rays, rings=10 if size <= 10 else 4, patience=10, budget=budget)

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.reliability.first_order.budget import Effort
+from betafield.reliability.first_order.budget import OVERHEAD, Effort
 from betafield.reliability.first_order.descent import Descent, length, on_axes
-from betafield.reliability.first_order.local import MOST_NOISE, Found, LocalSolver
+from betafield.reliability.first_order.local import CLEARLY, MOST_NOISE, Found, LocalSolver
 from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.first_order.modes import (
     TIE,
@@ -42,12 +42,16 @@ _JUST_PAST = 1.0001
 _MUCH_NEARER, _MOST_LAYOUTS = 0.7, 4
 #: A frugal search that meets an intricate surface gets so many more rays.
 _EXTRA_RAYS = 28
+#: A fruitless start that needed the slower solvers counts as so many more.
+_COST_OF_A_STALL = 2
 #: With so many modes, others are likely to lie between the rays. Fresh rays are then cast, up to so many times, until
 #: the list grows by less than this factor.
 _MANY_MODES, _MOST_FRESH_CASTS, _LIST_SETTLED = 20, 3, 1.05
 #: The list ends at one mode for each end of each axis and so many more; or when the calls of the margin times
-#: (variables + 40), which is their cost, pass this figure. For a formula that is a few seconds.
+#: (variables + OVERHEAD), which is their cost, pass this figure. For a formula that is a few seconds.
 _SPARE_MODES, _LISTING_WORK = 128, 1_000_000
+#: So many are listed whatever they cost: a symmetric pair, and one more.
+_ALWAYS_LISTED = 3
 #: A mode that is not listed is still worth counting if it has this share of the governing one's probability.
 _WORTH_COUNTING = 1e-4
 
@@ -56,6 +60,8 @@ _WORTH_COUNTING = 1e-4
 #: where the solvers gave up.
 _SAME_START, _SAME_POINT, _SAME_FORESEEN = 1e-3, 0.02, 0.05
 _HEADING_THERE, _HEADING_THERE_FRUGAL, _SAME_REGION = 0.1, 0.4, 1.0
+#: An error e in beta allows one of about sqrt(2 beta e) along the surface: this times sqrt(e), up to a beta of 8.
+_ALONG_SURFACE = 4
 #: A crossing is a known point's own if it is within 2.6 degrees of it and not much nearer, or on its tangent plane
 #: within this share of beta, which is what the halvings along a ray resolve.
 _ON_ITS_RAY, _NOT_MUCH_NEARER, _ON_ITS_PLANE = 0.999, 0.9, 2e-3
@@ -63,8 +69,6 @@ _ON_ITS_RAY, _NOT_MUCH_NEARER, _ON_ITS_PLANE = 0.999, 0.9, 2e-3
 _ON_A_ROUGH_PLANE = 0.015
 #: Readings between two points that show them to lie in one region.
 _STEPS_OF_A_WAY = 12
-#: One distance is less than another only by so many times its accuracy, which is itself an estimate.
-_CLEARLY = 3
 
 #: The longest step from the origin. From another start it is this share of its distance, but at least so much, which
 #: keeps the descent on that start's own branch.
@@ -127,17 +131,16 @@ class Explorer:
     @property
     def _has_listed_enough(self) -> bool:
         """Whether to look only for nearer points from now on: a sum of n kinks has 2^n design points."""
-        if self.request.max_modes or len(self.found) + len(self.further) < 3:
+        if self.request.max_modes or len(self.found) + len(self.further) < _ALWAYS_LISTED:
             return False
         size = self.margin.size
-        return len(self.found) > 2 * size + _SPARE_MODES or self.margin.calls * (size + 40) > _LISTING_WORK
+        return len(self.found) > 2 * size + _SPARE_MODES or self.margin.calls * (size + OVERHEAD) > _LISTING_WORK
 
     def _explore(self, starts: Sequence[Floats]) -> None:
         self._follow(np.zeros(self.margin.size))
         for start in sorted(starts, key=length):
-            if length(start) <= _FARTHEST_START * self._reach + _BEYOND_REACH and not self._is_known(
-                start, _SAME_START
-            ):
+            is_near = length(start) <= _FARTHEST_START * self._reach + _BEYOND_REACH
+            if is_near and not self._is_known(start, _SAME_START):
                 past = _JUST_PAST * start
                 crossing = bool(self.margin.beyond(self.margin(past[:, None]))[0])
                 self._follow(past if crossing else start, crossing)
@@ -184,7 +187,7 @@ class Explorer:
                 if not self._is_explained(start.crossing):
                     stalls = self.solver.stalls
                     if not self._follow(start.point, start.crossing is not None):
-                        patience -= 1 + 2 * (self.solver.stalls - stalls)  # the slower solvers cost more
+                        patience -= 1 + _COST_OF_A_STALL * (self.solver.stalls - stalls)
 
     def _is_explained(self, crossing: Floats | None) -> bool:
         """Whether ``crossing`` is on the ray, the tangent planes or the fitted surface of a known design point."""
@@ -213,7 +216,7 @@ class Explorer:
                 return
 
     def _is_contradicted(self) -> bool:
-        slack = _CLEARLY * self.found[0].accuracy if self.found else 0.0
+        slack = CLEARLY * self.found[0].accuracy if self.found else 0.0
         return self.margin.crossed.distance < self._least - slack
 
     def _is_known(self, point: Floats, within: float) -> bool:
@@ -233,9 +236,8 @@ class Explorer:
 
         def abandon(point: Floats) -> bool:
             nonlocal abandoned
-            abandoned = not insist and self._is_known(
-                point, _HEADING_THERE if self.solver.thorough else _HEADING_THERE_FRUGAL
-            )
+            within = _HEADING_THERE if self.solver.thorough else _HEADING_THERE_FRUGAL
+            abandoned = not insist and self._is_known(point, within)
             return abandoned
 
         stride = max(_LEAST_STRIDE, _STRIDE_SHARE * length(start)) if start.any() else _FIRST_STRIDE
@@ -243,7 +245,7 @@ class Explorer:
         if abandoned:
             return False
         found = self.solver.accept(descent) or self._after_stall(descent, start, crossing)
-        if insist and (found is None or found.distance > length(start) + _CLEARLY * found.accuracy):
+        if insist and (found is None or found.distance > length(start) + CLEARLY * found.accuracy):
             found = self.solver.on_rough_surface(start, start)
         if found is None:
             return False
@@ -251,8 +253,7 @@ class Explorer:
             is_new = all(length(found.point - point) > _HEADING_THERE for point in self.further)
             self.further += [found.point] * is_new
             return is_new and self._is_worth_counting(found)
-        # An error e in beta allows one of about sqrt(e) along the surface.
-        twins = self._near(found.point, max(_SAME_POINT, 4 * math.sqrt(found.accuracy)))
+        twins = self._near(found.point, max(_SAME_POINT, _ALONG_SURFACE * math.sqrt(found.accuracy)))
         if any(other.distance <= found.distance + found.accuracy for other in twins):
             return False
         found, nearer = self.solver.examine(found)
@@ -260,7 +261,7 @@ class Explorer:
             return depth < _MOST_SADDLES and any([self._follow(point, True, depth=depth + 1) for point in nearer])  # noqa: C419
         wanted = found.distance <= self._reach + found.accuracy
         if wanted and self._has_listed_enough:
-            self.cut_short, wanted = True, found.distance < self._least - _CLEARLY * found.accuracy
+            self.cut_short, wanted = True, found.distance < self._least - CLEARLY * found.accuracy
         self.found = [other for other in self.found if not any(other is twin for twin in twins)]
         self.found = sorted([*self.found, found], key=lambda each: each.distance)
         return (wanted or (not twins and self._is_worth_counting(found))) and not found.one_of_many

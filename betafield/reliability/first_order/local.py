@@ -22,6 +22,8 @@ from betafield.reliability.first_order.sphere import hessian, tangents
 
 #: The most noise, as a distance in standard normal space, under which a beta is still reported.
 MOST_NOISE = 5e-3
+#: One distance is less than another only by so many times its accuracy, which is itself an estimate.
+CLEARLY = 3
 #: Less noise than the first is rounding. Less than the second still allows the tiny steps of the solvers for kinks.
 _LEAST_NOISE, _HARMLESS_NOISE = 1e-11, 1e-10
 #: Noise is measured on a line of this half-length, this far to either side of the point, which may be on a kink.
@@ -47,6 +49,10 @@ _SOME_TANGENTS = 32
 _HESSIAN_VARIABLES = 24
 # How far round the origin from a design point, in radians, the margin is probed.
 _ANGLES = np.array([0.003, 0.02, 0.06, 0.15, 0.3])
+
+
+#: Says of the next point of a descent whether to give up.
+Abandon = Callable[[Floats], bool]
 
 
 @dataclass(frozen=True)
@@ -83,13 +89,10 @@ class LocalSolver:
         step = float(np.clip(2 * noise ** (1 / 3), *_NOISY_STEPS))
         self.resolution = Resolution(step, max(2 * noise, 1e-7), eager=self.resolution.eager)
 
-    def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None, stride: float = 1.0) -> Descent:
-        """The smooth solver at the present resolution. A short ``stride`` keeps it on the start's own branch."""
-        return self._descend(start, abandon, stride)
-
-    def _descend(
-        self, start: Floats, abandon: Callable[[Floats], bool] | None, stride: float, slope: Floats | None = None
+    def descend(
+        self, start: Floats, abandon: Abandon | None = None, stride: float = 1.0, slope: Floats | None = None
     ) -> Descent:
+        """The smooth solver at the present resolution. A short ``stride`` keeps it on the start's own branch."""
         iterations = 80 if self.thorough else 40
         return find_design_point(
             self.margin,
@@ -133,7 +136,7 @@ class LocalSolver:
 
     def _accounts_for(self, found: Found, beyond: Floats) -> bool:
         """Whether ``found`` is no farther than ``beyond``, and on the same part of the surface."""
-        if found.distance > length(beyond) + 3 * found.accuracy:
+        if found.distance > length(beyond) + CLEARLY * found.accuracy:
             return False
         if length(found.point - beyond) < _SAME_PART:
             return True

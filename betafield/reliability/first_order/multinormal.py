@@ -20,8 +20,16 @@ Planes = tuple[Floats, Floats]
 _POINTS = 1 << 14
 # Bounds use every pair among this many likeliest modes; a later mode is paired with its nearest earlier one.
 _PAIRED = 400
+# Products of a point with a plane that one union may take: a fraction of a second.
 _WORK = 1e8
+# A plane with less than this outside the span of the others lies in it.
 _DEPENDENT = 1e-6
+# Modes that together have under this share of the likeliest go into the upper bound alone.
+_NEGLIGIBLE = 1e-7
+# A relative error far under that of the quadrature: bounds so close are the answer, and cuts so rare are left out.
+_CLOSE = 1e-5
+# Planes with a smaller cosine are square to each other.
+_SQUARE = 1e-12
 
 
 def both(first: Any, second: Any, rho: Any) -> Floats:
@@ -49,7 +57,7 @@ def union(alphas: Floats, betas: Floats) -> tuple[float, float, float]:
     order = np.argsort(betas, kind="stable")
     alphas, betas = alphas[order], betas[order]
     singles = ndtr(-betas)
-    count = max(1, int((np.cumsum(singles[::-1]) > 1e-7 * singles[0]).sum()))
+    count = max(1, int((np.cumsum(singles[::-1]) > _NEGLIGIBLE * singles[0]).sum()))
     alphas, betas, singles, negligible = alphas[:count], betas[:count], singles[:count], singles[count:].sum()
     paired = min(count, _PAIRED)
     rows, columns = np.tril_indices(paired, -1)
@@ -60,7 +68,7 @@ def union(alphas: Floats, betas: Floats) -> tuple[float, float, float]:
         rho = alphas[:later] @ alphas[later]
         upper += singles[later] - float(both(betas[later], betas[rho.argmax()], rho.max()))
     upper = max(lower, min(1.0, float(upper + negligible)))
-    if upper - lower <= 1e-5 * lower:
+    if upper - lower <= _CLOSE * lower:
         return (lower + upper) / 2, lower, upper
     return min(max(_first_to_fail(_compact(alphas), betas), lower), upper), lower, upper
 
@@ -81,8 +89,8 @@ def _first_to_fail(alphas: Floats, betas: Floats) -> float:
         room = betas[:reach, None] - along
         for mode in range(1, reach):
             rho = alphas[:mode] @ alphas[mode]
-            limits = room[:mode] / np.where(np.abs(rho) < 1e-12, 1e-12, rho)[:, None]
-            opposed = rho <= -1e-12
+            limits = room[:mode] / np.where(np.abs(rho) < _SQUARE, _SQUARE, rho)[:, None]
+            opposed = rho <= -_SQUARE
             low = np.maximum(along[mode] + limits[opposed].max(axis=0, initial=-np.inf), betas[mode])
             limits[opposed] = np.inf
             sums[mode] += np.maximum(ndtr(-low) - ndtr(-along[mode] - limits.min(axis=0)), 0).sum()
@@ -108,7 +116,7 @@ def union_of_intersections(cuts: Sequence[Planes]) -> tuple[float, float, float]
     cuts = [(alphas, betas) for alphas, (_, betas) in zip(compact, cuts, strict=True)]
     rough = np.array([_sample_within(*cut, 256)[1].mean() for cut in cuts])
     order = np.argsort(-rough, kind="stable")
-    order = order[: max(1, np.count_nonzero(np.cumsum(rough[order][::-1]) > 1e-5 * rough.max()))]
+    order = order[: max(1, np.count_nonzero(np.cumsum(rough[order][::-1]) > _CLOSE * rough.max()))]
     alphas, betas = (np.concatenate([cuts[at][part] for at in order]) for part in (0, 1))
     starts = np.cumsum([0, *(len(cuts[at][1]) for at in order)])
     singles, pairs, total = np.zeros(len(order)), np.zeros((len(order), len(order))), 0.0
@@ -127,7 +135,7 @@ def _intersection_bounds(alphas: Floats, betas: Floats) -> tuple[float, float]:
     if len(betas) <= 2:
         return 1.0, 0.0  # the probability is its own bound
     rho = alphas @ alphas.T
-    lower = float(ndtr(-betas).prod()) if rho.min() >= -1e-12 else max(0.0, 1 - float(ndtr(betas).sum()))
+    lower = float(ndtr(-betas).prod()) if rho.min() >= -_SQUARE else max(0.0, 1 - float(ndtr(betas).sum()))
     worst = int(betas.argmax())
     others = np.argsort(rho[worst], kind="stable")[:8]
     return lower, min(intersection(alphas[[worst, other]], betas[[worst, other]]) for other in others)

@@ -11,9 +11,10 @@ from betafield.arrays import Bools, Floats, Ints
 from betafield.reliability.first_order.descent import MANY_VARIABLES, batches
 from betafield.reliability.first_order.margin import Margin
 from betafield.reliability.first_order.sphere import turn_to
+from betafield.reliability.variables.marginals import FARTHEST
 
-#: A tail probability underflows a little beyond this distance.
-HORIZON = 37.0
+#: Nothing is sought beyond this distance, where a probability underflows.
+HORIZON = FARTHEST
 #: Rays within 53 degrees are neighbours, and likely to meet the same part of the surface. Each keeps so many at most.
 _NEIGHBOUR_COSINE, _MOST_NEIGHBOURS = 0.6, 9
 #: Rays in a plane are so dense that this multiple of the reach meets every line within it.
@@ -126,9 +127,8 @@ def _read(margin: Margin, rays: Floats, radii: Floats, rings: int) -> tuple[Floa
     """The margins (radii, rays), and the rays' first crossings."""
     values = margin((rays[:, None, :] * radii[1:, None]).reshape(margin.size, -1)).reshape(len(radii) - 1, -1)
     values = np.concatenate([np.full((1, rays.shape[1]), margin.origin), values])
-    return values, _first_crossings(
-        margin, rays, radii, values, 1 if margin.size > MANY_VARIABLES else 4 if rings > 1 else 3
-    )
+    halvings = 1 if margin.size > MANY_VARIABLES else 4 if rings > 1 else 3
+    return values, _first_crossings(margin, rays, radii, values, halvings)
 
 
 def _first_crossings(margin: Margin, fan: Floats, radii: Floats, values: Floats, halvings: int) -> Floats:

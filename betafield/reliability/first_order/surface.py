@@ -5,7 +5,6 @@ two or three fits. Its answer goes through the same tests as any other, at the f
 """
 
 import functools
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from betafield.arrays import Floats
 from betafield.reliability.first_order.budget import Effort
 from betafield.reliability.first_order.descent import Descent, MarginFunction, find_design_point, is_stationary, length
 from betafield.reliability.first_order.explore import Explorer
-from betafield.reliability.first_order.local import LocalSolver
+from betafield.reliability.first_order.local import Abandon, LocalSolver
 from betafield.reliability.first_order.margin import COSTLY_BLOCK, Margin
 from betafield.reliability.first_order.search import declined, search_check, spread
 from betafield.reliability.pool import Pool
@@ -24,6 +23,10 @@ from betafield.reliability.results import Search, Status
 _MOST_FITS = 8
 #: A fit stands in for the model at a crossing that it places within this share of its distance.
 _FITS_THERE = 0.02
+#: The runs of a fit close in with its steps, but no further than this, where rounding would show.
+_LEAST_SPACING = 1e-3
+#: Terms of a fit with a relative singular value under this repeat others, as under full correlation.
+_DEPENDENT = 1e-6
 
 
 def surface_searches(problem: Problem, pool: Pool, quadratic: bool, spacing: float) -> list[Search]:
@@ -55,11 +58,13 @@ class _FittingSolver(LocalSolver):
         axes = axes / np.maximum(np.linalg.norm(axes, axis=0), 1e-300)
         self.axes = np.hstack([axes, -axes]) if quadratic else axes
 
-    def descend(self, start: Floats, abandon: Callable[[Floats], bool] | None = None, stride: float = 1.0) -> Descent:
+    def descend(
+        self, start: Floats, abandon: Abandon | None = None, stride: float = 1.0, slope: Floats | None = None
+    ) -> Descent:
         """Fit and solve while that closes in quickly; then go on with planes that also learn the curvature."""
         if self.noise:
-            return super().descend(start, abandon, stride)
-        before, u, last, slope = self.margin.evaluations, start, np.inf, None
+            return super().descend(start, abandon, stride, slope)
+        before, u, last = self.margin.evaluations, start, np.inf
         widest = self.spacing if self.final_fit is None else self.resolution.step  # a lead is already near its goal
         for fits in range(_MOST_FITS):
             # A wide fit finds the way; only a narrow one can say that a point is the design point.
@@ -85,8 +90,8 @@ class _FittingSolver(LocalSolver):
             moved = length(solved.point - u)
             if not solved.converged or moved > (0.5 * last if fits > 1 else min(last, 2 * stride)):
                 break
-            u, last = solved.point, max(moved, 1e-3)
-        return self._descend(u, abandon, stride) if fits > 1 else self._descend(start, abandon, stride, slope)
+            u, last = solved.point, max(moved, _LEAST_SPACING)
+        return super().descend(u, abandon, stride) if fits > 1 else super().descend(start, abandon, stride, slope)
 
     def foresee(self, crossing: Floats) -> Floats | None:
         """The last fit stands in for the model where it has the surface in the right place."""
@@ -111,5 +116,5 @@ class _FittingSolver(LocalSolver):
         rises = self.margin(points) - value
         if not (np.isfinite(rises).all() and np.isfinite(terms(points)).all()):
             return None
-        coefficients = np.linalg.lstsq(terms(points).T, rises, rcond=1e-6)[0]
+        coefficients = np.linalg.lstsq(terms(points).T, rises, rcond=_DEPENDENT)[0]
         return lambda at: value + coefficients @ terms(at)

@@ -10,7 +10,8 @@ from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import Estimate, Search, Status
 
-_SMALLEST = 1e-300
+#: A smaller probability has underflowed. Above the second, the digits are in the complement.
+_SMALLEST, _NEAR_CERTAIN = 1e-300, 0.9
 #: Modes left out are mentioned once they may add this share of P_f, which is about the last digit printed.
 _NOTABLE = 0.01
 
@@ -68,13 +69,12 @@ def _generalised(cuts: Sequence[Cut], side: float) -> tuple[float, tuple[float, 
     if all(len(cut) == 1 for cut in cuts):
         alphas, betas = planes([cut[0] for cut in cuts])
         found = multinormal.union(side * alphas, side * betas)
-        if found[0] > 0.9:
+        if found[0] > _NEAR_CERTAIN:
             rest = multinormal.intersection(-side * alphas, -side * betas)
     else:
         found = multinormal.union_of_intersections(turned)
-        if found[0] > 0.9 and len(cuts) == 1:
+        if found[0] > _NEAR_CERTAIN and len(cuts) == 1:
             rest = multinormal.union(-turned[0][0], -turned[0][1])[0]
-    # Near 1 the digits are in the complement.
     if rest is not None:
         return float(ndtri(rest)) if rest > _SMALLEST else -math.inf, found
     return float(-ndtri(found[0])) if found[0] > _SMALLEST else math.inf, found

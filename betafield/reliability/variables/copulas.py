@@ -17,7 +17,7 @@ from betafield.arrays import Floats
 from betafield.errors import StudyError
 from betafield.reliability.variables.extremes import from_log_hazard, log_hazard
 from betafield.reliability.variables.families import Student
-from betafield.reliability.variables.marginals import bisect, either, normal_from_tails, special
+from betafield.reliability.variables.marginals import FARTHEST, bisect, either, normal_from_tails, special
 
 #: Beyond this, the exponentials of Frank's copula leave the range of floats in the tails.
 MOST_TAU = 0.98
@@ -239,7 +239,7 @@ class StudentCopula(Copula):
         for given in range(1, len(u)):
             centre, scale, law = self._law(t[:given])
             t[given] = centre + scale * law.from_many_normals(u[given])
-        z[1:] = np.clip(each.to_normal(t[1:]), -37, 37)
+        z[1:] = np.clip(each.to_normal(t[1:]), -FARTHEST, FARTHEST)
         return z
 
     def _parted(self, z: Floats) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from betafield.arrays import Floats
 from betafield.reliability.variables.marginals import (
+    FARTHEST,
     GRID,
     LOG_LARGEST,
     LOG_ROOT_TWO_PI,
@@ -25,6 +26,8 @@ from betafield.reliability.variables.marginals import (
 
 # Above this shape, SciPy's incomplete gamma function goes wrong beyond 4.5 deviations below the mean.
 _NARROW_GAMMA = 3e5
+# Cornish and Fisher's correction stops growing at this score, far short of where its powers would turn it round.
+_SERIES_REACH = 40
 
 
 @dataclass(frozen=True)
@@ -118,9 +121,8 @@ class Triangular(Scaled):
 
     def _unit_from_normal(self, z: Floats) -> Floats:
         below, above = special().ndtr(z), special().ndtr(-z)
-        falling = (self.peak + below * (1 - self.peak)) / (
-            1 + np.sqrt(above * (1 - self.peak))
-        )  # 1 - root, uncancelled
+        # This is 1 - sqrt(above (1 - peak)), in a form that does not cancel.
+        falling = (self.peak + below * (1 - self.peak)) / (1 + np.sqrt(above * (1 - self.peak)))
         return np.where(below <= self.peak, np.sqrt(below * self.peak), np.minimum(falling, 1))
 
     def _unit_to_normal(self, y: Floats) -> Floats:
@@ -140,7 +142,7 @@ class Triangular(Scaled):
 def _by_tails(z: Floats, lower: Callable[..., Any], upper: Callable[..., Any], *shapes: float) -> Floats:
     """The inverse ``lower`` of Phi(z) below the median, and ``upper`` of 1 - Phi(z) above it."""
     z, *spread = np.broadcast_arrays(z, *shapes)
-    tail, y = special().ndtr(-np.minimum(np.abs(z), 37)), np.empty(z.shape)
+    tail, y = special().ndtr(-np.minimum(np.abs(z), FARTHEST)), np.empty(z.shape)
     for side, inverse in ((z < 0, lower), (~(z < 0), upper)):
         y[side] = inverse(*(shape[side] for shape in spread), tail[side])
     return y
@@ -148,7 +150,7 @@ def _by_tails(z: Floats, lower: Callable[..., Any], upper: Callable[..., Any], *
 
 def _skewed(z: Floats, skew: float) -> Floats:
     """The standardised quantile of a slightly skewed gamma, by Cornish and Fisher's series."""
-    s, near = skew / 2, np.clip(z, -40, 40)
+    s, near = skew / 2, np.clip(z, -_SERIES_REACH, _SERIES_REACH)
     square = near * near
     third, fourth = (16 - square * (7 + 3 * square)) / 810, near * (square * (256 + 9 * square) - 433) / 38880
     return z + s * ((square - 1) / 3 + s * (near * (square - 7) / 36 + s * (third + s * fourth)))
@@ -158,7 +160,7 @@ def _unskewed(y: Floats, skew: float) -> Floats:
     """The inverse of ``_skewed``."""
     z = y
     for _ in range(10):
-        near = np.clip(z, -40, 40)
+        near = np.clip(z, -_SERIES_REACH, _SERIES_REACH)
         z = y - (_skewed(near, skew) - near)
     return z
 
@@ -177,7 +179,7 @@ class Gamma(Scaled):
         root = np.sqrt(self.shape)
         return either(
             self.shape > _NARROW_GAMMA,
-            lambda: self.shape + root * _skewed(np.clip(z, -37, 37), 2 / root),
+            lambda: self.shape + root * _skewed(np.clip(z, -FARTHEST, FARTHEST), 2 / root),
             lambda: _by_tails(z, special().gammaincinv, special().gammainccinv, self.shape),
         )
 
@@ -227,7 +229,7 @@ class Pearson3(Scaled):
     def _unit_log_pdf(self, y: Floats) -> Floats:
         def slight() -> Floats:
             z, s = _unskewed(y, self.skew), self.skew / 2
-            near = np.clip(z, -40, 40)
+            near = np.clip(z, -_SERIES_REACH, _SERIES_REACH)
             return -0.5 * z * z - LOG_ROOT_TWO_PI - np.log1p(s * (2 * near / 3 + s * (3 * near * near - 7) / 36))
 
         return self._by_skew(slight, lambda gamma, sign: gamma._log_pdf(sign * y))
@@ -247,7 +249,7 @@ class Student(Scaled):
 
     def _unit_from_normal(self, z: Floats) -> Floats:
         # dof / (dof + y^2) is beta distributed. It and its complement each come from an inverse of their own.
-        both_tails = 2 * special().ndtr(-np.minimum(np.abs(z), 37))
+        both_tails = 2 * special().ndtr(-np.minimum(np.abs(z), FARTHEST))
         share, rest = _small_beta(self.dof / 2, 0.5, both_tails), special().betainccinv(0.5, self.dof / 2, both_tails)
         rest = np.where(share < 0.5, 1 - share, rest)
         return np.sign(z) * np.minimum(np.sqrt(self.dof * rest / share), math.exp(LOG_LARGEST))

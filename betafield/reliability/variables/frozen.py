@@ -12,9 +12,11 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.errors import suggest
-from betafield.reliability.variables.marginals import Marginal, Range, normal_from_tails, special
+from betafield.reliability.variables.marginals import FARTHEST, Marginal, Range, bisect, normal_from_tails, special
 
 _QUARTERS = np.array([0.25, 0.5, 0.75])
+#: An inverse is tested in tails under the first, and trusted if the round trip has less than this relative error.
+_TESTED_TAIL, _ROUND_TRIP = 1e-4, 1e-9
 
 
 def is_frozen(value: Any) -> bool:
@@ -105,7 +107,7 @@ class Frozen(Marginal):
         return float(low), float(high)
 
     def _from_normal(self, z: Floats) -> Floats:
-        tail, x, law = special().ndtr(-np.minimum(np.abs(z), 37)), np.empty(z.shape), self.distribution
+        tail, x, law = special().ndtr(-np.minimum(np.abs(z), FARTHEST)), np.empty(z.shape), self.distribution
         low, high = law.support()
         for side, inverse, forward, end in ((z < 0, law.ppf, law.cdf, low), (~(z < 0), law.isf, law.sf, high)):
             if side.any():
@@ -125,20 +127,16 @@ def _quantiles(tail: Floats, inverse: Callable[..., Any], forward: Callable[...,
     try:
         x[:] = inverse(tail)
     except (ArithmeticError, ValueError, RuntimeError):
-        x[tail >= 1e-4] = inverse(tail[tail >= 1e-4])
-    off = tail < 1e-4
+        x[tail >= _TESTED_TAIL] = inverse(tail[tail >= _TESTED_TAIL])
+    off = tail < _TESTED_TAIL
     if off.any():
-        off[off] = ~(np.abs(forward(x[off]) / tail[off] - 1) < 1e-9)
+        off[off] = ~(np.abs(forward(x[off]) / tail[off] - 1) < _ROUND_TRIP)
     if off.any():
         start = float(inverse(1e-3))
         step = start - float(inverse(0.25))
-        wanted = tail[off]
-        near, far = np.zeros(wanted.size), np.full(wanted.size, min(200.0, math.asinh(abs((end - start) / step))))
-        for _ in range(60):
-            middle = (near + far) / 2
-            short = forward(start + step * np.sinh(middle)) > wanted
-            near, far = np.where(short, middle, near), np.where(short, far, middle)
-        x[off] = start + step * np.sinh(near)
+        far = min(200.0, math.asinh(abs((end - start) / step)))
+        reached = bisect(lambda at: ~(forward(start + step * np.sinh(at)) > tail[off]), np.zeros(off.sum()), far)
+        x[off] = start + step * np.sinh(reached)
     return x
 
 

@@ -24,6 +24,8 @@ WEIGHTS = np.exp(-0.5 * GRID**2 - LOG_ROOT_TWO_PI) / 32
 COMPILED_SAMPLES, COMPILED_VALUES = 256, 4096
 #: A heavy tail is cut off here, so that sums and products of variables stay finite.
 LOG_LARGEST = math.log(1e100)
+#: Phi(-z) is 6e-300 at this score, and underflows a little beyond it.
+FARTHEST = 37.0
 
 Range = tuple[float, float]
 
@@ -281,9 +283,9 @@ class Truncated(Derived):
 
     def _from_normal(self, z: Floats) -> Floats:
         (low, high), ndtr = self._ends, special().ndtr
-        z = np.clip(z, -37, 37)
+        z = np.clip(z, -FARTHEST, FARTHEST)
         inner = normal_from_tails(ndtr(low) + ndtr(z) * self.mass, ndtr(-high) + ndtr(-z) * self.mass)
-        return np.clip(self.parent.from_normal(np.clip(inner, -38, 38)), self.lower, self.upper)
+        return np.clip(self.parent.from_normal(np.clip(inner, -FARTHEST - 1, FARTHEST + 1)), self.lower, self.upper)
 
     def _to_normal(self, x: Floats) -> Floats:
         low, high = self._ends

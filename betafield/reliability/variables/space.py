@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 MOST_VARIABLES = 200_000
 #: Of central differences, in standard deviations.
 _STEP = 1e-5
+#: From so many data on, the uncertainty of their mean is about 3% of the variance or less.
+_MANY_DATA = 30
 
 
 class Joint(NamedTuple):
@@ -223,20 +225,23 @@ class RandomSpace:
         """What looks wrong about the way that variables were given."""
         distinct = {(stem_of(name), id(marginal)): marginal for name, marginal in self.marginals.items()}
         lines = (f"variable '{name}': {line}" for (name, _), marginal in distinct.items() for line in marginal.doubts())
+        return list(dict.fromkeys([*lines, *self._unshared_uncertainty()]))
+
+    def _unshared_uncertainty(self) -> Iterator[str]:
+        """Few data leave the mean uncertain for all copies of a variable alike, which independent copies ignore."""
         tied = {name for pair in self.pairs if pair.first == pair.second for name in pair.first}
-        unshared = (
-            f"variable '{name}': its copies are independent, although they share the uncertainty of its {n} data; "
-            f"where they carry a load together, give them a correlation of 1 / {n + 1} with each other, of kind normal"
-            if name not in self.fields
-            else f"variable '{name}': the uncertainty of its {n} data is common to the whole field, but here it "
-            "averages out, which overstates beta; give the field a mean that is a variable of its own"
-            for name, (fit, rows) in self.fits.items()
-            if fit.predictive
-            and len(rows) > 1
-            and self.names[rows[0]] not in tied
-            and (n := fit.sample.array.size) < 30
-        )
-        return list(dict.fromkeys([*lines, *unshared]))
+        for name, (fit, rows) in self.fits.items():
+            if not fit.predictive or len(rows) == 1 or self.names[rows[0]] in tied:
+                continue
+            if (n := fit.sample.array.size) < _MANY_DATA:
+                yield (
+                    f"variable '{name}': the uncertainty of its {n} data is common to the whole field, but here it "
+                    "averages out, which overstates beta; give the field a mean that is a variable of its own"
+                    if name in self.fields
+                    else f"variable '{name}': its copies are independent, although they share the uncertainty of its "
+                    f"{n} data; where they carry a load together, give them a correlation of 1 / {n + 1} with each "
+                    "other, of kind normal"
+                )
 
     def cautions(self, x: Floats) -> list[Caution]:
         """One for each variable that is far outside its data at ``x``, a likely point of failure."""

@@ -1,13 +1,12 @@
 """What a study's ``variables`` and ``copulas`` entries are."""
 
-import contextlib
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal
 
 import pydantic
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
-from betafield.errors import StudyError, suggest
+from betafield.errors import StudyError, placing, suggest
 from betafield.formulas.tree import Formula
 from betafield.reliability.variables.conditional import conditional
 from betafield.reliability.variables.copulas import MOST_JOINED
@@ -173,14 +172,14 @@ class VariableSpec(Spec):
             for name in ("values", "probabilities")
             if (values := getattr(self, name))
         }
-        with below(key):
+        with placing(key):
             return self._fit(given, lists, parameters or {})
 
     def given_others(
         self, keys: Mapping[str, Formula], parents: Mapping[str, Marginal], key: str, parameters: Mapping[str, Any]
     ) -> Marginal:
         """The distribution whose ``numbers`` are ``keys``: formulas of the variables ``parents``."""
-        with below(key):
+        with placing(key):
             if isinstance(self.dist, Frozen) or self.data or self.fit or self.values or self.probabilities:
                 cause = "only a continuous family that is given by its numbers can depend on other variables"
                 raise StudyError("", f"{cause}, and this uses '{next(iter(parents))}'")
@@ -219,12 +218,3 @@ class CopulaSpec(Spec):
     tau: Number = Field(description="Kendall's tau of any two of them.")
     dof: Number | None = Field(None, description="Degrees of freedom of a student copula.")
     survival: bool = Field(False, description="Whether the upper and lower tails change places.")
-
-
-@contextlib.contextmanager
-def below(key: str) -> Iterator[None]:
-    """Put the keys of refusals below ``key``."""
-    try:
-        yield
-    except StudyError as error:
-        raise StudyError(f"{key}.{error.key}".strip("."), error.cause) from None

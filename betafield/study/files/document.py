@@ -6,15 +6,15 @@ import re
 from pathlib import Path
 from typing import Any
 
-from betafield.errors import StudyError
-from betafield.study.files.text import decode, naming, read_bytes
+from betafield.errors import StudyError, placing
+from betafield.study.files.text import decode, read_bytes
 from betafield.study.files.yaml_reader import parse_yaml
 
 
 def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The mapping that the file holds, or a :class:`StudyError` that names the file, the line and the cause."""
     path = Path(path)
-    with naming(path):
+    with placing(file=path):
         data = read_bytes(path)
         if data.startswith(b"PK\x03\x04") or path.suffix.lower() in (".csv", ".tsv"):
             raise StudyError("", "expected YAML or JSON; a table is named inside a study, as in 'nodes: nodes.xlsx'")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from betafield.errors import StudyError, suggest
+from betafield.errors import StudyError, placing, suggest
 from betafield.models.table import MODELS, model_spec
 from betafield.reliability.variables.spec import VariableSpec
 from betafield.schema import Spec, as_name
@@ -19,7 +19,6 @@ from betafield.study.files.options import Source, TableFile
 from betafield.study.files.qualifiers import qualified
 from betafield.study.files.summaries import refuse_among_entries
 from betafield.study.files.table import Row, Table, read_sheet, refuse_unknown, tabulate
-from betafield.study.files.text import naming
 from betafield.study.files.units import check_one_set
 
 _SUBJECTS = frozenset(pattern.rpartition(".")[2] for pattern in LAYOUTS)
@@ -67,7 +66,7 @@ def read_entries(
     rows = [{key: cell for key, cell in {**fill, **row.cells}.items() if key in (*keys, *pairs)} for row in table.rows]
     table = replace(table, rows=[replace(row, cells=cells) for row, cells in zip(table.rows, rows, strict=True)])
     if pattern.startswith("model."):
-        with naming(file):
+        with placing(file=file):
             check_one_set(table.unit_labels())
     return layout.entries(table), table
 

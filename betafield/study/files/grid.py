@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from betafield.errors import StudyError
+from betafield.errors import StudyError, placing
 from betafield.study.files.delimited import Line, delimiters, split_rows
 from betafield.study.files.headings import MAX_PREAMBLE, find_header, with_mapped
 from betafield.study.files.options import Source
-from betafield.study.files.text import decode, naming, read_bytes
+from betafield.study.files.text import decode, read_bytes
 from betafield.study.files.workbook import SheetChoice, sheet_rows
 
 
@@ -34,7 +34,7 @@ def read_grid(
     A sheet called ``subject`` is preferred, and one called as any other of ``subjects`` holds another table.
     """
     spellings = with_mapped(spellings, source)
-    with naming(path):
+    with placing(file=path):
         data = read_bytes(path)
         if data.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() in (".ods", ".numbers"):
             raise StudyError("", "this format cannot be read; save it as xlsx with no password, or as CSV")

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from betafield.errors import StudyError
+from betafield.errors import StudyError, placing
 from betafield.schema import tidy
 from betafield.study.files.delimited import Cell
 from betafield.study.files.doubts import doubt
@@ -20,7 +20,6 @@ from betafield.study.files.options import IGNORE, MeasurementFile
 from betafield.study.files.qualifiers import doubt_brackets
 from betafield.study.files.summaries import refuse_among_measurements
 from betafield.study.files.table import Row, Sheet, Table, read_sheet, refuse_unknown, tabulate
-from betafield.study.files.text import naming
 from betafield.study.files.units import PERCENT, parse_unit
 
 _COUNT = {
@@ -97,7 +96,7 @@ def _measurements(
     sheet = read_sheet(grid, source, spellings, usable, ["group"])
     sheet = replace(sheet, headings=[replace(one, key=one.text) if _is_rate(one) else one for one in sheet.headings])
     refuse_unknown(replace(sheet, headings=[one for one in sheet.headings if one.mapped]), usable, usable)
-    with naming(Path(grid.file)):
+    with placing(file=grid.file):
         _refuse_values_above(sheet)
         sheet, key = _with_values(sheet, keys)
     table = tabulate(sheet, [key, "count", *(["group"] if "group" in columns else [])], ["group"])

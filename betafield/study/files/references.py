@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from betafield.errors import StudyError, suggest
+from betafield.errors import StudyError, placing, suggest
 from betafield.models.carried import carry
 from betafield.schema import as_keyword, validate
 from betafield.study.files.document import read_document
@@ -17,7 +17,6 @@ from betafield.study.files.limits import MAX_FILES, MAX_NESTING, MAX_VALUES
 from betafield.study.files.measurements import read_values
 from betafield.study.files.options import MeasurementFile, TableFile, options_of
 from betafield.study.files.table import Table
-from betafield.study.files.text import naming
 from betafield.study.files.together import entry, settle
 from betafield.study.files.unit_checks import label_and_check
 
@@ -96,7 +95,7 @@ class _Expansion:
             chain = " > ".join(one.name for one in (*self.open_files, file))
             raise StudyError(key, f"these files include each other in a circle, or too deeply: {chain}")
         self.open_files.append(file.resolve())
-        with naming(file):
+        with placing(file=file):
             entries = self.value(read_document(file), file.parent, path)
         self.open_files.pop()
         if not isinstance(entries, dict):
@@ -117,7 +116,8 @@ class _Expansion:
             return entries
         self.tables.setdefault(pattern, []).append(table)
         # A cell may name a table in turn, as a layer's top does.
-        with naming(file := Path(table.file)):
+        file = Path(table.file)
+        with placing(file=file):
             if isinstance(entries, list):
                 return self.value(entries, file.parent, path)
             return {name: self.value(item, file.parent, (*path, name)) for name, item in entries.items()}

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from betafield.errors import StudyError, suggest
+from betafield.errors import StudyError, placing, suggest
 from betafield.schema import as_keyword, as_name, tidy
 from betafield.study.files.columns import find_column, mapped_headings
 from betafield.study.files.delimited import Cell, Line, Spread
@@ -16,7 +15,6 @@ from betafield.study.files.headings import NOTE, UNIT, Heading, find_header, wit
 from betafield.study.files.numerals import Notation, Stored, Unreadable, multiplied, shows_percent
 from betafield.study.files.options import IGNORE, Source
 from betafield.study.files.scalars import number_or_text
-from betafield.study.files.text import naming
 from betafield.study.files.unit_row import take_units
 from betafield.study.files.units import PERCENT, check_one_set, is_scaled, is_unit, unit_label
 
@@ -111,7 +109,7 @@ def read_sheet(
 
     A first column with no heading has the key ``index``, if no other column has.
     """
-    with naming(Path(grid.file)):
+    with placing(file=grid.file):
         sought = with_mapped(spellings, source)
         header = find_header(grid.lines, sought) or find_header(grid.lines, {})
         if header is None:
@@ -181,7 +179,7 @@ def _selected(source: Source, columns: Sequence[Column], body: list[Line]) -> li
 def tabulate(sheet: Sheet, keys: Collection[str], names: Collection[str]) -> Table:
     """The columns ``keys`` of a sheet. Those of ``names`` hold text; in the others a cell is a float or a formula."""
     grid, used = sheet.grid, [one for one in sheet.headings if one.key in keys]
-    with naming(Path(grid.file)):
+    with placing(file=grid.file):
         _check_headings(used, names, grid.place(sheet.line))
         numeric = [one for one in used if one.key not in names]
         texts = (cell for one in numeric for cell in sheet.cells(one.at) if isinstance(cell, str))

@@ -5,7 +5,6 @@ import contextlib
 import re
 import stat
 import unicodedata
-from collections.abc import Iterator
 from pathlib import Path
 
 from betafield.errors import StudyError
@@ -29,15 +28,6 @@ _JAPANESE = (
     r"[\u0391-\u03c9\u2010-\u30ff\u3200-\u33ff\uff01-\uff5e×°±]"
     r"|[\u4e00-\u9fff]{2,}|(?<![a-z])[\u4e00-\u9fff](?![a-z])"
 )
-
-
-@contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put ``path`` on each refusal that names no file yet."""
-    try:
-        yield
-    except StudyError as error:
-        raise StudyError(error.key, error.cause, error.file or str(path)) from None
 
 
 def read_bytes(path: Path) -> bytes:

@@ -36,3 +36,9 @@ class Joint(NamedTuple):
     def margin(self, branches: Floats) -> Floats:
         """One for each column."""
         return branches[self.governing(branches), np.arange(branches.shape[1])]
+
+    def in_series(self, branches: Floats) -> Floats:
+        """As many rows as can be kept apart, of which the least is ``margin``."""
+        if not self.series:
+            return self.margin(branches)[None]
+        return np.vstack([one.in_series(branches) if isinstance(one, Joint) else branches[one] for one in self.parts])

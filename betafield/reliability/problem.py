@@ -58,16 +58,12 @@ class Problem(ABC):
         """One row of ``margins``."""
         return self.margins(x)[check]
 
-    def parts(self, check: int, x: Floats) -> Floats:
-        """(parts, samples): smoother margins, of which the least has the sign of ``margin``. They speed up a design."""
-        return self.margin(check, x)[None]
-
     def branches(self, x: Floats) -> Floats:
-        """(branches, samples), at the cost of ``margins``: the rows that each ``joint`` joins."""
+        """(branches, samples), at about the cost of ``margins``: the smoother margins that each ``joint`` joins."""
         return self.margins(x)
 
     def joint(self, check: int) -> Joint:
-        """A check's margin in terms of the ``branches``, each of which gets a surrogate of its own."""
+        """The ``branches`` joined to the sign of a check's margin. A design and a surrogate follow each on its own."""
         return Joint(True, (check,))
 
     def response(self, check: int, x: Floats) -> Floats:

@@ -41,13 +41,12 @@ def run_trials(job: Job, requests: Sequence[Request]) -> list[Answer]:
 
 
 def _margins(problem: Problem, points: Sequence[tuple[int, Sequence[float]]]) -> Answer:
-    """The parts of the margin at each point."""
+    """At each point, the branches of its check's margin that are in series."""
     margins = [[math.inf]] * len(points)  # a point of another space tells nothing here
-    for check in {check for check, _ in points}:
-        if own := [at for at, (its, u) in enumerate(points) if its == check and len(u) == problem.space.size]:
-            x = problem.space.to_physical(np.array([points[at][1] for at in own]).T)
-            for at, parts in zip(own, problem.parts(check, x).T.tolist(), strict=True):
-                margins[at] = parts
+    if own := [at for at, (_, u) in enumerate(points) if len(u) == problem.space.size]:
+        branches = problem.branches(problem.space.to_physical(np.array([points[at][1] for at in own]).T))
+        for at, column in zip(own, branches.T, strict=True):
+            margins[at] = problem.joint(points[at][0]).in_series(column[:, None])[:, 0].tolist()
     return {"margins": margins, "evaluations": len(points)}
 
 

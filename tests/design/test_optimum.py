@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import betafield
 from betafield.analyses.design import catalogue, terrain
 from betafield.analyses.design import trials as trials_module
+from betafield.reliability.joints import Joint
 from tests.support import write_study
 
 
@@ -280,3 +281,10 @@ def test_a_determinate_truss_is_fully_stressed(design):
     found = design(study | {"variables": {"P": normal(100, 20)}, "limits": {"g": {"type": "collapse"}}})
     assert found.parameters == pytest.approx({"a": 170 * 5 / 3e5, "b": 170 * 4 / 3e5}, rel=1e-4)
     assert found.objective == pytest.approx(1e-6 * 170 * 41 / 3e5, rel=1e-4)
+
+
+def test_a_joint_keeps_apart_only_the_branches_in_series():
+    branches = np.array([[1.0, 5.0], [2.0, -1.0], [3.0, -2.0], [0.5, 7.0]])
+    joint = Joint(True, (0, Joint(False, (1, 2)), Joint(True, (3,))))
+    assert joint.in_series(branches).tolist() == [[1.0, 5.0], [3.0, -1.0], [0.5, 7.0]]
+    assert joint.in_series(branches).min(axis=0).tolist() == joint.margin(branches).tolist()

@@ -138,4 +138,4 @@ def test_a_strut_without_a_hinge_never_yields():
 
 def test_a_design_sees_a_frame_as_any_problem():
     problem = build(column({"Mp": 200, "Np": 2000}, {"fx": "H", "fy": -600}), {"H": normal(20, 0.1)})
-    assert problem.parts(0, np.array([[20.0]])) == pytest.approx(0.3)
+    assert problem.joint(0).in_series(problem.branches(np.array([[20.0]]))) == pytest.approx(0.3)

@@ -94,7 +94,7 @@ class Directions(Terrain):
         slopes = self._slopes[[check for check, _ in spots]]
         points = []
         for values, (objective, slack, margins) in zip(designs, self.trials.margins(designs, spots), strict=True):
-            betas = [np.clip(parts / slope, -_MOST, _MOST) for parts, slope in zip(margins, slopes, strict=True)]
+            betas = [np.clip(rows / slope, -_MOST, _MOST) for rows, slope in zip(margins, slopes, strict=True)]
             points.append(Point(values, objective, np.concatenate([*betas, slack])))
         return points
 

@@ -121,7 +121,7 @@ class Trials:
         return [(objective, slack) for objective, slack, _ in self.margins(designs, [])]
 
     def margins(self, designs: Sequence[Values], spots: Sequence[Spot]) -> list[tuple[float, Floats, list[Floats]]]:
-        """The same, and the parts of the margin at each of ``spots``."""
+        """The same, and the branches of the margin at each of ``spots``."""
         places: list[list[int]] = [[] for _ in self._groups]
         for at, (check, _) in enumerate(spots):
             places[self.checks[check].group].append(at)
@@ -131,8 +131,8 @@ class Trials:
         for values, answers in zip(designs, self._by_design(requests), strict=True):
             margins = [np.array([math.nan])] * len(spots)
             for own, answer in zip(places, answers, strict=True):
-                for at, parts in zip(own, answer.get("margins", ()), strict=False):
-                    margins[at] = np.array(parts)
+                for at, branches in zip(own, answer.get("margins", ()), strict=False):
+                    margins[at] = np.array(branches)
             found.append((*self._judged(values, answers), margins))
         return found
 

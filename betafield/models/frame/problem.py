@@ -57,7 +57,7 @@ class FrameProblem(InParts, StructureProblem):
         return self.collapse.solver
 
     def state(self, check: int, x: Floats) -> State | None:
-        part, at = self.part_of(check)
+        part, at = self.places[check]
         # Collapse needs no stiffness, but short of collapse the stiffness decides the forces.
         if part is self.collapse and self.frame.layout.rigidities is not None and np.array_equal(x, self.space.mean):
             part, at = self._elastoplastic("collapse", [check]), 0
@@ -79,12 +79,12 @@ class FrameProblem(InParts, StructureProblem):
         if self.hinges and self.frame.rigid.spanning.spread.any():
             text = "the most by which safety_factor is too high, as a fraction, because span hinges have fixed places"
             fields["discretisation_error"] = Field(self.frame.discretisation_error, text)
-        return [{**fields, **own} for own in self.in_order([part.mean_fields() for part in self.problems])]
+        return [{**fields, **own} for own in self.gathered(lambda part: part.mean_fields())]
 
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         from betafield.models.frame.cautions import spent_hinges
 
-        (part, _), found = self.part_of(check), [*self._lasting_cautions, *super().cautions(check, x)]
+        (part, _), found = self.places[check], [*self._lasting_cautions, *super().cautions(check, x)]
         found += left_out(self, self.frame, check, x)
         if self.frame.layout.rigidities is not None:
             from betafield.models.frame.elastic.cautions import first_order_cautions

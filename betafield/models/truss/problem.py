@@ -11,6 +11,7 @@ from betafield.models.elastoplastic.problem import UNBREAKABLE, ElastoplasticPro
 from betafield.models.state import State, state_fields
 from betafield.models.structure_problem import StructureProblem
 from betafield.models.truss.structure import Truss
+from betafield.reliability.joints import Joint
 from betafield.reliability.results import Caution, Field, Fields
 
 if TYPE_CHECKING:
@@ -37,11 +38,22 @@ class TrussProblem(ElastoplasticProblem, StructureProblem):
     def state(self, check: int, x: Floats) -> State | None:
         return self._state(self._deformed(check, x), x)
 
-    def parts(self, check: int, x: Floats) -> Floats:
-        """Where the first bar to yield decides: for each section, minus the logarithm of its greatest utilisation."""
-        truss, analysis, kind = self.truss, self.analysis, self.limits[check]
-        if not (kind == "first_yield" or (kind == "collapse" and not truss.redundancy)) or truss.slack.any():
-            return super().parts(check, x)
+    def branches(self, x: Floats) -> Floats:
+        margins = self.margins(x)
+        return np.vstack([margins, self._by_section(x)]) if any(map(self._yields, range(self.checks))) else margins
+
+    def joint(self, check: int) -> Joint:
+        rows = range(self.checks, self.checks + len(set(self.skeleton.sections)))
+        return Joint(True, tuple(rows)) if self._yields(check) else super().joint(check)
+
+    def _yields(self, check: int) -> bool:
+        """Whether the first bar to yield decides."""
+        truss, kind = self.truss, self.limits[check]
+        return (kind == "first_yield" or (kind == "collapse" and not truss.redundancy)) and not truss.slack.any()
+
+    def _by_section(self, x: Floats) -> Floats:
+        """For each section, minus the logarithm of its greatest elastic utilisation."""
+        analysis = self.analysis
         features, rows = analysis.inputs.features(x), analysis.inputs.capacities
         forces = analysis.signs[:, None] * analysis.solver.unyielded(features).T[analysis.members]
         capacities = analysis.inputs.values(features)[rows]

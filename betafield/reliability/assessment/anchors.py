@@ -21,6 +21,7 @@ from betafield.reliability.pool import Pool
 from betafield.reliability.sampling.streams import Stream
 
 #: Neighbouring anchors differ by at most this factor in probability, unless they add under this share to any answer.
+#: An anchor with less of every answer gets no samples of its own.
 FACTOR, MINOR = 10.0, 1e-3
 #: Particles that are kept of each path, to judge densities by.
 _WITNESSES = 300

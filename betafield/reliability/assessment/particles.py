@@ -25,6 +25,7 @@ from betafield.reliability.sampling.events import UNLIMITED, affordable, squared
 from betafield.reliability.sampling.mixture import Bell, Mixture
 from betafield.reliability.sampling.streams import Stream
 from betafield.reliability.sampling.subset import ACCEPTANCE, SMALLEST_LOG_PROBABILITY
+from betafield.reliability.sampling.weights import effective, resample
 
 #: The share of particles that a level keeps, and the effective share that a change of weights keeps.
 LEVEL_SHARE, EFFECTIVE_SHARE = 0.15, 0.35
@@ -170,10 +171,9 @@ class Walk:
         if (top := logs.max()) == -np.inf:
             self.log_probability = -math.inf
             return False
-        weights, self.stage = np.cumsum(np.exp(logs - top)), stage
-        self.log_probability += top + math.log(weights[-1] / logs.size)
-        marks = (np.arange(logs.size) + self.stream.uniforms(1)) * (weights[-1] / logs.size)
-        chosen = np.minimum(np.searchsorted(weights, marks), np.searchsorted(weights, weights[-1]))
+        weights, self.stage = np.exp(logs - top), stage
+        self.log_probability += top + math.log(weights.mean())
+        chosen = resample(weights, logs.size, self.stream.uniforms(1))
         self.points = Particles(*(values[..., chosen] for values in self.points))
         for kind, step in stage.moves:
             self._move(kind, step)
@@ -279,8 +279,7 @@ def _bearable(logs: Floats) -> float:
     """The largest share of these log weights that keeps enough particles effective."""
 
     def is_bearable(share: float) -> bool:
-        weights = np.exp(share * logs)
-        return bool(weights.sum() ** 2 >= EFFECTIVE_SHARE * logs.size * (weights @ weights))
+        return effective(share * logs) >= EFFECTIVE_SHARE * logs.size
 
     logs = logs - logs.max()
     if is_bearable(1.0):

@@ -18,6 +18,7 @@ from betafield.reliability.sampling.averages import UNPREPARED
 from betafield.reliability.sampling.events import affordable, squared_norms
 from betafield.reliability.sampling.mixture import Bell, Mixture
 from betafield.reliability.sampling.streams import Stream
+from betafield.reliability.sampling.weights import effective
 from betafield.reliability.variables.conditional import Conditional
 
 QUANTILES = (0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99, 0.999)
@@ -73,14 +74,14 @@ def updated(
     stream = Stream(seed, "updated", 0)
     core, logs, misfit, drawn = _weighted(history, stream, density or prior_density(history.size), most)
     log_evidence = float(special.logsumexp(logs)) - math.log(drawn) if logs.size else math.nan
-    if path and _effective(logs) < FEWEST:
+    if path and effective(logs) < FEWEST:
         core, log_evidence = path.cloud.u, path.log_probability
         logs, misfit = np.zeros(core.shape[1]), history.fit(core).misfit
         drawn += core.shape[1]
     if not logs.size:
         return Updated({}, evaluations=drawn * history.evidence_runs)
     weights = special.softmax(logs)
-    chance = _chance(history, core, weights, misfit, _effective(logs) / 4)
+    chance = _chance(history, core, weights, misfit, effective(logs) / 4)
     if chance < INEXPLICABLE:
         refusal = _unexplained(f"it has a chance of under {INEXPLICABLE:g}")
         return Updated({}, (), refusal, drawn * history.evidence_runs)
@@ -90,20 +91,16 @@ def updated(
     )
     fields = _fields(history, stream, core, weights)
     fields["log_evidence"] = Field(log_evidence, "natural logarithm of the evidence's probability, or its density")
-    fields["updated_samples"] = Field(_effective(logs), "effective samples behind the updated variables")
+    fields["updated_samples"] = Field(effective(logs), "effective samples behind the updated variables")
     cautions = (Caution(text, unsafe=chance < SUSPECT),) if chance < SURPRISING else ()
     return Updated(fields, cautions, None, drawn * history.evidence_runs)
-
-
-def _effective(logs: Floats) -> float:
-    return float(1 / np.square(special.softmax(logs)).sum()) if logs.size else 0.0
 
 
 def _weighted(history: History, stream: Stream, density: Mixture, most: int) -> tuple[Floats, Floats, Floats, int]:
     """Points that agree with the evidence, their log weights and misfits, and how many were drawn."""
     room = max(_KEPT_VALUES // history.size, 2000)
     core, logs, misfit, drawn = np.empty((history.size, 0)), np.empty(0), np.empty(0), 0
-    while drawn < most and logs.size < room and _effective(logs) < WANTED:
+    while drawn < most and logs.size < room and effective(logs) < WANTED:
         u = density.draw(stream, min(most - drawn, room // 2, 1 << 15))
         fit, drawn = history.fit(u, signs=True), drawn + u.shape[1]
         logs = np.append(logs, density.log_weights(u) + fit.log_weight)
@@ -112,11 +109,11 @@ def _weighted(history: History, stream: Stream, density: Mixture, most: int) -> 
     return core, logs, misfit, drawn
 
 
-def _chance(history: History, core: Floats, weights: Floats, misfit: Floats, effective: float) -> float:
+def _chance(history: History, core: Floats, weights: Floats, misfit: Floats, samples: float) -> float:
     """Of a misfit and a shift of the variables this large. For n readings of a linear model, the least of
     misfit + |u|^2 is chi-squared with n degrees of freedom, and its mean given them is one more for each variable.
     """
-    readings, noise = history.readings, math.sqrt(2 * history.size / effective)
+    readings, noise = history.readings, math.sqrt(2 * history.size / samples)
     distance = weights @ (misfit + squared_norms(core)) - history.size - 3 * noise
     # Evidence of another kind may move each variable that it names.
     others = [seen for one in history.occasions for seen in one.observations if not isinstance(seen, Measurement)]

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.reliability.assessment.anchors import Anchors
+from betafield.reliability.assessment.anchors import MINOR, Anchors
 from betafield.reliability.assessment.exploring import Region, log_mean_weight
 from betafield.reliability.assessment.history import History, Period, Point, Question
 from betafield.reliability.assessment.particles import Particles
@@ -35,8 +35,6 @@ Key = tuple[int, int]
 
 #: The share of the cores that follow the evidence alone: if a denominator must be estimated, and if not.
 GIVEN_SHARE, GUARD_SHARE = 0.3, 0.1
-#: An anchor with less than this share of every answer gets no cores.
-MINOR = 1e-3
 #: Failure in any step is rare under this probability.
 _RARE = 0.01
 #: Margins that a block holds at once; the second for a model so cheap that each step's fixed cost would outweigh it.

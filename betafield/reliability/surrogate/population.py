@@ -13,9 +13,10 @@ from scipy import special
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 
-from betafield.arrays import Floats, Ints
+from betafield.arrays import Floats
 from betafield.reliability.sampling.mixture import Bell, Mixture
 from betafield.reliability.sampling.streams import Stream
+from betafield.reliability.sampling.weights import effective, resample
 
 #: Deviations of the wide normals. The widest puts 2% of its points beyond a plane at a beta of 7.
 _WIDE, _WIDE_SHARE = (1.0, 1.5, 2.2, 3.4), 0.3
@@ -45,21 +46,15 @@ def draw(centres: Floats, stream: Stream, samples: int) -> Population:
     return Population(np.ascontiguousarray(u.T), mixture.log_weights(u) - np.log(samples))
 
 
-def resample(weights: Floats, stream: Stream, count: int) -> Ints:
-    """``count`` places, evenly spread over the ``weights``."""
-    steps = (np.arange(count) + stream.uniforms(1)) * (weights.sum() / count)
-    return np.minimum(np.searchsorted(np.cumsum(weights), steps), weights.size - 1)
-
-
 def settle(centres: Floats, log_chance: Callable[[Population], Floats], stream: Stream, samples: int) -> Floats:
     """Centres for the normal density times a chance. ``log_chance`` is called last on the best population."""
     for _ in range(_MOST_MOVES):
         population = draw(centres, stream, samples)
         logs = population.log_weights + log_chance(population)
         power = 1.0
-        while 1 / ((weights := special.softmax(power * logs)) @ weights) < _EFFECTIVE and power > 1e-30:
+        while effective(power * logs) < _EFFECTIVE and power > 1e-30:
             power *= 0.6
-        centres = _clusters(population.u[resample(weights, stream, 5 * _EFFECTIVE)])
+        centres = _clusters(population.u[resample(special.softmax(power * logs), 5 * _EFFECTIVE, stream.uniforms(1))])
         if power == 1 or np.linalg.norm(centres[:, 2:], axis=1).min() > 2 * FARTHEST:
             break
     return centres

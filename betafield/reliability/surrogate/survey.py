@@ -14,8 +14,9 @@ from scipy.spatial.distance import cdist
 from betafield.arrays import Bools, Floats, Ints
 from betafield.reliability.joints import Joint
 from betafield.reliability.sampling.streams import Stream
+from betafield.reliability.sampling.weights import resample
 from betafield.reliability.surrogate.kriging import Kriging, Surrogate
-from betafield.reliability.surrogate.population import FARTHEST, Population, draw, farthest, resample, settle
+from betafield.reliability.surrogate.population import FARTHEST, Population, draw, farthest, settle
 
 #: Where errors move together, the 95% bound on a gain is 1.96 s times the density, and its mean 0.4 s times it.
 TO_A_BOUND = 1.96 * math.sqrt(2 * math.pi)
@@ -185,7 +186,8 @@ def _caution(misses: Floats) -> float:
 
 def _most_telling(surrogate: Surrogate, u: Floats, doubt: Floats, stream: Stream, batch: int) -> tuple[Floats, float]:
     """One after another, the points whose runs would remove most of the doubt; and the coherence of that doubt."""
-    places, weights = np.unique(resample(doubt, stream, max(_CANDIDATES, 4 * batch)), return_counts=True)
+    candidates = resample(doubt, max(_CANDIDATES, 4 * batch), stream.uniforms(1))
+    places, weights = np.unique(candidates, return_counts=True)
     covariance, chosen = surrogate.correlation(u[places]), list[int]()
     coherence = max(math.sqrt(abs(weights @ covariance @ weights)) / weights.sum(), _LEAST_COHERENCE)
     for _ in range(min(batch, len(places))):
@@ -243,7 +245,7 @@ def audit(runs: Runs, last: Survey, seed: int, radius: float) -> Survey:
     stream, judge, size = Stream(seed, "active-audit", len(runs.g)), _judge_of(runs, last), runs.u.shape[1]
     judge(draw(last.centres, stream, _SAMPLES))
     count, weights = max(2, len(runs.g) // 48), judge.weights * (judge.depth >= 0)
-    inside = judge.population.u[resample(weights, stream, 10 * count)] if weights.sum() > FLOOR else runs.u[:0]
+    inside = judge.population.u[resample(weights, 10 * count, stream.uniforms(1)) if weights.sum() > FLOOR else []]
     u = _directions(size, stream) * radius * stream.uniforms(_DIRECTIONS)[:, None] ** (1 / size)
     judge(Population(u, np.zeros(len(u))))
     points = farthest(np.unique(inside, axis=0), runs.u, count)

@@ -109,10 +109,13 @@ class Evidence:
 
     @cached_property
     def beta(self) -> xr.DataArray:
-        """The beta that decides the standing, or else the least. A bound counts only where there is no other."""
+        """The beta that decides the standing, or else the least. A bound counts only where no other does."""
         result = self.result
         least = _least(result.beta.where(result.status == Status.OK))
         least = least.where(least != np.inf, -_least(-proven_beta(result)))
+        # A lower beta that better evidence has overruled must not stand beside "met".
+        proven = -_least(-self.lowest.where(self._above))
+        least = least.where(~self._reached | (least >= self.target), proven.fillna(self.first_order))
         deciding = _least(result.beta.where((self._above | self._below) & (result.beta < np.inf)))
         contradicting = cell_field(result, "confirm_beta", np.nan).where(self.outcome == Outcome.CONTRADICTS.value)
         return deciding.fillna(contradicting).fillna(least).transpose(*result.mean_status.dims)
@@ -139,10 +142,19 @@ class Evidence:
         return {str(dim): int(found[str(dim)]) for dim in self.beta.dims}
 
     @cached_property
+    def _is_bound(self) -> xr.DataArray:
+        bounds = proven_beta(self.result).fillna(self.lowest).where(~(self.result.beta < np.inf))
+        return (bounds < np.inf) & (bounds == self.beta)
+
+    @cached_property
     def bounded(self) -> xr.DataArray:
         """Where ``beta`` is only a lower bound, from samples of which none failed."""
-        bounds = proven_beta(self.result).where(self.result.beta == np.inf)
-        return ((bounds < np.inf) & (bounds == self.beta)).any("estimator")
+        return self._is_bound.any("estimator")
+
+    @cached_property
+    def deciders(self) -> xr.DataArray:
+        """By estimator too: whose result ``beta`` is. It is nobody's where a confirming sample contradicts."""
+        return ((self.result.beta == self.beta) | self._is_bound).transpose("estimator", *self.beta.dims)
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def _one_parameter(study: "Study", arguments: argparse.Namespace) -> Exit:
 
     vary = arguments.vary[0]
     scan = design_study(study, vary, arguments.between[-1], arguments.method)
-    with ProgressBar() as progress:
+    with ProgressBar(search=True) as progress:
         designs = design(scan, vary, options.chosen_cluster(arguments), progress)
     for found in designs:
         print(*design_lines(scan, vary, found), sep="\n")
@@ -92,7 +92,7 @@ def _by_its_entry(study: "Study", arguments: argparse.Namespace) -> Exit:
         check_replaceable(file)
         if arguments.json:
             check_record_replaceable(arguments.json)
-    with ProgressBar() as progress:
+    with ProgressBar(search=True) as progress:
         found = optimum(space, out, options.chosen_cluster(arguments), arguments.method, arguments.overwrite, progress)
     save(file, designed_file(found))
     if arguments.json:

@@ -1,5 +1,6 @@
 """A store as an xarray dataset, also while it is being written or after its writer was killed."""
 
+import functools
 import hashlib
 import json
 from collections.abc import Collection, Mapping
@@ -132,10 +133,16 @@ def _aligned(data: dict[str, xr.Variable], coordinates: dict[str, xr.Variable]) 
 
 
 def stored_document(result: xr.Dataset) -> dict[str, Any]:
-    """The study behind a result, as plain data."""
+    """The study behind a result, as plain data that all callers share, and none may change."""
     if "study" not in result.attrs:
         raise StoreError(f"this store holds a {result.attrs.get('betafield_store')}, not the results of a study")
-    document: dict[str, Any] = json.loads(result.attrs["study"])
+    return _parsed(result.attrs["study"])
+
+
+# A large structure is megabytes of text, and one report asks for it hundreds of times.
+@functools.lru_cache(maxsize=4)
+def _parsed(text: str) -> dict[str, Any]:
+    document: dict[str, Any] = json.loads(text)
     return document
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from betafield.arrays import Floats
 from betafield.models.check_dam.calibration.evidence import ASSUMED_COUNT, UNKNOWNS
-from betafield.views.text import aligned, printable, shown
+from betafield.views.text import Listing, aligned, printable, shown
 
 _LABELS = ("boulder diameter, mean", "boulder diameter, std", "velocity, mean", "velocity, std")
 _ALONG_RIDGE = 6
@@ -34,19 +34,30 @@ def _flow(point: Floats) -> str:
 
 
 def calibration_report(result: xr.Dataset) -> str:
-    """The best fit, the ridge, what narrows it and what to beware of."""
-    title, evidence = printable(result.attrs["title"]), json.loads(result.attrs["evidence"])
+    """For the terminal: the findings, and what to beware of."""
+    title = printable(result.attrs["title"])
     if not result.attrs["finished"]:
-        done = f"{int(result.misfit.count()):,} of {result.misfit.size:,} points are done"
-        return f"{title}\nThe calibration is unfinished: {done}. The same command resumes it.".lstrip()
+        return f"{title}\n{unfinished(result)}".lstrip()
+    blocks = [*findings(result), *warnings(result)]
+    texts = (_paragraph(one) if isinstance(one, str) else aligned(one.header, one.rows) for one in blocks)
+    return "\n\n".join(filter(None, [title, *texts]))
+
+
+def unfinished(result: xr.Dataset) -> str:
+    done = f"{int(result.misfit.count()):,} of {result.misfit.size:,} points are done"
+    return f"The calibration is unfinished: {done}. The same command resumes it."
+
+
+def findings(result: xr.Dataset) -> list[str | Listing]:
+    """The best fit, the ridge and what narrows it, in paragraphs and tables."""
+    evidence = json.loads(result.attrs["evidence"])
     best = (
         f"Best fit among {result.misfit.size:,} points of {evidence['samples']:,} samples each: "
         f"{_flow(result.best_fit.values)} (mean +- standard deviation), with a misfit of {result.misfit.min():.2g}."
     )
-    parts = [title, _paragraph(best), _paragraph(_ridge(result, evidence)), _along_ridge(result)]
-    parts += [_paragraph(_narrowing(result, evidence)), _unknowns(result, evidence), _groups(result, evidence)]
-    parts += _outlook(json.loads(result.attrs.get("outlook", "{}")))
-    return "\n\n".join(filter(None, [*parts, *map(_paragraph, warnings(result))]))
+    blocks = [best, _ridge(result, evidence), _along_ridge(result), estimate_sentences(result)]
+    blocks += [_unknowns(result, evidence), _groups(result, evidence)]
+    return [*filter(None, blocks), *_outlook(json.loads(result.attrs.get("outlook", "{}")))]
 
 
 def _ridge(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
@@ -62,7 +73,7 @@ def _ridge(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
     )
 
 
-def _along_ridge(result: xr.Dataset) -> str:
+def _along_ridge(result: xr.Dataset) -> str | Listing:
     fits = result.on_ridge.any(["diameter_std", "velocity_std"]).values
     sizes = np.flatnonzero(fits.any(axis=1))
     if len(sizes) < 2:
@@ -71,13 +82,14 @@ def _along_ridge(result: xr.Dataset) -> str:
     for at in sizes[np.unique(np.linspace(0, len(sizes) - 1, _ALONG_RIDGE).round().astype(int))]:
         speeds = result.velocity_mean.values[fits[at]]
         rows.append([shown(result.diameter_mean.values[at], 3), _span(speeds.min(), speeds.max())])
-    return aligned(["mean diameter", "mean velocities that fit"], rows)
+    return Listing("Along the ridge", ["mean diameter", "mean velocities that fit"], rows)
 
 
-def _narrowing(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
+def estimate_sentences(result: xr.Dataset) -> str:
+    """The estimate, and what has narrowed the ridge to it; nothing if there is none."""
     if result.estimate.isnull().any():
         return ""
-    known, estimate = evidence["known"], _flow(result.estimate.values)
+    known, estimate = json.loads(result.attrs["evidence"])["known"], _flow(result.estimate.values)
     if not any(known):
         return (
             f"The estimate is the middle of the ridge: {estimate}. Any flow on the ridge predicts much the same future "
@@ -92,16 +104,16 @@ def _narrowing(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
     )
 
 
-def _outlook(outlook: Mapping[str, Any]) -> list[str]:
+def _outlook(outlook: Mapping[str, Any]) -> list[str | Listing]:
     if not outlook:
         return []
     text = "What a survey of the river bed would gain, if it found boulders of {:.2g} +- {:.2g}:"
     rows = [[count, _span(*ends), f"{(ends[1] / ends[0]) ** 2:.1f}"] for count, ends in outlook["velocities"].items()]
     header = ["boulders measured", "mean velocity, 5% to 95%", "factor between those pressures"]
-    return [text.format(*outlook["boulders"]), aligned(header, rows)]
+    return [text.format(*outlook["boulders"]), Listing("", header, rows)]
 
 
-def _unknowns(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
+def _unknowns(result: xr.Dataset, evidence: Mapping[str, Any]) -> Listing:
     rows = []
     for at, label in enumerate(_LABELS):
         known = evidence["known"][at]
@@ -110,17 +122,19 @@ def _unknowns(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
         rows.append(
             [label, *spans, narrowed, shown(result.best_fit.values[at], 3), shown(result.estimate.values[at], 3)]
         )
-    return aligned(["", "searched", "ridge", "known", "narrowed", "best fit", "estimate"], rows)
+    return Listing("The unknowns", ["", "searched", "ridge", "known", "narrowed", "best fit", "estimate"], rows)
 
 
-def _groups(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:
+def _groups(result: xr.Dataset, evidence: Mapping[str, Any]) -> Listing:
     best = result.sel(dict(zip(UNKNOWNS, result.best_fit.values, strict=True)))
     columns = [result.surveyed_dents.values, np.array([best.dent_mean, best.dent_std]), result.estimated_dents.values]
     rows = []
     for at, group in enumerate(evidence["groups"]):
         dents = ["" if np.isnan(mean[at]) else f"{mean[at]:.3g} +- {std[at]:.3g}" for mean, std in columns]
         rows.append([group["name"], str(group["count"] or f"{ASSUMED_COUNT} assumed"), *dents])
-    return aligned(["group", "dents", "surveyed", "by the best fit", "by the estimate"], rows)
+    return Listing(
+        "Dents over the pipe's diameter", ["group", "dents", "surveyed", "by the best fit", "by the estimate"], rows
+    )
 
 
 def warnings(result: xr.Dataset) -> Iterator[str]:
@@ -148,7 +162,7 @@ def warnings(result: xr.Dataset) -> Iterator[str]:
 
 def damage_file(result: xr.Dataset, heading: str, attribute: str) -> str:
     """The YAML that a study includes under ``damage``, below the comment ``heading``: "ridge" or "damage"."""
-    first = _LASTING if attribute == "ridge" else _narrowing(result, json.loads(result.attrs["evidence"]))
+    first = _LASTING if attribute == "ridge" else estimate_sentences(result)
     lines = [heading, *(f"# {line}" for note in (first, *warnings(result)) for line in _paragraph(note).splitlines())]
     for key, value in json.loads(result.attrs[attribute]).items():
         if key in ("lasting", "rows") and value:

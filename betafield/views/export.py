@@ -18,7 +18,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from betafield.analyses.verdict import MET, MISSED, NO_TARGET, NOT_SHOWN, Verdict
+from betafield.analyses.verdict import Verdict
 from betafield.errors import StoreError
 from betafield.reliability.results import Status
 from betafield.store import calibration, history, layout
@@ -26,9 +26,11 @@ from betafield.store.layout import field_name
 from betafield.store.place import Location
 from betafield.store.reader import open_store, stored_document
 from betafield.store.runs import open_runs
-from betafield.views.inputs import Listing, inline, input_listings
+from betafield.views.inputs import inline, input_listings
 from betafield.views.pictures.subject import Source
-from betafield.views.quantities import direction_unit, field_unit, with_unit
+from betafield.views.quantities import direction_unit, field_unit
+from betafield.views.table import STANDINGS
+from betafield.views.text import Listing, with_unit
 
 #: Columns of equal length by name.
 Columns = dict[str, np.ndarray]
@@ -41,7 +43,6 @@ _SHEET_NAMES: dict[tuple[str, ...], str] = {
     ("support", "direction"): "reactions",
 }
 _OF_MAIN_TABLES = {"estimator", history.ROW, "diameter_mean"}
-_STANDINGS = {MET: "met", MISSED: "missed", NOT_SHOWN: "not shown", NO_TARGET: ""}
 # A spreadsheet starts a formula at these signs, also after a semicolon where that is the list separator.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@－＝＋＠])")
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -86,7 +87,7 @@ def main_table(result: xr.Dataset) -> Columns:
         own = result.estimator == result.mode_label.attrs["stage"]
         fields["mode_label"] = result.mode_label.isel(mode=0).where(own, "")
     if (standings := Verdict.of(result).standings) is not None:
-        fields["target_beta_is"] = _words(standings, _STANDINGS)
+        fields["target_beta_is"] = _words(standings, {code: word.lower() for code, word in STANDINGS.items()})
     fields |= _by_dimensions(result, cell)[()] | {"mean_status": _words(result.mean_status, statuses)}
     return _flat(fields, cell + ["estimator"] * bool(result.sizes["estimator"]), result)
 

@@ -1,25 +1,17 @@
 """The input behind a store as tables of plain values, for the report and the workbook."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from betafield.study.display import abridged
 from betafield.views.pictures.subject import Source
-from betafield.views.quantities import KEYS, field_unit, with_unit
-from betafield.views.text import shown
+from betafield.views.quantities import KEYS, field_unit
+from betafield.views.text import Listing, shown, with_unit
 
 MOST_LETTERS = 10_000
 # The columns of tables whose rows are plain lists.
 _COLUMNS = {"nodes": ("x", "y", "z"), "members": ("from", "to", "section")}
-
-
-class Listing(NamedTuple):
-    """Rows of entries as the study has them, with None for a blank."""
-
-    caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
 
 
 def inline(value: Any) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from betafield.analyses.verdict import Verdict
 from betafield.errors import StoreError
 from betafield.store.reader import stored_document
 from betafield.views.table import verdict_lines
-from betafield.views.text import aligned, printable, shown, shown_cell
+from betafield.views.text import Listing, aligned, printable, shown, shown_beta, shown_cell
 
 Record = Mapping[str, Any]
 MOST_CHECKS = 24
@@ -59,58 +60,63 @@ def check_record_replaceable(file: str) -> None:
         raise StoreError(f"{file}: this file holds other work; choose another --json, or --overwrite")
 
 
-def check_name(check: Record) -> str:
-    return str(check["limit"]) + (f" where {shown_cell(check['cell'])}" if check["cell"] else "")
-
-
 def _values(parameters: Record) -> str:
     return ", ".join(f"{name} = {shown(value, 7)}" for name, value in parameters.items())
 
 
-def _beta(value: float | None) -> str:
-    return "" if value is None else f"{value:.4f}"
+def heading(record: Record) -> str:
+    return _HEADINGS[record["outcome"]].format_map(record)
 
 
 def optimum_lines(record: Record, result: xr.Dataset) -> list[str]:
-    """What was found, what governs it, and how far it can be trusted."""
-    document, outcome = stored_document(result), record["outcome"]
-    units, is_fit = document.get("units", {}), "minimise" not in document["design"]
-    lines = [_HEADINGS[outcome].format_map(record) + ":"]
-    lines += [f"  {name}: {label}" for name, label in record["choices"].items() if name not in record["parameters"]]
+    """For the terminal: the values, the account of them, and the verdict."""
+    document = stored_document(result)
+    lines = [printable(f"{heading(record)}:")]
+    lines += [printable(f"  {name}: {label}") for name, label in _chosen_rows(record).items()]
+    for name, value, unit, note in values_listing(record, document).rows[len(_chosen_rows(record)) :]:
+        lines.append(printable(f"  {name} = {value} {unit}".rstrip() + f" ({note})" * bool(note)))
+    for block in account(record, document):
+        lines.append(printable(block) if isinstance(block, str) else aligned(block.header, block.rows))
+    return lines + (verdict_lines(Verdict.of(result)) if "minimise" in document["design"] else [])
+
+
+def _chosen_rows(record: Record) -> Record:
+    """Of the catalogues whose rows set several parameters."""
+    return {name: label for name, label in record["choices"].items() if name not in record["parameters"]}
+
+
+def values_listing(record: Record, document: Record) -> Listing:
+    units, rows = document.get("units", {}), [[name, label, "", ""] for name, label in _chosen_rows(record).items()]
     for name, value in record["parameters"].items():
-        bound = " (at the end of its range)" * (name in record["at_bounds"])
-        lines.append(f"  {name} = {shown(value, 7)} {units.get(name, '')}".rstrip() + bound)
+        rows.append(
+            [name, shown(value, 7), units.get(name, ""), "at the end of its range" * (name in record["at_bounds"])]
+        )
+    return Listing(heading(record), ["parameter", "value", "unit", "note"], rows)
+
+
+def account(record: Record, document: Record) -> Iterator[str | Listing]:
+    """What a design costs, what governs it, and how far it can be trusted."""
+    aim = document["design"].get("minimise")
     if record["objective"] is not None:
-        aim = "the weighted sum of (beta - target)^2" if is_fit else document["design"]["minimise"]
-        lines.append(f"Objective: {aim} = {shown(record['objective'], 6)}")
-    lines += [
-        f"The inequality {text} {'is BROKEN' if state == 'broken' else state}."
-        for text, state in record["inequalities"].items()
-        if state != "holds"
-    ]
-    lines = [printable(line) for line in lines] + [_checks_table(record, is_fit)]
-    lines += [printable(line) for line in _trust(record)]
-    return lines + ([] if is_fit else verdict_lines(Verdict.of(result)))
-
-
-def _checks_table(record: Record, is_fit: bool) -> str:
+        told = "the weighted sum of (beta - target)^2" if aim is None else aim
+        yield f"Objective: {told} = {shown(record['objective'], 6)}"
+    for text, state in record["inequalities"].items():
+        if state != "holds":
+            yield f"The inequality {text} {'is BROKEN' if state == 'broken' else state}."
     checks = record["checks"]
     if len(checks) > MOST_CHECKS:
-        checks = sorted(checks, key=lambda one: 99 if one["beta"] is None else one["beta"] - one["target"])[
-            :MOST_CHECKS
-        ]
-    rows = [
-        [
-            check_name(one),
-            f"{one['target']:g}",
-            _beta(one["beta"]),
-            _beta(one["checked_beta"]),
-            "governs" * (one["governs"] and not is_fit),
-        ]
-        for one in checks
-    ]
-    more = f"\nThese are the {MOST_CHECKS} lowest of {len(record['checks'])}." * (len(record["checks"]) > MOST_CHECKS)
-    return aligned(["limit", "target", f"beta by {record['method']}", "in the check", "note"], rows) + more
+        checks = sorted(checks, key=lambda one: math.inf if one["beta"] is None else one["beta"] - one["target"])
+    rows = [_check_row(one, is_fit=aim is None) for one in checks[:MOST_CHECKS]]
+    yield Listing("", ["limit", "target", f"beta by {record['method']}", "in the check", "note"], rows)
+    if len(checks) > MOST_CHECKS:
+        yield f"These are the {MOST_CHECKS} lowest of {len(checks)}."
+    yield from _trust(record)
+
+
+def _check_row(check: Record, is_fit: bool) -> list[str]:
+    name = str(check["limit"]) + (f" where {shown_cell(check['cell'])}" if check["cell"] else "")
+    betas = ("" if check[key] is None else shown_beta(check[key]) for key in ("beta", "checked_beta"))
+    return [name, f"{check['target']:g}", *betas, "governs" * (check["governs"] and not is_fit)]
 
 
 def _trust(record: Record) -> Iterator[str]:

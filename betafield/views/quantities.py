@@ -50,7 +50,3 @@ def field_unit(source: Source, name: str) -> str:
 def direction_unit(source: Source, direction: str) -> str:
     """The unit of a reaction along an axis such as x, or about one, such as rz."""
     return source.unit("force*length" if direction.startswith("r") else "force")
-
-
-def with_unit(text: str, unit: str) -> str:
-    return f"{text} [{unit}]" if unit else text

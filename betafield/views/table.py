@@ -1,4 +1,7 @@
-"""The result table and its verdict, as rows of text for the terminal and for pages."""
+"""The result table and its verdict, as rows of text for the terminal and for pages.
+
+Scripts read the ``plain`` table that goes through a pipe, so it keeps the headings and places of the first release.
+"""
 
 import itertools
 import math
@@ -17,13 +20,14 @@ from betafield.store.layout import ESTIMATES
 from betafield.store.place import Location
 from betafield.store.reader import heading_of, open_store, stored_document
 from betafield.tasks.columns import CONFIRM_NUMBERS
-from betafield.views.text import aligned, printable, shown, shown_against, shown_beta, shown_cell, shown_pf
+from betafield.views.text import aligned, printable, shown, shown_against, shown_beta, shown_cell, shown_pf, with_unit
 
 # Cells of one limit that the terminal shows, unless all are asked for.
 MOST_CELLS = 200
 # Limits up to which the verdict names each with its target.
 MOST_NAMED = 3
 STANDINGS = {MET: "met", MISSED: "MISSED", NOT_SHOWN: "not shown", NO_TARGET: ""}
+CONFIRMING_SAMPLE = "confirming sample"
 
 
 def sweep_dims(result: xr.Dataset) -> list[str]:
@@ -51,7 +55,7 @@ def open_for_table(store: Location) -> xr.Dataset:
     return result.assign(mode_label=governing.expand_dims("mode", axis=-1))
 
 
-def estimate_texts(found: dict[str, Any], mode: str) -> list[str]:
+def estimate_texts(found: dict[str, Any], mode: str, *, plain: bool = False) -> list[str]:
     """Beta, P_f, interval, failures and note of one estimate."""
     status = Status(found["status"])
     beta, pf, interval = shown_beta(found["beta"]), shown_pf(found["pf"]), ""
@@ -60,7 +64,9 @@ def estimate_texts(found: dict[str, Any], mode: str) -> list[str]:
     elif not np.isnan(found["pf_lower"]):
         interval = f"{shown_pf(found['pf_lower'])} to {shown_pf(found['pf_upper'])}"
     # The counts of weighted samples or of a surrogate's runs would read as a share that is not P_f.
-    is_share = found["samples"] and (pf == "" or math.isclose(found["pf"] * found["samples"], found["failures"]))
+    is_share = found["samples"] and (
+        plain or pf == "" or math.isclose(found["pf"] * found["samples"], found["failures"])
+    )
     failures = f"{found['failures']:,} of {found['samples']:,}" if is_share else ""
     notes = ["certified"] * bool(found["certified"]) + [mode, found["reason"]]
     if status != Status.OK:
@@ -82,42 +88,67 @@ def _confirming_texts(found: dict[str, Any]) -> list[str]:
     return estimate_texts(found | plain, found["outcome"])
 
 
-def _cells(shape: tuple[int, ...], most: int | None) -> Iterator[tuple[int, ...]]:
-    return itertools.islice(np.ndindex(shape), most)
-
-
-def limit_rows(result: xr.Dataset, limit: str, most: int | None = None) -> tuple[list[str], list[list[str]]]:
+def limit_rows(
+    result: xr.Dataset, limit: str, most: int | None = None, *, plain: bool = False
+) -> tuple[list[str], list[list[str]]]:
     """The header and rows of one limit: a row for each method in each of the first ``most`` cells."""
     part, dims = result.sel(limit=limit), sweep_dims(result)
     evidence = Verdict.of(part).evidence
-    standings = None if evidence is None else evidence.standings
     confirming = _confirming_values(part, evidence) if evidence else {}
+    shape = part.mean_status.shape
+    standings = evidence.standings.values if evidence else np.full(shape, NO_TARGET)
+    decisive = _decisive_rows(evidence, plain) if evidence else np.zeros(shape, int)
     fields = [name for name in _table_fields(result) if name in part and list(part[name].dims) == dims]
     values = {str(name): array.values for name, array in part.variables.items()}
     units = stored_document(result).get("units", {})
-    header = [f"{dim} [{units[dim]}]" if dim in units else dim for dim in dims]
-    names = [factor_name(result, limit) if name == "safety_factor" else name for name in fields]
+    header = [with_unit(dim, units.get(dim, "")) for dim in dims]
+    names = [factor_name(result, limit) if name == "safety_factor" and not plain else name for name in fields]
     header += ["method", "beta", "P_f", "95% interval or bounds", "failures", *names, "target", "note"]
     rows = []
-    for cell in _cells(part.mean_status.shape, most):
+    for cell in itertools.islice(np.ndindex(shape), most):
         where = [shown(values[dim][at], 12) for dim, at in zip(dims, cell, strict=True)]
         extras = [
             shown_pf(values[name][cell]) if name == "prior_pf" else shown(values[name][cell], 5) for name in fields
         ]
-        extras.append("" if standings is None else STANDINGS[int(standings.values[cell])])
+        standing = STANDINGS[int(standings[cell])]
         mean = Status(values["mean_status"][cell])
         if not part.sizes["estimator"] or mean not in (Status.OK, Status.PENDING):
             note = "" if mean == Status.OK else f"{mean.name.replace('_', ' ')}: {values['mean_reason'][cell]}"
-            rows.append([*where, "at the mean", "", "", "", "", *extras, note.rstrip(": ")])
+            rows.append([*where, "at the mean", "", "", "", "", *extras, standing, note.rstrip(": ")])
+        estimates = []
         for at, method in enumerate(values["estimator"]):
             found = {name: values[name][at, *cell] for name in ("status", *ESTIMATES)}
             mode = values["mode_label"][*cell, 0] if method == part.mode_label.attrs["stage"] else ""
-            *numbers, note = estimate_texts(found, mode)
-            rows.append([*where, method, *numbers, *(extras if at == 0 else [""] * len(extras)), note])
+            estimates.append([method, *estimate_texts(found, mode, plain=plain)])
         if confirming and confirming["outcome"][cell]:
-            *numbers, note = _confirming_texts({name: values[cell] for name, values in confirming.items()})
-            rows.append([*where, "confirming sample", *numbers, *[""] * len(extras), note])
+            found = {name: own[cell] for name, own in confirming.items()}
+            estimates.append([CONFIRMING_SAMPLE, *_confirming_texts(found)])
+        for at, (*texts, note) in enumerate(estimates):
+            own = [*(text * (at == 0) for text in extras), standing * (at == int(decisive[cell]))]
+            rows.append([*where, *texts, *own, note])
     return header, rows
+
+
+def _decisive_rows(evidence: Evidence, plain: bool) -> np.ndarray:
+    """In each cell, the row that gets the standing: that of the method that decides, or of the confirming sample.
+
+    In the plain table it is the first, unless "met" would then stand beside a beta under the target.
+    """
+    methods = evidence.deciders.values
+    contradicts = (evidence.outcome == Outcome.CONTRADICTS.value).transpose(*evidence.beta.dims).values
+    rows = np.concatenate([methods & ~contradicts, contradicts[None]]).argmax(axis=0)
+    if plain and len(methods):
+        overruled = (evidence.standings == MET) & (evidence.result.beta.isel(estimator=0) < evidence.target)
+        return np.where(overruled.values, rows, 0)
+    return np.asarray(rows)
+
+
+def ignored_parameters(evidence: Evidence, limit: int) -> list[str]:
+    """The swept parameters along which neither the beta, the standing nor the safety factor of a limit changes."""
+    found = evidence.beta, evidence.standings, evidence.result.get("safety_factor", evidence.beta)
+    parts = [one.isel(limit=limit).variable for one in found]
+    swept = [dim for dim in sweep_dims(evidence.result) if evidence.result.sizes[dim] > 1]
+    return [dim for dim in swept if all(one.broadcast_equals(one.isel({dim: 0})) for one in parts)]
 
 
 def why_not_shown(evidence: Evidence) -> str:
@@ -138,7 +169,7 @@ def why_not_shown(evidence: Evidence) -> str:
     return "; or ".join(told)
 
 
-def verdict_lines(verdict: Verdict) -> list[str]:
+def verdict_lines(verdict: Verdict, *, plain: bool = False) -> list[str]:
     """The verdict in sentences."""
     lines = []
     if verdict.pending:
@@ -159,7 +190,7 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         lines.append(f"These limits have no target and are not judged: {', '.join(names)}.")
     if verdict.all_met:
         return [*lines, f"{target} is met {'by the other limits' if names else 'everywhere'}.", *_last_steps(verdict)]
-    return [*lines, *stretch_lines(verdict), *_last_steps(verdict)]
+    return [*lines, *stretch_lines(verdict, plain=plain), *_last_steps(verdict)]
 
 
 def _targets(evidence: Evidence) -> str:
@@ -173,8 +204,11 @@ def _targets(evidence: Evidence) -> str:
     return f"({', '.join(f'{one:g} for {limit}' for one, limit in pairs)})"
 
 
-def stretch_lines(verdict: Verdict) -> Iterator[str]:
-    """The swept values that meet the targets, if not all do. One parameter tells it all: time, or else the longest."""
+def stretch_lines(verdict: Verdict, *, plain: bool = False) -> Iterator[str]:
+    """The swept values that meet the targets, if not all do.
+
+    One parameter tells it all: time, or else the longest. The ``plain`` text goes through each.
+    """
     if verdict.evidence is None or verdict.all_met:
         return
     result, stretches = verdict.evidence.result, verdict.stretches()
@@ -183,7 +217,7 @@ def stretch_lines(verdict: Verdict) -> Iterator[str]:
     for others, name, spans in stretches:
         told = " and ".join(shown(a, 12) if a == b else f"{shown(a, 12)} to {shown(b, 12)}" for a, b in spans)
         where = f" where {shown_cell(others)}" if others else ""
-        if name == along and spans:
+        if spans and (plain or name == along):
             yield f"It is met for {name} = {told}{where}."
         elif name == along:
             known = "met for no" if missed.sel(others).all() else "not shown to be met for any"
@@ -209,19 +243,25 @@ def governing_line(result: xr.Dataset, evidence: Evidence | None = None) -> str:
     place = evidence.governing()
     if not (beta := evidence.beta.isel(place).item()) < np.inf:
         return ""
-    cell = {dim: result[dim].values[at] for dim, at in place.items()}
+    ignored = ignored_parameters(evidence, place["limit"])
+    cell = {dim: result[dim].values[at] for dim, at in place.items() if dim not in ignored}
     limit = cell.pop("limit")
     where = f" where {shown_cell(cell)}" if cell else ""
     told = "above " * evidence.bounded.isel(place).item() + shown_against(beta, evidence.target.isel(place).item(), 2)
     return f"The limit {limit} governs{where}, with beta {told}."
 
 
+def more_cells(result: xr.Dataset, most: int | None) -> str:
+    """The line under a limit's table that stops at ``most`` cells; nothing if it has them all."""
+    hidden = result.mean_status.size // result.sizes["limit"] - (most or np.inf)
+    return f"... and {hidden:,} more cells: use show --all, or export" if hidden > 0 else ""
+
+
 def result_table(result: xr.Dataset, most: int | None = MOST_CELLS) -> str:
-    """Title, a table for each limit, and the verdict."""
+    """The plain text: title, a table for each limit, and the verdict."""
     blocks = [printable(str(result.attrs["title"]))]
     for limit in result.limit.values:
-        block = f"Limit: {printable(limit)}\n{aligned(*limit_rows(result, limit, most))}"
-        hidden = result.mean_status.size // result.sizes["limit"] - (most or np.inf)
-        blocks.append(block + (f"\n... and {hidden:,} more cells: use show --all, or export" if hidden > 0 else ""))
-    blocks.append("\n".join(map(printable, verdict_lines(Verdict.of(result)))))
+        block = f"Limit: {printable(limit)}\n{aligned(*limit_rows(result, limit, most, plain=True))}"
+        blocks.append(f"{block}\n{more_cells(result, most)}".rstrip())
+    blocks.append("\n".join(map(printable, verdict_lines(Verdict.of(result), plain=True))))
     return "\n\n".join(filter(None, blocks))

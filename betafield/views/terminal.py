@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from betafield.analyses.verdict import Verdict
-from betafield.views.table import MOST_CELLS, governing_line, limit_rows, sweep_dims, verdict_lines
+from betafield.views.table import MOST_CELLS, governing_line, limit_rows, more_cells, sweep_dims, verdict_lines
 from betafield.views.text import is_numeric, printable
 
 _STYLES = {"met": "green", "MISSED": "bold red", "not shown": "bold yellow"}
@@ -25,11 +25,11 @@ def print_results(result: xr.Dataset, most: int | None = MOST_CELLS, console: Co
     lines = [printable(line) for line in (*verdict_lines(verdict), governing_line(result)) if line]
     summary = Text("\n".join(lines), "bold" if verdict.evidence is None else "bold green" if is_sound else "bold red")
     parts: list[Text | Group] = [Text(printable(str(result.attrs["title"])), "bold"), summary]
+    more = more_cells(result, most)
     for limit in result.limit.values:
-        header, rows = folded(*limit_rows(result, limit, most), len(sweep_dims(result)))
-        parts.append(_fitted(f"Limit {printable(limit)}", header, rows, console.width))
-        if (hidden := result.mean_status.size // result.sizes["limit"] - (most or 1 << 62)) > 0:
-            parts.append(Text(f"... and {hidden:,} more cells: use show --all, or export"))
+        # A parameter that changes nothing among the first cells may do so among the others.
+        header, rows = folded(*limit_rows(result, limit, most), 0 if more else len(sweep_dims(result)))
+        parts += [_fitted(f"Limit {printable(limit)}", header, rows, console.width), *[Text(more)] * bool(more)]
     if sum(len(console.render_lines(part)) + 1 for part in parts) > console.height:
         parts.append(summary)
     for part in parts:

@@ -4,7 +4,15 @@ import math
 import sys
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Listing(NamedTuple):
+    """A table for the terminal, a page or a workbook. Its entries are texts or a study's values; None is a blank."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
 
 
 def printable(text: str) -> str:
@@ -26,6 +34,10 @@ def shown(value: Any, digits: int = 6) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(float(value))
     return str(int(value)) if value == int(value) and abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text} [{unit}]" if unit else text
 
 
 def shown_cell(values: Mapping[str, Any]) -> str:

@@ -129,6 +129,13 @@ def test_a_terminal_gets_the_verdict_first_and_nothing_twice(client):
     assert [line[0] for line in lines if "form" in line] == ["1", "2", "any"]
 
 
+def test_a_table_that_is_cut_short_claims_nothing_of_the_other_cells(client):
+    limits = {"g": {"type": "margin", "margin": "use - max(k, 2)"}}
+    result = betafield.run(simple(methods=["form"], limits=limits, sweep={"k": [1, 2, 3]}), client=client)
+    print_results(result, 2, Console(file=(screen := io.StringIO()), width=80, height=50))
+    assert "any" not in screen.getvalue().split() and "1 more cells" in screen.getvalue()
+
+
 def test_a_narrow_terminal_breaks_no_number(client):
     sweep = {"k": [1, 2], "m": [3.123456789, 4]}
     result = betafield.run(simple(methods={"mc": {"samples": 2000}}, sweep=sweep, target_beta=1), client=client)

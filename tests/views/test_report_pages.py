@@ -47,6 +47,50 @@ def test_all_views_take_the_check_that_falls_shortest_of_its_own_target(client):
     assert "<svg" not in page  # of two points, or of one alpha
 
 
+def standings(rows):
+    return [(row[0], row[-2]) for row in rows if row[-2]]
+
+
+@pytest.mark.parametrize("samples", [200_000, 600])
+def test_met_stands_beside_the_result_that_decides_it(client, samples):
+    # The corner is at 2.83, and the true beta is 3.28. Of the fewer samples none fails, which shows a beta of 2.5.
+    margin, target = ("max(2 - y, 2 - x) + x", 3.1) if samples > 600 else ("max(1.7 - y, 1.7 - x) + x", 2.45)
+    methods = {"form": {}, "mc": {"samples": samples}}
+    made = study({"g": (margin, {})}, variables=X | {"y": X["x"]}, methods=methods, target_beta=target)
+    found = betafield.run(made, client=client)
+    if samples == 600:
+        found.pf[1], found.beta[1], found.pf_lower[1], found.pf_upper[1] = 0, float("inf"), 0, norm.sf(2.5)
+    assert found.beta.values[0, 0] < target
+    assert standings(limit_rows(found, "g")[1]) == standings(limit_rows(found, "g", plain=True)[1]) == [("mc", "met")]
+    ((_, _, beta, _, _, by, *_),) = results.limits_table(Source(found)).rows
+    assert (by, float(beta.lstrip("> ")) > target) == ("mc", True)
+
+
+def test_a_miss_stands_beside_the_sampler_but_in_a_pipe_on_the_first_row(client):
+    methods = {"form": {}, "mc": {"samples": 20_000}}  # both tails give 1.69, and one gives 2
+    found = betafield.run(study({"g": ("2 - abs(x) + x", {})}, methods=methods, target_beta=1.9), client=client)
+    assert standings(limit_rows(found, "g")[1]) == [("mc", "MISSED")]
+    assert standings(limit_rows(found, "g", plain=True)[1]) == [("form", "MISSED")]
+
+
+def test_the_first_page_names_no_parameter_that_a_limit_ignores(client):
+    limits = {"sag": ("3 + k", {}), "strength": ("2", {})}
+    source = Source(betafield.run(study(limits, sweep={"k": [1, 2]}), client=client))
+    assert governing_line(source.results) == "The limit strength governs, with beta 2.00."
+    assert [row[:2] for row in results.limits_table(source).rows] == [["strength", "any"], ["sag", "k = 1"]]
+    assert (Subject(source, {}).where(), Subject(source, {"k": 2}).where()) == (
+        "limit strength",
+        "limit strength, k = 2",
+    )
+
+
+def test_the_first_page_of_a_design_gives_its_objective(client):
+    design = {"vary": {"b": [1, 9]}, "minimise": "cost", "starts": 1}
+    entries = {"parameters": {"b": 5}, "formulas": {"cost": "2 * b"}, "units": {"cost": "kg"}, "target_beta": 3}
+    found = betafield.design(study({"g": ("b", {})}, design=design, **entries), client=client)
+    assert re.search(r"meets every target \(cost = 6(\.0000\d)? kg\): b = 3", report(Source(found.result)))
+
+
 def test_a_miss_governs_before_a_bound_that_is_too_low(client):
     limits = {"far": ("9", {"target_beta": 5}), "near": ("1", {"target_beta": 1.5})}
     source = Source(betafield.run(study(limits, methods={"mc": {"samples": 2000}}), client=client))
@@ -74,12 +118,18 @@ def test_a_surrogate_is_named_and_its_runs_are_no_share(client):
 def test_the_verdict_says_each_thing_once_and_no_more_than_is_known(client):
     limits = {"sag": ("a + b", {"target_beta": 1.5}), "strength": ("3.798 + a * b", {"target_beta": 3.8})}
     found = betafield.run(study(limits, sweep={"a": [0, 1], "b": [1, 2, 3]}), client=client)
-    assert result_table(found).splitlines()[-3:] == [
+    assert result_table(found).splitlines()[-6:] == [
         "target_beta (1.5 for sag, 3.8 for strength) is MISSED in 4 of 12 checks.",
+        "It is met for a = 1 where b = 1.",
+        "It is met for a = 1 where b = 2.",
+        "It is met for a = 1 where b = 3.",
         "It is met for no swept value of b where a = 0.",
         "It is met for b = 1 to 3 where a = 1.",
     ]
-    assert results.verdict(Source(found), warnings=False)[1][-1] == "The target is met for b = 1 to 3 where a = 1."
+    assert results.verdict(Source(found), warnings=False)[1][2:] == [
+        "The target is met for no swept value of b where a = 0.",
+        "The target is met for b = 1 to 3 where a = 1.",
+    ]
     assert governing_line(found.sel(limit=["strength"])).endswith("with beta 3.798.")
     found["confirmation"][:] = ""  # as while the run goes on
     text = result_table(found.sel(a=[1]))
@@ -90,6 +140,7 @@ def test_the_collapse_factor_is_not_passed_off_as_that_of_another_limit(stores):
     found = betafield.open(stores("three_bar"))
     assert "collapse_factor" in limit_rows(found, "displacement")[0]
     assert "safety_factor" in limit_rows(found, "collapse")[0]
+    assert "collapse_factor" not in result_table(found)  # scripts know the field's own name
 
 
 def test_members_and_reactions_are_those_of_the_cell(stores):

@@ -12,9 +12,9 @@ from betafield.arrays import Floats
 from betafield.reliability.results import Status
 from betafield.store.layout import ESTIMATES
 from betafield.views.dashboard.chart import Chart, Choose, add_legend, blank_figure, name_ticks
-from betafield.views.pictures.curves import METHOD_NAMES, MOST_MARKERS, PALETTE, Course, Trace
+from betafield.views.pictures.curves import METHOD_NAMES, MOST_MARKERS, Course, Trace
 from betafield.views.pictures.evidence import occasions
-from betafield.views.pictures.sheet import FAINT, GREEN, GREY, INK, RED
+from betafield.views.pictures.sheet import FAINT, GREEN, GREY, INK, PALETTE, RED
 from betafield.views.pictures.subject import Subject
 from betafield.views.table import estimate_texts
 from betafield.views.text import printable, shown

@@ -10,7 +10,7 @@ from betafield.formulas.tree import number
 from betafield.models.beam.problem import BeamProblem
 from betafield.models.skeleton import Skeleton
 from betafield.views.pictures.board import Board
-from betafield.views.pictures.sheet import COLOURS, FAINT, GREY, Sheet, use_log_scale
+from betafield.views.pictures.sheet import COLOURS, FAINT, GREY, Sheet, rule, use_log_scale
 from betafield.views.pictures.sketch import Force, Sketch, Spread
 from betafield.views.pictures.subject import NothingToDraw, Subject
 
@@ -94,7 +94,7 @@ def draw_load_end(sheet: Sheet, subject: Subject) -> None:
         for (cell, style), pf in zip(cells, found[:, side], strict=True):
             axes.plot(cell.fields.load_end, np.where(pf > 0, pf, np.nan), marker=".", markersize=2.5, **style)
         axes.set(xlim=(0, 1), xlabel="share of the beam that is loaded", title=f"load from the {sides[side]}")
-        axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
+        rule(axes, "y")
     use_log_scale(panels[0], "y", found)
     largest = np.nanmax(found)
     panels[0].set(

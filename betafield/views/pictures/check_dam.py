@@ -7,7 +7,7 @@ from betafield.arrays import Floats
 from betafield.models.check_dam.problem import CheckDam
 from betafield.models.check_dam.samples.dents import QUANTILES
 from betafield.views.pictures.board import Board
-from betafield.views.pictures.sheet import BLUE, INK, SKY, Sheet, power_of_ten, short
+from betafield.views.pictures.sheet import BLUE, INK, SKY, Sheet, power_of_ten, rule, short
 from betafield.views.pictures.sketch import Force, Sketch, Spread, merged
 from betafield.views.pictures.subject import NothingToDraw, Subject
 
@@ -66,7 +66,7 @@ def draw_dents(sheet: Sheet, subject: Subject) -> None:
     ]
     axes.set_yticks(at, names)
     axes.set(xlabel="dent depth / pipe diameter", xlim=(0, min(1.1 * high.max(), 1.01)), ylim=(len(at) - 0.4, -0.6))
-    axes.grid(axis="x", color="#e6e6e6", linewidth=0.6)
+    rule(axes, "x")
     sheet.key("5% to 95%", color=BLUE)
     sheet.key("25% to 75%", Patch(color=SKY))
     sheet.key("median", color=INK, marker="|", linestyle="none", markersize=9)

@@ -15,14 +15,15 @@ from betafield.arrays import Bools, Floats
 from betafield.reliability.results import Status
 from betafield.views.pictures.evidence import PRIOR, occasions
 from betafield.views.pictures.sheet import (
-    COLOURS,
     FAINT,
     GREEN,
     GREY,
     INK,
+    PALETTE,
     RED,
     Sheet,
     power_of_ten,
+    rule,
     short,
     use_log_scale,
     wrapped,
@@ -42,7 +43,6 @@ METHOD_NAMES = {
 }
 MOST_PANELS, MOST_MARKERS, MOST_MODES = 6, 40, 12
 _MARKERS = "osDPXh*p<>"
-PALETTE = (*COLOURS, INK, GREY, "#882255", "#999933")
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Curves(Course):
         for axes, limit in zip(panels, limits, strict=True):
             self._panel(axes, limit)
             self._x_axis(axes, len(panels) > 1)
-            axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
+            rule(axes, "y")
             if self.along != "limit":
                 axes.set_title(short(f"limit {self.source.axes['limit'][limit]}", 3))
         drawn = np.concatenate(self._drawn)

@@ -57,10 +57,8 @@ def _panel(
 ) -> AxesImage:
     beta, status = proven_beta(part).values, part.status.values
     bounds = np.isfinite(beta) & (part.beta.values == np.inf)
-    faulty, roomy = (
-        (status != Status.OK) & (status != Status.PENDING),
-        beta.shape[1] * 0.42 < inches and len(beta) <= 14,
-    )
+    faulty = (status != Status.OK) & (status != Status.PENDING)
+    roomy = beta.shape[1] * 0.42 < inches and len(beta) <= 14
     axes.set_facecolor(BLANK)
     image = axes.imshow(
         np.clip(beta, scale.vmin, scale.vmax), "viridis", scale, origin="lower", aspect="auto", interpolation="nearest"

@@ -38,10 +38,7 @@ def draw_load_space(sheet: Sheet, subject: Subject, region: Callable[[Subject], 
     rim = _circle(space, reach)
     low, high = np.nanmin(rim, axis=1), np.nanmax(rim, axis=1)
     (axes,) = sheet.panels(4.4)
-    axes.set(
-        xlim=(low[0], high[0]),
-        ylim=(low[1], high[1]),
-    )
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set(xlabel=short(source.labelled(space.names[0]), 3), ylabel=short(source.labelled(space.names[1]), 3))
     if region:
         _regions(sheet, axes, region(subject), low, high)

@@ -4,7 +4,7 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -26,6 +26,8 @@ WIDTH = 7.2
 INK, GREY, FAINT = "#222222", "#666666", "#c4c4c4"
 # Okabe and Ito's colours, which people with any kind of colour vision can tell apart.
 COLOURS = BLUE, RED, GREEN, PINK, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+#: For more series than that.
+PALETTE = (*COLOURS, INK, GREY, "#882255", "#999933")
 #: Behind a text that may lie over a line.
 GROUND = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.4}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -60,6 +62,11 @@ def power_of_ten(value: float, _: Any = None) -> str:
     if -2 <= int(power) <= 3:
         return f"{value:.4g}"
     return f"{float(digits):g}×".removeprefix("1×") + "10" + str(int(power)).translate(_SUPERSCRIPTS)
+
+
+def rule(axes: Axes, which: Literal["x", "y"]) -> None:
+    """Faint lines at the ticks of one axis."""
+    axes.grid(axis=which, color="#e6e6e6", linewidth=0.6)
 
 
 def use_log_scale(axes: Axes, which: str, values: ArrayLike) -> None:

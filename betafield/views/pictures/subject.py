@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from betafield.analyses.verdict import Evidence
+from betafield.analyses.verdict import Evidence, Verdict
 from betafield.arrays import Floats
 from betafield.errors import BetafieldError, StudyError, suggest
+from betafield.models.load_cases import LOAD_CASE
 from betafield.reliability.results import Status
 from betafield.reliability.variables.space import stem_of
 from betafield.store import calibration, layout
@@ -21,8 +22,9 @@ from betafield.store.reader import array_names, date_of, heading_of, open_store,
 from betafield.study.grid import Value
 from betafield.study.loading import load
 from betafield.study.study import Study, targets_in
-from betafield.views.table import open_for_table, sweep_dims
-from betafield.views.text import shown
+from betafield.study.usage import names_used
+from betafield.views.table import ignored_parameters, open_for_table, sweep_dims
+from betafield.views.text import shown, with_unit
 
 Drawable = Study | xr.Dataset | Location
 
@@ -90,9 +92,13 @@ class Source:
         return set(map(str, self.results.data_vars)) if self._store is None else array_names(self._store)
 
     @cached_property
+    def verdict(self) -> Verdict:
+        return Verdict.of(self.results)
+
+    @cached_property
     def evidence(self) -> Evidence:
         """What a sweep's results say of each limit in each cell."""
-        return Evidence(self.results)
+        return self.verdict.evidence or Evidence(self.results)
 
     def limits_by_rank(self, most: int) -> list[int]:
         """The positions of the first ``most`` limits: the governing one, then the others by their shortfall."""
@@ -123,8 +129,7 @@ class Source:
 
     def labelled(self, text: str, quantity: str | None = None) -> str:
         """``text [unit]``, with the unit of ``quantity``, or else of ``text``."""
-        unit = self.unit(quantity or text)
-        return f"{text} [{unit}]" if unit else text
+        return with_unit(text, self.unit(quantity or text))
 
     def amount(self, value: float, quantity: str) -> str:
         """A value to four figures, with its unit."""
@@ -175,8 +180,19 @@ class Subject:
         return {name: self.source.axes[name][at] for name, at in self.positions.items()}
 
     def where(self, *, but: tuple[str, ...] = ()) -> str:
-        """The cell in words."""
-        return self.source.in_words({name: label for name, label in self.cell.items() if name not in but})
+        """The cell in words, less the parameters that have nothing to do with it."""
+        left_out = {*but, *self._foreign}
+        return self.source.in_words({name: label for name, label in self.cell.items() if name not in left_out})
+
+    @cached_property
+    def _foreign(self) -> set[str]:
+        """Swept parameters that were not picked, change no result of this limit, and serve only the others."""
+        source, document = self.source, self.source.document
+        if "mean_status" not in source.results or not (free := set(source.swept) - {LOAD_CASE, *self.picked}):
+            return set()
+        own = {key: document.get(key) for key in ("variables", "formulas", "model", "evidence", "time")}
+        named = names_used(own | {"limit": document["limits"][self.cell["limit"]]}, ())[1]
+        return (free - named).intersection(ignored_parameters(source.evidence, self.positions["limit"]))
 
     @cached_property
     def fields(self) -> xr.Dataset:

@@ -13,7 +13,7 @@ from betafield.version import __version__
 from betafield.views import fits
 from betafield.views.cautions import stored_warnings
 from betafield.views.inputs import input_listings
-from betafield.views.optimum import optimum_lines, optimum_warnings
+from betafield.views.optimum import account, optimum_warnings, values_listing
 from betafield.views.pictures.design import record_of
 from betafield.views.pictures.fits import has_data
 from betafield.views.pictures.subject import Source, Subject
@@ -23,7 +23,7 @@ from betafield.views.report.calibration import calibration_parts
 from betafield.views.report.figures import Album
 from betafield.views.report.front import Front, clipped
 from betafield.views.report.markup import render
-from betafield.views.report.tables import Block, Table, as_table, listed
+from betafield.views.report.tables import Block, Table, as_block, as_table, listed
 from betafield.views.summary import study_sizes
 
 #: Limits that get more than their table of results.
@@ -71,12 +71,13 @@ def _is_filled(block: Block) -> bool:
 def _sweep(source: Source, album: Album) -> tuple[Front, Sections]:
     governing, record = Subject(source, {}), record_of(source)
     passed, lines = results.verdict(source, warnings=False)
-    cautions, design = stored_warnings(source.results) + results.surrogate_cautions(source), []
+    cautions = stored_warnings(source.results) + results.surrogate_cautions(source)
+    design: list[Block] = []
     # Cautions that may be unsafe come first, since the page may have no room for all.
     cautions.sort(key=lambda line: UNSAFE not in line)
     if record:
-        design = optimum_lines(record, source.results)
-        lines, cautions = [results.design_line(source, design[0]), *lines], [*optimum_warnings(record), *cautions]
+        design = [as_table(values_listing(record, source.document)), *map(as_block, account(record, source.document))]
+        lines, cautions = [results.design_line(source), *lines], [*optimum_warnings(record), *cautions]
         passed = passed and record["outcome"] in ("met", "fitted")
     # The curves of many limits would be too small on the first page.
     alone = Subject(source, {"limit": governing.cell["limit"]}) if len(source.axes["limit"]) > 2 else governing
@@ -92,7 +93,7 @@ def _sweep(source: Source, album: Album) -> tuple[Front, Sections]:
     ]
     values = [table for table in (response.formula_table(governing), response.mean_table(governing)) if table.rows]
     return front, {
-        "Design": ["\n".join(design), *album.every(("design", "trials"), governing)],
+        "Design": [*design, *album.every(("design", "trials"), governing)],
         "The governing check": [*results.cell_tables(governing), *album.every(pictures, governing)],
         "Utilisations" + " and reactions" * (source.model != "check_dam"): [where, *structure] if structure else [],
         "Values": [where, *values] if values else [],

@@ -16,9 +16,10 @@ from betafield.study.study import Study
 from betafield.tasks.columns import MEAN
 from betafield.views.inputs import inline
 from betafield.views.pictures.subject import NothingToDraw, Subject, rounded
-from betafield.views.quantities import direction_unit, field_unit, with_unit
+from betafield.views.quantities import direction_unit, field_unit
 from betafield.views.report.tables import Table
 from betafield.views.table import factor_name
+from betafield.views.text import with_unit
 
 MOST_MEMBERS, MOST_CASES = 40, 12
 #: A value under this share of the largest in its column is rounding.

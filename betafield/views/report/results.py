@@ -6,16 +6,27 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from betafield.analyses.verdict import MET, MISSED, NOT_SHOWN, Evidence, Verdict, cell_field, proven_beta
+from betafield.analyses.verdict import MET, MISSED, NOT_SHOWN, Evidence, cell_field
 from betafield.reliability.results import Status
 from betafield.views.cautions import stored_warnings
 from betafield.views.inputs import inline
+from betafield.views.optimum import heading
 from betafield.views.pictures.design import record_of
 from betafield.views.pictures.design_point import notable
 from betafield.views.pictures.subject import Source, Subject, rounded
+from betafield.views.quantities import field_unit
 from betafield.views.report.assessment import conditions, updated_table
 from betafield.views.report.tables import Table
-from betafield.views.table import STANDINGS, factor_name, governing_line, limit_rows, stretch_lines, verdict_lines
+from betafield.views.table import (
+    CONFIRMING_SAMPLE,
+    STANDINGS,
+    factor_name,
+    governing_line,
+    ignored_parameters,
+    limit_rows,
+    stretch_lines,
+    verdict_lines,
+)
 from betafield.views.terminal import folded
 from betafield.views.text import shown, shown_against, shown_beta, shown_pf
 
@@ -29,7 +40,7 @@ _HEADINGS = {"beta": "β", "prior_pf": "prior P_f"}
 
 def verdict(source: Source, *, warnings: bool = True) -> tuple[bool | None, list[str]]:
     """Whether all is well (None if there is no target and nothing is amiss), and the verdict in sentences."""
-    found = Verdict.of(source.results)
+    found = source.verdict
     lines = verdict_lines(found) + ["No target_beta is set, so nothing is judged."] * (found.evidence is None)
     stretches = list(stretch_lines(found))
     lines = [line for line in lines if line not in stretches] + conditions(source)
@@ -44,7 +55,7 @@ def verdict(source: Source, *, warnings: bool = True) -> tuple[bool | None, list
 
 def many_stretches(source: Source) -> list[str]:
     """The values that meet the target, if they are too many for the verdict."""
-    found = Verdict.of(source.results)
+    found = source.verdict
     lines = _standing_alone(stretch_lines(found))
     return lines * (len(lines) > MOST_STRETCHES and not found.pending)
 
@@ -69,7 +80,7 @@ def surrogate_cautions(source: Source) -> list[str]:
 
 def headline(source: Source, passed: bool | None) -> str:
     """The verdict in a few words."""
-    found = Verdict.of(source.results)
+    found = source.verdict
     if found.pending:
         return "Unfinished"
     if found.count(MISSED) and record_of(source).get("outcome") != "fitted":
@@ -85,11 +96,17 @@ def headline(source: Source, passed: bool | None) -> str:
     return "Target met" if passed else "Not judged"
 
 
-def design_line(source: Source, heading: str) -> str:
-    """The outcome of the design behind these results, under its ``heading``."""
-    record = record_of(source)
+def design_line(source: Source) -> str:
+    """The outcome of the design behind these results, and what it weighs or costs."""
+    record, aim = record_of(source), source.document["design"].get("minimise")
     values = {name: f"{shown(value, 7)} {source.unit(name)}".strip() for name, value in record["parameters"].items()}
-    return f"{heading} {', '.join(f'{name} = {text}' for name, text in (record['choices'] | values).items())}."
+    listed = ", ".join(f"{name} = {text}" for name, text in (record["choices"] | values).items())
+    if aim is None or record["objective"] is None:
+        return f"{heading(record)}: {listed}."
+    unit = source.units.get(aim) or field_unit(source, str(aim))
+    # The objective comes first, since a long list of values is cut short on the first page.
+    objective = f"{aim} = {shown(record['objective'], 6)} {unit}".strip()
+    return f"{heading(record)} ({objective}): {listed}."
 
 
 def limits_table(source: Source) -> Table:
@@ -97,16 +114,17 @@ def limits_table(source: Source) -> Table:
     evidence, rows, order = source.evidence, [], source.limits_by_rank(MOST_LIMITS)
     for at in order:
         place = evidence.governing({"limit": at})
-        cell = {name: source.axes[name][position] for name, position in place.items()}
+        ignored = ignored_parameters(evidence, at)
+        cell = {name: source.axes[name][position] for name, position in place.items() if name not in ignored}
         limit, beta, part = cell.pop("limit"), evidence.beta.isel(place).item(), source.results.isel(place)
-        methods = part.estimator.values[proven_beta(part).values == beta]
+        methods = part.estimator.values[evidence.deciders.isel(place).values]
         target = source.targets.get(limit, np.nan)
         above, below = ("> ", "< ") if evidence.bounded.isel(place) else ("", "")
         numbers = ["" if np.isnan(beta) else above + shown_against(beta, target, 3), shown(target)]
-        numbers += [below + shown_pf(ndtr(-beta)), methods[0] if methods.size else "confirming sample" * (beta == beta)]
+        numbers += [below + shown_pf(ndtr(-beta)), methods[0] if methods.size else CONFIRMING_SAMPLE * (beta == beta)]
         numbers.append(_sampled_range(evidence, place, methods))
         factor = shown(part.safety_factor.item(), 4) if not source.methods else ""
-        where = source.in_words(cell) if factor or not np.isnan(beta) else ""
+        where = (source.in_words(cell) or "any" * bool(ignored)) if factor or not np.isnan(beta) else ""
         rows.append([limit, where, *numbers, factor, _standing(evidence.standings.values[at])])
     governing = Subject(source, {})
     mode = governing.fields.mode_label.values[0] if governing.has("mode_beta") else ""

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from markupsafe import Markup
 
-from betafield.views.inputs import Listing, inline
+from betafield.views.inputs import inline
 from betafield.views.pictures.sheet import ems
-from betafield.views.text import is_numeric
+from betafield.views.text import Listing, is_numeric
 
 MOST_ROWS, MOST_ITEMS = 3000, 24
 #: The width of the page, and the space between columns, in ems of a table's letters.
@@ -98,6 +98,10 @@ def as_table(listing: Listing) -> Table:
     caption, header, rows = listing
     note = f"The first {MOST_ROWS:,} of {len(rows):,} rows; a workbook holds all." * (len(rows) > MOST_ROWS)
     return Table(caption, header, [list(map(_entry, row, header)) for row in rows[:MOST_ROWS]], note)
+
+
+def as_block(block: str | Listing) -> Block:
+    return block if isinstance(block, str) else as_table(block)
 
 
 def listed(caption: str, entries: Mapping[str, Any]) -> Table:

@@ -17,7 +17,7 @@ from benchmarks.coverage import covered
 from benchmarks.harness import table
 from betafield import Study
 from betafield.reliability.assessment.counting import Counter
-from betafield.reliability.assessment.methods import Job, answers
+from betafield.reliability.assessment.methods import Assessor, answers
 from betafield.reliability.pool import Pool
 from betafield.reliability.results import Estimate, Status
 from betafield.reliability.sampling.averages import Goal
@@ -33,7 +33,7 @@ def repeated(case: Case, method: str, seeds: int) -> list[tuple[Estimate, ...]]:
         if method == "mc":
             found.append(Counter(Pool(history), history.questions, seed).estimates(50_000))
         else:
-            answered = answers(Pool(history), 10**8, seed, Goal(0.05, 10**8), Job.auto).found
+            answered = answers(Pool(history), 10**8, seed, Goal(0.05, 10**8), Assessor.auto).found
             found.append([answered[question][0] for question in history.questions])
     return list(zip(*found, strict=True))
 

@@ -121,7 +121,7 @@ class Fitting:
             spots = [(check, one["beta"] * np.array(one["alpha"])) for check, one in enumerate(trial.found)]
             slopes = np.array([one["slope"] for one in trial.found])
             moved = [
-                replace(trial, slack=slack, beta=trial.beta + np.array([parts.min() for parts in margins]) / slopes)
+                replace(trial, slack=slack, beta=trial.beta + np.array([rows.min() for rows in margins]) / slopes)
                 for _, slack, margins in self.trials.margins(designs, spots)
             ]
         else:

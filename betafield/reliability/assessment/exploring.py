@@ -13,6 +13,7 @@ from betafield.reliability.assessment.clouds import bells_of, parts_of, with_str
 from betafield.reliability.assessment.particles import WIDE, Aim, Particles, Path, evidence_first, failure_first
 from betafield.reliability.sampling.mixture import Bell, Mixture
 from betafield.reliability.sampling.streams import Stream
+from betafield.reliability.sampling.weights import log_mean_weight
 
 #: Two paths are enough in a space this small, if each ends in so few parts. Elsewhere they may both have lost some.
 _SMALL_SIZE, _FEW_PARTS = 6, 3
@@ -40,12 +41,6 @@ class Region:
     def log_probability(self) -> float:
         """That of the likeliest path, which is rough."""
         return self.paths[0].log_probability if self.paths else -math.inf
-
-
-def log_mean_weight(logs: Floats) -> float:
-    """Of all but the largest hundredth of some log weights, which are too few to tell anything."""
-    logs = np.sort(logs)[: math.ceil(0.99 * logs.size)]
-    return float(special.logsumexp(logs)) - math.log(logs.size)
 
 
 def explore(aim: Aim, stream: Stream, count: int, posterior: Path | None = None) -> Region:

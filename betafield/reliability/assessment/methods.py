@@ -89,7 +89,7 @@ def counted(
     return _assessed(problem, pool, answer, answer, UNLIMITED)
 
 
-class Job:
+class Assessor:
     """One run of a rare-event sampler on a history. Each of its methods answers some open questions."""
 
     def __init__(self, pool: Pool, seed: int, goal: Goal) -> None:
@@ -169,25 +169,25 @@ def _held_against(estimate: Estimate, weighted: Estimate) -> Estimate:
 
 
 def sampled(
-    problem: Assessed, pool: Pool, seed: int, goal: Goal, method: Callable[[Job, Sequence[Question]], list[Answer]]
+    problem: Assessed, pool: Pool, seed: int, goal: Goal, method: Callable[[Assessor, Sequence[Question]], list[Answer]]
 ) -> list[Finding]:
-    """``importance``, ``subset`` or ``auto``, as one of the methods of a ``Job``."""
+    """``importance``, ``subset`` or ``auto``, as one of the methods of an ``Assessor``."""
     if problem.costly and not problem.cost_is_guessed and not goal.capped and not goal.terms:
         return [Finding(TOO_COSTLY)] * problem.checks
     steps = problem.history.runs(list(problem.history.settings)) + problem.history.evidence_runs
     budget = goal.evaluations if goal.capped else min(goal.evaluations * min(steps, LONGEST), UNLIMITED)
     answer = functools.partial(answers, seed=seed, goal=goal, method=method)
-    prior = functools.partial(answers, seed=seed, goal=replace(goal, terms=None), method=Job.auto)
+    prior = functools.partial(answers, seed=seed, goal=replace(goal, terms=None), method=Assessor.auto)
     return _assessed(problem, pool, answer, prior, budget)
 
 
 def answers(
-    pool: Pool, budget: int, seed: int, goal: Goal, method: Callable[[Job, Sequence[Question]], list[Answer]]
+    pool: Pool, budget: int, seed: int, goal: Goal, method: Callable[[Assessor, Sequence[Question]], list[Answer]]
 ) -> Answers:
     """All questions of the history that is the subject of ``pool``."""
-    job = Job(pool, seed, replace(goal, evaluations=budget))
-    variables = job.updated
-    found: dict[Question, Answer] = dict.fromkeys(job.history.questions, (variables.refusal or RULED_OUT, None))
-    if not variables.refusal and (asked := [one for one in found if not job.history.is_ruled_out(one)]):
-        found |= zip(asked, method(job, asked), strict=True)
-    return Answers(found, variables, job.spent)
+    assessor = Assessor(pool, seed, replace(goal, evaluations=budget))
+    variables = assessor.updated
+    found: dict[Question, Answer] = dict.fromkeys(assessor.history.questions, (variables.refusal or RULED_OUT, None))
+    if not variables.refusal and (asked := [one for one in found if not assessor.history.is_ruled_out(one)]):
+        found |= zip(asked, method(assessor, asked), strict=True)
+    return Answers(found, variables, assessor.spent)

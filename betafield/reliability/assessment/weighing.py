@@ -17,7 +17,7 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.reliability.assessment.anchors import MINOR, Anchors
-from betafield.reliability.assessment.exploring import Region, log_mean_weight
+from betafield.reliability.assessment.exploring import Region
 from betafield.reliability.assessment.history import History, Period, Point, Question
 from betafield.reliability.assessment.particles import Particles
 from betafield.reliability.assessment.ratios import SUMS, Ratio, stopped_short, summed
@@ -30,6 +30,7 @@ from betafield.reliability.sampling.events import affordable
 from betafield.reliability.sampling.mixture import Bell, Mixture
 from betafield.reliability.sampling.rounds import Sampler
 from betafield.reliability.sampling.streams import Stream
+from betafield.reliability.sampling.weights import log_mean_weight
 
 Key = tuple[int, int]
 

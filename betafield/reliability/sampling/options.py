@@ -97,11 +97,11 @@ class Importance(_ToTarget):
         return _declined(problem) or each_check(problem, pool, seed, job.goal, job.importance, explore=self.cross_check)
 
     def assess(self, problem: "Assessed", pool: "Pool", seed: int) -> "list[Finding] | None":
-        from betafield.reliability.assessment.methods import Job, sampled
+        from betafield.reliability.assessment.methods import Assessor, sampled
 
         if problem.space.rough:
             return None
-        return sampled(problem, pool, seed, self._job(problem, pool, seed, self.samples).goal, Job.importance)
+        return sampled(problem, pool, seed, self._job(problem, pool, seed, self.samples).goal, Assessor.importance)
 
 
 class Subset(_ToTarget):
@@ -124,11 +124,11 @@ class Subset(_ToTarget):
         return each_check(problem, pool, seed, job.goal, sample, planned=self.cross_check and not problem.space.rough)
 
     def assess(self, problem: "Assessed", pool: "Pool", seed: int) -> "list[Finding] | None":
-        from betafield.reliability.assessment.methods import Job, sampled
+        from betafield.reliability.assessment.methods import Assessor, sampled
 
         if problem.space.rough:  # narrowing wide particles takes a stage for every few variables
             return None
-        runs = functools.partial(Job.subset, count=self.samples, check=self.cross_check)
+        runs = functools.partial(Assessor.subset, count=self.samples, check=self.cross_check)
         return sampled(problem, pool, seed, self._job(problem, pool, seed, self.runs).goal, runs)
 
 
@@ -160,11 +160,11 @@ class Auto(_ToTarget):
         return Chooser(self._job(problem, pool, seed)).estimates(range(problem.checks))
 
     def assess(self, problem: "Assessed", pool: "Pool", seed: int) -> "list[Finding]":
-        from betafield.reliability.assessment.methods import Job, counted, sampled
+        from betafield.reliability.assessment.methods import Assessor, counted, sampled
 
         goal, history = self._job(problem, pool, seed).goal, problem.history
         if problem.space.rough:  # only crude histories serve; they are judged again for the prior and the variables
             each = 3 * (history.runs(list(history.settings)) + history.evidence_runs)
             most = max(goal.evaluations // (each if goal.capped else 1), 1)
             return counted(problem, pool, seed, most, self.cov, "max_evaluations")
-        return sampled(problem, pool, seed, goal, Job.auto)
+        return sampled(problem, pool, seed, goal, Assessor.auto)

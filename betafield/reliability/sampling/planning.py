@@ -15,6 +15,7 @@ from betafield.reliability.sampling.events import Event, Probe, affordable
 from betafield.reliability.sampling.mixture import Bell, Mixture, fitted_bell
 from betafield.reliability.sampling.scouting import Region
 from betafield.reliability.sampling.streams import Stream
+from betafield.reliability.sampling.weights import log_mean_weight
 
 #: The shares of the original density, which bounds every weight, and of a wide bell at the origin.
 PLAIN_SHARE, WIDE_SHARE = 0.05, 0.15
@@ -171,8 +172,6 @@ def _variance_by_cloud(mixture: Mixture, log_probability: float, ladder: subset.
 
     They show the large weights that the mixture itself would seldom draw: this is what exposes a missed region.
     """
-    logs = np.sort(mixture.log_weights(ladder.cloud))
-    logs = logs[: math.ceil(0.99 * logs.size)]
     # A cloud that was led to a minor region speaks only for that region.
     share = min(0.0, ladder.log_probability + math.log(3) - log_probability)
-    return math.exp(min(float(special.logsumexp(logs)) - math.log(logs.size) + share - log_probability, 100)) - 1
+    return math.exp(min(log_mean_weight(mixture.log_weights(ladder.cloud)) + share - log_probability, 100)) - 1

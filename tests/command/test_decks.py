@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import betafield
-from betafield.models.command.listing import value_in
+from betafield.models.command.listing import text_of, value_in
 from betafield.models.command.marks import Mark, filled
 from tests.command.solvers import coupled
 
@@ -73,6 +73,64 @@ def test_reading(text, match, value):
 def test_what_is_not_one_number_is_not_guessed(text):
     with pytest.raises(ValueError, match="pattern"):
         value_in(text, r"u (\S+)", None)
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        ("u = 1.5D-03", r"u = ([-+.\dE]+)"),
+        ("u = 1.5E+03", r"u = ([-.\d]+)"),
+        ("u = 1.5-103", r"u = ([.\d]+)"),
+        ("u = 12,5", r"u = ([-.\d]+)"),
+        ("21;12,5", r"^21[,;]([.\d]+)"),
+        ("u = 1,234.5", r"u = ([-.\d]+)"),
+        ("u = 1.234,5", r"u = ([-.\d]+)"),
+        ("u = 1 234,5", r"u = ([-.\d]+)"),
+        ("u = 12.5", r"u = (\d+)"),
+        ("u = 12.5 mm", r".*(\d+\.\d+) mm"),
+        ("u = -12.5 mm", r"(\d+\.\d+) mm"),
+        ("u = \N{MINUS SIGN}12.5 mm", r"(-?\d+\.\d+) mm"),
+        ("u = 1.5E-03 mm", r"(-?[.\d]+) mm"),
+    ],
+)
+def test_a_piece_of_a_number_is_not_taken_for_it(text, pattern):
+    with pytest.raises(ValueError, match="only a part"):
+        value_in(text, pattern, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern", "value"),
+    [
+        ("21,12,5", r"^21,([^,]+)", 12),
+        ("21,1234.56,7.5", r"^21.([.\d]+)", 1234.56),
+        ("u = 12, v = 5.", r"v = (\d+)", 5),
+        ("u = -12.5", r"u = -?(\S+)", 12.5),
+        ("u = \N{MINUS SIGN}12.5", r"u = (\S+)", -12.5),
+        (" -1         21-1.50000E+00-2.50000E+00", r"(-?\d\.\d+E.\d\d)$", -2.5),
+        ("   211234.500100.250", r"^   21(.{8})", 1234.5),
+        ("  21  12.5 100.25", r"21 +(\S+)", 12.5),
+        ("**** RESULTS ****\n12.5\nv = NaN", r"^([.\d]+)", 12.5),
+    ],
+)
+def test_a_number_may_touch_others(text, pattern, value):
+    assert value_in(text, pattern, None) == value
+
+
+@pytest.mark.parametrize("lost", ["*********", "      NaN", "-Infinity", " nan"])
+@pytest.mark.parametrize("pattern", [r"u = +([-+.\dE]+)", r"u = *(-?\d\.\d+E[-+]\d+)"])
+def test_an_increment_that_diverged_is_not_passed_over(lost, pattern):
+    text = f"u =  1.5E+00\nu ={lost}\n"
+    for match in ("last", "max", None):
+        with pytest.raises(ValueError, match="passes over"):
+            value_in(text, pattern, match)
+    assert (value_in(text, pattern, "first"), value_in(text + "u =  2.5E+00", pattern, "last")) == (1.5, 2.5)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("end", ["\r\n", "\r", "\r\r\n"])
+def test_a_listing_is_read_however_it_was_saved(tmp_path, encoding, end):
+    (tmp_path / "out").write_bytes(f"u 1.5{end}résumé{end}".encode(encoding))
+    assert value_in(text_of(tmp_path / "out"), r"^u (.*)\nr", None) == 1.5
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from betafield.study.examples import example
 def real_nights(nights: int) -> list[list[object]]:
     study = betafield.load(example("three_bar")).replace(methods={"mc": {"samples": 200_000}})
     with connect(Cluster()) as window:
-        found = [compare_all([study], Cluster(window.client), seed=night) for night in range(nights)]
+        found = [compare_all([study], Cluster(window.client), seed=night).comparisons for night in range(nights)]
     alarms = sum(any(one.outcome != Outcome.AGREES for one in night) for night in found)
     seeded = [
         judge(Span(*(beta + error for beta in vars(one.reference).values())), one.sampled, TOLERANCE)

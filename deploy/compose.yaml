@@ -56,7 +56,7 @@ services:
   verify:
     <<: *driver
     command: [betafield, verify, --history=/results/history.zarr, --junit=/results/verify.xml,
-              --json=/results/verify.json, --wait=600]
+              --json=/results/verify.json, --wait=600, --allow-commands]
 
 networks:
   default: {internal: true}

@@ -27,7 +27,7 @@ LEVELS = [
 LEVEL = {room: level for level, rooms in enumerate(LEVELS) for room in rooms}
 # Libraries that may not be used below the room named.
 LOWEST_USER = {"dask": "cluster", "distributed": "cluster", "zarr": "store", "xarray": "store", "matplotlib": "views"}
-FILES = sorted(PACKAGE.rglob("*.py"))
+FILES = sorted(path for path in PACKAGE.rglob("*.py") if path.parent.name != "examples")
 
 
 @functools.cache

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import xarray as xr
 
+from betafield.analyses import sobol_check
+from betafield.analyses.pairing import Pairing
 from betafield.errors import StudyError
 from betafield.models.runs import starts_programs
 from betafield.store.layout import ESTIMATES, KIND
@@ -13,7 +16,7 @@ from betafield.store.place import Location, Place
 from betafield.store.reader import open_store, stored_document, stored_study
 from betafield.store.seals import seal_states
 from betafield.store.vault import attributes_of
-from betafield.study.examples import example_studies
+from betafield.study.examples import suite
 from betafield.study.files.document import read_document
 from betafield.study.loading import load
 from betafield.study.study import Study
@@ -27,11 +30,25 @@ class Subject:
     study: Study | None = None
     stored: xr.Dataset | None = None
     seals: xr.DataArray | None = None
+    packaged: bool = False
+    #: Whether it stands for the study that its ``design`` entry leads to.
+    to_design: bool = False
+
+    @cached_property
+    def pairing(self) -> Pairing:
+        return Pairing.of(self.study, [] if self.stored is None else self.stored.estimator.values.tolist())
+
+    @property
+    def checks(self) -> int:
+        """Its limits times its cells."""
+        if self.stored is not None:
+            return int(self.stored.mean_status.size)
+        return len(self.study.limits) * self.study.grid.cells if self.study else 0
 
 
 def find_subjects(places: Sequence[Study | Location]) -> list[Subject]:
     """The subjects at ``places``, every study among them checked; the packaged examples if there is no place."""
-    subjects = [Subject(name, load(path)) for name, path in example_studies().items()] if not places else []
+    subjects = [] if places else list(_packaged())
     for place in places:
         found = [Subject(place.title or "study", place)] if isinstance(place, Study) else list(_at(Place.of(place)))
         if not found:
@@ -41,6 +58,13 @@ def find_subjects(places: Sequence[Study | Location]) -> list[Subject]:
         if subject.study is not None:
             subject.study.check()
     return subjects
+
+
+def _packaged() -> Iterator[Subject]:
+    for name, study in suite().items():
+        yield Subject(name, study, packaged=True)
+        if study.design:
+            yield Subject(f"{name}, designed", study, packaged=True, to_design=True)
 
 
 def _at(place: Place) -> Iterator[Subject]:
@@ -70,7 +94,7 @@ def _within(place: Place) -> Iterator[Subject]:
 
 
 def _stored(place: Place) -> Subject:
-    result = open_store(place.name, only=(*ESTIMATES, "mode_beta"))
+    result = open_store(place.name, only=(*ESTIMATES, "mode_beta", *sobol_check.FIELDS))
     stored_document(result)
     seals = seal_states(place)
     try:

@@ -1,68 +1,46 @@
-"""Monte Carlo against FORM: each cell's sampled probability beside the first-order system estimate."""
+"""Every method of a study against an independent one, cell by cell: above all, Monte Carlo against FORM."""
 
-import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
 
-from betafield.analyses.agreement import (
-    FALSE_ALARM,
-    TOLERANCE,
-    WIDEST,
-    Outcome,
-    Span,
-    counted_span,
-    judge,
-    weighted_span,
-)
-from betafield.analyses.audit import contradictions, differences, has_number
+from betafield.analyses import sobol_check
+from betafield.analyses.agreement import FALSE_ALARM, TOLERANCE, Outcome, Span, judge
+from betafield.analyses.comparison import Comparison, Found, Judge, Key
+from betafield.analyses.costly import costly_model
+from betafield.analyses.design.optimum import design
 from betafield.analyses.dispatch import Progress
+from betafield.analyses.pairing import SAMPLERS, Partner
 from betafield.analyses.subjects import Subject, find_subjects
 from betafield.analyses.sweep import silent
 from betafield.analyses.workbench import Workbench, workbench
 from betafield.cluster.choice import Cluster
-from betafield.reliability.results import Status
+from betafield.cluster.window import Window
+from betafield.models.runs import RunSpec
 from betafield.reliability.sampling.events import affordable
 from betafield.store.layout import ESTIMATES
 from betafield.store.place import Location
 from betafield.store.seals import BROKEN, UNSEALED
 from betafield.study.study import Study
-from betafield.tasks.columns import CONFIRM, MEAN
+from betafield.tasks.job import Job
+from betafield.tasks.plain_indices import plain_indices
 
-SAMPLERS = ("mc", "auto", "importance", "directional", "subset")
-# Options for a method that the study does not name, and of ``auto`` for cells that the first sampler leaves open.
-DEFAULTS: dict[str, Any] = {"subset": {"cov": 0.02, "cross_check": False}}
-SETTLING: dict[str, Any] = {"auto": {"cov": 0.015}}
-# With evidence or over several steps there is no first-order result. Weighted histories are then the reference, and
-# only the samplers that share nothing with them are a test of it.
-INDEPENDENT: dict[str, Any] = {"mc": {"samples": 10**6}, "subset": {"cov": 0.06, "cross_check": False}}
-# A model with blocks this large is quick enough for a million crude histories. Subset simulation over many steps
-# would take it minutes a cell, so that gets a budget for each group.
-QUICK_BLOCK, MOST_SETTLING = 1 << 14, 50_000_000
 # The samples of a stored ``mc`` that are drawn again, where it has no seal.
 MOST_REPEATED = 4_000_000
 
-Found = dict[str, dict[str, Any]]
-
 
 @dataclass(frozen=True)
-class Comparison:
-    """One limit in one cell."""
+class Verification:
+    """The ``comparisons``, and why each packaged example that has none was ``skipped``."""
 
-    subject: str
-    limit: str
-    cell: dict[str, Any]
-    outcome: Outcome
-    reference_method: str
-    reference: Span
-    sampler: str
-    sampled: Span
-    note: str = ""
+    comparisons: list[Comparison]
+    skipped: dict[str, str]
+    tolerance: float
 
 
 def compare_all(
@@ -73,61 +51,97 @@ def compare_all(
     seed: int | None = None,
     settle: bool = True,
     progress: Progress = silent,
-) -> list[Comparison]:
+) -> Verification:
     """Compare every cell at ``places``. ``seed`` replaces the studies' own; ``settle`` samples open cells further."""
-    subjects = find_subjects(places)
-    studies = [one.study for one in subjects if one.study]
-    cells = sum(one.stored.mean_status.size if one.stored is not None else _checks(one.study) for one in subjects)
-    risk = FALSE_ALARM / (2 * cells)  # a cell that is settled has been looked at twice
+    subjects, found = find_subjects(places), Verification([], {}, tolerance)
+    risk = FALSE_ALARM / sum(one.checks * one.pairing.ranges for one in subjects)
+    # An example needs no worker processes, in each of which all kernels would be loaded.
+    studies = [one.study for one in subjects if one.study and not one.packaged]
     with workbench(f"verify {[one.name for one in subjects]} {seed}", studies, cluster, progress) as bench:
-        return [found for one in subjects for found in _verify(one, bench, seed, tolerance, risk, settle)]
+        for done, one in enumerate(subjects):
+            # Each sweep counts from the start, so many subjects are counted themselves.
+            own = replace(bench, progress=partial(_told, progress, done, len(subjects))) if subjects[1:] else bench
+            if reason := _why_skipped(one, bench.window):
+                found.skipped[one.name] = reason
+            else:
+                verdicts = Judge(one.name, one.pairing, tolerance, risk, strict=one.packaged)
+                found.comparisons.extend((_designed if one.to_design else _verify)(one, own, verdicts, seed, settle))
+    progress(len(subjects), len(subjects))
+    return found
 
 
-def _checks(study: Study | None) -> int:
-    return len(study.limits) * study.grid.cells if study else 0
+def _told(progress: Progress, done: int, total: int, *_: float) -> None:
+    progress(done, total)
 
 
-def _verify(
-    subject: Subject, bench: Workbench, seed: int | None, tolerance: float, risk: float, settle: bool
-) -> list[Comparison]:
+def _why_skipped(subject: Subject, window: Window) -> str:
+    model = subject.study and subject.study.model
+    if not (subject.packaged and isinstance(model, RunSpec) and model.starts_programs):
+        return ""
+    return window.call(model.lacking) if window.allow_commands else "it starts a program, which needs --allow-commands"
+
+
+def _verify(subject: Subject, bench: Workbench, verdicts: Judge, seed: int | None, settle: bool) -> list[Comparison]:
+    pairing = subject.pairing
     stored = _by_cell(subject.stored) if subject.stored is not None else {}
-    have = set(subject.stored.estimator.values) if subject.stored is not None else set()
-    reference = _reference_method(subject.study, have)
-    histories = bool(subject.study and subject.study.assessment.needs_histories)
-    others = INDEPENDENT if histories else SAMPLERS
-    sampler = next((name for name in others if name in have and name != reference), "mc")
-    study = subject.study and subject.study.replace(confirm=False, seed=subject.study.seed if seed is None else seed)
-    fresh, again = {}, {}
-    if study and subject.study:
-        lacking = {name: _options(study, name) for name in (reference, sampler) if name not in have}
-        repeated = _repeated(subject)
-        if study.seed == subject.study.seed:  # one run, so that the methods share their searches
-            fresh = again = _run(bench, study, lacking | repeated)
-        else:
-            fresh, again = _run(bench, study, lacking), _run(bench, study.replace(seed=subject.study.seed), repeated)
-    compare = functools.partial(_compare, subject.name, reference, tolerance, risk)
-    comparisons = {}
-    for at, key in enumerate(stored or fresh):
-        found = {**fresh.get(key, {}), **stored.get(key, {})}
-        comparisons[key] = compare(sampler, key, found)
-        if fault := next(_faults(stored.get(key, {}), again.get(key, {}), _edited(subject, at), risk), ""):
-            comparisons[key] = replace(comparisons[key], outcome=Outcome.DISAGREES, note=fault)
-    for method, options in (INDEPENDENT if histories else SETTLING).items() if settle else ():
-        unsettled = {key for key, one in comparisons.items() if _can_settle(one, histories)}
-        if not unsettled or not study:
-            break
-        is_quick = histories and study.problem().block_size >= QUICK_BLOCK
-        if method == "mc" and not is_quick:
-            continue
-        cap = {"max_evaluations": MOST_SETTLING} if method == "subset" and is_quick else {}
-        for key, found in _run(bench, _narrowed(study, unsettled), {method: options | cap}).items():
-            if key in unsettled:
-                comparisons[key] = compare(method, key, {**fresh.get(key, {}), **stored.get(key, {}), **found})
-    return list(comparisons.values())
+    study, again, cells = None, {}, {key: dict(found) for key, found in stored.items()}
+    if subject.study:
+        own = subject.study.replace(confirm=False)
+        study = own if seed is None else own.replace(seed=seed)
+        again = _run(bench, own, _repeated(subject))
+        cells = cells or _run(bench, study, study.methods)
+        for key, found in _run(bench, study, pairing.unnamed(study)).items():
+            cells.setdefault(key, {}).update({Partner.LIKELIEST if n == "form" else n: one for n, one in found.items()})
+        _add_plain_indices(bench.window, study, cells)
+    faults = {
+        key: verdicts.fault(found, again.get(key, {}), _edited(subject, at))
+        for at, (key, found) in enumerate(stored.items())
+    }
+    pairs = {key: verdicts.pair(key, found, pairing.sampler) for key, found in cells.items()}
+    for method, options in pairing.settling(study).items() if settle and study else ():
+        unsettled = {key for key, one in pairs.items() if _can_settle(one, pairing.histories) and not faults.get(key)}
+        if study and unsettled:
+            more = _run(bench, _narrowed(study, unsettled), {method: options})
+            pairs |= {key: verdicts.pair(key, cells[key] | more[key], method) for key in unsettled}
+    return [
+        replace(one, outcome=Outcome.DISAGREES, note=faults[key])
+        if faults.get(key)
+        else verdicts.with_others(one, cells[key])
+        for key, one in pairs.items()
+    ]
 
 
-def _run(bench: Workbench, study: Study, methods: dict[str, Any]) -> dict[tuple[Any, ...], Found]:
-    return _by_cell(bench.run(study.replace(methods=methods))) if methods else {}
+def _designed(subject: Subject, bench: Workbench, verdicts: Judge, seed: int | None, settle: bool) -> list[Comparison]:
+    """The designed study's comparisons, and one more: the sample of the cell that governs must lie at its target."""
+    assert subject.study is not None
+    study = design(subject.study, client=bench.window.client, progress=bench.progress).study
+    found = _verify(replace(subject, study=study), bench, verdicts, seed, settle)
+    aimed = [one for one in found if one.limit in study.targets]
+    least = min(aimed, key=lambda one: one.sampled.beta - study.targets[one.limit])
+    target = Span(*[study.targets[least.limit]] * 3)
+    outcome = judge(target, least.sampled, verdicts.tolerance)
+    return [
+        *found,
+        replace(least, limit="design", reference_method="target", reference=target, outcome=outcome, note=""),
+    ]
+
+
+def _run(bench: Workbench, study: Study, methods: Mapping[str, Any]) -> dict[Key, Found]:
+    return _by_cell(bench.run(study.replace(methods=methods), *sobol_check.FIELDS)) if methods else {}
+
+
+def _add_plain_indices(window: Window, study: Study, cells: dict[Key, Found]) -> None:
+    """A costly model cannot afford a second estimate of Sobol's indices, and a history has no plain margins."""
+    if "sobol" not in study.methods or study.assessment or costly_model(study):
+        return
+    grid, limits, estimates = study.grid, list(study.limits), [found["sobol"] for found in cells.values()]
+    with_indices = np.flatnonzero([bool(one["indices"]) for one in estimates])
+    groups = np.unique(grid.groups_of(with_indices % grid.cells)).tolist()
+    for batch, answers in window.batches(plain_indices, (Job.of(study),), groups):
+        for group, checks in zip(batch, answers, strict=True):
+            places = [limits.index(name) * grid.cells + at for name in study.check_order for at in grid.cells_of(group)]
+            for place, indices in zip(places, checks, strict=True):
+                estimates[place]["plain_indices"] = indices
 
 
 def _repeated(subject: Subject) -> dict[str, Any]:
@@ -152,37 +166,13 @@ def _edited(subject: Subject, at: int) -> list[str]:
     return stages
 
 
-def _options(study: Study, method: str) -> Any:
-    """The study's own options, else ours. A costly model starts with fewer samples, and settles what they leave."""
-    if method in study.methods:
-        return study.methods[method]
-    if method == "mc":
-        return {"samples": affordable(study.problem(), 64, 20_000, 200_000)}
-    return DEFAULTS.get(method, {})
-
-
-def _reference_method(study: Study | None, stored: set[str]) -> str:
-    """Quadrature if there is one, else the first-order system. Where a model disowns that, a second sampler."""
-    if study is None:
-        return next((name for name in ("exact", "system", "form") if name in stored), "system")
-    if study.assessment.needs_histories:
-        return "importance" if "importance" in stored and "auto" not in stored else "auto"
-    if "exact" in study.methods:
-        return "exact"
-    has_fields = any(variable.field for variable in study.variables.values())
-    if has_fields and any(study.problem(group).space.rough for group in study.grid.probes()):
-        return "auto" if study.methods.keys() & {"mc", "auto", "subset"} == {"mc", "auto"} else "subset"
-    claims_first_order = not all(method.converges for method in study.methods.values())
-    return "subset" if study.model.first_order_caveat and not claims_first_order else "system"
-
-
 def _can_settle(one: Comparison, histories: bool) -> bool:
     """Crude histories give no number where too few agree with the evidence, and subset simulation still may."""
     has_sample = histories or not math.isnan(one.sampled.beta)
     return one.outcome == Outcome.INCONCLUSIVE and has_sample and not math.isnan(one.reference.beta)
 
 
-def _narrowed(study: Study, keys: set[tuple[Any, ...]]) -> Study:
+def _narrowed(study: Study, keys: set[Key]) -> Study:
     """The least part of the study that holds the cells of ``keys``."""
     names, places = {key[0] for key in keys}, {place for key in keys for place in key[1:]}
     names |= {entry.survived for entry in study.evidence.values() if entry.survived}
@@ -194,11 +184,11 @@ def _narrowed(study: Study, keys: set[tuple[Any, ...]]) -> Study:
     )
 
 
-def _by_cell(result: xr.Dataset) -> dict[tuple[Any, ...], Found]:
-    """Each method's estimate under the key (limit, (parameter, value), ...)."""
+def _by_cell(result: xr.Dataset) -> dict[Key, Found]:
+    """Limit by limit, and within a limit cell by cell."""
     values = {str(name): array.values for name, array in result.variables.items()}
     dims = [str(dim) for dim in result.mean_status.dims[1:]]
-    cells: dict[tuple[Any, ...], Found] = {}
+    cells: dict[Key, Found] = {}
     for index in np.ndindex(result.mean_status.shape):
         where = [(dim, values[dim].item(at)) for dim, at in zip(dims, index[1:], strict=True)]
         cells[values["limit"][index[0]], *where] = found = {
@@ -207,51 +197,6 @@ def _by_cell(result: xr.Dataset) -> dict[tuple[Any, ...], Found]:
         }
         if "form" in found and "mode_beta" in values:
             found["form"]["modes"] = values["mode_beta"][index]
+        if "sobol" in found:
+            found["sobol"]["indices"] = sobol_check.stored_indices(values, index)
     return cells
-
-
-def _faults(stored: Found, again: Found, edited: Sequence[str], risk: float) -> Iterator[str]:
-    """What is wrong with stored numbers in themselves, beside the same methods run again, or beside their seals."""
-    for method, old in stored.items():
-        yield from contradictions(method, old)
-        if (new := again.get(method)) and has_number(old) and has_number(new):
-            spans = (_span(method, old, risk), _span(method, new, risk)) if method in SAMPLERS else None
-            yield from differences(method, old, new, spans)
-    for stage in edited:
-        name = {MEAN: "response at the mean", CONFIRM: "confirming sample"}.get(stage, f"result of {stage}")
-        yield f"the stored {name} has been changed since it was written"
-
-
-def _span(method: str, found: dict[str, Any], risk: float) -> Span:
-    if method == "mc" and 0 <= found["failures"] <= found["samples"] > 0:
-        return counted_span(found["failures"], found["samples"], risk)
-    if method in SAMPLERS:
-        return weighted_span(found["pf"], found["pf_std"], risk)
-    if method == "form":  # without a system estimate: the likeliest mode, and the sum of the stored ones
-        return Span.of_pf(found["pf"], found["pf"], found["pf"] + np.nansum(ndtr(-found.get("modes", np.zeros(1))[1:])))
-    pf = found["pf"]
-    return Span.of_pf(pf, np.fmin(pf, found["pf_lower"]), np.fmax(pf, found["pf_upper"]))
-
-
-def _lacks(methods: Sequence[str], found: Found) -> Iterator[str]:
-    for method in methods:
-        if method not in found:
-            yield f"there is no result of {method}"
-        elif found[method]["status"] != Status.OK:
-            status = Status(found[method]["status"]).words
-            yield f"{method}: {status}. {found[method]['reason']}".strip()
-
-
-def _compare(
-    subject: str, method: str, tolerance: float, risk: float, sampler: str, key: tuple[Any, ...], found: Found
-) -> Comparison:
-    reference, sampled = (
-        Span() if any(_lacks([name], found)) else _span(name, found[name], risk) for name in (method, sampler)
-    )
-    outcome, note = judge(reference, sampled, tolerance), "; ".join(_lacks([method, sampler], found))
-    if outcome == Outcome.INCONCLUSIVE and not note:
-        vague = reference.high - reference.low > WIDEST
-        note = "the reference's bounds are too wide to tell" if vague else "too few failures to tell"
-        if math.isinf(reference.beta) and reference.beta == sampled.beta and found[method]["certified"]:
-            outcome, note = Outcome.AGREES, "the outcome is proven, and no sample contradicts it"
-    return Comparison(subject, key[0], dict(key[1:]), outcome, method, reference, sampler, sampled, note)

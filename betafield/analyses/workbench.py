@@ -33,15 +33,15 @@ class Workbench:
     progress: Progress
     runs: dict[str, SavedRuns] = field(default_factory=dict)
 
-    def run(self, study: Study) -> xr.Dataset:
-        """The estimates and cautions of ``study``, resumed if an interrupted analysis has begun them."""
+    def run(self, study: Study, *further: str) -> xr.Dataset:
+        """The estimates, cautions and ``further`` fields of ``study``, resumed where they were interrupted."""
         out = self.folder / f"{study.hash[:24]}.zarr"
         fill = functools.partial(sweep, study, out, self.window, progress=self.progress, shared_runs=self.runs)
         try:
             fill()
         except ModelChanged:
             fill(overwrite=True)
-        return open_evidence(out)
+        return open_evidence(out, *further)
 
 
 def _work_folder(key: str) -> Path:

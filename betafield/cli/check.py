@@ -1,6 +1,7 @@
 """``betafield check``."""
 
 import argparse
+import functools
 
 from betafield.cli import options
 from betafield.cli.exits import Exit
@@ -17,10 +18,12 @@ def execute(arguments: argparse.Namespace) -> Exit:
     study.check()
 
     from betafield.analyses.trial import trial_runs
+    from betafield.models.runs import running_here
     from betafield.views.cautions import study_warnings
     from betafield.views.summary import study_summary
 
-    with trial_runs(study, options.chosen_cluster(arguments)) as runs:
+    make = functools.partial(trial_runs, study, options.chosen_cluster(arguments))
+    with running_here(study.model, arguments.allow_commands, make) as runs:
         print(study_summary(study, runs.values()))
     warn(study_warnings(study))
     return Exit.DONE

@@ -28,7 +28,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
             Path(file.name).write_bytes(file.read_bytes())
     except OSError as error:
         raise StudyError("", f"cannot be written: {error.strerror}", str(error.filename)) from None
-    command = "calibrate" if files[0].stem.endswith("_survey") else "run"
-    command += " --allow-commands" * needs_program(files[0])
-    print(f"Wrote {', '.join(file.name for file in files)}. Next: betafield {command} {files[0].name}")
+    command = "betafield calibrate" if files[0].stem.endswith("_survey") else "betafield run"
+    command = "python" if files[0].suffix == ".py" else command + " --allow-commands" * needs_program(files[0])
+    print(f"Wrote {', '.join(file.name for file in files)}. Next: {command} {files[0].name}")
     return Exit.DONE

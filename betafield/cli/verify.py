@@ -33,22 +33,22 @@ def execute(arguments: argparse.Namespace) -> Exit:
         check_target(file)
     if arguments.history:
         outlasting(arguments.wait, lambda: check_history(arguments.history))
-    tolerance, time = arguments.tolerance or TOLERANCE, verification.now()
+    time = verification.now()
     with ProgressBar() as progress:
-        comparisons = compare_all(
+        found = compare_all(
             arguments.places,
             options.chosen_cluster(arguments),
-            tolerance=tolerance,
+            tolerance=arguments.tolerance or TOLERANCE,
             seed=arguments.seed,
             settle=not arguments.no_settle,
             progress=progress,
         )
-    print(verification.verification_table(comparisons, tolerance))
+    print(verification.verification_table(found))
     for file, render in files:
-        save(file, render(comparisons, tolerance, time))
+        save(file, render(found, time))
     if arguments.history:
-        append_history(arguments.history, verification.records(comparisons, tolerance, time))
-    outcomes = {one.outcome for one in comparisons}
+        append_history(arguments.history, verification.records(found, time))
+    outcomes = {one.outcome for one in found.comparisons}
     if Outcome.DISAGREES in outcomes:
         return Exit.CHECK_FAILED
     return Exit.SOME_NOT_OK if Outcome.INCONCLUSIVE in outcomes else Exit.DONE

@@ -108,6 +108,10 @@ class RunSpec(ModelSpec):
         keys = self.model_dump(mode="json", exclude_defaults=True, exclude=set(self.handling))
         return hashlib.sha256(json.dumps(keys).encode()).hexdigest()
 
+    def lacking(self) -> str:
+        """What this machine lacks to make runs, if anything."""
+        return ""
+
     @abstractmethod
     def make_runs(self, calls: Sequence[Call]) -> tuple[list[Run], dict[str, str]]:
         """The runs, made here and now; and a digest of each file outside the study that they were seen to use."""
@@ -137,18 +141,23 @@ def running(runner: Runner | None) -> Iterator[None]:
         RUNNER.reset(token)
 
 
-def running_here(model: ModelSpec, allow_commands: bool) -> contextlib.AbstractContextManager[None]:
-    """Let a model that starts a program do so in this process, once for each point. Other models need nothing."""
+@contextlib.contextmanager
+def running_here(model: ModelSpec, allow_commands: bool, make: Runner | None = None) -> Iterator[dict[Call, Run]]:
+    """Let a model start its program in this block, once for each point, and gather the runs. Others need nothing.
+
+    The runs are made in this process, or else by ``make``.
+    """
     require_leave(model, allow_commands)
     made: dict[Call, Run] = {}
 
     def runner(calls: Sequence[Call]) -> list[Run]:
         assert isinstance(model, RunSpec)
-        new = [call for call in dict.fromkeys(calls) if call not in made]
-        made.update(zip(new, model.make_runs(new)[0], strict=True))
+        if new := [call for call in dict.fromkeys(calls) if call not in made]:
+            made.update(zip(new, make(new) if make else model.make_runs(new)[0], strict=True))
         return [made[call] for call in calls]
 
-    return running(runner if starts_programs(model) else None)
+    with running(runner if starts_programs(model) else None):
+        yield made
 
 
 def margin_formula(check: Check, response: Callable[[str], str] = str) -> Formula:

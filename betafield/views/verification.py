@@ -4,7 +4,6 @@ import datetime
 import json
 import math
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
@@ -13,7 +12,7 @@ import xarray as xr
 from betafield.analyses.agreement import FALSE_ALARM, TOLERANCE, Outcome, Span
 from betafield.analyses.dispatch import Progress
 from betafield.analyses.sweep import silent
-from betafield.analyses.verify import Comparison, compare_all
+from betafield.analyses.verify import Verification, compare_all
 from betafield.cluster.choice import Cluster
 from betafield.errors import StudyError
 from betafield.store.place import Location
@@ -31,15 +30,15 @@ def _span(span: Span) -> str:
     return f"{span.beta:.3f}" + (f" ({span.low:.3f} to {span.high:.3f})" if span.high - span.low >= 5e-4 else "")
 
 
-def summary(comparisons: Sequence[Comparison], tolerance: float) -> str:
-    counts = Counter(one.outcome for one in comparisons)
+def summary(found: Verification) -> str:
+    counts, tolerance = Counter(one.outcome for one in found.comparisons), found.tolerance
     told = f"{counts[Outcome.AGREES]:,} agree, {counts[Outcome.DISAGREES]:,} disagree"
     level = f"sampled ranges hold together with {1 - FALSE_ALARM:.1%} confidence"
     return f"{told}, {counts[Outcome.INCONCLUSIVE]:,} inconclusive (tolerance {tolerance:g} in beta; {level})."
 
 
-def verification_table(comparisons: Sequence[Comparison], tolerance: float) -> str:
-    listed = [one for one in comparisons if len(comparisons) <= MOST_ROWS or one.outcome != Outcome.AGREES]
+def verification_table(found: Verification) -> str:
+    listed = [one for one in found.comparisons if len(found.comparisons) <= MOST_ROWS or one.outcome != Outcome.AGREES]
     header = ["limit", "cell", "reference", "its beta", "sampler", "its beta", "outcome", "note"]
     rows: dict[str, list[list[str]]] = {}
     for one in listed:
@@ -47,22 +46,23 @@ def verification_table(comparisons: Sequence[Comparison], tolerance: float) -> s
         betas = [one.reference_method, _span(one.reference), one.sampler, _span(one.sampled)]
         rows.setdefault(one.subject, []).append([one.limit, shown_cell(one.cell), *betas, outcome, one.note])
     blocks = [f"{printable(subject)}\n{aligned(header, lines)}" for subject, lines in rows.items()]
-    return "\n\n".join([*blocks, summary(comparisons, tolerance)])
+    blocks += [f"{subject}\nSKIPPED: {printable(reason)}" for subject, reason in found.skipped.items()]
+    return "\n\n".join([*blocks, summary(found)])
 
 
-def records(comparisons: Sequence[Comparison], tolerance: float, time: str) -> list[dict[str, Any]]:
+def records(found: Verification, time: str) -> list[dict[str, Any]]:
     """One flat record for each comparison."""
     return [
         {"time": time, "subject": one.subject, "limit": one.limit, "cell": shown_cell(one.cell)}
         | {"outcome": one.outcome.value, "reference_method": one.reference_method, "sampler": one.sampler}
         | {f"reference_{name}": value for name, value in vars(one.reference).items()}
         | {f"sampled_{name}": value for name, value in vars(one.sampled).items()}
-        | {"tolerance": tolerance, "note": one.note, "version": __version__}
-        for one in comparisons
+        | {"tolerance": found.tolerance, "note": one.note, "version": __version__}
+        for one in found.comparisons
     ]
 
 
-def as_json(comparisons: Sequence[Comparison], tolerance: float, time: str) -> str:
+def as_json(found: Verification, time: str) -> str:
     """Strict JSON: what is unknown is null, and what is infinite is the text "inf" or "-inf"."""
 
     def strict(value: Any) -> Any:
@@ -70,19 +70,18 @@ def as_json(comparisons: Sequence[Comparison], tolerance: float, time: str) -> s
             return None if math.isnan(value) else str(value)
         return value
 
-    rows = [{name: strict(value) for name, value in row.items()} for row in records(comparisons, tolerance, time)]
-    counts = {outcome.value: sum(one.outcome == outcome for one in comparisons) for outcome in Outcome}
-    return json.dumps(
-        {"time": time, "tolerance": tolerance, **counts, "comparisons": rows}, indent=1, ensure_ascii=False
-    )
+    rows = [{name: strict(value) for name, value in row.items()} for row in records(found, time)]
+    counts = {outcome.value: sum(one.outcome == outcome for one in found.comparisons) for outcome in Outcome}
+    whole = {"time": time, "tolerance": found.tolerance, **counts, "skipped": found.skipped, "comparisons": rows}
+    return json.dumps(whole, indent=1, ensure_ascii=False)
 
 
-def as_junit(comparisons: Sequence[Comparison], tolerance: float, time: str) -> str:
+def as_junit(found: Verification, time: str) -> str:
     """A suite for each subject. An inconclusive cell is an error there, since a skip would show as green."""
     root = ElementTree.Element("testsuites", name="betafield verify")
     tags = {Outcome.DISAGREES: "failure", Outcome.INCONCLUSIVE: "error"}
     suites: dict[str, ElementTree.Element] = {}
-    for one in comparisons:
+    for one in found.comparisons:
         subject = printable(one.subject)
         if subject not in suites:
             suites[subject] = ElementTree.SubElement(root, "testsuite", name=subject, timestamp=time)
@@ -90,10 +89,14 @@ def as_junit(comparisons: Sequence[Comparison], tolerance: float, time: str) -> 
         case = ElementTree.SubElement(suites[subject], "testcase", classname=subject, name=name)
         if one.outcome in tags:
             betas = f"{one.reference_method} beta {_span(one.reference)}, {one.sampler} beta {_span(one.sampled)}"
-            message = printable(f"{betas}, tolerance {tolerance:g}. {one.note}".strip())
+            message = printable(f"{betas}, tolerance {found.tolerance:g}. {one.note}".strip())
             ElementTree.SubElement(case, tags[one.outcome], type=one.outcome.value, message=message)
+    for subject, reason in found.skipped.items():
+        suites[subject] = ElementTree.SubElement(root, "testsuite", name=subject, timestamp=time)
+        case = ElementTree.SubElement(suites[subject], "testcase", classname=subject, name="all")
+        ElementTree.SubElement(case, "skipped", message=printable(reason))
     for element in (root, *suites.values()):
-        for count, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+        for count, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
             element.set(count, str(sum(1 for _ in element.iter(tag))))
     ElementTree.indent(root)
     return ElementTree.tostring(root, "unicode", xml_declaration=True)
@@ -111,7 +114,7 @@ def verify(
     allow_commands: bool = False,
     progress: Progress = silent,
 ) -> xr.Dataset:
-    """Compare sampling with FORM in each cell of these studies, stores and folders, or of the packaged examples.
+    """Check each method in each cell of these studies, stores and folders, or of the packaged examples.
 
     The result has the columns of ``verify --json`` along ``comparison``. Other arguments are those of ``run``.
 
@@ -128,9 +131,9 @@ def verify(
     cluster = Cluster(client, workers=workers, threads=threads, wait=wait, allow_commands=allow_commands)
     each = [one for place in places for one in (place if isinstance(place, list | tuple) else [place])]
     found = compare_all(each, cluster, tolerance=tolerance, seed=seed, settle=settle, progress=progress)
-    rows = records(found, tolerance, now())
+    rows = records(found, now())
     columns = {name: ("comparison", [row[name] for row in rows]) for name in rows[0]}
-    return xr.Dataset(columns, attrs={"summary": summary(found, tolerance)})
+    return xr.Dataset(columns, attrs={"summary": summary(found), "skipped": json.dumps(found.skipped)})
 
 
 def now() -> str:

@@ -27,12 +27,9 @@ _EXECUTABLE = (b"#!", b"\x7fELF")
 
 def make(spec: CommandSpec, calls: Sequence[Call]) -> tuple[list[Run], dict[str, str]]:
     """As ``RunSpec.make_runs``. What is wrong with this machine, and not with a point, is a ClusterError."""
-    program = os.path.expanduser(spec.run[0])  # noqa: PTH111
-    if spec.own_program is None and shutil.which(program) is None:
-        raise ClusterError(
-            f"there is no program '{program}' on {socket.gethostname()}; install it on every worker, or give its path"
-        )
-    start = time.time()
+    if lacking := spec.lacking():
+        raise ClusterError(f"{lacking}; install it on every worker, or give its path")
+    program, start = spec.program, time.time()
     try:
         runs = [_run(spec, program, call) for call in calls]
     except OSError as error:

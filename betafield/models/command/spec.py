@@ -4,6 +4,8 @@ import functools
 import os
 import pkgutil
 import re
+import shutil
+import socket
 from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -144,6 +146,14 @@ class CommandSpec(RunSpec):
 
     def code_digest(self) -> str:
         return self.type  # all of it travels with the study
+
+    @property
+    def program(self) -> str:
+        return os.path.expanduser(self.run[0])  # noqa: PTH111
+
+    def lacking(self) -> str:
+        is_here = self.own_program or shutil.which(self.program)
+        return "" if is_here else f"there is no program '{self.program}' on {socket.gethostname()}"
 
     def make_runs(self, calls: Sequence[Call]) -> tuple[list[Run], dict[str, str]]:
         made: tuple[list[Run], dict[str, str]] = pkgutil.resolve_name("betafield.models.command.runs:make")(self, calls)

@@ -1,4 +1,4 @@
-# Monte Carlo against FORM on the packaged suite. Add /study to the arguments to verify your own studies instead.
+# Verifies the packaged suite. Put /study in place of --allow-commands to verify your own studies instead.
 # A disagreement exits with 1, which fails that night's Job.
 apiVersion: batch/v1
 kind: CronJob
@@ -31,6 +31,7 @@ spec:
                 - --junit=$(RESULTS)/verify.xml
                 - --json=$(RESULTS)/verify.json
                 - --wait=600
+                - --allow-commands
               resources:
                 requests: {cpu: "1", memory: 2Gi}
                 limits: {memory: 2Gi}

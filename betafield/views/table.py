@@ -217,9 +217,11 @@ def stretch_lines(verdict: Verdict, *, plain: bool = False) -> Iterator[str]:
     for others, name, spans in stretches:
         told = " and ".join(shown(a, 12) if a == b else f"{shown(a, 12)} to {shown(b, 12)}" for a, b in spans)
         where = f" where {shown_cell(others)}" if others else ""
-        if spans and (plain or name == along):
+        if name != along and not plain:
+            continue
+        if spans:
             yield f"It is met for {name} = {told}{where}."
-        elif name == along:
+        else:
             known = "met for no" if missed.sel(others).all() else "not shown to be met for any"
             yield f"It is {known} swept value of {name}{where}."
 

@@ -13,8 +13,9 @@ from betafield.errors import StoreError
 from betafield.models.check_dam.calibration.evidence import UNKNOWNS, Evidence
 from betafield.models.check_dam.calibration.ridge import Findings
 from betafield.provenance import fingerprint
+from betafield.store.arrays import create_array, create_coordinate, writable
 from betafield.store.place import Place
-from betafield.store.vault import Vault, create_array, create_coordinate, dated, writable
+from betafield.store.vault import Vault, dated
 from betafield.study.survey import Survey
 
 KIND = "calibration"

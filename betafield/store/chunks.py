@@ -15,8 +15,9 @@ import zarr
 from numpy.typing import NDArray
 
 from betafield.arrays import Ints
+from betafield.store.arrays import put
 from betafield.store.inventory import Index, Inventory
-from betafield.store.vault import Vault, put
+from betafield.store.vault import Vault
 
 # The codecs of ``create_array``.
 _TEXT, _ZSTD, _CHECKSUM = numcodecs.VLenUTF8(), numcodecs.Zstd(level=1, checksum=True), numcodecs.CRC32C(location="end")

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from betafield.store.arrays import create_array, writable
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
-from betafield.store.vault import create_array, found_in, hold, open_group, writable
+from betafield.store.vault import found_in, hold, open_group
 
 KIND = "history"
 ROW = "comparison"

@@ -10,8 +10,8 @@ import numpy as np
 import zarr
 
 from betafield.reliability.results import Status
+from betafield.store.arrays import create_array, create_coordinate
 from betafield.store.lock import PROGRESS
-from betafield.store.vault import create_array, create_coordinate
 from betafield.study.grid import Grid
 from betafield.study.study import Study
 from betafield.tasks.columns import CAUTION, CONFIRM, MEAN, SEAL

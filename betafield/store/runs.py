@@ -19,11 +19,12 @@ import xarray as xr
 
 from betafield.errors import StoreError
 from betafield.models.runs import Call, Run
+from betafield.store.arrays import put
 from betafield.store.folder import when_free
 from betafield.store.layout import KIND
 from betafield.store.lock import PROGRESS
 from betafield.store.place import Location, Place
-from betafield.store.vault import RUNS, Vault, open_group, put
+from betafield.store.vault import RUNS, Vault, open_group
 
 #: So many objects are joined into one, since every reader lists the whole store.
 MOST_LOOSE = 256

@@ -13,11 +13,12 @@ from betafield.provenance import fingerprint
 from betafield.reliability.results import Status
 from betafield.reliability.sampling.confirming import is_about_confirming
 from betafield.store import layout
+from betafield.store.arrays import create_coordinate, writable
 from betafield.store.chunks import Chunks, Placement, placement
 from betafield.store.folder import when_free
 from betafield.store.inventory import COUNTS, check_complete, counts_of, list_chunks
 from betafield.store.layout import ESTIMATES, MARKERS, TOTALS, create_field, dims_of, field_name, settled_labels
-from betafield.store.vault import Vault, create_coordinate, dated, notes_of, writable
+from betafield.store.vault import Vault, dated, notes_of
 from betafield.study.study import Study
 from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, MEAN, SEAL, Column, Labels, joined
 

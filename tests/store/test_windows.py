@@ -15,7 +15,7 @@ import zarr.storage
 
 import betafield
 from betafield.cluster import embedded
-from betafield.store import folder, place, vault
+from betafield.store import arrays, folder, place, vault
 from betafield.views.saving import save
 from tests.support import r_minus_s
 
@@ -99,7 +99,7 @@ def test_a_parameter_that_cannot_be_a_folder_is_refused(client, tmp_path, monkey
     def ignoring_case(real):
         return lambda store, key, *rest, **options: real(store, key.lower(), *rest, **options)
 
-    monkeypatch.setattr(vault, "WINDOWS", True)
+    monkeypatch.setattr(arrays, "WINDOWS", True)
     for method in ("get", "set"):
         monkeypatch.setattr(zarr.storage.LocalStore, method, ignoring_case(getattr(zarr.storage.LocalStore, method)))
     with pytest.raises(betafield.StoreError, match=cause):

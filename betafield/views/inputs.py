@@ -6,7 +6,7 @@ from typing import Any
 
 from betafield.study.display import abridged
 from betafield.views.pictures.subject import Source
-from betafield.views.quantities import KEYS, field_unit
+from betafield.views.quantities import field_unit, key_unit
 from betafield.views.text import Listing, shown, with_unit
 
 MOST_LETTERS = 10_000
@@ -31,11 +31,11 @@ def _nested(value: Any) -> str:
 
 
 def records(
-    caption: str, first: str, entries: Mapping[Any, Mapping[str, Any]], source: Source | None = None
+    caption: str, first: str, entries: Mapping[Any, Mapping[str, Any]], source: Source | None = None, subject: str = ""
 ) -> Listing:
     """A row for each entry, and a column for each key that any has. With ``source``, known keys get their units."""
     keys = list(dict.fromkeys(key for entry in entries.values() for key in entry))
-    header = [source.labelled(key, KEYS[key]) if source and key in KEYS else key for key in keys]
+    header = [with_unit(key, key_unit(source, key, subject)) if source else key for key in keys]
     return Listing(caption, [first, *header], [[str(name), *map(entry.get, keys)] for name, entry in entries.items()])
 
 
@@ -90,7 +90,11 @@ def keyed(source: Source, entries: Mapping[str, Any], caption: str) -> Iterator[
         named = isinstance(value, Mapping)
         items = dict(value) if named else dict(enumerate(value, 1)) if isinstance(value, list) else {}
         if items and all(isinstance(item, Mapping) for item in items.values()):
-            own.append(records(title, "name" if named else "no.", items, source if caption == "Model" else None))
+            own.append(
+                records(
+                    title, "name" if named else "no.", items, source if caption == "Model" else None, f"model.{key}"
+                )
+            )
         elif items and named and all(isinstance(item, list) for item in items.values()):
             columns, heading = _COLUMNS.get(key, ()), {"supports": "held", "vary": "between"}.get(key, key)
             rows = {name: dict(zip(columns, row, strict=False)) or {heading: row} for name, row in items.items()}

@@ -10,6 +10,9 @@ import pytest
 import betafield
 from betafield.models.table import MODELS
 from betafield.reliability.table import METHODS
+from betafield.study.examples import example
+from betafield.views.inputs import input_listings
+from betafield.views.pictures.subject import Source
 from betafield.views.report import assumptions
 from tests.views.stores import FORMULA, MARKUP, awkward_hanger
 
@@ -80,6 +83,14 @@ def test_xlsx_is_exact_and_holds_no_formula(stores, command):
     header, *rows = book["results"].values
     assert rows[0][header.index("limit")] == FORMULA
     assert [row[header.index("pf")] for row in rows] == result.pf.transpose(..., "estimator").values.ravel().tolist()
+
+
+def test_a_spring_has_the_unit_of_a_stiffness_among_the_inputs():
+    study = betafield.load(example("sway_frame"))
+    model = study.document["model"] | {"springs": {"A1": {"x": 500, "rz": 90}}}
+    headers = {one.caption: one.header for one in input_listings(Source(study.replace(model=model)))}
+    assert (headers["Springs"], headers["Nodes"]) == (["name", "x [kN/m]", "rz [kN·m]"], ["name", "x [m]", "y [m]"])
+    assert "E [kN/m²]" in headers["Sections"]
 
 
 def test_a_workbook_has_units_in_its_headings_and_the_inputs(stores, command):

@@ -27,13 +27,17 @@ _UNIT_WORD = rf"(?:{'|'.join((*COMMON[UNIT], UNIT))})[\s:=は]*(?:in )?"
 _STATED = re.compile(rf"(?i)(?:[(\[【](?:{_UNIT_WORD})?|{_UNIT_WORD}|\bin )([^()\[\]【】]+)")
 
 
+def powers_of(key: str, subject: str) -> tuple[float, float] | None:
+    """The powers of force and length in a key of ``subject``, such as ``model.springs``; None if it has none."""
+    return (_OF_SPRINGS if subject == "model.springs" else _POWERS).get(re.sub("_(?:start|end)$", "", key.lower()))
+
+
 def with_dimensions(sheet: Sheet, subject: str, model: str) -> Sheet:
     """``sheet`` with the title's units on the columns that have none. A unit of another quantity is not let pass."""
     stated = [found for text in sheet.title() for found in _STATED.findall(text)]
-    for text in (
-        text for text in stated if is_scaled(text) and not re.match(r"(?i)rad|gon|\d+(?![\d^]| ?[kMN])", text)
-    ):
-        doubt(sheet.grid.file, "", f"the title's '{text}' is not applied; give the factor under 'columns'")
+    for text in stated:
+        if is_scaled(text) and not re.match(r"(?i)rad|gon|\d+(?![\d^]| ?[kMN])", text):
+            doubt(sheet.grid.file, "", f"the title's '{text}' is not applied; give the factor under 'columns'")
     labels: dict[tuple[float, float], str] = {}
     for words in (re.split(r"\s*[,;、]\s*|\s+and\s+(?:\w+ in )?", text.strip(" .")) for text in stated):
         for word in words:
@@ -41,17 +45,12 @@ def with_dimensions(sheet: Sheet, subject: str, model: str) -> Sheet:
                 labels.setdefault((unit.force, unit.length), word)
     # On a slope, a load is per length of the slope.
     checked = subject != "model.loads" or model in ("truss", "frame")
-    headings = []
+    headings, has_unit_column = [], any(one.key == UNIT for one in sheet.headings)
     for one in sheet.headings:
-        powers = (_OF_SPRINGS if subject == "model.springs" else _POWERS).get(re.sub("_(?:start|end)$", "", one.key))
+        powers = powers_of(one.key, subject)
         if powers and checked:
             _check(sheet, one, powers)
-        bare = (
-            powers
-            and any(powers)
-            and not (one.unit or one.factor)
-            and all(other.key != UNIT for other in sheet.headings)
-        )
+        bare = powers and any(powers) and not (one.unit or one.factor or has_unit_column)
         headings.append(replace(one, unit=_label(labels, powers)) if powers and bare else one)
     return replace(sheet, headings=headings)
 

@@ -22,6 +22,8 @@ from betafield.study.files.table import Row, Table, read_sheet, refuse_unknown, 
 from betafield.study.files.units import check_one_set
 
 _SUBJECTS = frozenset(pattern.rpartition(".")[2] for pattern in LAYOUTS)
+#: Their x, y and z are marks or directions, and their other keys are ratios.
+_WITHOUT_DIMENSIONS = ("model.supports", "model.damage", "model.orientation")
 
 
 def read_entries(
@@ -48,9 +50,7 @@ def read_entries(
         sheet = read_sheet(grid, one, spellings, usable, names, index="name" if "name" in keys else "")
         refuse_unknown(sheet, usable, keys)
         sheet = qualified(sheet, usable, spellings, pattern)
-        if pattern.startswith("model.") and not pattern.startswith(
-            ("model.supports", "model.damage", "model.orientation")
-        ):
+        if pattern.startswith("model.") and not pattern.startswith(_WITHOUT_DIMENSIONS):
             sheet = with_dimensions(sheet, pattern, model)
         tables.append(tabulate(sheet, usable, names))
         if not tables[-1].rows:

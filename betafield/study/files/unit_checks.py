@@ -16,6 +16,7 @@ from betafield.study.files.variable_rows import LEVELS
 
 _SAME_UNIT = ("+", "neg", "abs", "min", "max", "hypot", "<", "<=", ">", ">=", "==", "!=")
 _LENGTHS_MATTER = ("unit_weight", "buckling_curve", "length")
+_KEYS_OF_WORDS = ("node", "member", "name", "shape", "buckling_curve", "interaction")
 
 
 def label_and_check(document: dict[str, Any], tables: Mapping[str, list[Table]]) -> None:
@@ -63,14 +64,7 @@ def _of_model(document: dict[str, Any], tables: Mapping[str, list[Table]], formu
                     found[f"{name} of {Path(table.file).name}"] = leading_unit(label)
     for key in ("sections", "springs", "loads", "layers") if formulas.labels else ():
         for place, text in _texts(entry(model, key, object), f"model.{key}"):
-            if as_keyword(place.rpartition(".")[2]) not in (
-                "node",
-                "member",
-                "name",
-                "shape",
-                "buckling_curve",
-                "interaction",
-            ):
+            if as_keyword(place.rpartition(".")[2]) not in _KEYS_OF_WORDS:
                 found[f"{place} ({formulas.described(text)})"] = formulas.unit(text, place)
     return {name: unit for name, unit in found.items() if unit}
 

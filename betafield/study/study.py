@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -67,6 +67,7 @@ class Study:
 
     #: Warnings from reading its tables. They are no part of its document or its hash.
     table_doubts: tuple[str, ...] = ()
+    _checked: tuple[str, ...] | None = None
 
     def __init__(self, /, **entries: Any) -> None:
         self._read(entries, "")
@@ -271,15 +272,21 @@ class Study:
         text = f"the load cases are not all checked: {names} left out; set and sweep no {LOAD_CASE} to check them all"
         return [Caution(text)] if names else []
 
-    def check(self) -> list[str]:
-        """Refuse what cannot run, trying the groups of ``grid.probes``. Returns the names of their variables."""
+    def check(self, problem_of: "Callable[[int], Problem] | None" = None) -> list[str]:
+        """Refuse what cannot run, trying the groups of ``grid.probes``. Returns the names of their variables.
+
+        ``problem_of`` stands for ``problem``, for a caller that keeps them. A study that has passed is not tried again.
+        """
+        if self._checked is not None:
+            return list(self._checked)
         variables: dict[str, None] = {}
         for group in self.grid.probes():
-            problem = self.problem(group)
+            problem = (problem_of or self.problem)(group)
             variables.update(dict.fromkeys(problem.space.names))
             for name, method in self.methods.items():
                 with placing(f"methods.{name}", file=self.file):
                     method.check(problem)
+        self._checked = tuple(variables)
         return list(variables)
 
     def __repr__(self) -> str:

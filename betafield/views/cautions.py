@@ -1,12 +1,13 @@
 """Cautions and doubtful input as warnings: each told once, with the limits and cells that it concerns."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from betafield.analyses.verdict import cell_field
+from betafield.reliability.problem import Problem
 from betafield.study.study import Study
 from betafield.tasks.cautions import caution_line, mean_cautions
 from betafield.tasks.columns import CAUTION, DOUBT, UNSAFE
@@ -37,12 +38,12 @@ def stored_warnings(result: xr.Dataset) -> list[str]:
     return _listed(doubts, cautions)
 
 
-def study_warnings(study: Study) -> list[str]:
+def study_warnings(study: Study, problem_of: Callable[[int], Problem] | None = None) -> list[str]:
     """The warnings that show without a run: at the mean values, in the groups of cells that a check tries."""
     doubts: list[str] = []
     limits: dict[str, dict[str, None]] = defaultdict(dict)
     for group in study.grid.probes():
-        problem = study.problem(group)
+        problem = (problem_of or study.problem)(group)
         doubts += study.doubts(problem)
         for check, cautions in enumerate(mean_cautions(study, problem)):
             for caution in cautions:

@@ -1,7 +1,7 @@
 """What ``check`` prints: a study's sizes and its response at the mean values."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -30,16 +30,16 @@ def study_sizes(study: Study, problem: Problem | None = None) -> dict[str, str]:
     }
 
 
-def _mean_response(study: Study, problem: Problem) -> str:
-    """Of the first group of cells, whose ``problem`` this is, and of a few more: its like in each load case first."""
-    grid, rows = study.grid, _scalars(study, 0, problem)
+def _mean_response(study: Study, problem_of: Callable[[int], Problem]) -> str:
+    """Of the first group of cells, and of a few more: its like in each load case first."""
+    grid, rows = study.grid, _scalars(study, 0, problem := problem_of(0))
     axis = list(study.sweep).index(LOAD_CASE) if study.model.load_cases() and LOAD_CASE in study.sweep else -1
     cases = grid.shape[axis] if axis >= 0 else 0
     firsts = np.arange(1, cases)[:MOST_CELLS] * math.prod(grid.shape[axis + 1 :])
     others = grid.groups_of(firsts).tolist()
     if not (others or problem.costly):
         others = list(range(1, min(grid.groups, MOST_CELLS // len(grid.cells_of(0)))))
-    rows += [row for group in others for row in _scalars(study, group, study.problem(group))]
+    rows += [row for group in others for row in _scalars(study, group, problem_of(group))]
     more = "\n... and more cells, which run shows" * (len(rows) < grid.cells * len(study.limits))
     names = list(dict.fromkeys(name for *_, found in rows for name in found))
     table = [[limit, cell, *(found.get(name, "") for name in names)] for limit, cell, found in rows]
@@ -66,14 +66,15 @@ def _what_was_read(run: Run) -> str:
     return f"One run took {run.seconds:.3g} s\n" + aligned(["", "name", "value"], rows)
 
 
-def study_summary(study: Study, runs: Iterable[Run] = ()) -> str:
+def study_summary(study: Study, runs: Iterable[Run] = (), problem_of: Callable[[int], Problem] | None = None) -> str:
     """``runs`` are those of a program, which gather as the response at the mean is worked out."""
-    problem = study.problem()
+    problem_of = problem_of or study.problem
+    problem = problem_of(0)
     sizes = study_sizes(study, problem)
     width = max(map(len, sizes))
     listed = "\n".join(printable(f"{name:<{width}}  {value}") for name, value in sizes.items())
     tried, groups = len(study.grid.probes()), study.grid.groups
     ending = "The study is valid" + (f" in {tried} of its {groups:,} groups of cells." if tried < groups else ".")
-    response = _mean_response(study, problem)
+    response = _mean_response(study, problem_of)
     parts = printable(study.title), listed, fit_summary(problem.space), *map(_what_was_read, runs), response, ending
     return "\n\n".join(filter(None, parts))

@@ -4,12 +4,11 @@ It is started by name rather than by multiprocessing, which would run the user's
 """
 
 import asyncio
+import gc
 import logging
 import os
 import sys
 import threading
-
-from distributed import Worker
 
 
 def _exit_with_driver(pipe: int) -> None:
@@ -19,6 +18,15 @@ def _exit_with_driver(pipe: int) -> None:
 
 
 async def _serve(address: str, threads: int) -> None:
+    # Imports are most of a short run. Here all workers make theirs at once, and no collection interrupts them.
+    gc.disable()
+    from distributed import Worker
+
+    import betafield.tasks.work  # noqa: F401
+
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    gc.freeze()
+    gc.enable()
     options = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
     async with Worker(address, nthreads=threads, **options) as worker:  # type: ignore[arg-type]
         # The scheduler is in the driver's process, and learns of a death from the closed socket.
@@ -27,7 +35,6 @@ async def _serve(address: str, threads: int) -> None:
 
 
 if __name__ == "__main__":
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     logging.getLogger("betafield").setLevel(int(sys.argv[3]))
     logging.getLogger("betafield").addHandler(logging.StreamHandler())
     # In this order, since on Windows whatever touches standard input waits for a read that is under way.

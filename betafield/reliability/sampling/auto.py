@@ -13,8 +13,7 @@ from betafield.reliability.sampling.checks import Start, each_check
 from betafield.reliability.sampling.events import UNLIMITED, affordable, block_within
 from betafield.reliability.sampling.methods import Job
 from betafield.reliability.sampling.subset import Ladder
-from betafield.reliability.surrogate import learning
-from betafield.reliability.surrogate.options import BATCH, MOST_RUNS
+from betafield.reliability.surrogate.options import BATCH, MOST_RUNS, is_worthwhile
 
 #: Crude samples here use other blocks than ``mc``, so that the two results are independent.
 FIRST_BLOCK = 1 << 40
@@ -39,7 +38,9 @@ class Chooser:
     def estimates(self, checks: Sequence[int]) -> list[Estimate]:
         """One for each of ``checks``."""
         job, learnt = self.job, {}
-        if learning.is_worthwhile(job.problem):
+        if is_worthwhile(job.problem):
+            from betafield.reliability.surrogate import learning
+
             # The surrogate's error and that of its sample then add up to just under the cov.
             aim = learning.Aim(1.5 * self.cov, BATCH, min(MOST_RUNS, job.goal.evaluations // 2), cov=0.6 * self.cov)
             learner = learning.Learner(job.problem, job.pool, job.seed)

@@ -24,8 +24,7 @@ from betafield.reliability.sampling.averages import Goal, noted
 from betafield.reliability.sampling.events import UNLIMITED, Event, Probe, affordable, squared_norms
 from betafield.reliability.sampling.methods import Job
 from betafield.reliability.sampling.streams import Stream
-from betafield.reliability.surrogate import learning
-from betafield.reliability.surrogate.options import BATCH, MOST_RUNS
+from betafield.reliability.surrogate.options import BATCH, MOST_RUNS, is_worthwhile
 
 #: A first-order beta may be this much too high and still decide.
 TOLERANCE = 0.1
@@ -118,20 +117,22 @@ def confirm(
     if option is False:
         return dict.fromkeys(claims, _waived(Estimate(), "it is switched off. Remove confirm: false, or add auto."))
     budget = None if option is True else option
-    found = _by_a_surrogate(problem, pool, seed, claims, budget) if learning.is_worthwhile(problem) else {}
+    found = _by_a_surrogate(problem, pool, seed, claims, budget) if is_worthwhile(problem) else {}
     if rest := {check: claim for check, claim in claims.items() if check not in found}:
         found |= _by_samples(problem, pool, seed, rest, budget - _learning_runs(problem, budget) if budget else None)
     return found
 
 
 def _learning_runs(problem: Problem, budget: int | None) -> int:
-    return (min(budget * 3 // 4, MOST_RUNS) if budget else LEARNING) * learning.is_worthwhile(problem)
+    return (min(budget * 3 // 4, MOST_RUNS) if budget else LEARNING) * is_worthwhile(problem)
 
 
 def _by_a_surrogate(
     problem: Problem, pool: Pool, seed: int, claims: Mapping[int, Claim], budget: int | None
 ) -> dict[int, Confirmation]:
     """The claims on which a surrogate has something to say."""
+    from betafield.reliability.surrogate import learning
+
     learner, found = learning.Learner(problem, pool, seed), {}
     for check, claim in claims.items():
         aim = learning.Aim(WIDER * SHARP, BATCH, _learning_runs(problem, budget), against=claim.allowed)

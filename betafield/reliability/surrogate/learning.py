@@ -18,6 +18,7 @@ from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Estimate, Status
+from betafield.reliability.surrogate.options import why_not
 from betafield.reliability.surrogate.survey import (
     FLOOR,
     Runs,
@@ -30,8 +31,6 @@ from betafield.reliability.surrogate.survey import (
     survey,
 )
 
-#: With more, tens of runs can neither show each variable's part nor look in every direction.
-MOST_VARIABLES = 20
 #: The look around comes once the surrogate's error is down to this share, and so tells how far out to look.
 LOOK_AT = 0.5
 #: It lies beyond any plane that could hide this share of the probability.
@@ -62,23 +61,6 @@ class Aim:
 
 class _Declined(Exception):
     """Carries the reason."""
-
-
-def is_worthwhile(problem: Problem) -> bool:
-    """Whether runs are known to be dear, and a surrogate may stand in for them."""
-    return problem.costly and not problem.cost_is_guessed and not why_not(problem)
-
-
-def why_not(problem: Problem) -> str:
-    """Why a surrogate cannot serve this problem, or nothing."""
-    space = problem.space
-    if space.rough:
-        return f"'{space.rough[0]}' is a random field, with too many nodes for a surrogate; use auto or mc"
-    if space.discrete:
-        return f"the variable {space.discrete[0]} is discrete, so the margin jumps; use auto or mc"
-    if not 0 < (size := np.count_nonzero(space.std)) <= MOST_VARIABLES:
-        return f"a surrogate serves 1 to {MOST_VARIABLES} random variables, and there are {size}; use auto or form"
-    return ""
 
 
 class Learner:

@@ -18,7 +18,7 @@ from benchmarks.harness import peak_memory, table
 from betafield.analyses.sweep import sweep
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
-from betafield.cluster.window import Pace
+from betafield.cluster.pace import Pace
 from betafield.study.examples import example
 
 SAMPLES, BLOCK_SECONDS = 300_000_000, 0.05

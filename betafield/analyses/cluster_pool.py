@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from betafield.cluster.window import Pace, Window
+from betafield.cluster.pace import Pace
+from betafield.cluster.window import Window
 from betafield.reliability.pool import Combine, Item, Pool, Result, Tally, add
 from betafield.tasks.job import Job
 from betafield.tasks.totals import Totals

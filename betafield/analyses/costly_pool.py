@@ -11,7 +11,7 @@ from typing import Any
 
 from betafield.analyses.cluster_pool import SAVE_SECONDS
 from betafield.analyses.ledger import Ledger
-from betafield.cluster.window import Forecast
+from betafield.cluster.pace import Forecast
 from betafield.models.runs import Call, Run, running
 from betafield.reliability.pool import Combine, Item, Pool, Result, Tally, add
 from betafield.reliability.results import Caution

@@ -20,7 +20,8 @@ from betafield.analyses.cluster_pool import ClusterPool
 from betafield.analyses.costly_pool import run_costly_stage
 from betafield.analyses.ledger import Ledger
 from betafield.arrays import Bools, Ints
-from betafield.cluster.window import TASK_SECONDS, Pace, Window, task_seconds
+from betafield.cluster.pace import TASK_SECONDS, Pace, task_seconds
+from betafield.cluster.window import LOOK_SECONDS, Window
 from betafield.errors import BetafieldError
 from betafield.store.place import Location
 from betafield.store.writer import Writer
@@ -109,7 +110,7 @@ class Dispatch:
             self._window.check()
             send()
             try:
-                self._receive(self._inbox.get(timeout=0.25))
+                self._receive(self._inbox.get(timeout=LOOK_SECONDS))
                 for _ in range(self._inbox.qsize()):
                     self._receive(self._inbox.get())
             except queue.Empty:

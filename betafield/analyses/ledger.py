@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent import futures
 from typing import Any
 
-from betafield.cluster.window import Window
+from betafield.cluster.window import LOOK_SECONDS, Window
 from betafield.errors import BetafieldError, ClusterError, Interrupted
 from betafield.models.runs import Call, Run, RunSpec, running
 from betafield.store.runs import RunLog, SavedRuns
@@ -86,7 +86,7 @@ class Ledger:
                     self._send()
                     waiting = len(self._awaited)
                     forecast.load = waiting * self._slowest, waiting
-                    self._news.wait(0.25)
+                    self._news.wait(LOOK_SECONDS)
                     self._news.clear()
                     self._receive()
                     self.window.check()

@@ -14,15 +14,14 @@ from dask.utils import parse_timedelta
 from distributed import SchedulerPlugin
 from distributed.core import Status
 
+from betafield.cluster.pace import Load
+
 # A run that has not reported for this many seconds is forgotten.
 SILENT_SECONDS = 120.0
 # A worker that has been paused and idle for this many seconds will not start its tasks, and Dask leaves them there.
 STUCK_SECONDS = 10.0
 # Each time that a busy worker is dropped for its silence, the next may be silent this many times as long.
 PATIENCE_FACTOR = 4
-
-# Seconds of one thread, and how many threads could share them.
-Load = tuple[float, int]
 
 
 class _Report(NamedTuple):

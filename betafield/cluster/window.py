@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import math
 import pickle
 import threading
 import time
@@ -15,19 +14,18 @@ from typing import Any, TypeVar
 import cloudpickle
 import distributed
 
-from betafield.cluster.liaison import Load
+from betafield.cluster.pace import Forecast, Pace
 from betafield.errors import ClusterError, Interrupted
 from betafield.provenance import fingerprint
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# A task costs the scheduler a few milliseconds, so tasks of this many seconds waste about 1%.
-TASK_SECONDS = 0.5
-# A large cluster gets longer tasks, so that no more than this many finish in a second.
-MOST_TASKS_A_SECOND = 50
 # How often a task is sent again after Dask itself has given up on it.
 RESUBMISSIONS = 2
+# Seconds between two looks at the cluster; a gap that shows that nobody was looking; and the least that a scheduler
+# may take to answer.
+LOOK_SECONDS, UNWATCHED_SECONDS, SCHEDULER_SECONDS = 0.25, 5.0, 60.0
 
 
 def _execute(expected: str, call: bytes) -> tuple[Any, float]:
@@ -50,50 +48,6 @@ class _Sealed:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _execute, (fingerprint(), self._call)
-
-
-def task_seconds(threads: int) -> float:
-    """How long a task should take on a cluster of this size."""
-    return max(TASK_SECONDS, threads / MOST_TASKS_A_SECOND)
-
-
-class Pace:
-    """Sizes batches to take about ``task_seconds``. Sizes change how work is cut, never its results."""
-
-    def __init__(self) -> None:
-        self._fitting, self._trusted = 1.0, 1
-
-    @property
-    def size(self) -> int:
-        """The items that fit into ``TASK_SECONDS``, as far as the batches so far can vouch for."""
-        return max(1, min(int(self._fitting), self._trusted))
-
-    def observe(self, items: int, seconds: float) -> None:
-        self._fitting, self._trusted = items * TASK_SECONDS / max(seconds, 1e-6), max(self.size, 16 * items)
-
-    def batch(self, left: int, threads: int) -> int:
-        """The next size: smaller toward the end, so that all threads finish together."""
-        size = min(int(self._fitting * task_seconds(threads) / TASK_SECONDS), self._trusted)
-        return max(1, min(size, max(size // 8, -(-left // (2 * threads)))))
-
-
-class Forecast:
-    """The work that is left, from what the finished part has cost."""
-
-    def __init__(self, done: float | None = None) -> None:
-        self.load: Load = 0.0, 0
-        self._start = done
-        self._first: tuple[float, float] | None = None
-
-    def observe(self, done: float, total: float, seconds: float) -> None:
-        """``done`` of ``total`` items are finished, and tasks have taken ``seconds`` so far."""
-        if self._start is None:
-            self._start = done
-        elif self._first is None:
-            # The first items also pay for imports and compilation, so the count starts after them.
-            self._first = (done, seconds) if done > self._start else None
-        elif done > self._first[0]:
-            self.load = (seconds - self._first[1]) / (done - self._first[0]) * (total - done), math.ceil(total - done)
 
 
 class Window:
@@ -199,7 +153,7 @@ class Window:
 
     def check(self) -> None:
         """Raise :class:`Interrupted` if the run was stopped, or if the cluster is gone."""
-        if time.monotonic() - self._looked > 0.25 and self._looking.acquire(blocking=False):
+        if time.monotonic() - self._looked > LOOK_SECONDS and self._looking.acquire(blocking=False):
             try:
                 self._look()
             finally:
@@ -209,7 +163,7 @@ class Window:
 
     def _look(self) -> None:
         now = time.monotonic()
-        if now - self._looked > 5:  # nobody was watching, so the gap is not the cluster's
+        if now - self._looked > UNWATCHED_SECONDS:  # so the gap is not the cluster's
             self._last_worker = self._last_answer = now
         self._looked = now
         if self.client.status != "running" or self.client.scheduler is None:
@@ -222,7 +176,7 @@ class Window:
             self._census = None
         if self._census is None and now - self._last_answer > min(1.0, self.wait / 4):
             self._census = self._on_loop(self._count_threads())
-        if now - self._last_answer > max(self.wait, 60):
+        if now - self._last_answer > max(self.wait, SCHEDULER_SECONDS):
             self.stop("the scheduler has stopped answering")
         elif self._last_answer - self._last_worker > self.wait:
             idle = f"the scheduler has had no workers for {self.wait:g} s; start some, or raise --wait"

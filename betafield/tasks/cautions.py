@@ -15,8 +15,8 @@ from betafield.tasks.columns import CAUTION, DOUBT, MEAN, UNSAFE
 
 #: Assumptions are checked no farther out than this beta: what happens beyond it decides no usual target.
 FARTHEST = 6.0
-#: Wide samples that locate failure for a method without design points.
-LOCATING_SAMPLES = 256
+#: Wide samples that locate failure for a method without design points, and the beta that they are widened to.
+LOCATING_SAMPLES, LOCATING_BETA = 256, 1.2
 FRUGAL = Caution(
     "The model is taken to be costly, so it got only a frugal search, which can miss a failure behind a branch "
     "or far from the design point. Add the method auto, or if it is a quick function, make it vectorised.",
@@ -94,7 +94,7 @@ def _centre_of_failures(problem: Problem, check: int, beta: float) -> Floats | N
     """
     from betafield.reliability.sampling.streams import Stream
 
-    scale = max(1.0, beta / 1.2)
+    scale = max(1.0, beta / LOCATING_BETA)
     u = scale * Stream(0, "cautions", 0).normals(problem.space.size, LOCATING_SAMPLES)
     fails = problem.classify(check, problem.space.to_physical(u))[0]
     if not fails.any():

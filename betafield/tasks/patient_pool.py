@@ -9,6 +9,8 @@ from betafield.tasks.totals import Totals
 
 # Work shorter than this many seconds is not worth a round trip through the scheduler.
 WORTH_SPREADING = 0.2
+# Seconds that no import or compilation explains, and seconds that are too few to forecast from.
+SURELY_WORK, TOO_BRIEF = 20.0, 0.02
 
 
 class Spread(BaseException):
@@ -42,9 +44,9 @@ class PatientPool(Pool):
             yield item
             seconds = time.perf_counter() - start
             # The first item also pays for imports, compilation and caches, so it says little of the others.
-            if done > 1 or seconds > 20:
+            if done > 1 or seconds > SURELY_WORK:
                 spent += seconds
                 self._spent += seconds
                 ahead = spent / max(done - 1, 1) * (len(items) - done)
-                if spent > 0.02 and ahead > WORTH_SPREADING and self._spent + ahead > self.patience:
+                if spent > TOO_BRIEF and ahead > WORTH_SPREADING and self._spent + ahead > self.patience:
                     raise Spread

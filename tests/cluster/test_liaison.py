@@ -15,7 +15,7 @@ from betafield.cluster import liaison
 from betafield.cluster.choice import Cluster
 from betafield.cluster.connection import connect
 from betafield.cluster.embedded import loopback_cluster
-from betafield.cluster.window import Forecast
+from betafield.cluster.pace import Forecast
 from tests.support import r_minus_s, wait_until
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from betafield.cluster.window import Pace
+from betafield.cluster.pace import Pace
 
 
 @pytest.mark.parametrize(("threads", "seconds"), [(2, 0.5), (25, 0.5), (100, 2), (1000, 20)])

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from betafield.analyses.design.space import Space, Values
 from betafield.analyses.workbench import Workbench
 from betafield.arrays import Floats
-from betafield.cluster.window import Pace
+from betafield.cluster.pace import Pace
 from betafield.errors import StudyError
 from betafield.reliability.results import Estimate, Status
 from betafield.tasks.job import Job

@@ -24,6 +24,7 @@ from numba.core import config
 from numba.core.caching import NullCache
 from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
@@ -122,7 +123,10 @@ class _Cache(NullCache):
         return _digest(self._stamp + file.name.encode() + code)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        if LINKS:  # machine code needs only the runtime, and the rest of the compiler takes 0.4 s to load
+            rtsys.initialize(target_context)
+        else:
+            target_context.refresh()
         for file in self._files(sig, target_context.codegen().magic_tuple()):
             with contextlib.suppress(OSError, ImportError, AttributeError):  # absent, or it names what has moved
                 content = file.read_bytes()
@@ -157,8 +161,15 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return functools.partial(kernel, **options)
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    given = {"nopython": True, "nogil": True, "error_model": "numpy", **options}
+    # Left unsaid, fastmath would be that of whichever kernel calls this one first.
+    given = {"nopython": True, "nogil": True, "error_model": "numpy", "fastmath": False, **options}
     dispatcher: Any = Kernel(function, {}, given) if LINKS else numba.jit(**given)(function)
     with contextlib.suppress(OSError):  # no source file to vouch for it: compile in every process instead
         dispatcher._cache = _Cache(function, options)
     return dispatcher
+
+
+#: For a kernel that allocates nothing. Without Numba's reference counting it compiles sooner and runs faster.
+plain_kernel = kernel(_nrt=False)
+#: The same, and it may fuse a product and a sum.
+inner_kernel = kernel(_nrt=False, fastmath={"contract"})

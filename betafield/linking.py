@@ -6,19 +6,25 @@ The kernel that Python calls is the *whole*, which takes in its parts and is wha
 call itself.
 """
 
+import gc
+import operator
 from collections import Counter
+from functools import cache, cached_property
 from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core import ir, types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.registry import CPUDispatcher
 from numba.core.typed_passes import NativeLowering
+from numba.core.utils import OPERATORS_TO_BUILTINS
 
 _WRAPPER = "wrapper"  # Numba's name for the module that unpacks Python's arguments
+_OPERATORS = {*OPERATORS_TO_BUILTINS, operator.getitem}
+_YOUNG_OBJECTS = 100_000  # between collections of garbage; at Python's 700 they take a tenth of a compilation
 
 
 class _Lower(Lower):
@@ -89,7 +95,53 @@ class _Part(_Whole):
         self._finalized = True
 
 
+class _Flags(Flags):
+    """Options that compare at once. Numba looks up every index and operator under them, and its own all hash alike."""
+
+    @cached_property
+    def _key(self) -> str:
+        return self.get_mangle_string()
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flags) and self._key == other._key
+
+
+class _Typing:
+    """Numba's typing context, but it remembers what an operator gives instead of trying all its meanings each time."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        # Only operators are looked up again when they are lowered, and so are sure to get their caller's options.
+        if isinstance(function, types.Function) and function.typing_key in _OPERATORS and not kws:
+            return _operator_signature(self._context, function, tuple(args))
+        return self._context.resolve_function_type(function, args, kws)
+
+
+@cache
+def _operator_signature(context: Any, function: Any, args: tuple[Any, ...]) -> Any:
+    return context.resolve_function_type(function, args, {})
+
+
+@cache
+def _helpers(fastmath: frozenset[str]) -> dict[Any, Any]:
+    """Numba's own compiled helpers, such as a power. In one store, they would round as their first caller does."""
+    return {}
+
+
 class _Compiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.flags, self.state.typingctx = _Flags(self.state.flags), _Typing(self.state.typingctx)
+        self.state.targetctx.cached_internal_func = _helpers(frozenset(self.state.flags.fastmath.flags))
+        return super().compile_extra(func)
+
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [(_Lowering if step is NativeLowering else step, text) for step, text in pipeline.passes]
@@ -101,7 +153,12 @@ class _WholeCompiler(_Compiler):
     def compile_extra(self, func: Any) -> Any:
         self.state.library = _Whole(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(func)
+        usual = gc.get_threshold()
+        gc.set_threshold(usual[0] and max(usual[0], _YOUNG_OBJECTS))  # zero means no collections at all
+        try:
+            return super().compile_extra(func)
+        finally:
+            gc.set_threshold(*usual)
 
 
 class _PartCompiler(_Compiler):
@@ -128,8 +185,8 @@ class Kernel(CPUDispatcher):
         super().__init__(py_func, locals, options, _WholeCompiler)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Numba asks this for the types of a call from another kernel."""
-        return self._parts.get_call_template(args, kws)
+        """Numba asks this for the types of a call from another kernel. A constant gets no version of its own."""
+        return self._parts.get_call_template(tuple(map(types.unliteral, args)), kws)
 
     def get_overload(self, sig: Any) -> Any:
         """Numba asks this for the code of a call from another kernel."""

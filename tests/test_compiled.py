@@ -1,6 +1,8 @@
 """The kernel cache never serves other code than the source's, whatever became of its files."""
 
 import importlib.util
+import os
+import subprocess
 import sys
 from collections import namedtuple
 from pathlib import Path
@@ -137,3 +139,31 @@ def test_arguments_that_are_renamed_or_replaced_keep_their_meaning():
 
     pair, row = Pair(np.array([1.0]), np.array([2.0])), np.array([3.0, 4.0, 5.0])
     assert [swapped(pair, row, turns) for turns in range(3)] == [133, 243, 153]
+
+
+@pytest.mark.skipif(not compiled.LINKS, reason="this Numba is newer than linking knows")
+def test_a_kept_kernel_that_allocates_runs_without_loading_the_compiler(imported, tmp_path):
+    assert imported("np.full(2, x)\n\nimport numpy as np")(1.5).sum() == 3
+    script = "import sys, scaling; print(scaling.scaled(2.5).sum(), 'numba.np.linalg' in sys.modules)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True)
+    assert printed.split() == ["5.0", "False"]
+
+
+def test_a_kernel_rounds_as_it_is_written_whoever_calls_it_first():
+    @compiled.kernel
+    def lost(small, large):
+        return (small + large) - large
+
+    @compiled.kernel(fastmath=True)
+    def caller(small, large):
+        return lost(small, large)
+
+    assert caller(1.0, 1e20) == 0
+
+
+@pytest.mark.skipif(not compiled.LINKS, reason="this Numba is newer than linking knows")
+def test_constant_arguments_share_one_version_of_a_part():
+    times = compiled.kernel(lambda x, factor: x * factor)
+    assert compiled.kernel(lambda x: times(x, 2) + times(x, 3))(1.0) == 5
+    assert len(times._parts.overloads) == 1

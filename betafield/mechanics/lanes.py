@@ -7,7 +7,7 @@ sign * row a * row b to row ``to``. :mod:`batches` writes the steps, so the kern
 from typing import NamedTuple
 
 from betafield.arrays import Floats, Ints
-from betafield.mechanics.stiffness import inner_kernel, plain_kernel
+from betafield.compiled import inner_kernel, plain_kernel
 
 #: A solution is refined until a pass changes its energy by this share, which leaves that share of error in it.
 _SETTLED = 1e-13

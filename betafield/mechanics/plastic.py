@@ -9,20 +9,22 @@ A *member* is here any force, or sum of forces, between two yield planes: a bar'
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.mechanics.stiffness import Stiffness, couple, inner_kernel, plain_kernel
+from betafield.compiled import inner_kernel, plain_kernel
+from betafield.mechanics.stiffness import Stiffness, couple
 
 #: The solver is ``WANTING`` if it must be given more rows of the coupling, and then be run again.
 CARRIED, COLLAPSED, STUCK, WANTING = range(4)
-# As a plain -1 this would have a type of its own, and whatever it is passed to would be compiled twice.
-_NONE: Any = np.int64(-1)
+#: What Python may ask of :func:`solve`.
+SETTLE, LOAD_FACTOR, ELONGATIONS = range(3)
 #: Flow is a mechanism if its effects on the forces cancel to this fraction, as they do when coordinates that should
 #: be in line were rounded; or if the effects themselves are only noise.
 LOOSE, NOISE = 1e-6, 1e-10
+_LOOSE_SQUARED, _NOISE_SQUARED = LOOSE**2, NOISE**2  # in a kernel, a power is one more function to compile
 # As fractions of the largest elastic force: an overload that is rounding, one that is too small to be called a
 # collapse, and the extra load that picks the worst of several equally valid displacements.
 _ROUNDING, _OVERLOAD, _NUDGE = 1e-13, 1e-11, 1e-8
@@ -95,11 +97,12 @@ def superpose(target: Floats, factors: Floats, rows: Floats) -> None:
 
 
 @inner_kernel(fastmath=_ANY_ORDER)
-def _largest(values: Floats) -> float:
-    largest = 0.0
+def largest(values: Floats) -> float:
+    """The largest size among ``values``, of which none is NaN."""
+    most = 0.0
     for at in range(len(values)):
-        largest = abs(values[at]) if abs(values[at]) > largest else largest
-    return largest
+        most = abs(values[at]) if abs(values[at]) > most else most
+    return most
 
 
 @inner_kernel(fastmath=_ANY_ORDER)
@@ -110,7 +113,7 @@ def _overloads(state: State) -> float:
         above, below = forces[member] - upper[member], lower[member] - forces[member]
         overload = above if above > below else below
         overloads[member] = overload if overload > excused[member] else 0.0
-    return _largest(overloads)
+    return largest(overloads)
 
 
 @inner_kernel
@@ -154,11 +157,11 @@ def _relief(state: State, coupling: Floats, slot: Ints, member: int) -> float:
     _solve_shares(state)
     for other in range(len(state.relief)):
         state.relief[other] = own[other]
-    least = LOOSE**2 * own[member] + NOISE**2
+    least = _LOOSE_SQUARED * own[member] + _NOISE_SQUARED
     for at in range(count):
-        row = coupling[slot[state.yielded[at]]]
-        add_multiple(state.relief, -state.shares[at], row)
-        least += state.shares[at] ** 2 * (LOOSE**2 * row[state.yielded[at]] + NOISE**2)
+        row, share = coupling[slot[state.yielded[at]]], state.shares[at]
+        add_multiple(state.relief, -share, row)
+        least += share * share * (_LOOSE_SQUARED * row[state.yielded[at]] + _NOISE_SQUARED)
     # The coupling is a projector, so the pivot is also this square, which suffers no cancellation.
     pivot = dot(state.relief[: state.basic], state.relief)
     return 0.0 if pivot <= least or count == state.redundancy else pivot
@@ -174,11 +177,11 @@ def _yield_member(state: State, coupling: Floats, slot: Ints, member: int, sligh
     while True:
         count, pivot = state.size[0], _relief(state, coupling, slot, member)
         overload = sign * (state.forces[member] - bound)
-        step, leaving = (overload / pivot if pivot > 0 else math.inf), _NONE
+        step, leaving = (overload / pivot if pivot > 0 else math.inf), -1
         if pivot == 0 and overload <= slight:
             state.excused[member] = 2 * slight
             return CARRIED
-        least = 0.0 if pivot > 0 else NOISE * max(1.0, _largest(state.shares[:count]))
+        least = 0.0 if pivot > 0 else NOISE * max(1.0, largest(state.shares[:count]))
         for at in range(count):
             unloading = sign * state.signs[at] * state.shares[at]
             if unloading > least and state.flow[at] < step * unloading:
@@ -202,14 +205,14 @@ def _yield_member(state: State, coupling: Floats, slot: Ints, member: int, sligh
 @plain_kernel
 def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> int:
     """Solve under ``factor`` times the loads. With a ``gauge`` (else empty), prefer the mode that moves it most."""
-    forces, scale = state.forces, factor * _largest(state.elastic)
+    forces, scale = state.forces, factor * largest(state.elastic)
     state.size[0] = 0
     for member in range(len(forces)):
         forces[member], state.excused[member] = factor * state.elastic[member], 0.0
-    if _largest(gauge) > 0:
-        add_multiple(forces, _NUDGE * scale / _largest(gauge), gauge)
+    if largest(gauge) > 0:
+        add_multiple(forces, _NUDGE * scale / largest(gauge), gauge)
     for _ in range(100 + 20 * len(forces)):
-        worst, most = np.int64(0), _overloads(state)
+        worst, most = 0, _overloads(state)
         if not most > _ROUNDING * scale:
             return CARRIED
         while state.relief[worst] < most:
@@ -225,7 +228,7 @@ def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> 
 @inner_kernel
 def has_ties(state: State) -> bool:
     """Whether a member is at its capacity without having yielded, so that displacements may not be unique."""
-    near, ties = 10 * _OVERLOAD * _largest(state.elastic), 0
+    near, ties = 10 * _OVERLOAD * largest(state.elastic), 0
     forces, upper, lower, excused = state.forces, state.upper, state.lower, state.excused
     for member in range(len(forces)):
         touching = (upper[member] - forces[member] <= near) | (forces[member] - lower[member] <= near)
@@ -252,7 +255,7 @@ def load_factor(state: State, stiffness: Stiffness, ceiling: float) -> float:
 
     Overload the structure, take the factor of the mechanism that forms by virtual work, and repeat until it is carried.
     """
-    factor, slight = ceiling, _OVERLOAD * _largest(state.elastic)
+    factor, slight = ceiling, _OVERLOAD * largest(state.elastic)
     for member in range(len(state.elastic)):
         if abs(state.elastic[member]) > slight:
             bound = state.upper[member] if state.elastic[member] > 0 else state.lower[member]
@@ -262,7 +265,7 @@ def load_factor(state: State, stiffness: Stiffness, ceiling: float) -> float:
     factor, bracketed = min(ceiling, max(2 * factor, 1.0)), False
     while True:
         outcome = settle(state, stiffness, factor, state.elastic[:0])
-        if outcome in (STUCK, WANTING):
+        if outcome >= STUCK:
             return math.nan if outcome == STUCK else -1.0
         if outcome == CARRIED:
             if bracketed or factor >= ceiling:
@@ -280,6 +283,8 @@ def load_factor(state: State, stiffness: Stiffness, ceiling: float) -> float:
 
 
 @plain_kernel
-def solve(state: State, stiffness: Stiffness, settling: bool, gauge: Floats, ceiling: float) -> float:
-    """``settle`` if ``settling``, else ``load_factor``. With one way in from Python they are compiled once."""
-    return settle(state, stiffness, 1.0, gauge) if settling else load_factor(state, stiffness, ceiling)
+def solve(state: State, stiffness: Stiffness, task: int, gauge: Floats, ceiling: float) -> float:
+    """``settle``, ``load_factor`` or ``displacement``. With one way in from Python they are compiled once."""
+    if task == SETTLE:
+        return settle(state, stiffness, 1.0, gauge)
+    return load_factor(state, stiffness, ceiling) if task == LOAD_FACTOR else displacement(state, gauge)

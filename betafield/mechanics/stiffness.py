@@ -7,13 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
-
-# The kernels allocate nothing, so they can do without Numba's reference counting, which would cost more than they do.
-# An inner kernel, which only kernels call, may also fuse a product and a sum.
-plain_kernel = kernel(_nrt=False)
-inner_kernel = kernel(_nrt=False, fastmath={"contract"})
-
+from betafield.compiled import inner_kernel
 
 #: Numbers in the store of coupling rows, which is 256 MB. Every yielded member needs a row at the same time.
 MOST_COUPLING = 1 << 25

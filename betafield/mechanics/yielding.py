@@ -11,7 +11,7 @@ from betafield.errors import StudyError
 from betafield.mechanics import plastic
 from betafield.mechanics.collapse import collapse
 from betafield.mechanics.elastic import Equations
-from betafield.mechanics.plastic import WANTING
+from betafield.mechanics.plastic import ELONGATIONS, LOAD_FACTOR, SETTLE, WANTING
 from betafield.mechanics.stiffness import fixed_stiffness
 
 #: With so few members, the whole coupling costs less than asking for its rows.
@@ -72,21 +72,28 @@ class Yielding:
 
     def settle(self, gauge: Floats | None = None) -> int:
         """The outcome for the elastic forces and the bounds in ``state``."""
-        outcomes = []
+        outcomes, preferred = [], _NO_GAUGE if gauge is None else gauge
 
         def attempt(_: int) -> int:
-            outcomes.append(plastic.solve(self.state, self.stiffness, True, _NO_GAUGE if gauge is None else gauge, 0.0))
+            outcomes.append(plastic.solve(self.state, self.stiffness, SETTLE, preferred, 0.0))
             return int(outcomes[-1] != WANTING)
 
         self.complete(attempt, 1)
         return int(outcomes[-1])
+
+    def flows(self) -> Floats:
+        """The plastic elongation of each member in the settled ``state``."""
+        state, flows = self.state, np.zeros(len(self.root))
+        plastic.solve(state, self.stiffness, ELONGATIONS, state.elastic, 0.0)
+        flows[state.yielded[: state.size[0]]] = state.shares[: state.size[0]]
+        return flows
 
     def load_factor(self, ceiling: float) -> float:
         """The collapse load factor for the elastic forces and the bounds in ``state``, or ``ceiling`` if less."""
         state, factors = self.quick_state, [math.nan]
 
         def attempt(_: int) -> int:
-            factors.append(plastic.solve(state, self.stiffness, False, _NO_GAUGE, float(ceiling)))
+            factors.append(plastic.solve(state, self.stiffness, LOAD_FACTOR, _NO_GAUGE, float(ceiling)))
             return int(factors[-1] != -1)
 
         if len(self.root) <= _MANY or ceiling <= 1:  # far past the loads, all of a large structure would yield

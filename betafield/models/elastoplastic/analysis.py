@@ -11,7 +11,7 @@ from betafield.arrays import Floats, Ints
 from betafield.mechanics.elastic import Equations
 from betafield.mechanics.members import sparse_rows
 from betafield.mechanics.pivots import Pivots, pivots
-from betafield.mechanics.plastic import CARRIED, COLLAPSED, displacement
+from betafield.mechanics.plastic import CARRIED, COLLAPSED
 from betafield.mechanics.yielding import Yielding
 from betafield.models.elastoplastic.inputs import Inputs
 from betafield.models.elastoplastic.rows import ElasticRows, Loads
@@ -192,10 +192,7 @@ class Analysis:
             state.elastic[:] *= _JUST_CARRIED
             if yielding.settle() != CARRIED:
                 return None
-        displacement(state, state.elastic)
-        flows = np.zeros(len(yielding.root))
-        flows[state.yielded[: state.size[0]]] = state.shares[: state.size[0]]
-        forces, moved = yielding.respond(factor * (influence.loads @ values[self.inputs.loads]), flows)
+        forces, moved = yielding.respond(factor * (influence.loads @ values[self.inputs.loads]), yielding.flows())
         near = _AT_CAPACITY * np.abs(forces) + _NO_FORCE * np.abs(forces).max()
         pulled, pushed = forces >= state.upper - near, forces <= state.lower + near
         yielded = 1.0 * (pulled & (state.upper > 0)) - (pushed & (state.lower < 0))

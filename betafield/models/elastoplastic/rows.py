@@ -13,7 +13,7 @@ from betafield.models.elastoplastic.inputs import Inputs
 #: A table of so many numbers is kept whole, and one of a quarter as many is worked on at a time.
 WHOLE = 1 << 22
 #: A bound stays one in spite of rounding.
-_ROUNDED_UP = 1 + 1e-12
+ROUNDED_UP = 1 + 1e-12
 
 
 class Loads:
@@ -114,7 +114,7 @@ class ElasticRows:
             if not np.array_equal(down, up):
                 squares[:, part] += (ways[::-1] - ways) @ (np.minimum(forces, 0) ** 2).T
         by_loads = np.maximum(squares[np.maximum(self.signs, 0), self.members], 0) * self.signs**2
-        return np.sqrt(apart + (np.sqrt(mixed) + np.sqrt(by_loads)) ** 2) * _ROUNDED_UP
+        return np.sqrt(apart + (np.sqrt(mixed) + np.sqrt(by_loads)) ** 2) * ROUNDED_UP
 
 
 def _parts(count: int, each: int) -> list[slice]:

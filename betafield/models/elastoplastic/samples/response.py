@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
-from betafield.mechanics.stiffness import plain_kernel
+from betafield.compiled import plain_kernel
 from betafield.models.elastoplastic.analysis import Analysis
 from betafield.models.elastoplastic.rows import WHOLE
 from betafield.models.elastoplastic.samples.screening import Sieve
@@ -46,10 +46,8 @@ class Responder:
         """The response (see :mod:`solver`) of shape (rows, samples)."""
         samples = features.shape[1]
         response = np.empty((self.solver.rows, samples))
-        if self._sifting and samples >= _WORTH_SIFTING:
-            left = self.sieve.sift(features, response, np.empty(samples, np.int64))
-        else:
-            left = np.arange(samples)
+        sifting = self._sifting and samples >= _WORTH_SIFTING
+        left = self.sieve.sift(features, response) if sifting else np.arange(samples)
         if len(left):
             self.solver.respond(features, left, response)
         return response

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.mechanics.stiffness import inner_kernel, plain_kernel
+from betafield.compiled import inner_kernel, plain_kernel
+from betafield.mechanics.plastic import largest
 from betafield.models.elastoplastic.analysis import Analysis
 from betafield.models.elastoplastic.modes.region import Region
+from betafield.models.elastoplastic.rows import ROUNDED_UP
 from betafield.models.elastoplastic.samples.solver import COLLAPSE, YIELD
 
 _TILE = 256
@@ -52,8 +54,9 @@ class Sieve:
         self._screens = _compress(tables, analysis.inputs.size)
         self._work = np.zeros((analysis.inputs.size, _TILE)), np.zeros((2, _TILE))
 
-    def sift(self, features: Floats, response: Floats, left: Ints) -> Ints:
-        """Fill in the response of the samples in a screened mode. Returns the others, in the space ``left``."""
+    def sift(self, features: Floats, response: Floats) -> Ints:
+        """Fill in the response of the samples in a screened mode. Returns the others."""
+        left = np.arange(features.shape[1])
         return left[: _sift(self._screens, features, response, left, *self._work)]
 
 
@@ -79,35 +82,35 @@ def _compress(tables: list[tuple[np.intp, Floats, Floats]], size: int) -> Screen
 
 
 @inner_kernel
-def _evaluate(screens: Screens, row: int, features: Floats, start: int, out: Floats) -> None:
+def _evaluate(screens: Screens, row: int, features: Floats, start: np.uint64, out: Floats) -> None:
     """One row for the samples from ``start`` on. Four terms a pass save most loads and stores of the sum."""
-    columns, slopes, stop = screens.columns, screens.slopes, start + len(out)
+    columns, slopes = screens.columns, screens.slopes
     for at in range(len(out)):
         out[at] = screens.offset[row]
     for term in range(screens.starts[row], screens.starts[row + 1], 4):
         a, b, c, d = slopes[term], slopes[term + 1], slopes[term + 2], slopes[term + 3]
-        w, x = features[columns[term], start:stop], features[columns[term + 1], start:stop]
-        y, z = features[columns[term + 2], start:stop], features[columns[term + 3], start:stop]
+        w, x = features[columns[term]], features[columns[term + 1]]
+        y, z = features[columns[term + 2]], features[columns[term + 3]]
         for at in range(len(out)):
-            out[at] = out[at] + a * w[at] + b * x[at] + c * y[at] + d * z[at]
+            sample = start + np.uint64(at)  # without a sign, it needs no test that would spoil the vectors
+            out[at] = out[at] + a * w[sample] + b * x[sample] + c * y[sample] + d * z[sample]
 
 
 @inner_kernel
-def _screen(screens: Screens, mode: int, gauges: int, features: Floats, start: int, least: Floats, row: Floats) -> None:
+def _screen(
+    screens: Screens, mode: int, gauges: int, features: Floats, start: np.uint64, least: Floats, row: Floats
+) -> None:
     """The least of a mode's inequalities for each sample: it is in the mode if that is positive."""
     for at in range(len(row)):
         row[at] = 0.0
     for feature in screens.used:
-        values = features[feature, start : start + len(row)]
         for at in range(len(row)):
-            row[at] += values[at] * values[at]
-    square = 0.0
+            value = features[feature, start + np.uint64(at)]
+            row[at] += value * value
     for at in range(len(row)):
         least[at] = 1.0 if row[at] < math.inf else -1.0
-    for at in range(len(row)):
-        if row[at] > square:
-            square = row[at]
-    radius = math.sqrt(square) * (1 + 1e-12)
+        row[at] = row[at] if row[at] < math.inf else 0.0
+    radius = math.sqrt(largest(row)) * ROUNDED_UP
     for bound in range(screens.first[mode] + gauges, screens.first[mode + 1]):
         if screens.distance[bound] > radius:
             break
@@ -117,50 +120,34 @@ def _screen(screens: Screens, mode: int, gauges: int, features: Floats, start: i
 
 
 @plain_kernel
-def _sift(screens: Screens, features: Floats, response: Floats, left: Ints, gathered: Floats, work: Floats) -> np.int64:
-    samples, gauges, count = features.shape[1], len(response) - 2, np.int64(0)
-    if not len(screens.yielded):
-        for at in range(samples):
-            left[at] = at
-        return np.int64(samples)
-    for start in range(0, samples, _TILE):
-        width = min(_TILE, samples - start)
-        _screen(screens, np.int64(0), gauges, features, start, work[0, :width], work[1, :width])
-        for gauge in range(gauges):
-            _evaluate(screens, gauge, features, start, response[gauge, start : start + width])
-        for at in range(width):
-            if not work[0, at] > 0:
-                left[count] = start + at
-                count += 1
-    for row, value in ((COLLAPSE, 0.0), (YIELD, screens.yielded[0])):
-        filled = response[row]
-        for at in range(samples):
-            filled[at] = value
-    for mode in range(1, len(screens.yielded)):
-        count = _sift_again(screens, mode, features, response, left[:count], gathered, work)
-    return count
+def _sift(screens: Screens, features: Floats, response: Floats, left: Ints, gathered: Floats, work: Floats) -> int:
+    """Screen the samples against one mode after another. Returns how many of them are ``left``.
 
-
-@inner_kernel
-def _sift_again(
-    screens: Screens, mode: int, features: Floats, response: Floats, left: Ints, gathered: Floats, work: Floats
-) -> np.int64:
-    """Gather the samples that are ``left`` and screen them against a further mode. Returns how many are still left."""
-    gauges, count = len(response) - 2, np.int64(0)
-    for start in range(0, len(left), _TILE):
-        which = left[start : start + _TILE]
-        least, row = work[0, : len(which)], work[1, : len(which)]
-        for feature in screens.used:
-            for at in range(len(which)):
-                gathered[feature, at] = features[feature, which[at]]
-        _screen(screens, mode, gauges, gathered, np.int64(0), least, row)
-        for gauge in range(gauges):
-            _evaluate(screens, screens.first[mode] + gauge, gathered, np.int64(0), row)
-            for at in range(len(which)):
-                response[gauge, which[at]] = row[at]
-        for at in range(len(which)):
-            response[YIELD, which[at]] = screens.yielded[mode]
-            if not least[at] > 0:
-                left[count] = which[at]
-                count += 1
+    The first mode takes all samples where they lie. For a further one, those that are left are ``gathered``.
+    """
+    count, gauges, least = len(left), len(response) - 2, work[0]
+    for mode in range(len(screens.yielded)):
+        waiting, count, collapsed, yielded = count, 0, response[COLLAPSE], response[YIELD]
+        for at in range(0 if mode else waiting):
+            collapsed[at], yielded[at] = 0.0, screens.yielded[0]
+        for start in range(0, waiting, _TILE):
+            which, row = left[start:waiting], work[1][: waiting - start]
+            source, first = features, np.uint64(start)
+            if mode:
+                source, first = gathered, np.uint64(0)
+                for feature in screens.used:
+                    for at in range(len(row)):
+                        gathered[feature, at] = features[feature, which[at]]
+            _screen(screens, mode, gauges, source, first, least, row)
+            for gauge in range(gauges):
+                moved = row if mode else response[gauge][start : start + _TILE]
+                _evaluate(screens, screens.first[mode] + gauge, source, first, moved)
+                for at in range(len(row) if mode else 0):
+                    response[gauge, which[at]] = row[at]
+            for at in range(len(row)):
+                if not least[at] > 0:
+                    left[count] = which[at]
+                    count += 1
+                elif mode:
+                    yielded[which[at]] = screens.yielded[mode]
     return count

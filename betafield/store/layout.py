@@ -17,6 +17,8 @@ from betafield.study.study import Study
 from betafield.tasks.columns import CAUTION, CONFIRM, MEAN, SEAL
 
 KIND = "sweep"
+#: The attribute in which ``design`` records how it found the study of this store.
+DESIGN = "design"
 TOTALS = f"{PROGRESS}/totals"
 # Large grids get up to four times this, which keeps the objects on S3 few.
 CHUNK_CELLS = 4096

@@ -1,6 +1,7 @@
 """The one writer of a sweep's store. It gathers columns and writes them chunk by chunk: data first, markers last."""
 
 import functools
+import json
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
@@ -19,6 +20,7 @@ from betafield.store.folder import when_free
 from betafield.store.inventory import COUNTS, check_complete, counts_of, list_chunks
 from betafield.store.layout import ESTIMATES, MARKERS, TOTALS, create_field, dims_of, field_name, settled_labels
 from betafield.store.vault import Vault, dated, notes_of
+from betafield.study.extension import judged_alike
 from betafield.study.study import Study
 from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, MEAN, SEAL, Column, Labels, joined
 
@@ -113,6 +115,8 @@ class Writer:
     def reopen(self, methods: Collection[str], attributes: Mapping[str, Any]) -> None:
         """Make the results of ``methods`` pending again, and only then describe the store by ``attributes``."""
         with self._vault.writing():
+            if layout.DESIGN in self._group.attrs and (methods or not self._has_the_same_aims()):
+                del self._group.attrs[layout.DESIGN]  # what it says of the targets may no longer hold
             for method in methods:
                 for name in ("status", *ESTIMATES):
                     self._blank(name, list(self._study.methods).index(method))
@@ -123,6 +127,10 @@ class Writer:
                     self._arrays[name].attrs.put(unit)
             if any(self._group.attrs.get(name) != value for name, value in attributes.items()):
                 self._group.attrs.update(attributes)
+
+    def _has_the_same_aims(self) -> bool:
+        earlier = json.loads(str(self._group.attrs["study"]))
+        return judged_alike(self._study, earlier) and self._study.document.get("design") == earlier.get("design")
 
     def forget_confirmations(self) -> None:
         """Blank the confirming samples, marker first, and take their lines out of the cautions."""

@@ -84,11 +84,14 @@ def test_the_first_page_names_no_parameter_that_a_limit_ignores(client):
     )
 
 
-def test_the_first_page_of_a_design_gives_its_objective(client):
+def test_the_first_page_of_a_design_gives_its_objective_while_its_targets_stand(client, tmp_path):
     design = {"vary": {"b": [1, 9]}, "minimise": "cost", "starts": 1}
     entries = {"parameters": {"b": 5}, "formulas": {"cost": "2 * b"}, "units": {"cost": "kg"}, "target_beta": 3}
-    found = betafield.design(study({"g": ("b", {})}, design=design, **entries), client=client)
+    found = betafield.design(study({"g": ("b", {})}, design=design, **entries), store := tmp_path / "s", client)
     assert re.search(r"meets every target \(cost = 6(\.0000\d)? kg\): b = 3", report(Source(found.result)))
+    assert "design" in betafield.run(found.study.replace(title="Renamed"), store, client).attrs
+    page = report(Source(betafield.run(found.study.replace(target_beta=4), store, client)))
+    assert "Target MISSED" in page and "meets every target" not in page
 
 
 def test_a_miss_governs_before_a_bound_that_is_too_low(client):

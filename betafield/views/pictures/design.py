@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Patch
 
+from betafield.store.layout import DESIGN
 from betafield.views.pictures.sheet import BLUE, GREY, INK, ORANGE, RED, Sheet, short
 from betafield.views.pictures.subject import NothingToDraw, Source, Subject
 from betafield.views.text import shown_cell
@@ -15,7 +16,7 @@ MOST_ROWS, MOST_BARS = 24, 14
 
 def record_of(source: Source) -> dict[str, Any]:
     """That of the design behind these results; empty if there is none."""
-    record: dict[str, Any] = json.loads(source.results.attrs.get("design", "{}"))
+    record: dict[str, Any] = json.loads(source.results.attrs.get(DESIGN, "{}"))
     return record
 
 

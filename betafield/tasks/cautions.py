@@ -17,6 +17,8 @@ from betafield.tasks.columns import CAUTION, DOUBT, MEAN, UNSAFE
 FARTHEST = 6.0
 #: Wide samples that locate failure for a method without design points, and the beta that they are widened to.
 LOCATING_SAMPLES, LOCATING_BETA = 256, 1.2
+#: A costly model is asked for its slope instead, over this many deviations, which few printed digits can resolve.
+SLOPE_STEP = 0.25
 FRUGAL = Caution(
     "The model is taken to be costly, so it got only a frugal search, which can miss a failure behind a branch "
     "or far from the design point. Add the method auto, or if it is a quick function, make it vectorised.",
@@ -33,7 +35,6 @@ def with_cautions(study: Study, stage: str, problem: Problem, estimates: Sequenc
     frugal = [FRUGAL] if problem.costly and not any(method.converges for method in study.methods.values()) else []
     space = problem.space
     locate = bool(space.discrete or space.rough) or not study.methods.keys() & {"form", "response_surface"}
-    locate &= not problem.costly or problem.cost_is_guessed
     cautioned = []
     for check, estimate in enumerate(estimates):
         u = _failure_point(problem, check, estimate, locate) if problem.cautions_move or space.fits else None
@@ -84,7 +85,28 @@ def _failure_point(problem: Problem, check: int, estimate: Estimate, locate: boo
     beta = min(estimate.beta, FARTHEST)
     if "alpha" in estimate.fields:
         return beta * np.nan_to_num(np.asarray(estimate.fields["alpha"].values, float))
-    return _centre_of_failures(problem, check, beta) if locate and problem.space.size else None
+    if not (locate and problem.space.size):
+        return None
+    if problem.costly and not problem.cost_is_guessed:  # a fit that is followed far beyond its data is worth some runs
+        return _down_the_slope(problem, check, beta) if problem.space.fits else None
+    return _centre_of_failures(problem, check, beta)
+
+
+def _down_the_slope(problem: Problem, check: int, beta: float) -> Floats | None:
+    """The point at ``beta`` toward which the margin falls: seen from the median, and then from that point."""
+    size = problem.space.size
+    u = np.zeros(size)
+    for _ in range(2):
+        x = problem.space.to_physical(u[:, None] + SLOPE_STEP * np.eye(size, size + 1, 1))
+        try:
+            margins = problem.margin(check, x)
+        except ModelError:
+            break
+        falls = margins[0] - margins[1:]
+        if not 0 < (length := np.linalg.norm(falls)) < math.inf:
+            break
+        u = beta * falls / length
+    return u if u.any() else None
 
 
 def _centre_of_failures(problem: Problem, check: int, beta: float) -> Floats | None:

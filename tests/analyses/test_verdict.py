@@ -181,3 +181,11 @@ def test_design_does_not_offer_a_value_that_the_confirming_sample_refutes(comman
     study = write_study("s.json", r_minus_s(**SKEWED))
     code, out, _ = command("design", study, "--vary", "k", "--between", 0.9, 1.1)
     assert (code, "meets" in out, "MISSED: the confirming sample gives beta 1." in out) == (1, False, True)
+
+
+@pytest.mark.slow
+def test_a_costly_model_is_not_met_on_a_fit_that_is_followed_far_beyond_its_data(run):
+    entries = costly(lambda R, S: R - S) | {"methods": ["active"], "target_beta": 3}
+    strength = {"dist": "normal", "data": [365, 347, 354, 362, 348], "fit": "likelihood"}
+    result = run(entries | {"variables": {"R": strength, "S": {"dist": "normal", "mean": 320, "std": 2}}})
+    assert result.beta.item() > 4 and standings(result) == [NOT_SHOWN] and "R" in result.caution.item()

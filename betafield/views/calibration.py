@@ -55,9 +55,9 @@ def findings(result: xr.Dataset) -> list[str | Listing]:
         f"Best fit among {result.misfit.size:,} points of {evidence['samples']:,} samples each: "
         f"{_flow(result.best_fit.values)} (mean +- standard deviation), with a misfit of {result.misfit.min():.2g}."
     )
-    blocks = [best, _ridge(result, evidence), _along_ridge(result), estimate_sentences(result)]
+    blocks: list[str | Listing] = [best, _ridge(result, evidence), _along_ridge(result), estimate_sentences(result)]
     blocks += [_unknowns(result, evidence), _groups(result, evidence)]
-    return [*filter(None, blocks), *_outlook(json.loads(result.attrs.get("outlook", "{}")))]
+    return [block for block in blocks if block] + _outlook(json.loads(result.attrs.get("outlook", "{}")))
 
 
 def _ridge(result: xr.Dataset, evidence: Mapping[str, Any]) -> str:

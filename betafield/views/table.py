@@ -99,7 +99,7 @@ def limit_rows(
     standings = evidence.standings.values if evidence else np.full(shape, NO_TARGET)
     decisive = _decisive_rows(evidence, plain) if evidence else np.zeros(shape, int)
     fields = [name for name in _table_fields(result) if name in part and list(part[name].dims) == dims]
-    values = {str(name): array.values for name, array in part.variables.items()}
+    values: dict[str, Any] = {str(name): array.values for name, array in part.variables.items()}
     units = stored_document(result).get("units", {})
     header = [with_unit(dim, units.get(dim, "")) for dim in dims]
     names = [factor_name(result, limit) if name == "safety_factor" and not plain else name for name in fields]

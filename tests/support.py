@@ -15,8 +15,8 @@ from pathlib import Path
 import zarr
 
 import betafield
+from betafield.store.holding import open_group
 from betafield.store.place import Place
-from betafield.store.vault import open_group
 from betafield.tasks.totals import Totals
 
 BIN = Path(sys.executable).parent

@@ -18,10 +18,10 @@ from betafield.models.check_dam.calibration.lasting import lasting_flow
 from betafield.models.check_dam.calibration.posterior import draw_flows
 from betafield.models.check_dam.calibration.ridge import conclude
 from betafield.store.calibration import KIND, CalibrationWriter, check_same_grid
+from betafield.store.holding import found_in, hold
 from betafield.store.outage import outlasting
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
-from betafield.store.vault import found_in, hold
 from betafield.study.survey import Survey, load_survey
 from betafield.tasks.calibration import simulate_dents
 
@@ -56,11 +56,11 @@ def fit(survey: Survey, out: Location, cluster: Cluster, *, overwrite: bool, pro
     """Fill the store ``out``. It is touched only once the store and the cluster have been checked."""
     evidence, place = survey.evidence, Place.of(out)
     check_same_grid(evidence, outlasting(cluster.wait, lambda: found_in(place, KIND, overwrite)), place)
-    with connect(cluster) as window, hold(place, KIND, overwrite) as vault:
+    with connect(cluster) as window, hold(place, KIND, overwrite) as held:
 
         def work() -> None:
-            check_same_grid(evidence, vault.attributes, place)
-            writer = CalibrationWriter(vault, survey)
+            check_same_grid(evidence, held.attributes, place)
+            writer = CalibrationWriter(held, survey)
             total = len(evidence.axes[0])
             progress(done := total - len(writer.pending), total)
             for rows, moments in window.batches(simulate_dents, [evidence], writer.pending):

@@ -14,9 +14,9 @@ from betafield.models.outside_files import digests
 from betafield.models.runs import Call, Run, RunSpec, running
 from betafield.reliability.first_order.descent import FRUGAL
 from betafield.reliability.sampling.confirming import QUICK_SECONDS, TIMED_RUNS
+from betafield.store.holding import HeldStore
 from betafield.store.place import Place
 from betafield.store.runs import SavedRuns, saved_runs
-from betafield.store.vault import Vault
 from betafield.study.study import Study
 from betafield.tasks.job import Job
 from betafield.tasks.runs import make_runs
@@ -41,7 +41,7 @@ def runs_to_keep(study: Study, place: Place) -> SavedRuns:
     return saved
 
 
-def check_runs(saved: SavedRuns, job: Job, window: Window, vault: Vault) -> dict[str, str]:
+def check_runs(saved: SavedRuns, job: Job, window: Window, held: HeldStore) -> dict[str, str]:
     """Refuse saved runs that the model no longer gives. Returns the outside files that have changed harmlessly.
 
     Only such a change is cause to repeat any: the first and the last, and two with extreme responses.
@@ -55,7 +55,7 @@ def check_runs(saved: SavedRuns, job: Job, window: Window, vault: Vault) -> dict
     repeated = window.batches(make_runs, (job,), [run.call for run in old])
     for then, again in zip(old, [run for _, (made, _) in repeated for run in made], strict=True):
         if cause := _difference(then, again, old):
-            raise model_changed(vault, f"'{min(changed)}' is not as it was, and {cause}")
+            raise model_changed(held, f"'{min(changed)}' is not as it was, and {cause}")
     return changed
 
 

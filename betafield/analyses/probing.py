@@ -13,9 +13,9 @@ from betafield.arrays import Floats
 from betafield.cluster.window import Window
 from betafield.errors import ClusterError, StoreError
 from betafield.models.runs import starts_programs
+from betafield.store.holding import HeldStore, notes_of
 from betafield.store.layout import field_name
 from betafield.store.reader import open_store
-from betafield.store.vault import Vault, notes_of
 from betafield.study.study import Study
 from betafield.tasks.job import Job
 from betafield.tasks.probes import FIRST_PROBES, Probe, code_here, plan_probes, take_probes
@@ -33,24 +33,24 @@ class ModelChanged(StoreError):
     """The store holds results of a model that now gives other values."""
 
 
-def check_probes(study: Study, job: Job, window: Window, vault: Vault) -> list[Probe]:
+def check_probes(study: Study, job: Job, window: Window, held: HeldStore) -> list[Probe]:
     """Refuse a store whose probes the model no longer gives. Returns those that the store is to keep."""
-    if not study.model.runs_user_code or starts_programs(study.model) or vault.attributes is None:
+    if not study.model.runs_user_code or starts_programs(study.model) or held.attributes is None:
         return []
     take = functools.partial(_take, job, window)
-    kept = [Probe(**one) for one in json.loads(notes_of(vault.place).get(PROBES, "[]"))]
-    old = kept or _stored_means(study, vault)
+    kept = [Probe(**one) for one in json.loads(notes_of(held.place).get(PROBES, "[]"))]
+    old = kept or _stored_means(study, held)
     new = take(old)
     if _moved(old, new).max(initial=0) > ROUNDING:
         scatter = _moved(new, take(old)).max(initial=0)
         moved = _moved(old, new)
         if moved.max() > ROUNDING + SCATTERS * scatter or np.isinf(scatter):
-            raise _changed(study, vault, old[moved.argmax()], new[moved.argmax()])
+            raise _changed(study, held, old[moved.argmax()], new[moved.argmax()])
         text = "the model gives other values each time that it is run, so a small change to it would go unnoticed"
         logging.getLogger("betafield").warning("warning: %s", text)
     known = [(then, now) for then, now in zip(old, new, strict=True) if then.margins]
     if known and not any(now.margins for _, now in known):
-        raise _changed(study, vault, *known[0])
+        raise _changed(study, held, *known[0])
     # A point at which the model raised, for want of a licence say, takes its first value.
     return [then if then.margins else now for then, now in zip(old, new, strict=True)] if kept else []
 
@@ -95,10 +95,10 @@ def check_workers(study: Study, job: Job, window: Window) -> None:
         logging.getLogger("betafield").warning("warning: %s. %s", text, remedy)
 
 
-def _stored_means(study: Study, vault: Vault) -> list[Probe]:
+def _stored_means(study: Study, held: HeldStore) -> list[Probe]:
     """A store without probes still has each margin at the mean values."""
     name = field_name("mean_margin", study.sweep)
-    if vault.attributes is None or name not in (stored := open_store(vault.place.name, only=[name])):
+    if held.attributes is None or name not in (stored := open_store(held.place.name, only=[name])):
         return []
     margins = stored[name].sel(limit=study.check_order).values.reshape(len(study.limits), -1)
     probes = []
@@ -127,17 +127,17 @@ def _moved(old: Sequence[Probe], new: Sequence[Probe]) -> Floats:
     return moved
 
 
-def _changed(study: Study, vault: Vault, then: Probe, now: Probe) -> ModelChanged:
+def _changed(study: Study, held: HeldStore, then: Probe, now: Probe) -> ModelChanged:
     cause = f"where it gave a margin, {now.error}"
     if then.margins and now.margins:
         at = int(np.nan_to_num(np.abs(np.subtract(then.margins, now.margins)), nan=np.finfo(float).tiny).argmax())
         limit = study.check_order[then.checks[at] // len(study.grid.cells_of(then.group))]
         cause = f"a margin of '{limit}' was {then.margins[at]:.9g} and is now {now.margins[at]:.9g}"
-    return model_changed(vault, cause)
+    return model_changed(held, cause)
 
 
-def model_changed(vault: Vault, cause: str) -> ModelChanged:
+def model_changed(held: HeldStore, cause: str) -> ModelChanged:
     return ModelChanged(
-        f"{vault.place}: this store holds another study (the model has changed, or something that it reads: {cause}); "
+        f"{held.place}: this store holds another study (the model has changed, or something that it reads: {cause}); "
         "choose another --out, or --overwrite"
     )

@@ -11,11 +11,11 @@ from betafield.analyses import sobol_check
 from betafield.analyses.pairing import Pairing
 from betafield.errors import StudyError
 from betafield.models.runs import starts_programs
+from betafield.store.holding import attributes_of
 from betafield.store.layout import ESTIMATES, KIND
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store, stored_document, stored_study
 from betafield.store.seals import seal_states
-from betafield.store.vault import attributes_of
 from betafield.study.examples import suite
 from betafield.study.files.document import read_document
 from betafield.study.loading import load

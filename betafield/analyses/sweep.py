@@ -18,12 +18,12 @@ from betafield.cluster.connection import connect
 from betafield.cluster.window import Window
 from betafield.errors import StoreError
 from betafield.models.runs import require_leave
+from betafield.store.holding import HeldStore, attributes_of, found_in, hold, notes_of
 from betafield.store.layout import KIND, lay_out, study_attributes
 from betafield.store.outage import outlasting
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
 from betafield.store.runs import RunLog, SavedRuns, has_runs, saved_runs
-from betafield.store.vault import Vault, attributes_of, found_in, hold, notes_of
 from betafield.store.writer import Writer
 from betafield.study.extension import difference, judged_alike
 from betafield.study.loading import load
@@ -126,21 +126,21 @@ def sweep(
         if isinstance(cluster, Cluster):
             cluster = stack.enter_context(connect(cluster, processes=needs_processes(study)))
         window, model = cluster, costly_model(study)
-        vault = stack.enter_context(hold(place, KIND, overwrite))
+        held = stack.enter_context(hold(place, KIND, overwrite))
 
         def work() -> None:
             check_workers(study, job, window)
-            saved = _usable_runs(study, vault, keep_runs)
-            changed = check_runs(saved, job, window, vault)
-            probes = [] if saved.successes else check_probes(study, job, window, vault)
-            writer = _writer(study, vault, variables, keep_runs)
+            saved = _usable_runs(study, held, keep_runs)
+            changed = check_runs(saved, job, window, held)
+            probes = [] if saved.successes else check_probes(study, job, window, held)
+            writer = _writer(study, held, variables, keep_runs)
             writer.note(as_notes(study, probes))
 
             def dispatch(ledger: Ledger | None) -> None:
                 Dispatch(study, job, window, writer, window.metered(progress), ledger).run(out)
 
             if model and not (model.cost_is_guessed and any(one.margins for one in probes)):
-                log, in_doubt = RunLog(vault, model.identity()), needs_timing(study, model, saved)
+                log, in_doubt = RunLog(held, model.identity()), needs_timing(study, model, saved)
                 if changed:
                     log.add([], changed)
                     saved.outside |= changed
@@ -152,8 +152,8 @@ def sweep(
                 with Ledger(model, job, window, log, saved).open() as ledger:
                     if not (in_doubt and proves_quick(study, ledger)):
                         return dispatch(ledger)
-                with vault.writing():
-                    vault.remove_runs()
+                with held.writing():
+                    held.remove_runs()
             writer.note(as_notes(study, probes := more_probes(study, job, window, probes, FIRST_PROBES)))
             dispatch(None)
             # Those of the other groups come last, so that one slow cell holds up no other.
@@ -162,21 +162,21 @@ def sweep(
         window.guarded(work)
 
 
-def _usable_runs(study: Study, vault: Vault, keep_runs: bool) -> SavedRuns:
+def _usable_runs(study: Study, held: HeldStore, keep_runs: bool) -> SavedRuns:
     """The saved runs of a store that is resumed, or that is to keep them."""
-    if keep_runs and (has_runs(vault.place) or (attributes_of(vault.place, True) or {}).get("laid_out")):
-        return runs_to_keep(study, vault.place)
-    return saved_runs(vault.place) if vault.attributes and costly_model(study) else SavedRuns()
+    if keep_runs and (has_runs(held.place) or (attributes_of(held.place, True) or {}).get("laid_out")):
+        return runs_to_keep(study, held.place)
+    return saved_runs(held.place) if held.attributes and costly_model(study) else SavedRuns()
 
 
-def _writer(study: Study, vault: Vault, variables: Sequence[str], keep_runs: bool) -> Writer:
+def _writer(study: Study, held: HeldStore, variables: Sequence[str], keep_runs: bool) -> Writer:
     """The writer of a store that is laid out for ``study``, in which all that is to be done again is pending."""
-    extended = _extended_methods(study, vault.attributes, vault.place)
-    earlier = vault.attributes and json.loads(vault.attributes["study"])
-    if vault.attributes is None:
-        with vault.laying_out(study_attributes(study), keep_runs) as group:
+    extended = _extended_methods(study, held.attributes, held.place)
+    earlier = held.attributes and json.loads(held.attributes["study"])
+    if held.attributes is None:
+        with held.laying_out(study_attributes(study), keep_runs) as group:
             lay_out(group, study, variables)
-    writer = Writer(vault, study)
+    writer = Writer(held, study)
     if extended or (earlier and not judged_alike(study, earlier)):
         writer.forget_confirmations()
     writer.reopen(extended, study_attributes(study))

@@ -14,8 +14,8 @@ from betafield.models.check_dam.calibration.evidence import UNKNOWNS, Evidence
 from betafield.models.check_dam.calibration.ridge import Findings
 from betafield.provenance import fingerprint
 from betafield.store.arrays import create_array, create_coordinate, writable
+from betafield.store.holding import HeldStore, dated
 from betafield.store.place import Place
-from betafield.store.vault import Vault, dated
 from betafield.study.survey import Survey
 
 KIND = "calibration"
@@ -75,23 +75,23 @@ def _lay_out(group: zarr.Group, evidence: Evidence) -> None:
 class CalibrationWriter:
     """The one writer of a calibration. ``moments`` holds what is stored, as (2, groups, grid...)."""
 
-    def __init__(self, vault: Vault, survey: Survey) -> None:
-        self._vault, self._evidence = vault, survey.evidence
+    def __init__(self, held: HeldStore, survey: Survey) -> None:
+        self._held, self._evidence = held, survey.evidence
         attributes: dict[str, Any] = {"title": survey.title, "evidence": json.dumps(_as_json(survey.evidence))}
         attributes |= {"finished": 0, "seed": survey.evidence.seed, "damage": "{}", "units": json.dumps(survey.units)}
         attributes |= {"ridge": "{}", "outlook": "{}", "pipes": json.dumps(survey.pipes)}
         attributes["doubts"] = "\n".join(survey.table_doubts)
-        if vault.attributes is None:
-            with vault.laying_out({**attributes, "code": fingerprint()}) as group:
+        if held.attributes is None:
+            with held.laying_out({**attributes, "code": fingerprint()}) as group:
                 _lay_out(group, survey.evidence)
-        self._group = vault.group()
-        with vault.place.reading():
+        self._group = held.group()
+        with held.place.reading():
             self._arrays = {name: writable(array) for name, array in self._group.arrays()}
             self.moments = np.array([self._arrays[name][...] for name in _MOMENTS])
             missing = np.isnan(self.moments).any(axis=(0, 1)) | np.isnan(np.asarray(self._arrays["misfit"][...]))
         #: The positions along the first unknown that are still to be simulated.
         self.pending: list[int] = np.flatnonzero(missing.any(axis=(1, 2, 3))).tolist()
-        with vault.writing():
+        with held.writing():
             self._group.attrs.update(attributes)
             if self.pending and self._group.attrs["code"] != fingerprint():  # other code may draw other samples
                 self.pending = list(range(len(missing)))
@@ -101,15 +101,15 @@ class CalibrationWriter:
     def write(self, rows: Sequence[int], moments: Floats) -> None:
         """Store the simulated dents of some mean diameters, and their misfit."""
         self.moments[:, :, rows] = moments
-        with self._vault.writing():
+        with self._held.writing():
             for name, values in zip(_MOMENTS, moments, strict=True):
                 self._arrays[name].oindex[:, np.array(rows)] = values
             self._arrays["misfit"].oindex[np.array(rows)] = self._evidence.misfit(moments)
 
     def finish(self, findings: Findings, handed: Mapping[str, str]) -> None:
         """Store the findings and the attributes ``handed`` to a study, and only then say that they hold."""
-        with self._vault.writing():
+        with self._held.writing():
             for name, values in vars(findings).items():
                 self._arrays[name][...] = values
-            self._vault.keep_notes(dated())
+            self._held.keep_notes(dated())
             self._group.attrs.update({**handed, "finished": 1})

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from betafield.arrays import Ints
 from betafield.store.arrays import put
+from betafield.store.holding import HeldStore
 from betafield.store.inventory import Index, Inventory
-from betafield.store.vault import Vault
 
 # The codecs of ``create_array``.
 _TEXT, _ZSTD, _CHECKSUM = numcodecs.VLenUTF8(), numcodecs.Zstd(level=1, checksum=True), numcodecs.CRC32C(location="end")
@@ -53,9 +53,9 @@ class _Block:
 class Chunks:
     """Take blocks by ``changing``, and then ``write``. ``inventory`` lists the chunks that the store has."""
 
-    def __init__(self, vault: Vault, inventory: Inventory) -> None:
-        self._vault, self.inventory = vault, inventory
-        self._store = vault.place.zarr_store(read_only=False)
+    def __init__(self, held: HeldStore, inventory: Inventory) -> None:
+        self._held, self.inventory = held, inventory
+        self._store = held.place.zarr_store(read_only=False)
         self._blocks: dict[str, dict[Index, _Block]] = {}
         self._waiting: dict[tuple[str, Index], tuple[dict[Index, bytes], bytes]] = {}
         self._waiting_bytes = 0
@@ -97,7 +97,7 @@ class Chunks:
         if block is not None:
             known = block.values.reshape(sizes[:first] + block.values.shape[1:])
         elif index + (0,) * len(further) in self.inventory[array.path]:
-            with self._vault.place.reading(f"'{array.path}'"):
+            with self._held.place.reading(f"'{array.path}'"):
                 known = np.asarray(array.get_block_selection(index))
         if known is not None:
             values[tuple(map(slice, known.shape))] = known

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from betafield.store.arrays import create_array, writable
+from betafield.store.holding import found_in, hold, open_group
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
-from betafield.store.vault import found_in, hold, open_group
 
 KIND = "history"
 ROW = "comparison"
@@ -26,21 +26,21 @@ def check_history(store: Location) -> None:
 
 def append_history(store: Location, rows: Sequence[Mapping[str, Any]]) -> None:
     """Add ``rows``. The attribute ``rows`` is raised last, so a run that is killed adds all of them or none."""
-    with hold(Place.of(store), KIND) as vault:
-        if vault.attributes is None:
-            with vault.laying_out({"rows": 0}) as group:
+    with hold(Place.of(store), KIND) as held:
+        if held.attributes is None:
+            with held.laying_out({"rows": 0}) as group:
                 for name, fill in COLUMNS.items():
                     create_array(group, name, {ROW: 0}, fill, [4096])
-        group = vault.group()
+        group = held.group()
         start = int(group.attrs["rows"])  # type: ignore[arg-type]
         for name, fill in COLUMNS.items():
-            with vault.place.reading(f"'{name}'"):
+            with held.place.reading(f"'{name}'"):
                 array = writable(group[name])
                 array[max(0, start - 1) : start]  # the chunk that will be rewritten must be sound
-            with vault.writing():
+            with held.writing():
                 array.resize((start + len(rows),))
                 array[start:] = np.array([row[name] for row in rows], object if fill == "" else np.float64)
-        with vault.writing():
+        with held.writing():
             group.attrs["rows"] = start + len(rows)
 
 

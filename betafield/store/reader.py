@@ -12,10 +12,10 @@ import zarr
 
 from betafield.errors import StoreError, suggest
 from betafield.reliability.results import Status
+from betafield.store.holding import WRITTEN, notes_of, open_group
 from betafield.store.inventory import check_complete
 from betafield.store.layout import ESTIMATES, KIND, MARKERS, dims_of, settled_labels
 from betafield.store.place import Location, Place
-from betafield.store.vault import WRITTEN, notes_of, open_group
 from betafield.study.study import Study
 from betafield.tasks.columns import CONFIRMATION, MEAN
 

@@ -21,10 +21,10 @@ from betafield.errors import StoreError
 from betafield.models.runs import Call, Run
 from betafield.store.arrays import put
 from betafield.store.folder import when_free
+from betafield.store.holding import RUNS, HeldStore, open_group
 from betafield.store.layout import KIND
 from betafield.store.lock import PROGRESS
 from betafield.store.place import Location, Place
-from betafield.store.vault import RUNS, Vault, open_group
 
 #: So many objects are joined into one, since every reader lists the whole store.
 MOST_LOOSE = 256
@@ -99,10 +99,10 @@ def saved_runs(place: Place) -> SavedRuns:
 class RunLog:
     """Adds runs to a store. One thread at a time may use it."""
 
-    def __init__(self, vault: Vault, identity: str) -> None:
-        self._vault, self._identity = vault, identity
-        with vault.place.reading():
-            self._next = max(_numbers(vault.place), default=-1) + 1
+    def __init__(self, held: HeldStore, identity: str) -> None:
+        self._held, self._identity = held, identity
+        with held.place.reading():
+            self._next = max(_numbers(held.place), default=-1) + 1
         self._loose: list[int] = []
         self._in_loose = SavedRuns()
 
@@ -118,15 +118,15 @@ class RunLog:
         """Join the objects that were added. A kill in between leaves some runs twice, which does no harm."""
         if len(self._loose) > 1:
             self._write(self._in_loose)
-            place = self._vault.place
-            with self._vault.writing():
+            place = self._held.place
+            with self._held.writing():
                 when_free(place.files.rm, [place.path(_key(number)) for number in self._loose])
         self._loose, self._in_loose = [], SavedRuns()
 
     def _write(self, saved: SavedRuns) -> int:
         number, self._next = self._next, self._next + 1
-        with self._vault.writing():
-            put(self._vault.place.zarr_store(read_only=False), {_key(number): saved.to_bytes()})
+        with self._held.writing():
+            put(self._held.place.zarr_store(read_only=False), {_key(number): saved.to_bytes()})
         return number
 
 

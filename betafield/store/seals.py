@@ -5,9 +5,9 @@ import xarray as xr
 
 from betafield.reliability.results import Status
 from betafield.reliability.sampling.confirming import Outcome
+from betafield.store.holding import open_group
 from betafield.store.layout import ESTIMATES, dims_of, field_name, sealed_stages
 from betafield.store.place import Place
-from betafield.store.vault import open_group
 from betafield.tasks.columns import CAUTION, CONFIRM, CONFIRMATION, MEAN, SEAL
 from betafield.tasks.seal import closed, seal_part
 

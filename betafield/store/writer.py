@@ -17,9 +17,9 @@ from betafield.store import layout
 from betafield.store.arrays import create_coordinate, writable
 from betafield.store.chunks import Chunks, Placement, placement
 from betafield.store.folder import when_free
+from betafield.store.holding import HeldStore, dated, notes_of
 from betafield.store.inventory import COUNTS, check_complete, counts_of, list_chunks
 from betafield.store.layout import ESTIMATES, MARKERS, TOTALS, create_field, dims_of, field_name, settled_labels
-from betafield.store.vault import Vault, dated, notes_of
 from betafield.study.extension import judged_alike
 from betafield.study.study import Study
 from betafield.tasks.columns import CAUTION, CONFIRMATION, CONFIRMING, MEAN, SEAL, Column, Labels, joined
@@ -31,15 +31,15 @@ _all_lines = np.frompyfunc(lambda old, new: "\n".join(sorted({*old.splitlines(),
 class Writer:
     """Only finished values are written, never increments, so writing one again after a crash is harmless."""
 
-    def __init__(self, vault: Vault, study: Study) -> None:
-        self._vault, self._study, self._group = vault, study, vault.group()
+    def __init__(self, held: HeldStore, study: Study) -> None:
+        self._held, self._study, self._group = held, study, held.group()
         self._columns: list[Column] = []
         self._totals: dict[int, str] = {}
         self.waiting_bytes = 0
-        self._notes = notes_of(vault.place)
-        with vault.place.reading():
+        self._notes = notes_of(held.place)
+        with held.place.reading():
             self._arrays = {name: writable(array) for name, array in self._group.arrays()}
-            inventory = check_complete(vault.place, self._arrays, self._notes)
+            inventory = check_complete(held.place, self._arrays, self._notes)
             seals = self._group.get(SEAL)
             self._saved = writable(self._group[TOTALS])
             own_dims = {dim for array in self._arrays.values() for dim in self._own_dims(array)}
@@ -50,18 +50,18 @@ class Writer:
                 for dim in own_dims & labelled
             }
         self._sizes = {dim: len(self._labels[dim]) if dim in self._labels else self._longest(dim) for dim in own_dims}
-        with vault.writing():
+        with held.writing():
             # A killed writer may have grown only some arrays.
             if [dim for dim, size in self._sizes.items() if self._resize(dim, size)]:
-                inventory = list_chunks(vault.place)
+                inventory = list_chunks(held.place)
             if self._saved.attrs.get("code") != fingerprint():  # other code may draw other samples
                 for (chunk,) in inventory.pop(TOTALS, ()):
-                    when_free(vault.place.files.rm_file, vault.place.path(TOTALS, "c", str(chunk)))
+                    when_free(held.place.files.rm_file, held.place.path(TOTALS, "c", str(chunk)))
                 self._saved.attrs["code"] = fingerprint()
             self._seals = writable(
                 layout.create_seals(self._group, study, self._arrays["status"]) if seals is None else seals
             )
-        self._chunks = Chunks(vault, inventory)
+        self._chunks = Chunks(held, inventory)
         self._earlier_totals = {chunk for (chunk,) in inventory[TOTALS]}
         self._totals_in = functools.lru_cache(4)(self._read_totals)
 
@@ -72,7 +72,7 @@ class Writer:
         return max(array.shape[dims_of(array).index(dim)] for array in self._arrays.values() if dim in dims_of(array))
 
     def _read(self, name: str, region: Any) -> np.ndarray:
-        with self._vault.place.reading(f"'{name}'"):
+        with self._held.place.reading(f"'{name}'"):
             return np.asarray((self._saved if name == TOTALS else self._arrays[name])[region])
 
     def open_stages(self) -> Bools:
@@ -103,18 +103,18 @@ class Writer:
 
     def note(self, notes: Mapping[str, Any]) -> None:
         """Add to what the store keeps for later runs."""
-        with self._vault.writing():
+        with self._held.writing():
             self._note(notes)
 
     def _note(self, notes: Mapping[str, Any]) -> None:
         notes = {**self._notes, **notes, COUNTS: counts_of(self._chunks.inventory)}
         if notes != self._notes:
-            self._vault.keep_notes(notes)
+            self._held.keep_notes(notes)
             self._notes = notes
 
     def reopen(self, methods: Collection[str], attributes: Mapping[str, Any]) -> None:
         """Make the results of ``methods`` pending again, and only then describe the store by ``attributes``."""
-        with self._vault.writing():
+        with self._held.writing():
             if layout.DESIGN in self._group.attrs and (methods or not self._has_the_same_aims()):
                 del self._group.attrs[layout.DESIGN]  # what it says of the targets may no longer hold
             for method in methods:
@@ -141,7 +141,7 @@ class Writer:
 
         if self._free(CONFIRMATION) not in self._arrays:
             return
-        with self._vault.writing():
+        with self._held.writing():
             for name in [name for name in map(self._free, CONFIRMING) if name in self._arrays]:
                 self._blank(name)
             if (name := self._free(CAUTION)) in self._arrays:
@@ -172,7 +172,7 @@ class Writer:
             return 0
         columns, totals, before = self._columns, self._totals, self._chunks.written
         self._columns, self._totals, self.waiting_bytes = [], {}, 0
-        with self._vault.writing():
+        with self._held.writing():
             by_array = defaultdict(list)
             for column in joined(columns):
                 by_array[self._make_room(column)].append(column)

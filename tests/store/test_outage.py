@@ -6,9 +6,9 @@ import threading
 import pytest
 
 import betafield
+from betafield.store.holding import found_in
 from betafield.store.outage import outlasting
 from betafield.store.place import Place
-from betafield.store.vault import found_in
 from tests.support import free_port, r_minus_s, write_study
 
 EMPTY = "<ListBucketResult><KeyCount>0</KeyCount><IsTruncated>false</IsTruncated></ListBucketResult>"

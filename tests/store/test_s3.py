@@ -10,8 +10,8 @@ from moto.server import ThreadedMotoServer
 
 import betafield
 from betafield.store import lock
+from betafield.store.holding import hold
 from betafield.store.place import Place
-from betafield.store.vault import hold
 from tests.command.solvers import coupled, logged, needs_a_shell, solve
 from tests.support import Processes, blocks_saved, exact_beta, r_minus_s, wait_until, write_study
 from tests.views.boards import shown
@@ -60,16 +60,16 @@ def test_a_live_lease_refuses_a_second_writer_and_a_dead_one_does_not(bucket, tm
         driver.kill()
         assert SECRET not in "".join(driver.communicate())
     monkeypatch.setattr(lock, "LEASE_SECONDS", 0.3)
-    with hold(Place.of(url), "sweep") as vault:
-        assert vault.attributes["seed"] == 1
+    with hold(Place.of(url), "sweep") as held:
+        assert held.attributes["seed"] == 1
     assert blocks_saved(url) > 0
 
 
 def test_a_writer_whose_lease_was_taken_over_writes_no_more(bucket):
     place = Place.of(f"{bucket}/c.zarr")
-    with hold(place, "sweep") as vault:
+    with hold(place, "sweep") as held:
         place.files.pipe_file(place.path("progress", "writer.1"), b"a successor")
-        with pytest.raises(betafield.Interrupted, match="taken this store over"), vault.writing():
+        with pytest.raises(betafield.Interrupted, match="taken this store over"), held.writing():
             pass
 
 

@@ -10,8 +10,8 @@ import zarr.storage
 import betafield
 from betafield import StoreError, Study
 from betafield.store import layout
+from betafield.store.holding import hold
 from betafield.store.place import Place
-from betafield.store.vault import hold
 from tests.support import as_released, contents, r_minus_s
 
 STUDY = Study(**r_minus_s(sweep={"k": [0.8, 1]}))

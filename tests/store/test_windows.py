@@ -15,7 +15,7 @@ import zarr.storage
 
 import betafield
 from betafield.cluster import embedded
-from betafield.store import arrays, folder, place, vault
+from betafield.store import arrays, folder, holding, place
 from betafield.views.saving import save
 from tests.support import r_minus_s
 
@@ -120,7 +120,7 @@ def test_a_ctrl_c_that_wakes_no_wait_stops_the_run_and_keeps_its_work(client, tm
     with pytest.raises(KeyboardInterrupt):
         betafield.run(endless, tmp_path, client, progress=press)
     assert betafield.open(tmp_path).mean_status.item() == 0
-    with vault.hold(place.Place.of(tmp_path), "sweep") as held:
+    with holding.hold(place.Place.of(tmp_path), "sweep") as held:
         assert held.attributes["study_hash"] == endless.hash
 
 

@@ -11,8 +11,8 @@ import zarr.storage
 import betafield
 from betafield.reliability.results import Estimate, Field
 from betafield.store import layout
+from betafield.store.holding import hold
 from betafield.store.place import Place
-from betafield.store.vault import hold
 from betafield.store.writer import Writer
 from betafield.tasks.columns import MEAN, Row, pack
 from tests.support import r_minus_s
@@ -31,11 +31,11 @@ def rows(cell):
 
 
 def fill(path, study=STUDY, batches=((0,), (1, 2))):
-    with hold(Place.of(path), layout.KIND) as vault:
-        if vault.attributes is None:
-            with vault.laying_out(layout.study_attributes(study)) as group:
+    with hold(Place.of(path), layout.KIND) as held:
+        if held.attributes is None:
+            with held.laying_out(layout.study_attributes(study)) as group:
                 layout.lay_out(group, study, ["R", "S"])
-        writer = Writer(vault, study)
+        writer = Writer(held, study)
         wanted = writer.open_stages().any(axis=0)
         for cells in batches:
             writer.add(pack(row for cell in cells if wanted[cell] for row in rows(cell)), {})

@@ -21,10 +21,10 @@ from betafield.analyses.workbench import Workbench, workbench
 from betafield.cluster.choice import Cluster
 from betafield.errors import StoreError, StudyError, suggest
 from betafield.reliability.table import METHODS, method_spec
+from betafield.store.holding import found_in, hold
 from betafield.store.layout import KIND
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
-from betafield.store.vault import found_in, hold
 from betafield.study.loading import load
 from betafield.study.study import Study
 
@@ -121,8 +121,8 @@ def optimum(
             sized, chosen, designed = _sized_and_checked(bench, trials, chosen, method is None, out)
             loose, fault = (), trials.out_of_reach() if sized.best.shortfall > ROUNDING else ""
         record = _record(trials, sized, chosen, open_evidence(out), fault) | {"undetermined": list(loose)}
-        with hold(place, KIND) as vault, vault.writing():
-            vault.group().attrs[RECORD] = json.dumps(record, ensure_ascii=False, allow_nan=False)
+        with hold(place, KIND) as held, held.writing():
+            held.group().attrs[RECORD] = json.dumps(record, ensure_ascii=False, allow_nan=False)
     return Optimum(designed, open_store(out), record)
 
 

@@ -10,8 +10,8 @@ from betafield.cluster.choice import Cluster
 from betafield.errors import BetafieldError, StoreError, StudyError
 from betafield.models.runs import require_leave
 from betafield.store import history as histories
+from betafield.store.holding import attributes_of
 from betafield.store.place import Location, Place
-from betafield.store.vault import attributes_of
 from betafield.study.loading import load
 from betafield.study.study import Study
 

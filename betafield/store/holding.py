@@ -89,7 +89,7 @@ def open_group(place: Place, kind: str | None = None) -> zarr.Group:
 
 
 @dataclass(frozen=True)
-class Vault:
+class HeldStore:
     """A store held by its one writer. ``attributes`` are those found in it, or None if it must be laid out."""
 
     place: Place
@@ -165,10 +165,10 @@ def found_in(place: Place, kind: str, overwrite: bool) -> dict[str, Any] | None:
 
 
 @contextlib.contextmanager
-def hold(place: Place, kind: str, overwrite: bool = False) -> Iterator[Vault]:
+def hold(place: Place, kind: str, overwrite: bool = False) -> Iterator[HeldStore]:
     """Become the one writer of a store of this ``kind``. Nothing in it is removed before ``laying_out``."""
     attributes_of(place, overwrite)  # never put a lock in somebody else's folder
     with write_lock(place) as confirm:
-        vault = Vault(place, kind, found_in(place, kind, overwrite), confirm)
-        vault.tidy()
-        yield vault
+        held = HeldStore(place, kind, found_in(place, kind, overwrite), confirm)
+        held.tidy()
+        yield held

@@ -15,7 +15,8 @@ model:
        E: 2.1e8, yield_stress: fy, unit_weight: 78.5, interaction: i_section}
     beam:
       {shape: i_section, depth: 0.4, width: 0.18, flange_thickness: 0.0135, web_thickness: 0.0086,
-       E: 2.1e8, yield_stress: fy, unit_weight: 78.5, interaction: i_section}
+       E: 2.1e8, yield_stress: fy, unit_weight: 78.5, interaction: i_section,
+       restraint_spacing: 0}  # a floor holds it sideways all along
   members:
     left1: [A0, A1, column]
     right1: [B0, B1, column]

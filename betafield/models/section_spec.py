@@ -26,6 +26,9 @@ class SectionSpec(Spec):
     unit_weight: Number | None = Field(None, description="Weight a unit volume. It acts along -y, or -z in space")
     buckling_curve: Name | None = Field(None, description="a0, a, b, c or d of EN 1993-1-1")
     buckling_length: Number | None = Field(None, description="A factor on the member's length; by default 1")
+    restraint_spacing: Number | None = Field(
+        None, description="In a frame, the distance between braces that stop it buckling sideways; 0 under a floor"
+    )
 
     G: Number | None = Field(None, description="Shear modulus, in a space frame")
     I: Number | None = Field(None, description="Second moment of area; in space about both axes")  # noqa: E741

@@ -43,9 +43,12 @@ _DERIVED = {
     "buckling_length": ("1",),
     "least_I": ("min(Iy, Iz)", "Iy", "Iz"),
     "euler": ("pi**2 * least_I / (buckling_length * length)**2 * E",),
+    # Where these are not known, a beam gets the benefit of the doubt: the mildest steel, and flanges far apart.
+    "most_E": ("E", "900 * yield_stress"),
+    "Iw": ("2 * Iy * Iz / area",),
 }
 _CAPACITIES = ("tension", "compression", "Np")
-_MAY_VANISH = (*_CAPACITIES, "Mp", "Mpy", "Mpz", "Tp", "yield_stress", "unit_weight")
+_MAY_VANISH = (*_CAPACITIES, "Mp", "Mpy", "Mpz", "Tp", "yield_stress", "unit_weight", "restraint_spacing")
 #: No member is so many times as deep as it is long, unless it stands for a rigid link.
 _SQUAT = 2.0
 _MISSING = number(np.nan)
@@ -230,7 +233,7 @@ class Sections:
             for kind in self.kinds.values():
                 _check_bending(kind, plane=len(skeleton.axes) == 3)
         # What the totals and the cautions use must be among the variables, whether or not the analysis asks for it.
-        always = ("E", "area", "weight") if skeleton.bending else ("E", "area", "tension", "compression", "weight")
+        always = ("E", "area", *(("restraint_spacing",) if skeleton.bending else ("tension", "compression")), "weight")
         waiting = {kind: list(filter(kind.has, always)) for kind in self.kinds.values()}
         for section in self:
             for name in waiting[section.kind]:
@@ -266,14 +269,17 @@ class Sections:
     def values(self, rule: str, space: RandomSpace, x: Floats) -> Floats:
         """A formula of the properties in each member, at the vector ``x``; NaN where one of them is missing."""
         if rule not in self._tables:
-            trial, names = self._scope.trial(), set(space.names)
-            known = {name: all(map(kind.has, parse(rule).names)) for name, kind in self.kinds.items()}
-            rows = []
+            trial, variables, names = self._scope.trial(), set(space.names), parse(rule).names
+            rows, alike = [], {kind: _MISSING for kind in self.kinds.values() if not all(map(kind.has, names))}
             for section in self:
-                # Where each hinge has variables of its own, the first stands for the member.
-                hinge = next((hinge for *_, hinge in section.read if hinge), None)
-                formula = section.on(trial).worked_out(rule, 0, hinge) if known[section.kind.name] else _MISSING
-                rows.append(formula if formula.names <= names else _MISSING)
+                if (formula := alike.get(section.kind)) is None:
+                    # Where each hinge has variables of its own, the first stands for the member.
+                    hinge = next((hinge for *_, hinge in section.read if hinge), None)
+                    formula = section.on(trial).worked_out(rule, 0, hinge)
+                    formula = formula if formula.names <= variables else _MISSING
+                    if not any(map(section.kind.varies, names)):
+                        alike[section.kind] = formula
+                rows.append(formula)
             self._tables[rule] = Table(rows, space)
         return self._tables[rule].at(x)
 

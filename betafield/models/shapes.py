@@ -1,7 +1,8 @@
 """The properties of cross-sections from their sizes, as formulas. Corners are sharp: fillets and radii are left out.
 
 The depth lies along the member's own y axis, so z is the strong axis. ``W`` is an elastic modulus of the section and
-``Z`` a plastic one, for bending about y or z and for torsion (t). ``Ay`` and ``Az`` are the areas that carry shear.
+``Z`` a plastic one, for bending about y or z and for torsion (t). ``Ay`` and ``Az`` are the areas that carry shear,
+and ``Iw`` is the warping constant.
 """
 
 from collections.abc import Mapping
@@ -28,7 +29,7 @@ def _ring(sizes: tuple[str, ...], area: str, bore: str, fits: Mapping[str, str],
     bending = {
         name + axis: text for name, text in zip("IWZ", (inertia, elastic, plastic), strict=True) for axis in "yz"
     }
-    torsion = {"J": f"2 * {inertia}", "Wt": f"2 * {elastic}", "Zt": f"pi / 2 * {plastic}"}
+    torsion = {"J": f"2 * {inertia}", "Wt": f"2 * {elastic}", "Zt": f"pi / 2 * {plastic}", "Iw": "0"}
     shear = dict.fromkeys(("Ay", "Az"), f"2 / pi * {area}")
     return Shape(sizes, {"area": area, **bending, **torsion, **shear}, fits, walls, round=True)
 
@@ -68,6 +69,7 @@ SHAPES = {
             "Wt": f"{_LONG} * {_SHORT}**2 / 3"
             f" / (1 + 0.6095 * {_R} + 0.8865 * {_R}**2 - 1.8023 * {_R}**3 + 0.91 * {_R}**4)",
             "Zt": f"{_SHORT}**2 * (3 * {_LONG} - {_SHORT}) / 6",
+            "Iw": "0",
         },
         {},
     ),
@@ -82,6 +84,7 @@ SHAPES = {
             "Az": "2 * thickness * (width - thickness)",
             "Wt": _CLOSED,
             "Zt": _CLOSED,
+            "Iw": "0",
         },
         {"thickness": f"{_SHORT} / 2"},
         {"flange": "width / thickness - 3", "web": "depth / thickness - 3"},
@@ -97,6 +100,7 @@ SHAPES = {
             "J": _OPEN,
             "Wt": f"{_OPEN} / max(flange_thickness, web_thickness)",
             "Zt": f"flange_thickness**2 * (width - flange_thickness / 3) + web_thickness**2 * {_WEB} / 2",
+            "Iw": "Iy * (depth - flange_thickness)**2 / 4",
         },
         {"flange_thickness": "depth / 2", "web_thickness": "width"},
         {"outstand": "(width - web_thickness) / 2 / flange_thickness", "web": f"{_WEB} / web_thickness"},

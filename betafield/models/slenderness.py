@@ -1,17 +1,17 @@
 """Where a capacity cannot be relied on: thin walls, slender struts and beams, and buckling curves in frames."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
-from betafield.mechanics.members import Members, free_motion
+from betafield.formulas.parser import parse
 from betafield.models.sections import CURVES, Sections
 from betafield.models.shapes import SHAPES
 from betafield.models.skeleton import Skeleton
 from betafield.models.state import State
+from betafield.models.straight_runs import StraightRuns
 from betafield.reliability.results import Caution
 from betafield.reliability.variables.space import RandomSpace
 
@@ -21,10 +21,15 @@ SECOND_ORDER = 0.1
 SLIGHT = 0.02
 #: A section of class 3 first yields at about this share of its plastic moment.
 _ELASTIC_SHARE = 0.85
-#: Members that meet at a smaller angle, in radians, buckle as one.
-_IN_LINE = 0.2
 #: The epsilon of EN 1993-1-1, free of units.
 _EPSILON = "sqrt(235 / 210000 * E / yield_stress)"
+#: The resistance of a member by the best of the buckling curves.
+_BEST_CURVE = f"buckling_resistance(squash, euler, {min(CURVES.values())})"
+_STEEL_E_OVER_G = 2.6
+_SIDEWAYS = (
+    "buckle sideways and twist under its moments, which is left out; if a floor holds it all along, give "
+    "restraint_spacing: 0, or else the distance between its braces; otherwise widen it, or give its resistance as Mp"
+)
 
 
 def by_section(skeleton: Skeleton, members: Ints, text: str, *, unsafe: bool = True) -> Iterator[Caution]:
@@ -48,19 +53,24 @@ class Slenderness:
         }
         #: The members whose buckling load is known, and yet has no part in their capacity.
         self.unchecked = np.array([unchecked.get(name, False) for name in self.skeleton.sections])
+        #: Whether enough is known of any beam to tell that it would buckle sideways.
+        self.twisting = self.skeleton.bending and any(
+            all(map(kind.has, ("most_E", "J", "Iw"))) and kind.stated.get("Iy") != "I"
+            for kind in sections.kinds.values()
+        )
 
     @property
     def matters(self) -> bool:
         """Whether any section can earn a caution."""
         thin = any(kind.shape and kind.shape.walls for kind in self.sections.kinds.values())
-        return thin or bool(self.unchecked.any() or (self.skeleton.bending and self.curved.any()))
+        return thin or self.twisting or bool(self.unchecked.any() or (self.skeleton.bending and self.curved.any()))
 
     def cautions(self, state: State, x: Floats, limit: str, second_order: bool) -> list[Caution]:
         """Those of a ``limit`` of that type, whose structure is in ``state`` at ``x``."""
         with np.errstate(all="ignore"):
             found = list(self._thin_walls(state, x, plastic=limit != "first_yield"))
             found += self._slender_struts(state, x) if self.unchecked.any() else ()
-            found += self._slender_beams(state, x) if self.skeleton.bending and "i_section" in self.shapes else ()
+            found += self._slender_beams(state, x) if self.twisting else ()
             if self.skeleton.bending and self.curved.any():
                 found += self._buckling_lengths(state, x, second_order)
                 found += () if second_order else self._first_order(state, x, limit)
@@ -109,10 +119,8 @@ class Slenderness:
 
     def _slender_struts(self, state: State, x: Floats) -> Iterator[Caution]:
         """Forces that not even the best buckling curve allows."""
-        best = self._at(f"buckling_resistance(squash, euler, {min(CURVES.values())})", state, x)
-        resistance = np.fmin(best, self._at("euler", state, x))
-        # Past collapse, the structure has failed before its forces grow so large.
-        force = -state.force("N") / np.fmax.reduce(state.utilisation, initial=1.0)
+        resistance = np.fmin(self._at(_BEST_CURVE, state, x), self._at("euler", state, x))
+        force = -state.force("N") / state.overload
         text = (
             "a member of {} would buckle under its force, as a strut of its own length, and that is left out; "
             "give a buckling_curve, with buckling_length if it is braced, or state 'compression'"
@@ -120,20 +128,34 @@ class Slenderness:
         yield from self._each(self.unchecked[state.owners] & (force > (1 + SECOND_ORDER) * resistance), state, text)
 
     def _slender_beams(self, state: State, x: Floats) -> Iterator[Caution]:
-        """Moments above the uniform one that buckles an I-section sideways between forks, with E = 2.6 G.
+        """Moments that buckle a beam sideways between forks, or that not even the best curve allows, as for a strut.
 
-        A floor usually holds a beam, and a study cannot say so. This therefore withholds nothing.
+        A uniform one does so at M^2 = P (G J + P Iw / I), where P = pi^2 E I / L^2 and I is that of the weak axis.
         """
-        lengths = (self._unbraced if self.skeleton.dimensions == 3 else self._bars.lengths)[state.owners]
-        sideways, twist = np.pi**2 * self._at("E * Iy", state, x) / lengths**2, self._at("E * J / 2.6", state, x)
-        critical = np.sqrt(sideways * (twist + sideways * self._at("(depth - flange_thickness)**2 / 4", state, x)))
-        moments = np.abs(state.force("Mz")) / np.fmax.reduce(state.utilisation, initial=1.0)
-        text = (
-            "a member of {} is bent so hard that it may buckle sideways and twist, which is left out; see that a floor "
-            "or braces hold it between its ends, or give its resistance to that as Mp"
-        )
-        slender = (self.shapes[state.owners] == "i_section") & (moments > critical) & (state.utilisation > 0)
-        yield from self._each(slender, state, text, unsafe=False)
+
+        def each(rule: str) -> Floats:
+            return self.sections.values(rule, self.space, x)
+
+        spacings, modulus = each("restraint_spacing"), each("most_E")
+        lengths, counts = self._runs.bays(spacings)
+        twist = np.fmin(each("G"), modulus / _STEEL_E_OVER_G) * each("J")
+        for strong, weak in ("zy", "yz")[: self.skeleton.dimensions - 1]:
+            sideways = np.pi**2 * modulus * each(f"I{weak}") / lengths**2
+            critical = np.sqrt(sideways * (twist + sideways * each(f"Iw / I{weak}")))
+            critical[~(each(f"I{strong} - I{weak}") > 0)] = np.nan
+            best = parse(_BEST_CURVE).evaluate({"squash": each(f"Z{strong} * yield_stress"), "euler": critical})
+            resistance = np.where(np.isfinite(critical), np.fmin(critical, (1 + SECOND_ORDER) * best), np.inf)
+            moments = state.force(f"M{strong}") / state.overload
+            if not (buckling := (peaks := np.abs(state.largest(moments))) > resistance).any():
+                continue
+            buckling &= self._runs.uniform(state, moments / resistance[state.owners], counts) > 1
+            # A member that never yields is not being checked for its strength.
+            unsafe = buckling & [section.has(f"Mp{strong}") for section in self.sections]
+            doubtful = (buckling | ((peaks > critical) & np.isnan(spacings))) & ~unsafe
+            named = np.isin(self.skeleton.sections, np.compress(unsafe, self.skeleton.sections))
+            yield from by_section(self.skeleton, np.flatnonzero(unsafe), f"a member of {{}} would {_SIDEWAYS}")
+            text = f"a member of {{}} may {_SIDEWAYS}"
+            yield from by_section(self.skeleton, np.flatnonzero(doubtful & ~named), text, unsafe=False)
 
     def _euler_in_frame(self, state: State, x: Floats) -> Floats:
         """The buckling load about the axes that the frame bends about: in a plane, the strong one."""
@@ -149,14 +171,14 @@ class Slenderness:
             growth = critical * ((lengths[state.owners] / taken) ** 2 / stiffer - 1)
             return (critical > 0) & (growth > tolerance) & (state.utilisation + growth > 1 + tolerance)
 
-        split = matters(self._unbraced, SLIGHT)
+        split = matters(self._runs.lengths, SLIGHT)
         text = (
             "a member of {} is one part of a longer strut, but its buckling curve takes its own length; "
             "make the strut one member, or give buckling_length"
         )
         yield from self._each(split, state, text)
         unstated = np.array(["buckling_length" not in section.kind.given for section in self.sections])
-        doubled = 2 * self._unbraced * (unstated & self._sways & (not second_order))
+        doubled = 2 * self._runs.lengths * (unstated & self._runs.swaying & (not second_order))
         swaying = matters(doubled, SECOND_ORDER, np.fmax(self._euler_in_frame(state, x) / euler, 1))
         text = (
             "a member of {} can sway, so it may buckle over more than its length; "
@@ -174,7 +196,7 @@ class Slenderness:
         )
         yield from self._each((growth > SECOND_ORDER / 2) & (state.utilisation + growth > 1), state, text)
         buckled = state.yielded & (critical > SECOND_ORDER) & (axial > self._at("compression", state, x) / 2)
-        several = np.unique(self._runs[state.owners[state.yielded]]).size > 1
+        several = np.unique(self._runs.numbers[state.owners[state.yielded]]).size > 1
         if limit == "displacement" or (limit == "collapse" and several):
             text = (
                 "a member of {} buckles and is taken to keep its force while others take more, "
@@ -183,37 +205,5 @@ class Slenderness:
             yield from self._each(buckled, state, text)
 
     @cached_property
-    def _bars(self) -> Members:
-        """The members with pins for all joints. A spring counts as a support."""
-        skeleton, size = self.skeleton, self.skeleton.dimensions
-        moving = skeleton.moving([])[:, :size]
-        for node, axis, _ in skeleton.springs:
-            moving[node, axis : axis + 1] = False
-        return replace(skeleton.joining(self.points, moving), springs=None)
-
-    @cached_property
-    def _sways(self) -> Bools:
-        """The members whose ends only bending keeps from moving sideways."""
-        motion = free_motion(self._bars.equilibrium)
-        if motion is None:
-            return np.zeros(len(self.curved), bool)
-        return np.ptp(self._bars.from_freedoms(motion)[self.skeleton.ends], axis=1).max(axis=1) > 1e-6
-
-    @cached_property
-    def _unbraced(self) -> Floats:
-        """The length of each member's run."""
-        return np.bincount(self._runs, self._bars.lengths).astype(float)[self._runs]
-
-    @cached_property
-    def _runs(self) -> Ints:
-        """The number of the straight run that each member is part of, between nodes where something else meets it."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-        bars, ends = self._bars, self.skeleton.ends.ravel()
-        order = np.argsort(ends, kind="stable")
-        passing = (np.bincount(ends, minlength=len(self.points)) == 2) & bars.moving.all(axis=1)
-        pairs = (order[passing[ends[order]]] // 2).reshape(-1, 2)
-        pairs = pairs[np.abs(np.prod(bars.along[pairs], axis=1).sum(axis=1)) > np.cos(_IN_LINE)]
-        links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(bars.ends),) * 2)
-        return connected_components(links, directed=False)[1]
+    def _runs(self) -> StraightRuns:
+        return StraightRuns(self.skeleton, self.points)

@@ -44,9 +44,14 @@ class State:
         return _COMPONENTS[self.forces.shape[1]]
 
     @property
+    def overload(self) -> float:
+        """What divides the forces to bring them back to collapse, since they never grow further; 1 short of that."""
+        return float(np.fmax.reduce(self.utilisation, initial=1.0))
+
+    @property
     def overloaded(self) -> bool:
         """Whether the structure cannot carry these loads."""
-        return bool((self.utilisation > _OVERLOADED).any())
+        return self.overload > _OVERLOADED
 
     def force(self, name: str) -> Floats:
         """One of the ``components`` in every section."""

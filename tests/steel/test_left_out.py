@@ -103,12 +103,77 @@ def test_a_web_that_yields_in_shear(length, load, unsafe):
     assert said(cantilever(IPE400, [length, 0, 0], {"fz": -load}, "first_yield"), "in shear") == unsafe
 
 
+def critical_moment(length):
+    """The uniform one of an IPE 400 between forks, with Iy = 1314 cm4, J = 37.4 cm4 and Iw = 0.49 dm6."""
+    return math.pi / length * math.sqrt(2.1e8 * 1314e-8 * (8.1e7 * 37.4e-8 + math.pi**2 * 2.1e8 * 0.49e-6 / length**2))
+
+
+def span(section, loads, length=12, stops=(0, 1), limit=None, **model):
+    nodes = {name: [length * at, 0] for name, at in zip("AB" if len(stops) == 2 else "AMB", stops, strict=True)}
+    return frame(section, nodes, {"A": ["x", "y"], "B": ["y"]}, loads, limit or {"type": "collapse"}, **model)
+
+
+def bent(moment, ratio=1):
+    return [{"node": "A", "mz": -moment}, {"node": "B", "mz": ratio * moment}]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("share", "unsafe"), [(1.03, [False]), (0.97, [])])
-def test_a_beam_that_needs_holding_sideways(share, unsafe):
-    """With Iy = 1314 cm4, J = 37.4 cm4 and Iw = 0.49 dm6."""
-    critical = math.pi / 8 * math.sqrt(2.1e8 * 1314e-8 * (8.1e7 * 37.4e-8 + math.pi**2 * 2.1e8 * 0.49e-6 / 64))
-    assert said(cantilever(IPE400, [8, 0], {"mz": share * critical}), "sideways") == unsafe
+@pytest.mark.parametrize(
+    ("factor", "stops", "loads"),
+    [
+        (1, (0, 1), bent),
+        (1.13, (0, 1), lambda moment: [{"member": "AB", "qy": -8 * moment / 12**2}]),
+        (1.35, (0, 0.5, 1), lambda moment: [{"node": "M", "fy": -4 * moment / 12}]),
+        (1.84, (0, 0.2, 1), lambda moment: bent(moment, 0)),
+        (2.72, (0, 1), lambda moment: bent(moment, -1)),
+    ],
+)
+def test_a_beam_buckles_sideways_at_its_critical_moment(factor, stops, loads):
+    """With the classical factors for the shape of the moments. A node in the span holds nothing."""
+    for share, unsafe in (1.04, True), (0.97, False):
+        study = span(IPE400, loads(share * factor * critical_moment(12)), stops=stops)
+        assert any(said(study, "buckle sideways")) == unsafe
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("spacing", "unsafe"), [(0, []), (1.5, []), ("length / 8", []), (6, [True]), (12, [True])])
+def test_braces_that_hold_a_beam_sideways(spacing, unsafe):
+    assert said(span(IPE400 | {"restraint_spacing": spacing}, bent(400)), "buckle sideways") == unsafe
+
+
+@pytest.mark.slow
+def test_a_beam_that_yields_as_it_buckles_sideways():
+    """Over 3.5 m, Mcr is 1.19 Mp, and curve a0 leaves 0.77 of the Mp of 440."""
+    assert said(span(IPE400, bent(390), 3.5), "buckle sideways") == [True]
+    assert said(span(IPE400, bent(350), 3.5), "buckle sideways") == []
+    assert said(span(IPE400 | {"Mp": 300}, bent(390), 3.5), "buckle sideways") == []
+
+
+@pytest.mark.slow
+def test_other_sections_that_buckle_sideways():
+    """Prandtl's cantilever buckles at P L^2 = 4.013 sqrt(E Iy G J), whichever way it is turned."""
+    load = 4.013 / 5**2 * math.sqrt(2.1e8 * 0.3 * 0.01**3 / 12 * 8.1e7 * 0.3 * 0.01**3 / 3 * (1 - 0.63 / 30))
+    for sizes, tip, force in (
+        ((0.3, 0.01), [5, 0], "fy"),
+        ((0.3, 0.01), [5, 0, 0], "fz"),
+        ((0.01, 0.3), [5, 0, 0], "fy"),
+    ):
+        plate = STEEL | {"shape": "rectangle", "depth": sizes[0], "width": sizes[1]}
+        for share, unsafe in (1.1, True), (0.97, False):
+            assert any(said(cantilever(plate, tip, {force: share * load}), "buckle sideways")) == unsafe
+    listed = {"E": 2.1e8, "area": 8.45e-3, "Iz": 2.31e-4, "Iy": 1.32e-5, "J": 5.1e-7, "Mp": 464}
+    without_modulus = {key: value for key, value in IPE400.items() if key not in ("E", "G")}
+    for section in listed, without_modulus:
+        assert said(span(section, bent(200)), "buckle sideways") == [True]
+        assert said(span(section, bent(80)), "buckle sideways") == []
+    assert said(span(PIPE, bent(120), 40), "buckle sideways") == []
+
+
+@pytest.mark.slow
+def test_a_beam_without_strength_only_gets_a_warning():
+    section = {key: value for key, value in IPE400.items() if key != "yield_stress"}
+    sag = {"type": "displacement", "node": "M", "direction": "-y", "allowable": 0.1}
+    assert said(span(section, bent(200), stops=(0, 0.5, 1), limit=sag), "buckle sideways") == [False]
 
 
 @pytest.mark.slow

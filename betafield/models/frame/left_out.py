@@ -35,11 +35,11 @@ def left_out(problem: StructureProblem, frame: Frame, check: int, x: Floats) -> 
 
 
 class _Forces:
-    """Those of a ``state``. Past collapse they are scaled back to it, as the frame fails before they grow so large."""
+    """Those of a ``state``, scaled back to collapse if they are past it."""
 
     def __init__(self, frame: Frame, state: State, x: Floats, limit: str) -> None:
         self.frame, self.state, self.x, self.limit, self.skeleton = frame, state, x, limit, frame.layout.skeleton
-        self.overload = np.fmax.reduce(state.utilisation, initial=1.0)
+        self.overload = state.overload
 
     def _force(self, name: str) -> Floats:
         return self.state.force(name) / self.overload

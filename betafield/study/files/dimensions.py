@@ -16,7 +16,7 @@ _QUANTITIES: dict[tuple[float, float], tuple[str, str]] = {
     (1, -1): ("a force per length", "q qx qy qz qn"),
     (1, -2): ("a stress", "e g yield_stress c"),
     (1, -3): ("a weight per volume", "unit_weight gamma"),
-    (0, 1): ("a length", "x y z diameter thickness width depth flange_thickness web_thickness top"),
+    (0, 1): ("a length", "x y z diameter thickness width depth flange_thickness web_thickness restraint_spacing top"),
     (0, 0): ("a factor on the member's length", "buckling_length"),
     (0, 2): ("an area", "area"),
     (0, 4): ("a second moment of area", "i iy iz j"),

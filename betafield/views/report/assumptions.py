@@ -11,7 +11,8 @@ MODELS = {
     "frame": (
         "Members are elastic until a section yields as a plastic hinge, which turns without limit and never unloads.",
         "A force without a capacity never yields. Axial force lowers the plastic moment only where it has a capacity.",
-        "Shear neither deforms a member nor fails it. Torsional and lateral-torsional buckling are not considered.",
+        "Shear neither deforms a member nor fails it. Torsional and lateral-torsional buckling are no part of beta.",
+        "Members are held sideways where they meet others or a support, and at any restraint_spacing that is given.",
         "Displacements are small. P-delta effects and the frame's buckling count only with second_order.",
         "With second_order the frame is as straight as it is drawn, and its first plastic hinge counts as collapse.",
         "A collapse counts as exceeding any allowable displacement.",

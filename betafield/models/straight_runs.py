@@ -1,0 +1,105 @@
+"""The straight runs of a skeleton: members in line, with nothing at the nodes between them, which buckle as one."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from betafield.arrays import Bools, Floats, Ints
+from betafield.mechanics.members import free_motion
+from betafield.models.skeleton import Skeleton
+from betafield.models.state import State
+
+#: Members that meet at a smaller angle, in radians, are in line.
+_IN_LINE = 0.2
+#: In a free motion of unit size, ends that part by less than this move together.
+_TOGETHER = 1e-6
+#: Moments are averaged over so many points of each member.
+_POINTS = 32
+#: A length that passes a whole number of spacings by less than this share of one has that number, to its rounding.
+_ROUNDED = 0.01
+
+
+class StraightRuns:
+    """Those of a ``skeleton`` whose nodes lie at ``points``. A spring counts as a support. All arrays are by member."""
+
+    def __init__(self, skeleton: Skeleton, points: Floats) -> None:
+        moving = skeleton.moving([])[:, : skeleton.dimensions]
+        for node, axis, _ in skeleton.springs:
+            moving[node, axis : axis + 1] = False
+        self._points, self._bars = points, replace(skeleton.joining(points, moving), springs=None)
+        #: At each node, the members that meet there; none if anything else holds it.
+        self._meeting = np.bincount(skeleton.ends.ravel(), minlength=len(points)) * moving.all(axis=1)
+
+    @cached_property
+    def numbers(self) -> Ints:
+        """The run that each member is part of."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        pairs = self._joints // 2
+        links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(self._bars.ends),) * 2)
+        return connected_components(links, directed=False)[1]
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The length of that run."""
+        return self._summed(self._bars.lengths)
+
+    @cached_property
+    def swaying(self) -> Bools:
+        """Whether only bending keeps the member's ends from moving sideways."""
+        bars = self._bars
+        if (motion := free_motion(bars.equilibrium)) is None:
+            return np.zeros(len(bars.ends), bool)
+        return np.ptp(bars.from_freedoms(motion)[bars.ends], axis=1).max(axis=1) > _TOGETHER
+
+    def bays(self, spacings: Floats) -> tuple[Floats, Floats]:
+        """The length that buckles sideways in half a wave, and the number of half waves in the run.
+
+        A run is held at its ends, and at its ``spacings`` unless those are NaN. A cantilever is half of a beam.
+        """
+        counts = np.where(self._summed(self._tips.any(axis=1)) > 0, 0.5, 1.0)
+        held = np.clip(np.ceil(self.lengths / spacings - _ROUNDED), 1, _POINTS)
+        return np.where(np.isnan(spacings), [self.lengths / counts, counts], [spacings, held])
+
+    def uniform(self, state: State, moments: Floats, counts: Floats) -> Floats:
+        """The uniform moment that does as much to buckle a member's worst bay as the ``moments`` of ``state`` do.
+
+        By Rayleigh's method with a twist of sin(pi x / L), that is their root mean square, weighted by its square.
+        """
+        bars, at = self._bars, (np.arange(_POINTS) + 0.5) / _POINTS
+        order, each = np.lexsort((state.at, state.owners)), np.arange(len(bars.ends))[:, None]
+        moments = np.interp(2 * each + at, (2 * state.owners + state.at)[order], moments[order])
+        starts = self._points[bars.ends[:, 0]] - self._points[self._roots]
+        reach = np.linalg.norm(starts[:, None] + np.append(at, [0, 1])[:, None] * bars.chords[:, None], axis=-1)
+        np.maximum.at(spans := np.zeros(len(each)), self.numbers, reach.max(axis=1))
+        phases = reach[:, :_POINTS] * (counts / spans[self.numbers])[:, None]
+        bays = np.unique(self.numbers[:, None] * (_POINTS + 1) + phases.astype(int), return_inverse=True)[1].ravel()
+        weights = np.sin(np.pi * phases) ** 2 * bars.lengths[:, None]
+        squares = np.bincount(bays, (weights * moments**2).ravel()) / np.bincount(bays, weights.ravel())
+        return np.sqrt(np.fmax.reduce(squares[bays].reshape(phases.shape), axis=1))
+
+    def _summed(self, values: Floats | Bools) -> Floats:
+        return np.bincount(self.numbers, values).astype(float)[self.numbers]
+
+    @cached_property
+    def _joints(self) -> Ints:
+        """(joints, 2): the ends that meet within a run, as indices into the flattened (members, 2)."""
+        ends = self._bars.ends.ravel()
+        order = np.argsort(ends, kind="stable")
+        pairs = order[self._meeting[ends[order]] == 2].reshape(-1, 2)
+        return pairs[np.abs(np.prod(self._bars.along[pairs // 2], axis=1).sum(axis=1)) > np.cos(_IN_LINE)]
+
+    @cached_property
+    def _tips(self) -> Bools:
+        """(members, 2): the ends that nothing holds."""
+        return self._meeting[self._bars.ends] == 1
+
+    @cached_property
+    def _roots(self) -> Ints:
+        """A node at which the run ends and is held."""
+        held, roots = ~self._tips.ravel(), np.zeros(len(self.numbers), np.int64)
+        held[self._joints] = False
+        roots[self.numbers.repeat(2)[held]] = self._bars.ends.ravel()[held]
+        return roots[self.numbers]

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from betafield.arrays import Bools, Floats, Ints
 from betafield.errors import StudyError
-from betafield.mechanics.elastic import factorise
+from betafield.mechanics.elastic import factorise, is_stable
 from betafield.mechanics.members import matches
 
 #: So many lanes hide the cost of reading a step, and a small frame's table still fits the cache.
@@ -21,6 +21,8 @@ _LANES = 32
 _TABLE, MOST_ENTRIES = 1 << 24, 10_000_000
 #: A solution with a greater share of error is undefined.
 _TRUSTED = 1e-8
+#: A single sample is solved once, and refined twice.
+_PASSES = 3
 
 
 class Pattern:
@@ -43,13 +45,42 @@ class Pattern:
         return sparse.csr_array((np.ones(count), (self.rows, np.arange(count))), shape=(self.shape[0], count))
 
 
-class Batch:
-    """The equations for these patterns of S and k. The freedoms are eliminated in an order that fills in little."""
+class Single:
+    """The equations for these patterns of S and k, for one sample. That needs no plan, and nothing to be compiled."""
+
+    def __init__(self, strains: Pattern, stiffness: Pattern) -> None:
+        self.strains, self.stiffness = strains, stiffness
+
+    def solve(self, strains: Floats, stiffness: Floats, loads: Floats, within: Floats) -> tuple[Floats, Floats, Bools]:
+        """s and u for the entries of S and k, ``loads`` f (cases, freedoms, samples) and p, and where K is stable.
+
+        s and u are NaN for a sample that is not.
+        """
+        s = self.strains.matrix(strains[:, 0])
+        ks = self.stiffness.matrix(stiffness[:, 0]) @ s
+        forces, moved = np.zeros((s.shape[0], len(loads))) - within, np.zeros((s.shape[1], len(loads)))
+        if not (stable := is_stable(matrix := s.T @ ks)):
+            forces[:] = moved[:] = np.nan
+        elif len(loads):
+            factors = factorise(matrix)
+            for _ in range(_PASSES):
+                change = factors.solve(loads[..., 0].T - s.T @ forces)
+                forces, moved = forces + ks @ change, moved + change
+        return forces.T[..., None], moved.T[..., None], np.array([stable])
+
+    def stable(self, strains: Floats, stiffness: Floats) -> Bools:
+        """Where K = S.T k S is positive definite."""
+        return self.solve(strains, stiffness, np.zeros((0, self.strains.shape[1], 1)), np.zeros(1))[2]
+
+
+class Batch(Single):
+    """The same for many samples side by side. The freedoms are eliminated in an order that fills in little."""
 
     def __init__(self, strains: Pattern, stiffness: Pattern) -> None:
         from betafield.mechanics.lanes import Plan
 
-        self.strains, self.stiffness, (count, size) = strains, stiffness, strains.shape
+        super().__init__(strains, stiffness)
+        count, size = strains.shape
         links = strains.matrix(np.ones(len(strains.rows)))
         place, starts, below = _factor_pattern(links.T @ stiffness.matrix(np.ones(len(stiffness.rows))) @ links)
         columns, owner = place[strains.columns], np.repeat(np.arange(size), np.diff(starts))
@@ -77,14 +108,9 @@ class Batch:
         reach, across = np.searchsorted(below[off], np.arange(size + 1)), np.column_stack([off, owner[off]])
         self._plan = Plan(np.vstack(assemble), np.vstack(solve), starts, below, reach, across, parts)
         self._order = np.argsort(place)
-        #: The multiplications of one sample, roughly.
-        self.cost = int(np.sum(np.diff(starts) ** 2) / 2 + len(self._plan.assemble) + 2 * len(self._plan.solve))
 
     def solve(self, strains: Floats, stiffness: Floats, loads: Floats, within: Floats) -> tuple[Floats, Floats, Bools]:
-        """s and u for the entries of S and k, ``loads`` f (cases, freedoms, samples) and p, and where K is stable.
-
-        s and u are NaN for a sample that is not, or that rounding keeps from being solved.
-        """
+        """s and u are NaN too where rounding keeps a sample from being solved."""
         from betafield.mechanics.lanes import solve
 
         (count, size), height = self.strains.shape, self._plan.parts[-1] + 2
@@ -97,10 +123,6 @@ class Batch:
         if (lost := (errors < 0) | (errors > _TRUSTED)).any():
             forces[..., lost] = moved[..., lost] = np.nan
         return forces, moved, errors >= 0
-
-    def stable(self, strains: Floats, stiffness: Floats) -> Bools:
-        """Where K = S.T k S is positive definite."""
-        return self.solve(strains, stiffness, np.zeros((0, self.strains.shape[1], 1)), np.zeros(1))[2]
 
 
 def _steps(to: Ints, a: Ints, b: Ints, sign: int = 1) -> Ints:

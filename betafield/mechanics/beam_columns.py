@@ -18,7 +18,7 @@ from numpy.polynomial.legendre import leggauss
 from scipy import sparse
 
 from betafield.arrays import Bools, Floats, Ints
-from betafield.mechanics.batches import Batch, Pattern
+from betafield.mechanics.batches import Batch, Pattern, Single
 from betafield.mechanics.members import Members
 from betafield.mechanics.spans import CURVATURES, waves
 
@@ -61,7 +61,9 @@ class BeamColumns:
     They are of second order if ``pulled`` (members,) is given. It marks those whose axial force varies along them.
     """
 
-    def __init__(self, members: Members, shape_varies: bool = False, pulled: Bools | None = None) -> None:
+    def __init__(
+        self, members: Members, shape_varies: bool = False, pulled: Bools | None = None, solver: type[Single] = Batch
+    ) -> None:
         self.members, self._pulled, self.terms = members, pulled, 2 if pulled is None else TERMS
         count, planes, extra = len(members.ends), members.planes, 0 if pulled is None else TERMS - 1
         self._rows = np.arange(count * (members.forces + planes * extra)).reshape(count, -1)
@@ -70,7 +72,7 @@ class BeamColumns:
         self._bent = self._rows[:, np.array(within, np.int64).reshape(planes, 2 + extra)]
         self._springs = members.spring_strains.tocoo()
         self._elastic, self._geometric, stiffness = self._stiffness_maps()
-        self.batch = Batch(self._strain_pattern(shape_varies), stiffness)
+        self.batch = solver(self._strain_pattern(shape_varies), stiffness)
         self._mean = self._strain_entries(members)
 
     def structure(self, rigidities: Floats, springs: Floats, members: Members | None = None) -> Sampled:
@@ -99,10 +101,10 @@ class BeamColumns:
         within = np.zeros((rows, 1 if series is None and relief is None else loads.shape[1]))
         if relief is not None:
             within[self._rows[:, 0]] = -relief
-        for plane in range(self.members.planes * (series is not None)):
-            assert series is not None
+        if series is not None:
             curvatures = _shapes(self.terms)[0][:, : self.terms]
-            within[self._bent[:, plane, : self.terms]] = curvatures.T @ series[:, : self.terms, 1 + plane]
+            for plane in range(self.members.planes):
+                within[self._bent[:, plane, : self.terms]] = curvatures.T @ series[:, : self.terms, 1 + plane]
         stiffness = structure.stiffness if axial is None else structure.stiffness + self._softening(structure, axial)
         loads = np.pad(loads, ((0, size - free), (0, 0))) if size > free else loads
         (forces,), (moved,), stable = self.batch.solve(structure.strains, stiffness, loads[None], within)

@@ -18,6 +18,8 @@ from betafield.mechanics.elastic import factorise
 _CLOSED = 1e-9
 #: No force gets stiffer than the inverse of this, not even one without bounds: the matrix would lose its digits.
 _LEAST_FLEXIBILITY = 1e-9
+#: This share is added to the matrix's diagonal, which keeps it regular as a mechanism forms.
+_REGULAR = 1e-14
 #: A step goes this share of the way to the nearest bound.
 _STEP = 0.995
 _MOST_STEPS = 80
@@ -86,7 +88,7 @@ def _interior_point(
         stiffness = 1 / ((flow / reserve) @ abs(planes) + _LEAST_FLEXIBILITY * flow.max())
         system = (matrix * stiffness) @ matrix.T
         try:
-            solve = factorise(system + sparse.diags_array(1e-14 * system.diagonal())).solve
+            solve = factorise(system + sparse.diags_array(_REGULAR * system.diagonal())).solve
         except RuntimeError:
             break
         under_loads, aim = solve(loads), -reserve * flow
@@ -110,10 +112,8 @@ def _simplex(matrix: sparse.csr_array, loads: Floats, lower: Floats, upper: Floa
     """For what has no interior, such as a factor of zero or infinity. In a thread, so that Ctrl-C is answered."""
     from scipy.optimize import linprog
 
-    cost, bounds = (
-        np.append(np.zeros(len(lower)), -1.0),
-        np.column_stack([np.append(lower, 0), np.append(upper, np.inf)]),
-    )
+    cost = np.append(np.zeros(len(lower)), -1.0)
+    bounds = np.column_stack([np.append(lower, 0), np.append(upper, np.inf)])
     equations, thread = sparse.hstack([matrix, -loads[:, None]]), ThreadPoolExecutor(1)
     work = thread.submit(linprog, cost, A_eq=equations, b_eq=0 * loads, bounds=bounds, method="highs-ipm")
     thread.shutdown(wait=False)

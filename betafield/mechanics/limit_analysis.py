@@ -6,10 +6,17 @@ from scipy import sparse
 from betafield.arrays import Floats, Ints
 from betafield.mechanics import screening
 from betafield.mechanics.elastic import Equations
-from betafield.mechanics.mechanisms import cleaned, row_reduce
-from betafield.mechanics.simplex import Base, Tableau, pivot
+from betafield.mechanics.mechanisms import SUMMED, cleaned, row_reduce
+from betafield.mechanics.neighbours import base_around
+from betafield.mechanics.simplex import Base, Tableau
 
 _ROWS_AT_ONCE = 256
+#: What is left of a mechanism, after others are taken out of it, counts if it is larger.
+_INDEPENDENT = 1e-10
+#: A section is statically determinate if a kink there leaves it a smaller share of self-stress.
+_DETERMINATE = 1e-6
+#: Prestress aims at ever smaller shares of the plastic moments: down to the first of these, in steps of the second.
+_TIGHTEST, _TIGHTER = 0.3, 0.05
 
 
 class LimitAnalysis:
@@ -22,7 +29,7 @@ class LimitAnalysis:
 
     def __init__(self, mechanisms: Floats, hinges: int, typical: Floats | None = None) -> None:
         self.mechanisms, self.hinges = mechanisms, hinges
-        self.base = self._base(row_reduce(mechanisms[:, :hinges].copy(), 1e-10)[2])
+        self.base = self._base(row_reduce(mechanisms[:, :hinges].copy(), _INDEPENDENT)[2])
         response = np.zeros((mechanisms.shape[1] - hinges, hinges))
         response[:, self.base.basic] = self.base.work
         self.fields = screening.Fields(np.zeros(hinges), response, np.zeros((hinges, hinges)))
@@ -34,21 +41,16 @@ class LimitAnalysis:
 
     def load_factors(self, samples: Floats) -> Floats:
         """Collapse load factors: infinite if the loads do no work on any mechanism, and NaN where undefined."""
-        factors = np.empty(samples.shape[1])
-        screening.load_factors(self.base, self.fields, _packed(samples), Tableau.for_base(self.base), factors)
-        return factors
+        return self._solve(samples, self.fields)[0]
 
-    def verdicts(self, samples: Floats) -> Ints:
-        """SAFE, COLLAPSED or UNDEFINED for each sample."""
-        verdicts = np.empty(samples.shape[1], np.int64)
-        screening.classify(self.base, self.fields, _packed(samples), Tableau.for_base(self.base), verdicts)
-        return verdicts
+    def rough_factors(self, samples: Floats) -> Floats:
+        """Numbers on the same side of ``screening.LIMIT`` as those, which take far less work."""
+        return self._solve(samples, self.fields, rough=True)[0]
 
     def hinged(self, samples: Floats) -> Floats:
         """(samples, hinges): 1 where a section turns in a mechanism that has the sample's least load factor."""
         marks = np.zeros((samples.shape[1], self.hinges))
-        if marks.size:
-            screening.mark_hinges(self.base, self.fields, _packed(samples), Tableau.for_base(self.base), marks)
+        self._solve(samples, self.fields, marks)
         return marks
 
     def solve(self, inputs: Floats, guess: Floats | None = None) -> tuple[float, Tableau]:
@@ -56,24 +58,29 @@ class LimitAnalysis:
 
         Moments outside the mechanism stay as near as they can to a ``guess`` at those under the loads.
         """
-        factor, tableau, fields = np.empty(1), Tableau.for_base(self.base), self.fields
-        if guess is not None:
-            fields = fields._replace(centre=guess, response=0 * fields.response)
-        screening.load_factors(self.base, fields, _packed(inputs[:, None]), tableau, factor)
-        return float(factor[0]), tableau
+        fields = self.fields if guess is None else self.fields._replace(centre=guess, response=0 * self.fields.response)
+        factors, tableau = self._solve(inputs[:, None], fields)
+        return float(factors[0]), tableau
 
     def release(self, tableau: Tableau) -> Base:
         """The determinate base of a final tableau, one of whose rows is the governing mechanism; it has no work."""
-        table, basic, free = tableau.table.copy(), tableau.basic.copy(), tableau.free.copy()
-        top = int(basic.argmax())
-        column = int(np.abs(table[top]).argmax())
-        pivot(table, basic, free, top, column)
-        return Base(np.delete(table, column, axis=1), np.empty((0, basic.size)), basic, np.delete(free, column))
+        load_factor = 1.0 * (np.arange(self.hinges + 1) == self.hinges)
+        base = Base(tableau.table, np.empty((0, tableau.basic.size)), tableau.basic, tableau.free)
+        table, work, basic, free = base_around(base, load_factor)
+        return Base(_packed(table[:, free != self.hinges]), work, basic, free[free != self.hinges])
 
     def with_work(self, rotations: Floats) -> Floats:
         """Whole mechanisms for ``rotations`` (mechanisms, hinges), scaled to a largest rotation of one."""
-        rotations = cleaned(rotations / np.abs(rotations).max(axis=1, keepdims=True, initial=1e-300), 100.0)
-        return np.hstack([rotations, cleaned(rotations[:, self.base.basic] @ self.base.work.T, 100.0)])
+        rotations = cleaned(rotations / np.abs(rotations).max(axis=1, keepdims=True, initial=1e-300), SUMMED)
+        return np.hstack([rotations, cleaned(rotations[:, self.base.basic] @ self.base.work.T, SUMMED)])
+
+    def _solve(
+        self, samples: Floats, fields: screening.Fields, marks: Floats | None = None, rough: bool = False
+    ) -> tuple[Floats, Tableau]:
+        factors, tableau = np.empty(samples.shape[1]), Tableau.for_base(self.base)
+        room, marks = np.empty((screening.ROOM, len(samples))), np.zeros((0, 0)) if marks is None else marks
+        screening.solve(self.base, fields, _packed(samples), tableau, room, rough, factors, marks)
+        return factors, tableau
 
     def _base(self, basic: Ints) -> Base:
         free = np.setdiff1d(np.arange(self.hinges), basic)
@@ -89,14 +96,14 @@ class LimitAnalysis:
         for start in range(0, self.hinges, _ROWS_AT_ONCE):
             rows = equations.self_stress(np.eye(self.hinges, min(_ROWS_AT_ONCE, self.hinges - start), -start)).T
             own, part = rows.diagonal(start), slice(start, start + len(rows))
-            relief[part] = rows * root / (np.where(own > 1e-6, own, np.inf) * root[part])[:, None]
+            relief[part] = rows * root / (np.where(own > _DETERMINATE, own, np.inf) * root[part])[:, None]
         elastic = typical[self.hinges :] @ response
         best, shrink = elastic, 1.0
-        while shrink > 0.3:
+        while shrink > _TIGHTEST:
             moments = best.copy()
             if screening.redistribute(relief, shrink * capacity, moments, 20 * self.hinges):
                 best = moments
-            shrink -= 0.05
+            shrink -= _TIGHTER
         return screening.Fields(best - elastic, response, relief)
 
 

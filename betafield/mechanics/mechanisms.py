@@ -22,6 +22,8 @@ from betafield.mechanics.members import Members, sparse_rows
 STRAIGHT = 2e-3
 #: Rotations of order one that are smaller than this are round-off.
 ROUND_OFF = 1e-11
+#: Where mechanisms have been combined, it grows by this factor.
+SUMMED = 100.0
 #: What is left of a plane, free of units, after others are taken out of it, counts if it is larger.
 _INDEPENDENT = 1e-9
 #: Members whose lengths tie each other's motion are reduced together, in 500 MB at most; a few at least, to save calls.

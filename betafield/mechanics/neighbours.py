@@ -6,19 +6,22 @@ the sum of theirs, so it cannot fail unless one of them does.
 
 import numpy as np
 
-from betafield.arrays import Bools, Floats, Ints
-from betafield.compiled import kernel
-from betafield.mechanics.mechanisms import cleaned
+from betafield.arrays import Floats, Ints
+from betafield.compiled import plain_kernel
+from betafield.mechanics.mechanisms import SUMMED, cleaned
 from betafield.mechanics.simplex import Base, pivot
 
+#: A rotation of order one is no pivot if it is smaller.
+_LEAST_PIVOT = 1e-8
 
-@kernel
+
+@plain_kernel
 def _confine(table: Floats, basic: Ints, free: Ints, mechanism: Floats) -> int:
     """Pivot the hinges of ``mechanism`` out of the base as far as they go. Those left count its degrees of freedom."""
     freedoms = 0
     for i in range(basic.size):
         if mechanism[basic[i]] != 0.0:
-            best, largest = -1, 1e-8
+            best, largest = np.int64(-1), _LEAST_PIVOT
             for j in range(free.size):
                 if abs(table[i, j]) > largest and mechanism[free[j]] == 0.0:
                     best, largest = j, abs(table[i, j])
@@ -29,31 +32,14 @@ def _confine(table: Floats, basic: Ints, free: Ints, mechanism: Floats) -> int:
     return freedoms
 
 
-@kernel
-def _mark_simple(base: Base, mechanisms: Floats, simple: Bools) -> None:
-    table, basic, free = np.empty_like(base.table), np.empty_like(base.basic), np.empty_like(base.free)
-    for row in range(mechanisms.shape[0]):
-        count = 0
-        for j in range(free.size):
-            free[j] = base.free[j]
-        for i in range(basic.size):
-            if mechanisms[row, base.basic[i]] != 0.0:
-                basic[count] = base.basic[i]
-                for j in range(free.size):
-                    table[count, j] = base.table[i, j]
-                count += 1
-        simple[row] = _confine(table[:count], basic[:count], free, mechanisms[row]) == 1
-
-
-def are_simple(base: Base, mechanisms: Floats) -> Bools:
-    """Which of ``mechanisms`` have one degree of freedom. It is quickest with a base that is near them."""
-    simple = np.empty(len(mechanisms), bool)
-    _mark_simple(base, mechanisms, simple)
-    return simple
+def is_simple(base: Base, mechanism: Floats) -> bool:
+    """Whether it has one degree of freedom. This is quickest with a base that is near it."""
+    rows = mechanism[base.basic].nonzero()
+    return bool(_confine(base.table[rows], base.basic[rows], base.free.copy(), mechanism) == 1)
 
 
 def base_around(base: Base, mechanism: Floats) -> Base:
-    """``base`` pivoted until ``mechanism`` is one of its rows."""
+    """``base`` pivoted until ``mechanism`` is one of its rows, or none of its hinges is basic."""
     table, basic, free = base.table.copy(), base.basic.copy(), base.free.copy()
     _confine(table, basic, free, mechanism)
     return base._replace(table=table, basic=basic, free=free)
@@ -75,7 +61,7 @@ def localised(sways: Floats) -> Floats:
         for row, sway in enumerate(sways):
             others, hinges = np.nonzero(sways * sway)
             others, hinges = others[others != row], hinges[others != row]
-            trials = cleaned(sway - (sway[hinges] / sways[others, hinges])[:, None] * sways[others], 100.0)
+            trials = cleaned(sway - (sway[hinges] / sways[others, hinges])[:, None] * sways[others], SUMMED)
             counts = np.count_nonzero(trials, axis=1)
             if counts.size and 0 < counts.min() < np.count_nonzero(sway):
                 best = trials[counts.argmin()]

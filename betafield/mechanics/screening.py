@@ -4,18 +4,25 @@ Safety is proven by a moment field in equilibrium and within the plastic moments
 mechanism whose margin is not positive (the kinematic theorem). The simplex method decides what is left.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
-from betafield.mechanics.simplex import VECTORISE, Base, Tableau, load_factor
+from betafield.arrays import Floats
+from betafield.compiled import plain_kernel
+from betafield.mechanics.simplex import Base, Tableau, load_factor, row_kernel
 
-SAFE, COLLAPSED, UNDEFINED = 0, 1, 2
 #: A load factor up to this is a collapse: a frame loaded exactly to its limit must not be saved by round-off.
 LIMIT = 1 + 1e-12
-_REMEMBERED = 32
+#: Rows of work space: for a sample's inputs, for its moments, and for the last 32 mechanisms that gave a collapse.
+ROOM = 2 + 32
+#: A proof must hold by this share of the plastic moments, so that round-off cannot decide it.
+_CLEAR = 1e-8
+#: A relief is this multiple of the excess, and this share of the capacity more: it lands inside the admissible set,
+#: which stopping on the bound would only ever approach.
+_OVERSHOOT, _INSIDE = 1.6, 0.02
+#: Mechanisms whose load factors differ by a smaller share are tied.
 _TIE = 1e-7
 
 
@@ -30,7 +37,7 @@ class Fields(NamedTuple):
     relief: Floats
 
 
-@kernel(fastmath=VECTORISE)
+@row_kernel
 def _take(samples: Floats, sample: int, fields: Fields, inputs: Floats, moments: Floats) -> bool:
     """Copy a sample, with negative plastic moments made zero, and its first moment field. False if it is undefined."""
     hinges, total = moments.size, 0.0
@@ -45,19 +52,18 @@ def _take(samples: Floats, sample: int, fields: Fields, inputs: Floats, moments:
         size = inputs[hinges + term]
         for h in range(hinges):
             moments[h] += size * fields.response[term, h]
-    return np.isfinite(total)
+    return math.isfinite(total)
 
 
-@kernel(fastmath=VECTORISE)
+@row_kernel
 def redistribute(relief: Floats, inputs: Floats, moments: Floats, steps: int) -> bool:
     """Relieve overstressed sections by self-stresses, ``steps`` times at most. True if the field ends admissible."""
     while steps > 0:
         before = steps
         for h in range(moments.size):
-            excess = abs(moments[h]) - inputs[h] * (1 - 1e-8)
+            excess = abs(moments[h]) - inputs[h] * (1 - _CLEAR)
             if excess >= 0.0:
-                # Going past the bound lands inside the admissible set; stopping on it would only ever approach it.
-                change = np.copysign(1.6 * excess + 0.02 * inputs[h], moments[h])
+                change = math.copysign(_OVERSHOOT * excess + _INSIDE * inputs[h], moments[h])
                 for k in range(moments.size):
                     moments[k] -= change * relief[h, k]
                 steps -= 1
@@ -66,7 +72,7 @@ def redistribute(relief: Floats, inputs: Floats, moments: Floats, steps: int) ->
     return False
 
 
-@kernel(fastmath=VECTORISE)
+@row_kernel
 def _refuted(known: Floats, count: int, inputs: Floats) -> bool:
     """Whether one of the first ``count`` margins in ``known`` is negative."""
     for row in range(count):
@@ -78,10 +84,10 @@ def _refuted(known: Floats, count: int, inputs: Floats) -> bool:
     return False
 
 
-@kernel
+@plain_kernel
 def _remember(rotations: Floats, response: Floats, margin: Floats) -> None:
     for h in range(rotations.size):
-        margin[h] = abs(rotations[h]) * (1 + 1e-8)
+        margin[h] = abs(rotations[h]) * (1 + _CLEAR)
     for term in range(response.shape[0]):
         work = 0.0
         for h in range(rotations.size):
@@ -89,54 +95,56 @@ def _remember(rotations: Floats, response: Floats, margin: Floats) -> None:
         margin[rotations.size + term] = -work
 
 
-@kernel
-def classify(base: Base, fields: Fields, samples: Floats, tableau: Tableau, verdicts: Ints) -> None:
-    """The verdict on each column of ``samples``."""
-    inputs, moments = np.empty(samples.shape[0]), np.empty(fields.centre.size)
-    known, found = np.empty((_REMEMBERED, inputs.size)), np.int64(0)
-    for sample in range(samples.shape[1]):
-        if not _take(samples, sample, fields, inputs, moments):
-            verdicts[sample] = UNDEFINED
-        elif redistribute(fields.relief, inputs, moments, 4 + moments.size // 4):
-            verdicts[sample] = SAFE
-        elif _refuted(known, min(found, _REMEMBERED), inputs):
-            verdicts[sample] = COLLAPSED
-        elif redistribute(fields.relief, inputs, moments, moments.size):
-            verdicts[sample] = SAFE
-        else:
-            factor = load_factor(base, inputs, moments, np.float64(LIMIT), tableau)
-            verdicts[sample] = SAFE if factor > LIMIT else COLLAPSED if factor <= LIMIT else UNDEFINED
-            if factor <= LIMIT:
-                _remember(tableau.rotations, fields.response, known[found % _REMEMBERED])
-                found += 1
+@plain_kernel
+def _mark_hinges(base: Base, inputs: Floats, moments: Floats, tableau: Tableau, marks: Floats, weak: Floats) -> float:
+    """Set ``marks`` to 1 where a section turns in a mechanism with the least load factor, and give that.
 
-
-@kernel
-def load_factors(base: Base, fields: Fields, samples: Floats, tableau: Tableau, factors: Floats) -> None:
-    """The collapse load factor of each column of ``samples``; ``tableau`` is left with the last solve."""
-    inputs, moments = np.empty(samples.shape[0]), np.empty(fields.centre.size)
-    for sample in range(samples.shape[1]):
-        defined = _take(samples, sample, fields, inputs, moments)
-        factors[sample] = load_factor(base, inputs, moments, -1.0, tableau) if defined else np.nan
-
-
-@kernel
-def mark_hinges(base: Base, fields: Fields, samples: Floats, tableau: Tableau, marks: Floats) -> None:
-    """Set ``marks`` (samples, hinges) to 1 where a section turns in a mechanism with the sample's least load factor.
-
-    Equal plastic moments make mechanisms tie. Weakening the unmarked sections a little brings out each tied
+    Equal plastic moments make mechanisms tie. Making the unmarked sections a little ``weak`` brings out each tied
     mechanism in turn, so that the marks do not depend on the order of the members or of the pivots.
     """
-    inputs, moments = np.empty(samples.shape[0]), np.empty(fields.centre.size)
-    weakened = np.empty(inputs.size)
-    for sample in range(samples.shape[1]):
-        more = _take(samples, sample, fields, inputs, moments)
-        while more:
-            for k in range(inputs.size):
-                weakened[k] = inputs[k] * (1 - _TIE if k < moments.size and marks[sample, k] == 0.0 else 1.0)
-            factor = load_factor(base, weakened, moments, -1.0, tableau)
-            more = False
-            for h in range(moments.size):
-                moments[h] = tableau.moments[h] / factor if factor > 0 else 0.0
-                if tableau.rotations[h] != 0.0 and marks[sample, h] == 0.0:
-                    marks[sample, h], more = 1.0, True
+    factor, more = np.nan, True
+    while more:
+        for k in range(inputs.size):
+            weak[k] = inputs[k] * (1 - _TIE if k < marks.size and marks[k] == 0.0 else 1.0)
+        factor, more = load_factor(base, weak, moments, -1.0, tableau), False
+        for h in range(marks.size):
+            moments[h] = tableau.moments[h] / factor if factor > 0 else 0.0
+            if tableau.rotations[h] != 0.0 and marks[h] == 0.0:
+                marks[h], more = 1.0, True
+    return factor
+
+
+@plain_kernel
+def solve(
+    base: Base,
+    fields: Fields,
+    samples: Floats,
+    tableau: Tableau,
+    room: Floats,
+    rough: bool,
+    factors: Floats,
+    marks: Floats,
+) -> None:
+    """The load factor of each column of ``samples``; and its ``marks`` (samples, hinges), unless that is empty.
+
+    A ``rough`` factor is only on the right side of ``LIMIT``. ``tableau`` is left with the last solve. These jobs
+    share a kernel so that the simplex method is compiled once.
+    """
+    inputs, moments, known, collapses = room[0], room[1][: fields.centre.size], room[2:], 0
+    for sample in range(len(factors)):
+        if not _take(samples, sample, fields, inputs, moments):
+            factor = np.nan
+        elif rough and redistribute(fields.relief, inputs, moments, 4 + moments.size // 4):
+            factor = np.inf
+        elif rough and _refuted(known, min(collapses, len(known)), inputs):
+            factor = 0.0
+        elif rough and redistribute(fields.relief, inputs, moments, moments.size):
+            factor = np.inf
+        elif marks.size:
+            factor = _mark_hinges(base, inputs, moments, tableau, marks[sample], known[0])
+        else:
+            factor = load_factor(base, inputs, moments, LIMIT if rough else -1.0, tableau)
+            if rough and factor <= LIMIT:
+                _remember(tableau.rotations, fields.response, known[collapses % len(known)])
+                collapses += 1
+        factors[sample] = factor

@@ -11,12 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
+from betafield.compiled import kernel, plain_kernel
 from betafield.mechanics.mechanisms import ROUND_OFF
 
-VECTORISE = {"reassoc", "contract", "nsz"}
+#: For loops over whole rows, whose sums may be taken in any order.
+row_kernel = kernel(_nrt=False, fastmath={"reassoc", "contract", "nsz"})
 _LEAST_PIVOT = 1e-9
+#: A moment is within its bound up to this share of it, and of the load's own moments.
 _OVERSTRESS = 1e-11
+#: However low the load factor, those count with this share of their size at a factor of one.
+_LEAST_LOAD = 1e-3
+#: Costs that differ by a smaller share are tied, and a relief that falls short by a smaller share is enough.
+_TIED, _ENOUGH = 1e-12, 1e-9
 
 
 class Base(NamedTuple):
@@ -29,11 +35,16 @@ class Base(NamedTuple):
 
 
 class Tableau(NamedTuple):
-    """Room for a solve. After it, ``rotations`` is the governing mechanism and ``moments`` the field at collapse."""
+    """Room for a solve, in which ``determinate`` and ``redundant`` are the values of x at ``basic`` and at ``free``.
+
+    After it, ``rotations`` is the governing mechanism and ``moments`` the field at collapse.
+    """
 
     table: Floats
     basic: Ints
     free: Ints
+    determinate: Floats
+    redundant: Floats
     moments: Floats
     rotations: Floats
 
@@ -42,10 +53,11 @@ class Tableau(NamedTuple):
         """An empty tableau of the right size."""
         rows, columns = base.table.shape
         indices = np.empty(rows, np.int64), np.empty(columns + 1, np.int64)
-        return cls(np.empty((rows, columns + 1)), *indices, np.zeros(rows + columns + 1), np.zeros(rows + columns))
+        values = map(np.zeros, (rows, columns + 1, rows + columns + 1, rows + columns))
+        return cls(np.empty((rows, columns + 1)), *indices, *values)
 
 
-@kernel(fastmath=VECTORISE)
+@row_kernel
 def pivot(table: Floats, basic: Ints, free: Ints, row: int, column: int) -> None:
     """Swap ``basic[row]`` and ``free[column]``."""
     lead = table[row]
@@ -63,45 +75,44 @@ def pivot(table: Floats, basic: Ints, free: Ints, row: int, column: int) -> None
     basic[row], free[column] = free[column], basic[row]
 
 
-@kernel(fastmath=VECTORISE)
-def _start(base: Base, inputs: Floats, tableau: Tableau, scratch: Floats) -> tuple[int, float, float]:
+@row_kernel
+def _start(base: Base, inputs: Floats, tableau: Tableau) -> tuple[int, float, float]:
     """Copy the base; its weakest row becomes the load factor's. Gives that row (or -1), its bound and its unit."""
     rows, columns = base.table.shape
-    table, hinges = tableau.table, rows + columns
+    table, work, capacity, hinges = tableau.table, tableau.determinate, tableau.redundant, rows + columns
     for i in range(rows):
-        scratch[i] = 0.0
+        work[i] = 0.0
         tableau.basic[i] = base.basic[i]
     for term in range(base.work.shape[0]):
         size = inputs[hinges + term]
         for i in range(rows):
-            scratch[i] += size * base.work[term, i]
-    capacity = scratch[rows:]
+            work[i] += size * base.work[term, i]
     for j in range(columns):
         tableau.free[j] = base.free[j]
         capacity[j] = inputs[base.free[j]]
     tableau.free[columns] = hinges
     largest = 0.0
     for i in range(rows):
-        largest = max(largest, abs(scratch[i]))
-    weakest, least = -1, np.inf
+        largest = max(largest, abs(work[i]))
+    weakest, least = np.int64(-1), np.inf
     for i in range(rows):
         resisted = inputs[base.basic[i]]
         for j in range(columns):
             table[i, j] = base.table[i, j]
             resisted += abs(base.table[i, j]) * capacity[j]
-        if abs(scratch[i]) <= ROUND_OFF * largest:
-            scratch[i] = 0.0
-        elif resisted / abs(scratch[i]) < least:
-            weakest, least = i, resisted / abs(scratch[i])
+        if abs(work[i]) <= ROUND_OFF * largest:
+            work[i] = 0.0
+        elif resisted / abs(work[i]) < least:
+            weakest, least = i, resisted / abs(work[i])
     if weakest < 0:
         return weakest, least, 0.0
     for i in range(rows):
-        table[i, columns] = -scratch[i] / largest
+        table[i, columns] = -work[i] / largest
     pivot(table, tableau.basic, tableau.free, weakest, columns)
     return weakest, least, 1.0 / largest
 
 
-@kernel(fastmath=VECTORISE)
+@row_kernel
 def _balance(table: Floats, redundant: Floats, determinate: Floats) -> None:
     for i in range(table.shape[0]):
         total = 0.0
@@ -110,29 +121,27 @@ def _balance(table: Floats, redundant: Floats, determinate: Floats) -> None:
         determinate[i] = total
 
 
-@kernel
-def _relieve(
-    tableau: Tableau, inputs: Floats, redundant: Floats, determinate: Floats, top: int, row: int, careful: bool
-) -> bool:
+@plain_kernel
+def _relieve(tableau: Tableau, inputs: Floats, top: int, row: int, careful: bool) -> bool:
     """Bring the moment of ``row`` back to its bound, moving first the free moments that cost the least load."""
-    table = tableau.table
+    table, determinate, redundant = tableau.table, tableau.determinate, tableau.redundant
     side = 1.0 if determinate[row] > 0 else -1.0
     bound = side * inputs[tableau.basic[row]]
     while True:
-        best, least, most = -1, np.inf, 0.0
+        best, least, most = np.int64(-1), np.inf, 0.0
         for j in range(redundant.size):
             entry = side * table[row, j]
             if abs(entry) > _LEAST_PIVOT:
                 relief = abs(entry) * inputs[tableau.free[j]] - entry * redundant[j]
                 ratio = abs(table[top, j] / entry)
-                if relief > 0.0 and ratio <= least * (1 + 1e-12):
+                if relief > 0.0 and ratio <= least * (1 + _TIED):
                     wins = tableau.free[j] < tableau.free[best] if careful else relief > most
-                    if best < 0 or ratio < least * (1 - 1e-12) or wins:
+                    if best < 0 or ratio < least * (1 - _TIED) or wins:
                         best, least, most = j, ratio, relief
         if best < 0:
             return False
         excess = side * (determinate[row] - bound)
-        last = careful or most >= excess * (1 - 1e-9)
+        last = careful or most >= excess * (1 - _ENOUGH)
         end = inputs[tableau.free[best]] if side * table[row, best] > 0 else -inputs[tableau.free[best]]
         step = side * excess / table[row, best] if last else end - redundant[best]
         for i in range(determinate.size):
@@ -144,7 +153,7 @@ def _relieve(
         redundant[best] = end
 
 
-@kernel
+@plain_kernel
 def _overstressed(basic: Ints, inputs: Floats, determinate: Floats, top: int, floor: float, careful: bool) -> int:
     """The row whose moment most exceeds its bound, or the lowest-numbered one if ``careful``; -1 if none does."""
     worst, most = -1, 0.0
@@ -156,7 +165,7 @@ def _overstressed(basic: Ints, inputs: Floats, determinate: Floats, top: int, fl
     return worst
 
 
-@kernel
+@plain_kernel
 def load_factor(base: Base, inputs: Floats, guess: Floats, enough: float, tableau: Tableau) -> float:
     """The collapse load factor, or the first upper bound on it that is at most ``enough``; NaN if the solve fails.
 
@@ -164,13 +173,12 @@ def load_factor(base: Base, inputs: Floats, guess: Floats, enough: float, tablea
     """
     table, basic, free = tableau.table, tableau.basic, tableau.free
     rows, columns = table.shape
-    scratch = np.empty(rows + columns)
-    top, bound, unit = _start(base, inputs, tableau, scratch)
+    top, bound, unit = _start(base, inputs, tableau)
     for h in range(tableau.rotations.size):
         tableau.rotations[h] = 0.0
     if top < 0:
         return np.inf
-    determinate, redundant = scratch[:rows], scratch[rows:]
+    determinate, redundant = tableau.determinate, tableau.redundant
     for j in range(columns):
         capacity = inputs[free[j]]
         idle = min(capacity, max(-capacity, guess[free[j]] * (bound if enough < 0 else 1.0)))
@@ -179,7 +187,7 @@ def load_factor(base: Base, inputs: Floats, guess: Floats, enough: float, tablea
     fresh, patience = True, 4 * (rows + columns)
     for step in range(100 * patience):
         # Bland's rule is slow but cannot cycle, so it takes over from a solve that drags on.
-        careful, floor = step > patience, _OVERSTRESS * max(abs(determinate[top]), 1e-3 / unit)
+        careful, floor = step > patience, _OVERSTRESS * max(abs(determinate[top]), _LEAST_LOAD / unit)
         row = (
             -1 if determinate[top] * unit <= enough else _overstressed(basic, inputs, determinate, top, floor, careful)
         )
@@ -191,7 +199,7 @@ def load_factor(base: Base, inputs: Floats, guess: Floats, enough: float, tablea
             return max(determinate[top] * unit, 0.0)
         if row < 0:
             _balance(table, redundant, determinate)
-        elif not _relieve(tableau, inputs, redundant, determinate, top, row, careful):
+        elif not _relieve(tableau, inputs, top, row, careful):
             break
         fresh = row < 0
     return np.nan

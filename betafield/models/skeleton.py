@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 MOST_MEMBERS = 100_000
 #: Held directions that differ by less than this, in degrees, are one.
 _SAME_ANGLE = 1e-9
+#: A member under this share of the longest has no length.
+_NO_LENGTH = 1e-10
 
 
 class Spring(NamedTuple):
@@ -135,7 +137,7 @@ class Skeleton:
         for node in np.flatnonzero(~np.isfinite(points).all(axis=1)):
             raise StudyError(f"model.nodes.{self.nodes[node]}", "a coordinate is undefined at the mean values")
         lengths = np.linalg.norm(points[self.ends[:, 1]] - points[self.ends[:, 0]], axis=1)
-        for member in np.flatnonzero(lengths <= 1e-10 * lengths.max()):
+        for member in np.flatnonzero(lengths <= _NO_LENGTH * lengths.max()):
             start, end = (self.nodes[node] for node in self.ends[member])
             cause = f"the member has zero length: nodes '{start}' and '{end}' coincide"
             raise StudyError(f"model.members.{self.members[member]}", cause)

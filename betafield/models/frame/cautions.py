@@ -13,6 +13,8 @@ from betafield.reliability.results import Caution
 _NOTABLE = 0.025
 #: A capacity under this share of its mean is zero, to the accuracy of a design point.
 _SPENT = 1e-6
+#: Of forces that differ by a smaller share, the first is named, whatever the rounding.
+_EQUAL = 1e-6
 _UNCHECKED = {
     0: ("axial force", "Np", "squashing, buckling and the loss of Mp"),
     5: ("torque", "Tp", "torsion"),
@@ -84,7 +86,7 @@ def _unchecked(frame: Frame) -> list[Caution]:
             continue
         forces = np.where(checked, 0.0, statics.forces(statics.elastic_field)[:, force])
         loads = (statics.unit_loads @ frame.mean_loads)[: len(statics.members.free)]
-        member = int(np.argmax(np.abs(forces) >= (1 - 1e-6) * np.abs(forces).max()))
+        member = int(np.argmax(np.abs(forces) >= (1 - _EQUAL) * np.abs(forces).max()))
         if abs(forces[member]) > STRAIGHT * np.abs(loads).max(initial=0.0) * (rigid.lever if force else 1.0):
             way = "" if force else "tension " if forces[member] > 0 else "compression "
             text = (

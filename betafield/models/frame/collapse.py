@@ -28,6 +28,8 @@ EXAMINED = 256
 _BLOCK_WITHOUT_TABLES, _EXAMINED_WITHOUT_TABLES = 4096, 16
 #: Each dense table of so many possible hinges takes up to 200 MB. A larger frame solves each sample sparsely.
 MOST_TABULATED = 5000
+#: A frame without strength has the margin of this load factor, and a margin this near to zero is zero.
+_LEAST_FACTOR, _AT_THE_LIMIT = 1e-9, 1e-12
 
 
 class CollapseProblem(Problem):
@@ -66,12 +68,14 @@ class CollapseProblem(Problem):
     def margins(self, x: Floats) -> Floats:
         """1 - 1 / (collapse load factor): the share of the frame's strength that is unused."""
         factors = np.concatenate([self.solver.load_factors(part) for part in self._chunks(x)])
-        margins = 1 - 1 / np.maximum(factors, 1e-9)
-        return np.tile(np.where(np.abs(margins) <= 1e-12, 0.0, margins), (self.checks, 1))
+        margins = 1 - 1 / np.maximum(factors, _LEAST_FACTOR)
+        return np.tile(np.where(np.abs(margins) <= _AT_THE_LIMIT, 0.0, margins), (self.checks, 1))
 
     def classify(self, check: int, x: Floats) -> tuple[Bools, Bools]:
-        failed, undefined = zip(*map(self.solver.classify, self._chunks(x)), strict=True)
-        return np.concatenate(failed), np.concatenate(undefined)
+        from betafield.mechanics.screening import LIMIT
+
+        factors = np.concatenate([self.solver.rough_factors(part) for part in self._chunks(x)])
+        return factors <= LIMIT, np.isnan(factors)
 
     def count(self, seed: int, block: int, samples: int) -> Tally:
         from betafield.reliability.sampling.streams import Stream
@@ -80,7 +84,7 @@ class CollapseProblem(Problem):
         failures = undefined = 0
         for start in range(0, samples, self._chunk):
             x = self.space.to_physical(stream.normals(self.space.size, min(self._chunk, samples - start)))
-            failed, unknown = self.solver.classify(x)
+            failed, unknown = self.classify(0, x)
             if failures < self._examined and failed.any():
                 hinged += np.count_nonzero(
                     self.solver.hinged(x[:, np.flatnonzero(failed)[: self._examined - failures]]), 0

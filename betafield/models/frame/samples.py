@@ -1,12 +1,11 @@
-"""Samples of the variables, (variables, samples), to load factors, verdicts and hinges."""
+"""Samples of the variables, (variables, samples), to collapse load factors and hinges."""
 
 import contextlib
 import math
 
 import numpy as np
 
-from betafield.arrays import Bools, Floats
-from betafield.mechanics.screening import COLLAPSED, LIMIT, UNDEFINED
+from betafield.arrays import Floats
 from betafield.models.elastoplastic.problem import UNBREAKABLE, ElastoplasticProblem
 from betafield.models.frame.analysis import Analysis
 from betafield.models.frame.statics import Frame
@@ -25,10 +24,9 @@ class Together:
         """The collapse load factors; NaN where undefined."""
         return self._limit.load_factors(self._inputs(x))
 
-    def classify(self, x: Floats) -> tuple[Bools, Bools]:
-        """Which samples collapse, and which are undefined."""
-        verdicts = self._limit.verdicts(self._inputs(x))
-        return verdicts == COLLAPSED, verdicts == UNDEFINED
+    def rough_factors(self, x: Floats) -> Floats:
+        """Numbers that tell as well as those which samples collapse."""
+        return self._limit.rough_factors(self._inputs(x))
 
     def hinged(self, x: Floats) -> Floats:
         """(samples, hinges): 1 where a section turns in a governing mechanism."""
@@ -55,10 +53,9 @@ class OneByOne:
             factors[at] = self._solve(x[:, at])
         return factors
 
-    def classify(self, x: Floats) -> tuple[Bools, Bools]:
-        """Which samples collapse, and which are undefined."""
-        factors = self.load_factors(x, _SURELY_SAFE)
-        return factors <= LIMIT, np.isnan(factors)
+    def rough_factors(self, x: Floats) -> Floats:
+        """Numbers that tell as well as those which samples collapse."""
+        return self.load_factors(x, _SURELY_SAFE)
 
     def hinged(self, x: Floats) -> Floats:
         """The sections that turn."""

@@ -92,12 +92,10 @@ class Statics:
         from betafield.mechanics.collapse import Collapse, collapse
 
         if self._is_sparse:
-            factor, flows, forces = collapse(
-                self.mechanisms.rotations, self._work(loads), *bounds[::-1].clip(0.0) * [[-1], [1]]
-            )
-            return Collapse(
-                factor, np.where(np.abs(flows) > _STILL * np.abs(flows).max(initial=0.0), flows, 0.0), forces
-            )
+            upper, lower = bounds.clip(0.0)
+            factor, flows, forces = collapse(self.mechanisms.rotations, self._work(loads), -lower, upper)
+            turning = np.abs(flows) > _STILL * np.abs(flows).max(initial=0.0)
+            return Collapse(factor, np.where(turning, flows, 0.0), forces)
         limit, inputs = self._limit(bounds, loads)
         factor, tableau = limit.solve(inputs, guess)
         return Collapse(factor, tableau.rotations, tableau.moments[:-1])
@@ -139,12 +137,11 @@ class Statics:
 
     def turns(self, flows: Floats) -> Floats:
         """(modes, 4, hinges): each hinge's extension, its rotations about z and y, and its twist, for ``flows``."""
-        from betafield.mechanics.mechanisms import cleaned
+        from betafield.mechanics.mechanisms import SUMMED, cleaned
 
-        units = np.array([[self.structure.lever], [1], [1], [1]])
-        return cleaned(
-            self.structure.by_hinge(flows[:, None] * self.structure.plane_factors(self.ratios).T), 100 * units
-        )
+        structure = self.structure
+        turns = structure.by_hinge(flows[:, None] * structure.plane_factors(self.ratios).T)
+        return cleaned(turns, SUMMED * structure.turn_units)
 
     def displacements(self, flows: Floats) -> tuple[Floats, Floats]:
         """The shifts of nodes (modes, nodes, axes) and hinges (modes, hinges, axes) for ``flows`` (modes, planes)."""

@@ -51,6 +51,8 @@ class Hinged(Structure):
         members, skeleton = layout.members(points), layout.skeleton
         self.layout, self.rigid, self._names, self.lever = layout, rigid, names, float(members.lengths.mean())
         self.loads, self.spanning = [load.value for load in layout.loads], Spanning(layout, members, layout.places)
+        #: (4, 1): an extension, two rotations and a twist that count as equally large.
+        self.turn_units = np.array([[self.lever], [1], [1], [1]])
         self.cuts = self.spanning.cuts
         if rigid:
             pulled, uncoupling = number(_STOCKY / self.lever**2), None

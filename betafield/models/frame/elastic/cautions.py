@@ -6,6 +6,7 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.formulas.tree import apply, number
+from betafield.mechanics.batches import Single
 from betafield.mechanics.beam_columns import Response
 from betafield.models.frame.elastic.response import Loaded, Responder
 from betafield.models.frame.statics import Frame
@@ -36,9 +37,7 @@ _PERFECT = (
 
 
 def first_order_cautions(frame: Frame, check: int, x: Floats) -> list[Caution]:
-    """Whether second order would matter to a check at the vector ``x``. Without stiffness nothing can be said."""
-    if frame.layout.rigidities is None:
-        return []
+    """Whether second order would matter to a check at the vector ``x``, in a frame whose stiffness is known."""
     responder = _second_order(frame)
     loaded, equations = responder.load(x[:, None]), responder.equations
     if not loaded.solved:
@@ -108,4 +107,4 @@ def _second_order(frame: Frame) -> Responder:
         if not layout.carried[member, 1:5].any() and (section.kind.curve or "compression" in section.kind.given):
             for bending in rigidities[1:3]:
                 bending[member] = apply("*", number(_STRAIGHT), bending[member])
-    return Responder(frame, True, rigidities)
+    return Responder(frame, True, rigidities, Single)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from betafield.arrays import Bools, Floats
 from betafield.formulas.tree import Formula, number
-from betafield.mechanics.batches import Pattern
+from betafield.mechanics.batches import Batch, Pattern, Single
 from betafield.mechanics.beam_columns import TERMS, BeamColumns, Response, Sampled
 from betafield.mechanics.members import Members
 from betafield.mechanics.spans import waves
@@ -63,7 +63,13 @@ class Loaded:
 class Responder:
     """The equations of a ``frame``, of ``second_order`` or not. ``rigidities`` may replace those of its layout."""
 
-    def __init__(self, frame: Frame, second_order: bool, rigidities: Sequence[Sequence[Formula]] | None = None) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        second_order: bool,
+        rigidities: Sequence[Sequence[Formula]] | None = None,
+        solver: type[Single] = Batch,
+    ) -> None:
         self.frame, layout, skeleton, space = frame, frame.layout, frame.layout.skeleton, frame.space
         self.members, self._second_order = layout.members(frame.points), second_order
         spanning = Spanning(layout, self.members, list(_bowing_places(layout)) if second_order else layout.places)
@@ -82,7 +88,7 @@ class Responder:
         self._effects = self._loads.pattern.matrix(self._entries(frame.space.mean[:, None])[:, 0])
         self._effects.eliminate_zeros()
         pulled = spanning.varies[:, 0] if second_order else None
-        self.equations = BeamColumns(self.members, self._points.random, pulled)
+        self.equations = BeamColumns(self.members, self._points.random, pulled, solver)
         rows = len(self.equations.batch.stiffness.rows) + 4 * len(self.places) * bool(layout.hinges)
         self._strengths: dict[tuple[str, ...], Strength] = {}
         #: The samples to take at a time.
@@ -142,8 +148,9 @@ class Responder:
         found = self.cuts.forces(at, response.forces)
         if loaded.loading.free is not None:
             found += loaded.loading.free[:, : 2 * planes]
-        for plane in range(0 if response.bows is None else planes):
-            assert response.bows is not None
+        if response.bows is None:
+            return found
+        for plane in range(planes):
             bows, terms = response.bows[:, plane].reshape(-1, samples), response.bows.shape[2]
             if self._at.random:
                 found[:, 1 + plane] += self._bowing.times(waves(at, terms).swapaxes(1, 2).reshape(-1, samples), bows)

@@ -7,9 +7,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
+from betafield.reliability.first_order.modes import TIE
 
-#: Betas that differ by less than this are tied.
-TIE = 1e-6
 #: Modes whose margins correlate more than this are variants of one way to collapse.
 _VARIANT = 0.9
 #: Alphas whose cosine is this near to 1 are one margin. Their projections then differ by sqrt(2 * that) at most.

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
+from betafield.compiled import plain_kernel
 from betafield.mechanics.neighbours import rows_of
 from betafield.models.frame.analysis import Posed
 from betafield.models.frame.modes.catalogue import Catalogue
@@ -26,7 +26,7 @@ _ROOM = 4096
 _ROUND_OFF = 1e-10
 
 
-@kernel
+@plain_kernel
 def _lock(store: Floats, rows: Ints, used: int, section: int, locked: Ints) -> int:
     """Fill ``locked`` with a basis of the span of ``rows`` that keeps ``section`` straight; new rows go at ``used``."""
     lead = rows[0]
@@ -48,7 +48,7 @@ def _lock(store: Floats, rows: Ints, used: int, section: int, locked: Ints) -> i
     return used
 
 
-@kernel(inline="always")
+@plain_kernel
 def _turns(store: Floats, rows: Ints, section: int) -> bool:
     for row in rows:  # noqa: SIM110 (Numba has no generators here)
         if store[row, section] != 0.0:
@@ -56,25 +56,24 @@ def _turns(store: Floats, rows: Ints, section: int) -> bool:
     return False
 
 
-@kernel
-def _walk(mechanisms: Floats, prefix: int, length: int, ranking: Ranking, shortlist: Shortlist) -> int:
-    """Offer the mechanisms whose first ``length`` decisions are the bits of ``prefix`` (1 is a hinge); count them."""
-    size, entries = mechanisms.shape
-    store, trial = np.empty((size * (size + 1) // 2, entries)), np.empty(entries)
-    # By level, which is the number of locked sections: the basis, and where the walk stands.
-    bases, hinges = np.empty((size, size), np.int64), np.empty(ranking.hinges, np.int64)
-    section, declared, used = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
-    for row in range(size):
-        bases[0, row] = row
-        for k in range(entries):
-            store[row, k] = mechanisms[row, k]
+@plain_kernel
+def _walk(
+    store: Floats, bases: Ints, path: Ints, prefix: int, length: int, ranking: Ranking, shortlist: Shortlist
+) -> int:
+    """Offer the mechanisms whose first ``length`` decisions are the bits of ``prefix`` (1 is a hinge); count them.
+
+    A level is a number of locked sections. ``bases`` has the rows of ``store`` that span the mechanisms at each, and
+    is given for the first. ``path`` is zero, and takes where the walk stands at each level, and the hinges so far.
+    """
+    section, declared, used, hinges = path[0], path[1], path[2], path[3]
+    size, trial = len(bases), store[-1]
     level, found, used[0] = 0, 0, size
     while level >= 0:
         rows, made = bases[level, : size - level], level + declared[level]
         while section[level] < ranking.hinges and not _turns(store, rows, section[level]):
             section[level] += 1
         if rows.size == 1 and (made >= length or prefix >> made == 0):
-            for k in range(entries):
+            for k in range(trial.size):
                 trial[k] = store[rows[0], k]
             offer(trial, ranking, shortlist)
             found += 1
@@ -115,7 +114,11 @@ def _block(problem: Posed, prefix: int, length: int, cutoff: float, within: floa
     rotations = rows_of(analysis.limit.base)
     start = analysis.limit.with_work(rotations[np.argsort(analysis.limit.base.basic)])
     shortlist = Shortlist.empty(_ROOM, start.shape[1], screen_cutoff(analysis.inputs, cutoff))
-    count = _walk(start, prefix, length, analysis.ranking(cutoff), shortlist)
+    size = len(start)
+    store, bases = np.pad(start, ((0, size * (size - 1) // 2 + 1), (0, 0))), np.tile(np.arange(size), (size, 1))
+    count = _walk(
+        store, bases, np.zeros((4, analysis.hinges + 1), np.int64), prefix, length, analysis.ranking(cutoff), shortlist
+    )
     if shortlist.offered[0] > _ROOM:
         locked, hinged = (_block(problem, prefix | bit << length, length + 1, cutoff, within, most) for bit in (0, 1))
         return _join(locked, hinged, within, most)

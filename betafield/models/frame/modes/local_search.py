@@ -6,15 +6,17 @@ starts from every elementary mechanism, and it also steps by adding an elementar
 """
 
 import functools
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.mechanics.neighbours import are_simple, base_around, rows_of
+from betafield.mechanics.neighbours import base_around, is_simple, rows_of
 from betafield.models.frame.analysis import Analysis, Posed
-from betafield.models.frame.modes.catalogue import TIE, Catalogue, signatures
+from betafield.models.frame.modes.catalogue import Catalogue, signatures
 from betafield.models.frame.modes.ranking import Shortlist, combine, screen_cutoff
+from betafield.reliability.first_order.modes import TIE
 from betafield.reliability.pool import Pool
 
 #: The search also passes through mechanisms that are this much less likely than those asked for.
@@ -86,7 +88,7 @@ def _seeds(analysis: Analysis) -> Floats:
         points += _likely_points(analysis)
     governing = [tableau.rotations for factor, tableau in map(limit.solve, points) if np.isfinite(factor)]
     seeds = np.vstack([analysis.elementary, limit.with_work(np.vstack([*governing, rows_of(limit.base)]))])
-    seeds = seeds[seeds[:, analysis.hinges :].any(axis=1) & are_simple(limit.base, seeds)]
+    seeds = seeds[[seed[analysis.hinges :].any() and is_simple(limit.base, seed) for seed in seeds]]
     return np.vstack([seeds, -seeds])
 
 
@@ -113,10 +115,10 @@ def _restart(problem: Posed, parent: tuple[Floats, Floats], cutoff: float, seen:
     moves = np.vstack([limit.with_work(np.vstack([*governing, rows_of(base)])), analysis.elementary])
     room = 2 * (len(moves) + int(np.count_nonzero(moves[:, np.flatnonzero(mechanism[: analysis.hinges])])))
     shortlist = Shortlist.empty(room, mechanism.size, screen_cutoff(analysis.inputs, cutoff))
-    combine(mechanism.copy(), moves, analysis.ranking(cutoff), shortlist)
+    combine(mechanism.copy(), moves, analysis.ranking(cutoff), shortlist, *np.empty((2, mechanism.size)))
     found, estimates = shortlist.taken()
     keys, rows = np.unique(signatures(found[:, : analysis.hinges]), return_index=True)
     rows = rows[seen[np.searchsorted(seen, keys) % seen.size] != keys]
     rows = rows[np.argsort(estimates[rows], kind="stable")]
-    rows = rows[are_simple(base, found[rows])]
-    return found[rows[:_NEW_A_RESTART]], float(estimates[rows[_NEW_A_RESTART:]].min(initial=np.inf))
+    best = list(itertools.islice((row for row in rows if is_simple(base, found[row])), _NEW_A_RESTART + 1))
+    return found[best[:_NEW_A_RESTART]], float(estimates[best[_NEW_A_RESTART:]].min(initial=np.inf))

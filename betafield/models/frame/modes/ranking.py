@@ -4,12 +4,13 @@ Each input is replaced by a line in standard normal space, along its own steepes
 secant. For normal inputs the estimate is beta itself; for others it errs toward keeping a mechanism.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
-from betafield.compiled import kernel
+from betafield.compiled import plain_kernel
 from betafield.models.frame.inputs import Inputs
 
 #: Rotations of order one, and correlations, that are smaller than these are round-off.
@@ -51,7 +52,7 @@ def screen_cutoff(inputs: Inputs, cutoff: float) -> float:
     return cutoff + _EXACT if inputs.normal else _SLACK_SHARE * max(cutoff, 0.0) + _SLACK
 
 
-@kernel
+@plain_kernel
 def _estimate(mechanism: Floats, sense: float, ranking: Ranking, slopes: Floats, places: Ints) -> float:
     margin, variance, linked = 0.0, 0.0, 0
     for k in range(mechanism.size):
@@ -65,7 +66,7 @@ def _estimate(mechanism: Floats, sense: float, ranking: Ranking, slopes: Floats,
                     variance += 2 * slope * slopes[other] * ranking.correlation[k, places[other]]
                 slopes[linked], places[linked] = slope, k
                 linked += 1
-    return margin / np.sqrt(variance) if variance > 0.0 else np.inf if margin > 0.0 else -np.inf
+    return margin / math.sqrt(variance) if variance > 0.0 else np.inf if margin > 0.0 else -np.inf
 
 
 class Shortlist(NamedTuple):
@@ -89,7 +90,7 @@ class Shortlist(NamedTuple):
         return self.mechanisms[: self.offered[0]], self.estimates[: self.offered[0]]
 
 
-@kernel
+@plain_kernel
 def offer(mechanism: Floats, ranking: Ranking, shortlist: Shortlist) -> None:
     """Scale ``mechanism`` to a largest rotation of one, and list it, its reverse, both or neither."""
     largest, works = 0.0, False
@@ -113,10 +114,14 @@ def offer(mechanism: Floats, ranking: Ranking, shortlist: Shortlist) -> None:
                     shortlist.mechanisms[row, k] = sense * mechanism[k]
 
 
-@kernel
-def combine(mechanism: Floats, moves: Floats, ranking: Ranking, shortlist: Shortlist) -> None:
-    """Offer each of ``moves``, and ``mechanism`` plus each multiple of it that closes a hinge."""
-    trial, tried = np.empty(mechanism.size), np.empty(mechanism.size)
+@plain_kernel
+def combine(
+    mechanism: Floats, moves: Floats, ranking: Ranking, shortlist: Shortlist, trial: Floats, tried: Floats
+) -> None:
+    """Offer each of ``moves``, and ``mechanism`` plus each multiple of it that closes a hinge.
+
+    ``trial`` and ``tried`` are work space.
+    """
     for move in range(moves.shape[0]):
         count = 0
         for h in range(ranking.hinges):

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.special
 
 from betafield.arrays import Floats
-from betafield.mechanics.screening import SAFE
+from betafield.mechanics.screening import LIMIT
 from betafield.models.elastoplastic.modes.candidates import TIE
 from betafield.models.formula_shape import telling_directions, value_range, variable_ranges
 from betafield.models.frame.analysis import Analysis, Posed
@@ -24,6 +24,7 @@ from betafield.reliability.first_order.second_opinion import is_light_tailed, se
 from betafield.reliability.pool import Pool
 from betafield.reliability.problem import Problem, SearchRequest
 from betafield.reliability.results import CannotFail, Field, Fields, Mode, Search, Status
+from betafield.reliability.sampling.weights import resample
 
 #: Modes kept unless ``max_modes`` says otherwise, by the default search and by enumeration.
 MOST_MODES, MOST_ENUMERATED = 500, 5000
@@ -120,7 +121,7 @@ def _proof_of_safety(frame: Frame, analysis: Analysis) -> CannotFail | None:
     if not len(loads):
         return CannotFail(reason="the loads do no work on any mechanism: axial forces alone carry them")
     corners = np.array([[*np.maximum(weakest, 0.0), *corner] for corner in itertools.product(*loads)])
-    safe = (analysis.limit.verdicts(corners.T) == SAFE).all()
+    safe = (analysis.limit.rough_factors(corners.T) > LIMIT).all()
     return CannotFail(reason="the weakest frame carries the greatest loads") if safe else None
 
 
@@ -190,7 +191,7 @@ def _modes(frame: Frame, listed: Catalogue) -> tuple[Mode, ...]:
 def _described(statics: Statics, flows: Floats) -> list[tuple[str, Fields]]:
     """The label and the fields of each mechanism."""
     layout, structure, turns = statics.layout, statics.structure, statics.turns(flows)
-    largest = np.abs(turns / np.array([[structure.lever], [1], [1], [1]])).max(axis=(1, 2), initial=0.0)
+    largest = np.abs(turns / structure.turn_units).max(axis=(1, 2), initial=0.0)
     largest[largest == 0] = 1.0
     turns, (at_nodes, at_hinges) = turns / largest[:, None, None], statics.displacements(flows / largest[:, None])
     hinges, nodes = {"hinge": layout.names}, {"node": layout.skeleton.nodes}
@@ -239,8 +240,7 @@ def _hinge_probability(frame: Frame, alphas: Floats, betas: Floats, pool: Pool) 
     """
     generator, count = np.random.default_rng(0), _HINGE_SAMPLES * _HINGE_TASKS
     tails = scipy.special.log_ndtr(-betas)
-    shares = np.cumsum(scipy.special.softmax(tails))
-    chosen = np.searchsorted(shares, (np.arange(count) + 0.5) / count)
+    chosen = resample(scipy.special.softmax(tails), count)
     depth = -scipy.special.ndtri_exp(tails[chosen] + np.log1p(-generator.random(count)))
     u, alpha = generator.standard_normal((count, frame.space.size)), alphas[chosen]
     u += (depth - (u * alpha).sum(axis=1))[:, None] * alpha

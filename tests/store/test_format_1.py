@@ -36,3 +36,19 @@ def test_the_stored_study_still_resumes_and_extends(client, tmp_path):
     xr.testing.assert_equal(betafield.run(study, store, client), before)
     more = betafield.run(study.replace(methods={"form": {}, "mc": {"samples": 200_000}}), store, client)
     assert (more.samples.sel(estimator="mc") == 200_000).all() and (more.failures >= before.failures).all()
+
+
+@pytest.mark.parametrize("kind", ["assessed", "designed"])
+def test_a_store_with_evidence_or_a_design_resumes_as_it_was(kind, client, command, tmp_path):
+    store = shutil.copytree(FOLDER / f"{kind}.zarr", tmp_path / f"{kind}.zarr")
+    before = betafield.open(store)
+    xr.testing.assert_identical(betafield.run(stored_study(before), store, client), before)
+    assert "is met everywhere" in command("show", store)[1]
+
+
+def test_the_saved_runs_of_a_solver_are_all_read():
+    result, runs = betafield.open(FOLDER / "solver.zarr"), betafield.open_runs(FOLDER / "solver.zarr")
+    assert stored_study(result).hash == result.study_hash
+    assert runs.sizes["run"] == 57
+    for response, variable in ("strength", "R"), ("load", "S"):
+        assert runs[response].values == pytest.approx(runs[variable].values)

@@ -81,8 +81,6 @@ for y in (-0.999, -1.0, -1.001, -1.499, -1.5, -1.501):
 UNCOMPILED = """
 import json, sys
 import numpy as np
-from betafield.mechanics.slices import section
-section._SITE = np.dtype((np.record, section._SITE))
 from tests.slope.sections import outcome
 np.seterr(all="ignore")
 json.dump({name: outcome(model) for name, model in json.load(sys.stdin).items()}, sys.stdout)

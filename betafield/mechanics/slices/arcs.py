@@ -8,28 +8,18 @@ line of the section is first touched at one sag, and each limit on the circle is
 import math
 
 from betafield.mechanics.slices.bishop import Circle
-from betafield.mechanics.slices.section import (
-    ALONG,
-    GROUND,
-    LEFT,
-    Section,
-    X,
-    Y,
-    lean,
-    level,
-    merged,
-    row_at,
-    strips_between,
-)
+from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.section import ALONG, GROUND, LEFT, Section, X, Y, level, row_at, strips_between
 from betafield.mechanics.slices.slopes import FAR
 
 Chord = tuple[float, float, float, float]
+Ends = tuple[float, float, float, float]  # the ranges of the left end and of the right
 
 # The flattest arc, whose factor is within 0.01% of a plane's; and the shortest chord, over the section's height.
 FLATTEST, SHORTEST = 0.004, 0.01
 
 
-@merged
+@lean
 def ground_point(section: Section, along: float) -> tuple[float, float]:
     """The point at a distance ``along`` the ground."""
     path, at = section.path, row_at(section.path, ALONG, 0, section.site.points - 2, along)
@@ -73,6 +63,13 @@ def _seen_from(chord: Chord, x: float, y: float) -> tuple[float, float]:
 
 
 @lean
+def sag_through(chord: Chord, x: float, y: float) -> float:
+    """The sag of the arc through a point; NaN unless that lies under the chord."""
+    power, below = _seen_from(chord, x, y)
+    return _sag(power / below) if chord[0] < x < chord[2] and below > 0 else math.nan
+
+
+@lean
 def touching_sag(section: Section, chord: Chord, line: int, drop: float) -> float:
     """The least sag that reaches ``line`` lowered by ``drop``: 0 if the chord itself does."""
     xa, _, xb, _ = chord
@@ -95,7 +92,7 @@ def touching_sag(section: Section, chord: Chord, line: int, drop: float) -> floa
     return _sag(most)
 
 
-@merged
+@lean
 def sag_range(section: Section, chord: Chord) -> tuple[float, float]:
     """The sags that keep the arc under the ground, over the base, within the depth limits and free of overhang."""
     site, path = section.site, section.path

@@ -15,8 +15,9 @@ False roots that pass this test have a negative lambda, a foot that rises, and a
 import math
 
 from betafield.mechanics.slices.bishop import BALANCED, COS, FLOOR, FRICTION, LEAST_M_ALPHA, STRENGTH, solve_sum
+from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import AT_X, AT_Y, COUPLE, DRIVING, EDGE, RESISTING, SIN, TAN
-from betafield.mechanics.slices.section import Section, lean, merged
+from betafield.mechanics.slices.section import Section
 from betafield.mechanics.slices.slopes import MORGENSTERN_PRICE
 
 #: The mass of Morgenstern and Price is cut into at least so many pieces, over each of which f counts as straight.
@@ -31,6 +32,8 @@ _TILTS = (0.05, 0.3, 0.6, 1.0, 2.0, -0.2, -0.5)
 _STEEP_HEAD = 0.9
 # Slices whose sines and tangents differ by less are parts of one plane in one soil.
 _ALIKE = 1e-6
+# Of a count of pieces, and of the cosine of a vertical base.
+_ROUNDING = 1e-9
 
 #: The thrust and the moment that are left over; then the derivatives of each by F, and of each by lambda.
 Residuals = tuple[float, float, float, float, float, float]
@@ -45,16 +48,22 @@ def simplified(section: Section, count: int, radius: float, tolerance: float) ->
         cos, friction = slices[at, COS], slices[at, SIN] * slices[at, TAN]
         scale = 1.0 if radius else 1.0 / cos
         slices[at, STRENGTH] = scale * (slices[at, RESISTING] * cos + slices[at, DRIVING] * friction)
-        slices[at, FRICTION], slices[at, FLOOR] = friction, min(max(cos, 1e-9), LEAST_M_ALPHA)
+        slices[at, FRICTION], slices[at, FLOOR] = friction, min(max(cos, _ROUNDING), LEAST_M_ALPHA)
         drive = slices[at, DRIVING] - slices[at, COUPLE] / radius if radius else slices[at, DRIVING] * scale
         driving, gross, along = driving + drive, gross + abs(drive), along + slices[at, DRIVING]
     site.ill_conditioned = 0
     if count == len(slices):
         return math.nan
     # A mass that anchors drive more than its own loads do is a bearing failure under a plate, whose size is unknown.
-    if not driving > BALANCED * gross or (site.searched and site.pulled > max(0.5 * along, 0.0)):
+    if not driving > BALANCED * gross or (site.searched and site.pulled > max(0.5 * (along - site.pressed), 0.0)):
         return math.inf
     return solve_sum(section, count, 1.0, driving, tolerance)
+
+
+@merged
+def next_piece(first: float, step: float, at: float) -> float:
+    """The end of the piece that starts ``at``, or holds it, if pieces go in whole steps from the ``first``."""
+    return first + step * (math.floor((at - first) / step + _ROUNDING) + 1)
 
 
 @merged
@@ -158,9 +167,9 @@ def on_plane(section: Section, count: int) -> float:
 @lean
 def rigorous(section: Section, count: int, guess: float) -> float:
     """F of an admissible root near ``guess``, a regular one before any other; or NaN."""
-    found, steep = math.nan, count > 0
+    found = math.nan
     for start in range(2 if section.site.searched else 1 + len(_TILTS)):
-        factor = root_from(section, count, guess, _TILTS[start - 1] if start else first_tilt(section, count), steep)
+        factor = root_from(section, count, guess, _TILTS[start - 1] if start else first_tilt(section, count), True)
         if factor > 0 and section.site.regular:
             return factor
         if math.isnan(found) and (section.site.tilt >= 0 or not has_passive_foot(section, count)):

@@ -3,29 +3,13 @@
 import math
 
 from betafield.arrays import Floats
+from betafield.mechanics.slices.arcs import Ends
+from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import Point
-from betafield.mechanics.slices.moves import CORNERS, Ends, Work, lay_moves
+from betafield.mechanics.slices.moves import CORNERS, Work, lay_moves
 from betafield.mechanics.slices.prices import best_move, dot, price_moves, weights_of
-from betafield.mechanics.slices.section import (
-    GRADIENT,
-    LEFT,
-    Section,
-    lean,
-    level,
-    merged,
-    pasted,
-    strip_at,
-)
-from betafield.mechanics.slices.trials import (
-    ALONG,
-    STEEPEST_TILT,
-    Trial,
-    X,
-    Y,
-    chord_of,
-    copy_corners,
-    solve_trial,
-)
+from betafield.mechanics.slices.section import ALONG, GRADIENT, LEFT, Section, X, Y, level, strip_at
+from betafield.mechanics.slices.trials import STEEPEST_TILT, Trial, chord_of, copy_corners, solve_trial
 
 # A factor counts as lower only beyond rounding; two roots of one slip may differ by the second share.
 _GAIN, _ROUNDING = 1 - 1e-12, 1e-10
@@ -38,11 +22,11 @@ _STREAK, _LONGEST_STEP, _MOST_ROUNDS = 3, 0.1, 60
 _CUSHION = 2.0
 # A corner within this share of a step of the line between its neighbours may go.
 _STRAIGHT = 0.5
-# New corners stand this share of the chord from the old ones at least.
-_APART = 1e-3
+# New corners stand this share of the chord from the old ones at least. Slopes that differ by less are parallel.
+_APART, _PARALLEL = 1e-3, 1e-6
 
 
-@pasted
+@lean
 def _straighten(section: Section, work: Work, points: Floats, trial: Trial, reach: float, toll: float) -> Trial:
     """Drop the corners that hardly bend the slip, if that costs nothing: convexity would lock their neighbours."""
     for at in range(trial.corners - 2, 0, -1):
@@ -129,11 +113,10 @@ def add_corners(section: Section, work: Work, points: Floats, trial: Trial, long
             reach, apart = end, _APART * chord / math.sqrt(1 + slope * slope)
             for strip in range(strip_at(section, x), strip_at(section, end) + 1):
                 for line in range(1, site.layers):
-                    cross = x + (level(section, strip, line, x) - y) / (
-                        slope - section.strips[strip, GRADIENT + 2 * line]
-                    )
+                    closing = slope - section.strips[strip, GRADIENT + 2 * line]
+                    cross = x + (level(section, strip, line, x) - y) / closing
                     inside = section.strips[strip, LEFT] <= cross <= section.strips[strip + 1, LEFT]
-                    parallel = abs(slope - section.strips[strip, GRADIENT + 2 * line]) < 1e-6
+                    parallel = abs(closing) < _PARALLEL
                     reach = cross if inside and not parallel and x + apart < cross < reach - apart else reach
             if reach - x > longest * apart / _APART and count + last - at + 1 < CORNERS:
                 moved[count, X], moved[count, Y] = 0.5 * (x + reach), y + 0.5 * slope * (reach - x)

@@ -14,7 +14,8 @@ import math
 
 import numpy as np
 
-from betafield.mechanics.slices.section import GRADIENT, LEFT, SURCHARGE, Section, lean, level, merged, strips_between
+from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.section import GRADIENT, LEFT, SURCHARGE, Section, level, strips_between
 
 Circle = tuple[float, float, float]
 
@@ -160,7 +161,7 @@ def bishop(section: Section, circle: Circle, left: float, right: float, toleranc
     site, strips = section.site, section.strips
     xc, _, r = circle
     start = half_tangent((left - xc) / r)
-    count, stop, gravity, inertia, gross = np.int64(0), 0, 0.0, 0.0, 0.0
+    count, stop, gravity, inertia, gross = 0, 0, 0.0, 0.0, 0.0
     for strip in strips_between(section, left, right):
         if strips[strip + 1, LEFT] <= left or strips[strip, LEFT] >= right:
             continue

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from betafield.mechanics.slices.balance import SINE_PIECES, rigorous, shape_shear, simplified
+from betafield.mechanics.slices.balance import SINE_PIECES, next_piece, rigorous, shape_shear, simplified
 from betafield.mechanics.slices.bishop import NODES, STOPS, WEIGHTS, Circle, bishop, crossings, cut_arc, half_tangent
+from betafield.mechanics.slices.bundles import by_section, lean, merged
 from betafield.mechanics.slices.columns import (
     HOLDS,
     SLIVER,
@@ -16,9 +17,10 @@ from betafield.mechanics.slices.columns import (
     column_over,
     put_slice,
 )
-from betafield.mechanics.slices.section import GROUND, LEFT, Section, by_section, lean, level, merged, strip_at
+from betafield.mechanics.slices.grids import parts_of
+from betafield.mechanics.slices.section import GROUND, LEFT, Section, level, strip_at
 from betafield.mechanics.slices.slopes import BISHOP, MORGENSTERN_PRICE, OFF_FACE
-from betafield.mechanics.slices.soils import DATUM, GROWTH, parts_of
+from betafield.mechanics.slices.soils import DATUM, GROWTH
 
 # Where each Gauss point's share of a piece ends, from -1 to 1.
 _EDGES = np.cumsum(WEIGHTS) - 1
@@ -61,7 +63,7 @@ def _next_stop(section: Section, circle: Circle, start: float, first: float, ste
     stop = 0
     while STOPS[stop] <= start:
         stop += 1
-    reach = min(STOPS[stop], first + step * (math.floor((start - first) / step + 1e-9) + 1))
+    reach = min(STOPS[stop], next_piece(first, step, start))
     for soil in range(len(section.soil) if section.site.graded else 0):
         cos = (circle[1] - section.soil[soil, DATUM]) / circle[2]
         if section.soil[soil, GROWTH] != 0 and 0 < cos < 1:
@@ -75,7 +77,7 @@ def _slice_piece(section: Section, strip: int, circle: Circle, start: float, end
     x, y, cos, sin = _base(circle, 0.5 * (start + end))
     column, length = column_over(section, strip, x, y), (end - start) * circle[2] * (1 + cos)
     soil = section.extras.fills[strip, column.layer]
-    parts = parts_of(section, section.extras.grids, soil, length * cos, length * abs(sin))
+    parts = parts_of(section.extras.grids, soil, length * cos, length * abs(sin))
     if count + 3 * parts > len(section.slices):
         return len(section.slices)
     half = 0.5 * (end - start) / parts
@@ -114,7 +116,7 @@ def _slice_arc(section: Section, circle: Circle, left: float, right: float) -> i
     site, strips, (xc, _, r) = section.site, section.strips, circle
     start = first = half_tangent((left - xc) / r)
     step = (half_tangent((right - xc) / r) - first) / SINE_PIECES if site.method == MORGENSTERN_PRICE else 4.0
-    count, site.pulled = np.int64(0), 0.0
+    count, site.pulled, site.pressed = 0, 0.0, 0.0
     inner = strip_at(section, left + site.hair)
     for strip in range(inner, strip_at(section, right - site.hair) + 1):
         pieces = cut_arc(section, strip, circle, max(left, strips[strip, LEFT]), min(right, strips[strip + 1, LEFT]))
@@ -143,7 +145,7 @@ def on_arc(section: Section, circle: Circle, left: float, right: float, toleranc
     for _ in range(1 if site.direction else 2):
         site.way = way
         start, end = cracked(section, circle, left, right, way)
-        count = _slice_arc(section, circle, start, end) if end - start > SLIVER * site.hair else np.int64(0)
+        count = _slice_arc(section, circle, start, end) if end - start > SLIVER * site.hair else 0
         guess = factor = simplified(section, count, circle[2], tolerance)
         if site.method != BISHOP and 0 < guess < math.inf:
             shape_shear(section, count, start, end)

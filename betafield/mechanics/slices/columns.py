@@ -6,14 +6,17 @@ the load down and H the load in the way of sliding, on a base of length l at the
     driving = V sin(alpha) + H cos(alpha),    resisting = c l + (V cos(alpha) - H sin(alpha) - u l) tan(phi),
 
 and the couple is the moment of H about the base. ``site.way`` is 1 if the mass slides to the left, and else -1.
+Of the sum of driving, ``site.pulled`` is the anchors' part, and ``site.pressed`` what ponded water adds to that of the
+buoyant weights.
 """
 
 from typing import NamedTuple
 
 from betafield.mechanics.slices.bishop import COS, GAMMA
-from betafield.mechanics.slices.section import GRADIENT, SURCHARGE, Section, lean, level, merged, sink, strip_at
+from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.section import GRADIENT, SURCHARGE, Section, level, sink, strip_at
 from betafield.mechanics.slices.slopes import FAR
-from betafield.mechanics.slices.soils import strength_at, weight_at
+from betafield.mechanics.slices.soils import excess_weight, strength_at
 
 #: Columns of ``section.slices``, after those of ``bishop``. EDGE is the x of the slice's right side, until
 #: ``balance`` puts the interslice function there.
@@ -77,7 +80,7 @@ def put_slice(section: Section, row: int, column: Column, soil: int, base: Base,
     site, strip, (x, y, cos, _) = section.site, column.strip, base
     dx, dy, width = x - column.x, y - column.y, length * cos
     over = column.w0 + column.w1 * dx
-    weight, moment = weight_at(section, section.extras.grids, strip, x, y)
+    weight, moment = excess_weight(section, strip, x, y) if site.weighed else (0.0, 0.0)
     weight += over - column.gamma * dy
     moment += 0.5 * (column.m0 + (column.m1 + column.m2 * dx) * dx + column.gamma * dy * dy) - dy * over
     load, pressure = weight + section.strips[strip, SURCHARGE], site.ru * weight
@@ -92,7 +95,9 @@ def put_slice(section: Section, row: int, column: Column, soil: int, base: Base,
             load, lift = load + pond, site.buoyed * max(site.still - y, 0.0)
             thrust = (site.buoyed * max(site.still - ground, 0.0) - pond) * site.way * section.strips[strip, GRADIENT]
             push, couple = push + thrust, couple + thrust * (ground - y)
-    cohesion, tan_phi = strength_at(section, section.extras.grids, soil, x, y)
+            if pond > 0:
+                site.pressed += width * ((pressure - lift) * site.way * base[3] + thrust * cos)
+    cohesion, tan_phi = strength_at(section, soil, x, y)
     hold = length * (cohesion - (min(pressure, load) - lift) * tan_phi)
     _put(section, row, base, tan_phi, hold, width * (load - lift), width * push)
     section.slices[row, COUPLE], section.slices[row, EDGE] = width * couple, edge
@@ -129,6 +134,7 @@ def _add_wall(section: Section, count: int, base: Base, wall: tuple[float, float
     force, moment = _thrust(water, low, high, base[1])
     still, turning = _thrust(site.still, low, high, base[1])
     force, moment = site.gamma_water * force - site.buoyed * still, site.gamma_water * moment - site.buoyed * turning
+    site.pressed += site.way * side * force * base[2] if site.ponded and water > high else 0.0
     return _add_force(section, count, base, (-side * force, 0.0, -side * moment)) if force != 0 else count
 
 

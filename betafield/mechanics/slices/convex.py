@@ -8,52 +8,18 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.compiled import kernel
+from betafield.mechanics.slices.arcs import Ends
 from betafield.mechanics.slices.bending import add_corners, descend
-from betafield.mechanics.slices.ground import (
-    add_knot,
-    choose_knots,
-    distance_at,
-    trace_ground,
-)
-from betafield.mechanics.slices.loading import load_full
-from betafield.mechanics.slices.moves import CORNERS, Work
-from betafield.mechanics.slices.outline import SURVEYED, draw_outline
+from betafield.mechanics.slices.bundles import entry, lean
+from betafield.mechanics.slices.ground import choose_knots, is_at_edge
+from betafield.mechanics.slices.moves import PLACE, START_CORNERS, START_FACTOR, START_TILT, WAY, Work
+from betafield.mechanics.slices.outline import MISLED, load_for_search
 from betafield.mechanics.slices.polylines import record_polyline
-from betafield.mechanics.slices.section import ALONG as DISTANCE
-from betafield.mechanics.slices.section import (
-    Section,
-    lean,
-    pasted,
-    sink,
-)
-from betafield.mechanics.slices.slopes import (
-    AT_EDGE,
-    FACTOR,
-    NO_SOLUTION,
-    Slopes,
-)
-from betafield.mechanics.slices.trials import (
-    ALONG,
-    Trial,
-    X,
-    Y,
-    copy_corners,
-)
-from betafield.mechanics.slices.wedges import (
-    PLACE,
-    START_CORNERS,
-    START_FACTOR,
-    START_TILT,
-    WAY,
-    first_starts,
-    limits_of,
-    lower_hull,
-    offer_flattened,
-    put_end,
-)
+from betafield.mechanics.slices.section import ALONG, Section, X, Y, sink
+from betafield.mechanics.slices.slopes import AT_EDGE, FACTOR, NO_SOLUTION, Slopes
+from betafield.mechanics.slices.trials import Trial, copy_corners
+from betafield.mechanics.slices.wedges import first_starts, limits_of, lower_hull, offer_flattened, put_end
 
-_STARTS = 32
 #: A row for each round: how many slips go on, within what ratio of the least, and how far apart at least; the longest
 #: segment that is not halved first (0: none is); the first step and the last. Lengths are shares of the slip's.
 #: In the last round corners move only across the slip or along their line, which gives F eight digits for FORM.
@@ -68,8 +34,6 @@ ROUNDS = np.array(
 )
 # A slip from an outline goes on from this round. In a soil with a grain, steps end at this share of its resolution.
 _CARRIED_ROUND, _UNDER_GRAIN = 2, 0.3
-# A section's factor is seldom 1% over its outline's. Beyond this ratio, the outline has misled the search.
-_MISLED = 1.03
 # Spencer's factor is seldom over Janbu's by more than this ratio.
 _MUCH_WEAKER = 1.25
 
@@ -92,92 +56,97 @@ def _is_repeat(starts: Floats, pool: Floats, row: int, near: float) -> bool:
     return False
 
 
-@pasted
-def _narrow_down(section: Section, work: Work, starts: Floats, pool: Floats, ends: Floats, rounds: Floats) -> None:
-    """Descend from the starts in rounds, with ever fewer slips, more corners and shorter steps."""
-    for stage in range(len(rounds)):
+@lean
+def _narrow_down(section: Section, work: Work, ends: Ends, rounds: Floats, first: int) -> float:
+    """Descend from the starts in rounds, with ever fewer slips, more corners and shorter steps. Returns the least F."""
+    starts, pool = work.starts, work.pool
+    for stage in range(first, len(rounds)):
         most, within, near, longest, step, finest = rounds[stage]
         steps, free = (step, max(finest, _UNDER_GRAIN * section.site.resolution)), stage < len(rounds) - 1
-        least, taken = starts[0, START_FACTOR], 0
-        for row in range(len(starts)):
-            if row and not (
-                taken < most and starts[row, START_FACTOR] < within * least and not _is_repeat(starts, pool, row, near)
-            ):
-                starts[row, START_FACTOR], starts[row, WAY] = math.inf, 0.0
-            else:
+        promising, taken = within * starts[0, START_FACTOR], 1
+        for row in range(1, len(starts)):
+            if taken < most and starts[row, START_FACTOR] < promising and not _is_repeat(starts, pool, row, near):
                 taken += 1
+            else:
+                starts[row, START_FACTOR], starts[row, WAY] = math.inf, 0.0
         for row in range(len(starts)):
             if 0 < starts[row, START_FACTOR] < math.inf:
                 points, section.site.way = pool[int(starts[row, PLACE])], starts[row, WAY]
                 start, corners = starts[row], int(starts[row, START_CORNERS])
-                trial = Trial(corners, np.int64(0), start[START_FACTOR], start[START_TILT], False, False)
+                trial = Trial(corners, 0, start[START_FACTOR], start[START_TILT], False, False)
                 trial = add_corners(section, work, points, trial, longest) if longest else trial
                 trial = descend(section, work, points, trial, limits_of(ends, section.site.way), steps, free)
                 start[START_FACTOR], start[START_TILT], start[START_CORNERS] = trial.factor, trial.tilt, trial.corners
             sink(starts, row, START_FACTOR)
+    return starts[0, START_FACTOR]
 
 
 @lean
-def _begin(section: Section, spans: Floats, ends: Floats, starts: Floats) -> None:
-    """Choose the knots, empty the ``starts``, and set the ``ends`` that a slip may have, for each way of sliding."""
-    choose_knots(section)
-    for row in range(2):
-        for column in range(4):
-            x = spans[row if column < 2 else 1 - row, column % 2]
-            ends[row, column] = add_knot(section, distance_at(section, x, column % 2 * 2.0 - 1))
-    for row in range(len(starts)):
-        starts[row, START_FACTOR], starts[row, PLACE], starts[row, WAY] = math.inf, row, 0.0
+def _begin(section: Section, work: Work, spans: Floats) -> Ends:
+    """Empty the starts and choose the knots. Returns the ranges of a slip's entry and exit along the ground."""
+    for row in range(len(work.starts)):
+        work.starts[row, START_FACTOR], work.starts[row, PLACE], work.starts[row, WAY] = math.inf, row, 0.0
+    return choose_knots(section, (spans[0, 0], spans[0, 1], spans[1, 0], spans[1, 1]))
 
 
-@pasted
-def _carry_over(section: Section, work: Work, spans: Floats, ends: Floats, starts: Floats, pool: Floats) -> None:
-    """Make the slip that was found on an outline the only start on the ``section`` itself."""
-    corners, way = int(starts[0, START_CORNERS]), starts[0, WAY]
-    copy_corners(pool[int(starts[0, PLACE])], corners, work.moved)
-    _begin(section, spans, ends, starts)
-    section.site.way = way
+@lean
+def _take_best(section: Section, work: Work) -> int:
+    """Make the best start ``work.moved``, and its way that of the ``section``; count its corners."""
+    corners, section.site.way = int(work.starts[0, START_CORNERS]), work.starts[0, WAY]
+    copy_corners(work.pool[int(work.starts[0, PLACE])], corners, work.moved)
+    return corners
+
+
+@lean
+def _search(section: Section, work: Work, spans: Floats, rounds: Floats, circle: Floats) -> tuple[float, float]:
+    """The least F, and the least of Janbu's factors on the first shapes that have no sound root."""
+    ends = _begin(section, work, spans)
+    unsolved = first_starts(section, work, ends, circle)
+    return _narrow_down(section, work, ends, rounds, 0), unsolved
+
+
+@lean
+def _refined(section: Section, work: Work, spans: Floats, rounds: Floats) -> float:
+    """The least F under the slip that was found on the section's outline."""
+    corners = _take_best(section, work)
+    ends = _begin(section, work, spans)
     for at in (0, corners - 1):
-        put_end(section, work.moved, at, limits_of(ends, way))
-    offer_flattened(section, work.moved, lower_hull(work.moved, corners, section.site.hair), starts, pool)
+        put_end(section, work.moved, at, limits_of(ends, section.site.way))
+    offer_flattened(section, work, lower_hull(work.moved, corners, section.site.hair))
+    return _narrow_down(section, work, ends, rounds, _CARRIED_ROUND)
 
 
-@kernel
+@lean
+def _least_slip(
+    section: Section, outline: Section, work: Work, spans: Floats, rounds: Floats, circle: Floats
+) -> tuple[float, float]:
+    """As ``_search``. An ``outline`` that has any strips is searched first, and mostly alone."""
+    if outline.site.strips:
+        sketched, unsolved = _search(outline, work, spans, rounds, circle)
+        factor = _refined(section, work, spans, rounds) if sketched < math.inf else sketched
+        if factor < MISLED * sketched:
+            return factor, unsolved
+    return _search(section, work, spans, rounds, circle)
+
+
+@entry
 def on_critical_polylines(
-    section: Section, outline: Section, slopes: Slopes, work: Work, rounds: Floats, circles: Floats, slips: Floats
+    section: Section, outline: Section, work: Work, slopes: Slopes, rounds: Floats, circles: Floats, slips: Floats
 ) -> None:
     """Fill the rows of ``slips``, with a start from each row of ``circles``."""
-    site, shape_flags = section.site, np.int64(-1)
-    starts, pool, ends = np.empty((_STARTS, 5)), np.empty((_STARTS, CORNERS, 3)), np.empty((2, 4))
-    site.searched = outline.site.searched = True
+    shape_flags = -1
     for at in range(len(slips)):
         if slopes.flags[at] < 0:
             continue
-        shape_flags = load_full(section, slopes, at, shape_flags)
-        if site.strips == 0:
+        shape_flags = load_for_search(section, outline, slopes, at, shape_flags)
+        if section.site.strips == 0:
             continue
-        trace_ground(section)
-        surveyed = site.strips > SURVEYED and not site.zoned
-        if surveyed:
-            load_full(outline, slopes, at, np.int64(-1))
-            draw_outline(section, outline)
-            trace_ground(outline)
-        spans, unsolved, sketched = slopes.spans[at % len(slopes.spans)], math.inf, math.inf
-        # On the outline; from its slip on the section; and afresh there, if there is no outline or it misled.
-        for turn in range(0 if surveyed else 2, 3):
-            where = section if turn else outline
-            if turn != 1:
-                _begin(where, spans, ends, starts)
-                unsolved = first_starts(where, work, ends, circles[at], starts, pool)
-            elif sketched < math.inf:
-                _carry_over(section, work, spans, ends, starts, pool)
-            _narrow_down(where, work, starts, pool, ends, rounds[_CARRIED_ROUND * (turn == 1) :])
-            if turn == 1 and starts[0, START_FACTOR] < _MISLED * sketched:
-                break
-            sketched = starts[0, START_FACTOR]
-        slips[at, FACTOR] = starts[0, START_FACTOR]
-        slopes.flags[at] |= NO_SOLUTION * (_MUCH_WEAKER * unsolved < min(starts[0, START_FACTOR], circles[at, FACTOR]))
-        if starts[0, START_FACTOR] < math.inf:
-            points, corners, site.way = pool[int(starts[0, PLACE])], int(starts[0, START_CORNERS]), starts[0, WAY]
-            record_polyline(section, points, corners, slips[at])
-            room = min(points[0, ALONG], section.path[site.points - 1, DISTANCE] - points[corners - 1, ALONG])
-            slopes.flags[at] |= AT_EDGE * (room <= site.hair and corners > 2)
+        spans = slopes.spans[at % len(slopes.spans)]
+        factor, unsolved = _least_slip(section, outline, work, spans, rounds, circles[at])
+        slips[at, FACTOR] = factor
+        slopes.flags[at] |= NO_SOLUTION * (_MUCH_WEAKER * unsolved < min(factor, circles[at, FACTOR]))
+        if factor < math.inf:
+            corners = _take_best(section, work)
+            record_polyline(section, work.moved, corners, slips[at])
+            at_edge = is_at_edge(section, work.moved[0, ALONG], work.moved[corners - 1, ALONG])
+            slopes.flags[at] |= AT_EDGE * (at_edge and corners > 2)

@@ -8,13 +8,12 @@ the others take Newton steps on a parabola fitted within the smooth stretch.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from betafield.arrays import Floats
-from betafield.mechanics.slices.arcs import chord_between, circle_on, sag_range, touching_sag
+from betafield.mechanics.slices.arcs import Ends, chord_between, circle_on, sag_range, touching_sag
 from betafield.mechanics.slices.bishop import TOLERANCE
+from betafield.mechanics.slices.bundles import lean
 from betafield.mechanics.slices.circles import circle_solver
-from betafield.mechanics.slices.section import Section, lean, pasted
+from betafield.mechanics.slices.section import Section
 
 # Steps are shares of the arc's length along the ground. Stopping at this one leaves an error near 1e-12 in F.
 _FINEST, _COARSEST = 3e-5, 0.15
@@ -25,7 +24,6 @@ _KINKED = 500
 # The parabola is trusted for this many steps.
 _TRUSTED = 8
 Vector = tuple[float, float, float]
-Ends = tuple[float, float, float, float]  # the ranges of the left end and of the right
 
 
 class Arc(NamedTuple):
@@ -41,8 +39,8 @@ class Bounds(NamedTuple):
     """Where the ends may lie, the line that the arc may not pass (0 for none), and the sag's bound to follow."""
 
     ends: Ends
-    line: int | np.int64
-    follow: int | np.int64  # -1 the least sag, 1 the greatest, 0 neither
+    line: int
+    follow: int  # -1 the least sag, 1 the greatest, 0 neither
 
 
 @lean
@@ -93,7 +91,7 @@ def _stretch(section: Section, along: float) -> tuple[float, float, bool]:
     return before, after, on
 
 
-@pasted
+@lean
 def _shifted(section: Section, bounds: Bounds, arc: Arc, move: Vector) -> Arc:
     return trial(section, bounds, arc.a + move[0], arc.b + move[1], arc.sag + move[2])
 
@@ -112,13 +110,13 @@ def _better(best: Arc, other: Arc) -> Arc:
 def _release(section: Section, ends: Ends, arc: Arc, step: float) -> tuple[Arc, Bounds]:
     """Step off each kink where that lowers the factor. Also returns the bounds that then hold the arc."""
     low, high, line = _band(section, arc)
-    start, free = arc, np.int64(0)
+    start = arc
     if arc.sag >= high or arc.sag <= low:
         if arc.sag > low:
-            arc = _better(arc, trial(section, Bounds(ends, line, free), arc.a, arc.b, max(arc.sag - step, low)))
+            arc = _better(arc, trial(section, Bounds(ends, line, 0), arc.a, arc.b, max(arc.sag - step, low)))
         if arc.sag < high or (line and arc.sag == start.sag):
-            under = line if arc.sag < high else free
-            arc = _better(arc, trial(section, Bounds(ends, under, free), start.a, start.b, start.sag + step))
+            under = line if arc.sag < high else 0
+            arc = _better(arc, trial(section, Bounds(ends, under, 0), start.a, start.b, start.sag + step))
         if arc.sag > high:
             low, high, line = _band(section, arc)
     bounds = Bounds(ends, line, 1 if arc.sag >= high else -1 if arc.sag <= low else 0)
@@ -198,7 +196,7 @@ def _newton_move(work: Floats) -> Vector:
     return 0.0, 0.0, 0.0
 
 
-@pasted
+@lean
 def _newton(section: Section, bounds: Bounds, arc: Arc, step: float, work: Floats) -> tuple[Arc, float]:
     """The arc after a Newton move that stops at the first kink, and the move's size in steps."""
     move, share, unit = _newton_move(work), 1.0, step * (arc.b - arc.a)
@@ -218,7 +216,7 @@ def _newton(section: Section, bounds: Bounds, arc: Arc, step: float, work: Float
     return arc, 0.0
 
 
-@pasted
+@lean
 def improve(section: Section, ends: Ends, arc: Arc, step: float, work: Floats) -> tuple[Arc, Bounds, float, bool]:
     """One round of the descent: the arc, its bounds, the next step (0 at the end), and whether a kink showed."""
     start = arc

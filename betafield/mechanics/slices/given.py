@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
-
 from betafield.mechanics.slices.bishop import TOLERANCE, Circle, crossings
+from betafield.mechanics.slices.bundles import lean
 from betafield.mechanics.slices.circles import circle_solver
-from betafield.mechanics.slices.section import GRADIENT, GROUND, LEFT, Section, lean, level
+from betafield.mechanics.slices.section import GRADIENT, GROUND, LEFT, Section, level
 from betafield.mechanics.slices.slopes import FINE, MISSES, RUNS_OFF, UNDER_BASE
 
 # A given circle is taken to meet a toe or the base if it does so within this share of its radius.
@@ -73,7 +72,7 @@ def weakest_mass(section: Section, circle: Circle) -> tuple[float, float, int]:
 
     A faulty mass under the level ground beyond a toe is passed over, since it is only the circle's continuation.
     """
-    ends, why, strip = (0.0, 0.0), MISSES, np.int64(0)
+    ends, why, strip = (0.0, 0.0), MISSES, 0
     while strip < section.site.strips:
         first, (left, right) = strip, _buried(section, strip, circle)
         strip += 1

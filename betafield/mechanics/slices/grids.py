@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.nodes import (
     BY_RISE,
     BY_RUN,
@@ -19,13 +20,9 @@ from betafield.mechanics.slices.nodes import (
     Y0,
     Grids,
 )
-from betafield.mechanics.slices.section import merged
 
 #: The nodes at the foot of a cell's two sides, and the shares of the way across and up it.
-Place = tuple[np.uint64, np.uint64, float, float]
-
-# Unsigned, which spares Numba's test for a negative index.
-_UP = np.uint64(1)
+Place = tuple[int, int, float, float]
 
 
 @merged
@@ -43,12 +40,12 @@ def locate(grids: Grids, soil: int, x: float, y: float) -> Place:
     column, across = _cell((x - layout[soil, X0]) * layout[soil, PER_X], layout[soil, COLUMNS])
     row, up = _cell((y - layout[soil, Y0]) * layout[soil, PER_Y], layout[soil, ROWS])
     near = layout[soil, FIRST] + column * layout[soil, ROWS] + row
-    return np.uint64(int(near)), np.uint64(int(near + layout[soil, ROWS])), across, up
+    return int(near), int(near + layout[soil, ROWS]), across, up
 
 
 @merged
 def _at_foot(grids: Grids, sample: int, place: Place, column: int) -> float:
-    near, far = grids.nodes[np.uint64(sample), place[0], column], grids.nodes[np.uint64(sample), place[1], column]
+    near, far = grids.nodes[sample, place[0], column], grids.nodes[sample, place[1], column]
     return near + place[2] * (far - near)
 
 
@@ -57,10 +54,10 @@ def value_at(grids: Grids, sample: int, place: Place, column: int) -> float:
     """One column of the nodes, interpolated."""
     near, far, across, up = place
     below = _at_foot(grids, sample, place, column)
-    return below + up * (_at_foot(grids, sample, (near + _UP, far + _UP, across, up), column) - below)
+    return below + up * (_at_foot(grids, sample, (near + 1, far + 1, across, up), column) - below)
 
 
-@merged
+@lean
 def weight_under(grids: Grids, sample: int, soil: int, x: float, y: float) -> tuple[float, float]:
     """The integrals of a soil's excess unit weight, and of that times y, from the bottom of its grid up to a point."""
     layout, place = grids.layout, locate(grids, soil, x, y)
@@ -74,7 +71,7 @@ def weight_under(grids: Grids, sample: int, soil: int, x: float, y: float) -> tu
 
 
 @merged
-def parts(grids: Grids, soil: int, run: float, rise: float) -> int:
+def parts_of(grids: Grids, soil: int, run: float, rise: float) -> int:
     """The parts, each with a Gauss rule, that a piece of slip needs to follow a soil's grid: 1 if it has none."""
     layout = grids.layout
     if not layout[soil, ROWS]:
@@ -85,7 +82,7 @@ def parts(grids: Grids, soil: int, run: float, rise: float) -> int:
 
 
 def further_slices(grids: Grids) -> int:
-    """Room for the Gauss points that ``parts`` adds: four times those of a slip down and up through every grid."""
+    """Room for the Gauss points that ``parts_of`` adds: four times those of a slip down and up through every grid."""
     layout = grids.layout[grids.layout[:, ROWS] > 0].T
     across, up = layout[COLUMNS] / np.abs(layout[PER_X]), layout[ROWS] / layout[PER_Y]
     return int(12 * (across * layout[BY_RUN] + 2 * up * layout[BY_RISE] + 1).sum())

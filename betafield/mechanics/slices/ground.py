@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.mechanics.slices.arcs import ground_point
-from betafield.mechanics.slices.section import ALONG, FEATURE, LEFT, SURCHARGE, Section, X, Y, lean, level, row_at, sink
+from betafield.mechanics.slices.arcs import Ends, ground_point
+from betafield.mechanics.slices.bundles import lean
+from betafield.mechanics.slices.section import ALONG, FEATURE, LEFT, SURCHARGE, Section, X, Y, level, row_at, sink
 
 # The corners that shape the grid: at most this many, each standing out by this share of the section's height.
 _CORNERS, _PROMINENCE = 12, 0.004
@@ -14,16 +15,18 @@ _CORNERS, _PROMINENCE = 12, 0.004
 _NEAREST, _FARTHEST, _GROWTH = 0.08, 0.25, 2.3
 # A finer grid has this many steps on either side of each end of an arc, each this share of its length.
 _FINE_STEPS, _FINE_STEP = 3, 0.06
+# As shares of such a step: how far apart its stations stand at least, and those at knots; and those beside an outcrop.
+_APART, _APART_AT_KNOTS, _BESIDE = 0.2, 0.02, 0.04
 # It also takes in corners that turn by more than this tangent, up to this many stations, as its cost is their square.
 _BENT, _MOST_FINE = 0.01, 40
-#: A soil with a grain may be weak anywhere, so up to this many stations fill the gaps.
-MOST_FILLED = 40
+# A soil with a grain may be weak anywhere, so up to this many stations fill the gaps. A knot has at most the second.
+_MOST_FILLED, _MOST_BY_KNOT = 40, 30
 # Points within this many hairs are one, so that rounding leaves no stretch too short to have a direction.
 _ONE_PLACE = 100
 
 
 @lean
-def _append(section: Section, x: float, y: float, feature: bool | np.bool_) -> None:
+def _append(section: Section, x: float, y: float, feature: bool) -> None:
     site, path = section.site, section.path
     last = site.points - 1
     step = math.sqrt((x - path[last, X]) ** 2 + (y - path[last, Y]) ** 2) if last >= 0 else 0.0
@@ -60,14 +63,14 @@ def trace_ground(section: Section) -> None:
                 high_side, line = (strip, site.layers + 1 - at) if y > last else (strip - 1, at)
                 top = level(section, high_side, line, left)
                 if min(y, last) < top < max(y, last) and (top - section.path[site.points - 1, Y]) * (y - last) > 0:
-                    _append(section, left, top, np.bool_(True))
+                    _append(section, left, top, True)
         _append(section, left, y, changed)
-        _append(section, right, level(section, strip, 0, right), np.bool_(False))
+        _append(section, right, level(section, strip, 0, right), False)
         before = surface
 
 
 @lean
-def add_knot(section: Section, along: float) -> float:
+def _add_knot(section: Section, along: float) -> float:
     """Insert a knot, in order, and return it; or return the knot that is there already."""
     site, knots = section.site, section.knots
     for at in range(site.knots):
@@ -99,22 +102,28 @@ def _most_prominent(section: Section) -> tuple[float, float]:
 
 
 @lean
-def choose_knots(section: Section) -> None:
-    """Make knots of the ends, the features and the main corners."""
+def choose_knots(section: Section, limits: Ends) -> Ends:
+    """Make knots of the ends, the features, the main corners and the ``limits`` on x; return those as distances."""
     site, path = section.site, section.path
     site.knots = 0
     for at in range(site.points):
         if at == 0 or at == site.points - 1 or path[at, FEATURE]:
-            add_knot(section, path[at, ALONG])
+            _add_knot(section, path[at, ALONG])
     for _ in range(_CORNERS):
         off, where = _most_prominent(section)
         if off < _PROMINENCE * site.height:
             break
-        add_knot(section, where)
+        _add_knot(section, where)
+    return (
+        _add_knot(section, _distance_at(section, limits[0], -1.0)),
+        _add_knot(section, _distance_at(section, limits[1], 1.0)),
+        _add_knot(section, _distance_at(section, limits[2], -1.0)),
+        _add_knot(section, _distance_at(section, limits[3], 1.0)),
+    )
 
 
 @lean
-def distance_at(section: Section, x: float, side: float) -> float:
+def _distance_at(section: Section, x: float, side: float) -> float:
     """The distance along the ground at ``x``: of a vertical face, its start if ``side`` is -1 and its end if 1."""
     path, x = section.path, x + side * section.site.hair
     at = row_at(path, X, 0, section.site.points - 1, x)
@@ -122,6 +131,35 @@ def distance_at(section: Section, x: float, side: float) -> float:
         return path[at, ALONG]
     share = (x - path[at, X]) / (path[at + 1, X] - path[at, X])
     return path[at, ALONG] + share * (path[at + 1, ALONG] - path[at, ALONG])
+
+
+@lean
+def place_of(section: Section, x: float, y: float) -> float:
+    """The distance along the ground at ``x``; on a vertical face, at the level nearest to ``y``."""
+    start = _distance_at(section, x, -1.0)
+    return min(start + abs(y - ground_point(section, start)[1]), _distance_at(section, x, 1.0))
+
+
+@lean
+def is_at_edge(section: Section, a: float, b: float) -> bool:
+    """Whether a slip from the distance ``a`` to ``b`` reaches an end of the ground."""
+    return min(a, section.path[section.site.points - 1, ALONG] - b) <= section.site.hair
+
+
+def blank_stations(section: Section) -> Floats:
+    """Room for the stations of any grid."""
+    return np.empty((_MOST_BY_KNOT * len(section.knots) + _MOST_FILLED, 2))
+
+
+@lean
+def is_hollow(grid: Floats, stations: Floats, i: int, j: int, shape: int, ridge: float) -> bool:
+    """Whether no neighbour in a grid of factors is lower. One across a knot must be lower by the ratio ``ridge``."""
+    for k in range(max(i - 1, 0), min(i + 2, len(grid))):
+        for m in range(max(j - 1, 0), min(j + 2, len(grid))):
+            across = stations[k, 1] != stations[i, 1] or stations[m, 1] != stations[j, 1]
+            if grid[k, m, shape] * (ridge if across else 1.0) < grid[i, j, shape]:
+                return False
+    return True
 
 
 @lean
@@ -158,7 +196,7 @@ def place_stations(section: Section, stations: Floats) -> int:
             stations[at, 1] = 0.0
     length = knots[section.site.knots - 1]
     stations[count, 0], stations[count, 1], count = length, 1.0, count + 1
-    gaps = min(int(length / section.site.spacing) + 1, MOST_FILLED) if section.site.spacing else 0
+    gaps = min(int(length / section.site.spacing) + 1, _MOST_FILLED) if section.site.spacing else 0
     for gap in range(1, gaps):
         count = _add_station(stations, count, length * gap / gaps, 0.0, 0.6 * length / gaps)
     return count
@@ -181,7 +219,7 @@ def stations_around(section: Section, a: float, b: float, stations: Floats) -> t
 
     Here even the lesser corners of a surveyed ground become knots, since each of them may hold a minimum.
     """
-    site, path, count = section.site, section.path, np.int64(0)
+    site, path, count = section.site, section.path, 0
     step = _FINE_STEP * (b - a)
     reach = (_FINE_STEPS + 0.01) * step
     for at in range(1, site.points - 1):
@@ -189,15 +227,15 @@ def stations_around(section: Section, a: float, b: float, stations: Floats) -> t
         behind_x, behind_y = path[at, X] - path[at - 1, X], path[at, Y] - path[at - 1, Y]
         bent = abs(ahead_x * behind_y - ahead_y * behind_x) > _BENT * (ahead_x * behind_x + ahead_y * behind_y)
         if bent and min(abs(path[at, ALONG] - a), abs(path[at, ALONG] - b)) < reach:
-            add_knot(section, path[at, ALONG])
+            _add_knot(section, path[at, ALONG])
     for at in range(site.knots):
         if min(abs(section.knots[at] - a), abs(section.knots[at] - b)) < reach and count < _MOST_FINE:
-            count = _add_station(stations, count, section.knots[at], 1.0, 0.02 * step)
+            count = _add_station(stations, count, section.knots[at], 1.0, _APART_AT_KNOTS * step)
     for at in range(site.points):  # beside an outcrop the factor changes as the root of the distance
         if path[at, FEATURE] and min(abs(path[at, ALONG] - a), abs(path[at, ALONG] - b)) < step and count < _MOST_FINE:
-            for along in (path[at, ALONG] - 0.04 * step, path[at, ALONG] + 0.04 * step):
-                count = _add_station(stations, count, along, 0.0, 0.02 * step)
+            for along in (path[at, ALONG] - _BESIDE * step, path[at, ALONG] + _BESIDE * step):
+                count = _add_station(stations, count, along, 0.0, _APART_AT_KNOTS * step)
     for at in range(-_FINE_STEPS, _FINE_STEPS + 1):
         for along in (a + at * step, b + at * step):
-            count = _add_station(stations, count, along, 0.0, 0.2 * step)
-    return int(count), reach
+            count = _add_station(stations, count, along, 0.0, _APART * step)
+    return count, reach

@@ -5,28 +5,24 @@ import math
 from betafield.arrays import Floats
 from betafield.mechanics.slices.balance import SINE_PIECES
 from betafield.mechanics.slices.bishop import TOLERANCE, Circle, bishop
+from betafield.mechanics.slices.bundles import by_section, lean
 from betafield.mechanics.slices.circles import cracked, on_arc
 from betafield.mechanics.slices.columns import SLIVER, water_level
 from betafield.mechanics.slices.grids import further_slices
-from betafield.mechanics.slices.section import (
-    LEFT,
-    Section,
-    blank_section,
-    by_section,
-    cut_strips,
-    lean,
-    level,
-    pasted,
-    spread_loads,
-    strip_at,
-)
+from betafield.mechanics.slices.nodes import WEIGHED
+from betafield.mechanics.slices.section import LEFT, Section, blank_section, cut_strips, level, spread_loads, strip_at
 from betafield.mechanics.slices.slopes import (
     CRACK,
     ENTRY,
     EXIT,
     FACTOR,
+    GAMMA_WATER,
     ILL_CONDITIONED,
+    KH,
+    MAX_DEPTH,
+    MIN_DEPTH,
     RADIUS,
+    RU,
     STAND_IN,
     XC,
     YC,
@@ -45,14 +41,14 @@ def section_for(slopes: Slopes, vertices: int = 0) -> Section:
         return blank_section(slopes)
     zone_lines = most_zone_lines(extras.corners, extras.starts)
     pieces = SINE_PIECES + 2 * slopes.soil.shape[1] + vertices * (len(slopes.starts) + zone_lines)
-    followed = further_slices(extras.grids) if extras.grids else 0
-    section = blank_section(slopes, zone_lines, 3 * pieces + 4 * extras.anchors.shape[1] + followed)
-    for name, value in extras.grids.grain._asdict().items() if extras.grids else ():
+    section = blank_section(slopes, zone_lines, 3 * pieces + 4 * extras.anchors.shape[1] + further_slices(extras.grids))
+    for name, value in extras.grids.grain._asdict().items():
         section.site[name] = value
+    section.site["weighed"] = extras.grids.layout[:, WEIGHED].any()
     return section
 
 
-@pasted
+@lean
 def _load_soil(section: Section, slopes: Slopes, at: int, shape_flags: int) -> int:
     site = section.site
     spread_loads(section, slopes.edges[at % len(slopes.edges)], slopes.pressures[at % len(slopes.pressures)])
@@ -60,7 +56,8 @@ def _load_soil(section: Section, slopes: Slopes, at: int, shape_flags: int) -> i
     for row in range(len(soil)):
         for column in range(3):
             section.soil[row, column] = soil[row, column]
-    site.gamma_water, site.ru, site.kh, site.min_depth, site.max_depth = scalars
+    site.gamma_water, site.ru, site.kh = scalars[GAMMA_WATER], scalars[RU], scalars[KH]
+    site.min_depth, site.max_depth = scalars[MIN_DEPTH], scalars[MAX_DEPTH]
     site.direction = slopes.face
     slopes.flags[at] |= shape_flags
     return shape_flags
@@ -104,10 +101,10 @@ def load_full(section: Section, slopes: Slopes, at: int, shape_flags: int) -> in
             corners, reach = extras.corners[at % len(extras.corners)], extras.reach[at % len(extras.reach)]
             inlay_zones(section, site.layers, corners, extras.starts, reach)
     shape_flags = _load_soil(section, slopes, at, shape_flags)
-    site.crack, site.crack_water = extras.crack[at % len(extras.crack)]
-    site.crack_water, site.graded = site.crack_water * (site.crack > 0), False
+    crack, growth = extras.crack[at % len(extras.crack)], extras.growth[at % len(extras.growth)]
+    site.crack, site.crack_water, site.graded = crack[0], crack[1] * (crack[0] > 0), False
     for soil in range(len(section.soil)):
-        section.soil[soil, GROWTH], section.soil[soil, DATUM] = extras.growth[at % len(extras.growth), soil]
+        section.soil[soil, GROWTH], section.soil[soil, DATUM] = growth[soil, 0], growth[soil, 1]
         site.graded |= section.soil[soil, GROWTH] != 0
     for anchor in range(len(section.extras.anchors)):
         for column in range(5):

@@ -10,30 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.mechanics.slices.arcs import SHORTEST, ground_point
+from betafield.mechanics.slices.arcs import SHORTEST, Ends, ground_point
+from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import Point
-from betafield.mechanics.slices.section import (
-    GRADIENT,
-    LEFT,
-    Section,
-    lean,
-    level,
-    merged,
-    strip_at,
-)
-from betafield.mechanics.slices.trials import (
-    ALONG,
-    X,
-    Y,
-    chord_of,
-)
+from betafield.mechanics.slices.ground import blank_stations
+from betafield.mechanics.slices.section import ALONG, GRADIENT, LEFT, ON_LINE, Section, X, Y, level, strip_at
+from betafield.mechanics.slices.trials import chord_of
 
 #: A slip has at most this many corners, and a corner this many moves, of which the first is to stay.
 CORNERS, MOVES = 24, 5
+#: Slopes that differ by less are one.
+SAME_SLOPE = 1e-9
 # As shares of a move along the slip: one across it, which changes F far more; and the shorter move of an end.
 _ACROSS, _SHORT_SLIDE = 0.5, 0.35
+# Each end may shorten the slip by this share of what it has to spare.
+_UNDER_HALF = 0.499
 
-Ends = tuple[float, float, float, float]  # the ranges of the left end and of the right, along the ground
+#: Columns of ``starts``, which has a row for each polyline of the pool. PLACE says where in the pool it lies.
+START_FACTOR, START_TILT, START_CORNERS, WAY, PLACE = range(5)
+_STARTS = 32
 
 
 class Work(NamedTuple):
@@ -46,9 +41,12 @@ class Work(NamedTuple):
     before: Ints  # the best move of the corner before, for each segment and pair of moves
     picked: Ints  # chains of moves
     moved: Floats  # a trial's corners
+    stations: Floats
+    starts: Floats  # sorted by factor
+    pool: Floats  # the corners of each start
 
 
-def blank_work() -> Work:
+def blank_work(section: Section) -> Work:
     """Room for one search."""
     pairs = CORNERS, MOVES, MOVES
     return Work(
@@ -59,6 +57,9 @@ def blank_work() -> Work:
         np.empty(pairs, np.int64),
         np.empty((3, CORNERS), np.int64),
         np.empty((CORNERS, 3)),
+        blank_stations(section),
+        np.empty((_STARTS, 5)),
+        np.empty((_STARTS, CORNERS, 3)),
     )
 
 
@@ -85,7 +86,7 @@ def _line_under(section: Section, x: float, y: float) -> int:
     """The deepest line on which a point lies, or 0."""
     strip, found = strip_at(section, x), 0
     for line in range(1, section.site.layers + 1):
-        found = line if abs(level(section, strip, line, x) - y) <= 1.5 * section.site.hair else found
+        found = line if abs(level(section, strip, line, x) - y) <= ON_LINE * section.site.hair else found
     return found
 
 
@@ -97,7 +98,7 @@ def _along_line(section: Section, line: int, x: float, move: float) -> Point:
     gradient = strips[strip, GRADIENT + 2 * line]
     reach = x + move / math.sqrt(1 + gradient * gradient)
     while 0 <= strip + side < site.strips and side * (reach - strips[strip + (side > 0), LEFT]) > 0:
-        if abs(strips[strip + side, GRADIENT + 2 * line] - gradient) > 1e-9:
+        if abs(strips[strip + side, GRADIENT + 2 * line] - gradient) > SAME_SLOPE:
             reach = strips[strip + (side > 0), LEFT]
             break
         strip += side
@@ -110,7 +111,7 @@ def _stopped(section: Section, x: float, y: float, dx: float, dy: float) -> Poin
     site, origin, strip, reach = section.site, strip_at(section, x), strip_at(section, x + dx), y + dy
     for line in range(1, site.layers + 1):
         over, there = y - level(section, origin, line, x), level(section, strip, line, x + dx)
-        if abs(over) > 1.5 * site.hair and over * (reach - there) < 0:
+        if abs(over) > ON_LINE * site.hair and over * (reach - there) < 0:
             reach = there
     return x + dx, max(reach, level(section, strip, site.layers, x + dx))
 
@@ -118,7 +119,7 @@ def _stopped(section: Section, x: float, y: float, dx: float, dy: float) -> Poin
 @lean
 def lay_moves(section: Section, work: Work, points: Floats, corners: int, ends: Ends, reach: float, free: bool) -> None:
     """List each corner's moves: along its line, or else across the slip; and both ways if it is ``free``."""
-    moves, spare = work.moves, max(0.499 * (chord_of(points, corners) - SHORTEST * section.site.height), 0.0)
+    moves, spare = work.moves, max(_UNDER_HALF * (chord_of(points, corners) - SHORTEST * section.site.height), 0.0)
     for at in range(corners):
         x, y, count = points[at, X], points[at, Y], 1
         moves[at, 0, X], moves[at, 0, Y], moves[at, 0, ALONG] = x, y, points[at, ALONG]

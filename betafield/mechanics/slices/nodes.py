@@ -32,6 +32,11 @@ class Grids(NamedTuple):
     grain: Grain
 
 
+def uniform_grids(soils: int) -> Grids:
+    """The tables of so many soils, of which none varies."""
+    return Grids(np.zeros((soils, BY_RISE + 1)), np.empty((1, 0, TAN_PHI + 1)), Grain())
+
+
 def sum_weights(nodes: Floats, y: Floats) -> None:
     """Fill WEIGHT and MOMENT among the ``nodes`` of one soil, whose rows lie at the levels ``y``."""
     gamma = nodes[..., GAMMA].reshape(len(nodes), -1, len(y))

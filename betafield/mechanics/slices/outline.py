@@ -3,11 +3,16 @@
 import numpy as np
 
 from betafield.arrays import Bools
-from betafield.mechanics.slices.ground import surface_layer
-from betafield.mechanics.slices.section import GRADIENT, LEFT, LEVEL, SURCHARGE, Section, lean, level, pasted
+from betafield.mechanics.slices.bundles import allocating, lean
+from betafield.mechanics.slices.ground import surface_layer, trace_ground
+from betafield.mechanics.slices.loading import loader
+from betafield.mechanics.slices.section import GRADIENT, LEFT, LEVEL, SURCHARGE, Section, level
+from betafield.mechanics.slices.slopes import Slopes
 
-#: With more strips than this, an outline is quicker to search than the section.
-SURVEYED = 100
+#: A section's factor is seldom 1% over its outline's. Beyond this ratio, the outline has misled the search.
+MISLED = 1.03
+# With more strips than this, an outline is quicker to search than the section.
+_SURVEYED = 100
 # The outline keeps at most this many corners, each standing out by this share of the section's height.
 _CORNERS, _PROMINENCE = 32, 0.001
 # It keeps the ends of outcrops wider than this share of the section: rough ground crosses a level top many times.
@@ -25,7 +30,7 @@ def _chord(section: Section, first: int, end: int, line: int) -> tuple[float, fl
 @lean
 def _most_prominent(section: Section, kept: Bools, lines: int) -> tuple[float, int]:
     """How far at most a line lies from its chord between ``kept`` edges of strips, and at which edge."""
-    strips, farthest, where, first = section.strips, 0.0, 0, np.int64(0)
+    strips, farthest, where, first = section.strips, 0.0, 0, 0
     for end in range(1, len(kept)):
         for line in range(lines if kept[end] else 0):
             y, gradient = _chord(section, first, end, line)
@@ -34,30 +39,44 @@ def _most_prominent(section: Section, kept: Bools, lines: int) -> tuple[float, i
                 for strip in (edge - 1, edge):
                     off = abs(level(section, strip, line, x) - y - gradient * (x - strips[first, LEFT]))
                     farthest, where = (off, edge) if off > farthest else (farthest, where)
-        first = np.int64(end) if kept[end] else first
+        first = end if kept[end] else first
     return farthest, where
 
 
-@pasted
-def draw_outline(section: Section, outline: Section) -> None:
+@allocating
+def _draw_outline(section: Section, outline: Section) -> None:
     """Fill the strips of ``outline``. All lines keep the same edges, so those that touch still do and none cross."""
     strips, count, lines = section.strips, section.site.strips, section.site.layers + 1 + section.site.wet
-    kept, first = np.zeros(count + 1, np.bool_), np.int64(0)
+    kept, first = np.zeros(count + 1, np.bool_), 0
     for edge in range(1, count + 1):
         kept[edge] = edge == count or strips[edge, SURCHARGE] != strips[edge - 1, SURCHARGE]
         if edge == count or surface_layer(section, edge) != surface_layer(section, first):
             if strips[edge, LEFT] - strips[first, LEFT] > _OUTCROP * (strips[count, LEFT] - strips[0, LEFT]):
                 kept[first] = kept[edge] = True
-            first = np.int64(edge)
+            first = edge
     for _ in range(_CORNERS):
         off, edge = _most_prominent(section, kept, lines)
         kept[edge] |= off > _PROMINENCE * section.site.height
-    outline.site.strips, first = 0, np.int64(0)
+    outline.site.strips, first = 0, 0
     for end in range(1, count + 1):
         if kept[end]:
             row = outline.strips[outline.site.strips]
             row[LEFT], row[SURCHARGE] = strips[first, LEFT], strips[first, SURCHARGE]
             for line in range(lines):
                 row[LEVEL + 2 * line], row[GRADIENT + 2 * line] = _chord(section, first, end, line)
-            outline.site.strips, first = outline.site.strips + 1, np.int64(end)
+            outline.site.strips, first = outline.site.strips + 1, end
     outline.strips[outline.site.strips, LEFT] = strips[count, LEFT]
+
+
+@lean
+def load_for_search(section: Section, outline: Section, slopes: Slopes, at: int, shape_flags: int) -> int:
+    """As ``loader``, with the ground traced. The ``outline`` is left without strips unless the section needs one."""
+    shape_flags = loader(section)(section, slopes, at, shape_flags)
+    section.site.searched = outline.site.searched = True
+    trace_ground(section)
+    outline.site.strips = 0
+    if section.site.strips > _SURVEYED and not section.site.zoned:
+        loader(outline)(outline, slopes, at, -1)
+        _draw_outline(section, outline)
+        trace_ground(outline)
+    return shape_flags

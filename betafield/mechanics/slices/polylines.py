@@ -3,7 +3,8 @@
 import math
 
 from betafield.arrays import Floats
-from betafield.mechanics.slices.balance import SINE_PIECES
+from betafield.mechanics.slices.balance import SINE_PIECES, next_piece
+from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import (
     HOLDS,
     SLIVER,
@@ -16,31 +17,17 @@ from betafield.mechanics.slices.columns import (
     put_slice,
     water_level,
 )
+from betafield.mechanics.slices.grids import parts_of
 from betafield.mechanics.slices.loading import crack_height
-from betafield.mechanics.slices.section import GRADIENT, LEFT, Section, lean, level, merged, row_at, strip_at
-from betafield.mechanics.slices.slopes import (
-    CRACK,
-    ENTRY,
-    EXIT,
-    MORGENSTERN_PRICE,
-    OFF_FACE,
-    POINTS,
-)
-from betafield.mechanics.slices.soils import DATUM, GROWTH, parts_of, strength_at
+from betafield.mechanics.slices.section import GRADIENT, LEFT, Section, layer_at, level, row_at, strip_at
+from betafield.mechanics.slices.slopes import CRACK, ENTRY, EXIT, MORGENSTERN_PRICE, OFF_FACE, POINTS
+from betafield.mechanics.slices.soils import DATUM, GROWTH, strength_at
 
 # Two Gauss points are exact on a straight piece of uniform soil.
 _NODE = 1 / math.sqrt(3)
 # A searched slip runs along a line within this many hairs of it. A given one, with its rounded points, does so within
 # this share of the height; but not in a piece under so many times as long, which merely crosses the line.
-_ON_LINE, _NEAR_LINE, _ALONG = 8, 0.001, 30
-
-
-@merged
-def _layer_at(section: Section, strip: int, x: float, y: float) -> int:
-    layer = 0
-    while layer + 1 < section.site.layers and level(section, strip, layer + 1, x) > y:
-        layer += 1
-    return layer
+_SEARCHED_NEAR, _GIVEN_NEAR, _ALONG = 8, 0.001, 30
 
 
 @lean
@@ -52,11 +39,11 @@ def _weaker_side(section: Section, column: Column, half: float, slope: float, ne
     stress = max(column.w0 * (1 - site.ru) - site.gamma_water * head, 0.0)
     for side in (0.0, -1.0, 1.0):
         y = column.y + side * near
-        layer = _layer_at(section, strip, x - half, y - slope * half) if side else column.layer
-        if side and (layer != _layer_at(section, strip, x + half, y + slope * half)):
+        layer = layer_at(section.strips, strip, site.layers, x - half, y - slope * half) if side else column.layer
+        if side and (layer != layer_at(section.strips, strip, site.layers, x + half, y + slope * half)):
             continue
         other = section.extras.fills[strip, layer]
-        cohesion, tan_phi = strength_at(section, section.extras.grids, other, x, column.y)
+        cohesion, tan_phi = strength_at(section, other, x, column.y)
         inside = level(section, strip, site.layers, x) < y < level(section, strip, 0, x)
         if (inside or not side) and cohesion + stress * tan_phi < least:
             soil, least = other, cohesion + stress * tan_phi
@@ -67,7 +54,7 @@ def _weaker_side(section: Section, column: Column, half: float, slope: float, ne
 def _soil_of(section: Section, column: Column, half: float, slope: float) -> int:
     """The soil of a piece. One that runs along a line lies in the weaker of the soils on its two sides."""
     site, strip, layer = section.site, column.strip, column.layer
-    near = _ON_LINE * site.hair if site.searched else _NEAR_LINE * site.height
+    near = _SEARCHED_NEAR * site.hair if site.searched else _GIVEN_NEAR * site.height
     top = layer > 0 and level(section, strip, layer, column.x) - column.y < near
     floor = layer + 1 < site.layers and column.y - level(section, strip, layer + 1, column.x) < near
     if (top or floor) and 2 * half * (1 + abs(slope)) > _ALONG * near:
@@ -90,8 +77,8 @@ def _piece_end(section: Section, strip: int, x: float, y: float, slope: float, e
     return end
 
 
-@merged
-def slice_segment(section: Section, count: int, start: Point, end: Point, mass: Point) -> int:
+@lean
+def add_segment(section: Section, count: int, start: Point, end: Point, mass: Point) -> int:
     """Add the slices of one segment of a slip whose ends have the x of ``mass``; return their new count."""
     site, strips = section.site, section.strips
     run, rise = end[0] - start[0], end[1] - start[1]
@@ -102,14 +89,14 @@ def slice_segment(section: Section, count: int, start: Point, end: Point, mass: 
         edge = strips[strip + 1, LEFT] if strip + 1 < site.strips else math.inf
         reach = min(edge, end[0])
         if site.method == MORGENSTERN_PRICE:
-            reach = min(reach, mass[0] + step * (math.floor((x - mass[0]) / step + 1e-9) + 1))
+            reach = min(reach, next_piece(mass[0], step, x))
         y = start[1] + slope * (x - start[0])
         reach = _piece_end(section, strip, x, y, slope, reach)
         half = 0.5 * (reach - x)
         if half > SLIVER * site.hair:
             column = column_over(section, strip, x + half, y + slope * half)
             soil = _soil_of(section, column, half, slope)
-            parts = parts_of(section, section.extras.grids, soil, 2 * half, 2 * half * abs(slope))
+            parts = parts_of(section.extras.grids, soil, 2 * half, 2 * half * abs(slope))
             if count + 2 * parts > len(section.slices):
                 return len(section.slices)
             half /= parts
@@ -134,12 +121,6 @@ def slice_segment(section: Section, count: int, start: Point, end: Point, mass: 
 
 
 @lean
-def add_segment(section: Section, count: int, start: Point, end: Point, mass: Point) -> int:
-    """``slice_segment``, for callers that need no copy of it."""
-    return slice_segment(section, count, start, end, mass)
-
-
-@merged
 def depths(section: Section, start: Point, end: Point) -> tuple[float, float, float]:
     """A segment's least and greatest depth under the ground, and its least height over the base."""
     site, strips, slope = section.site, section.strips, (end[1] - start[1]) / (end[0] - start[0])

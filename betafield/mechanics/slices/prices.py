@@ -7,30 +7,16 @@ dynamic programming picks the cheapest convex chain.
 
 import math
 
-import numpy as np
-
 from betafield.arrays import Floats
 from betafield.mechanics.slices.balance import residuals
 from betafield.mechanics.slices.bishop import COS, LEAST_M_ALPHA
+from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import AT_X, AT_Y, COUPLE, DRIVING, EDGE, RESISTING, SIN, SLIVER, TAN, Point
-from betafield.mechanics.slices.moves import Work
-from betafield.mechanics.slices.polylines import add_segment, mark_anchors, slice_segment
-from betafield.mechanics.slices.section import (
-    Section,
-    lean,
-    merged,
-    pasted,
-)
-from betafield.mechanics.slices.slopes import (
-    MORGENSTERN_PRICE,
-)
-from betafield.mechanics.slices.trials import (
-    Trial,
-    X,
-    Y,
-    depth_if_allowed,
-    is_wedged,
-)
+from betafield.mechanics.slices.moves import SAME_SLOPE, Work
+from betafield.mechanics.slices.polylines import add_segment, mark_anchors
+from betafield.mechanics.slices.section import Section, X, Y
+from betafield.mechanics.slices.slopes import MORGENSTERN_PRICE
+from betafield.mechanics.slices.trials import Trial, depth_if_allowed, is_wedged
 
 # Columns of ``prices``, and of ``links``.
 _THRUST, _MOMENT, _SLOPE, _TOTAL = range(4)
@@ -51,7 +37,7 @@ def weights_of(section: Section, trial: Trial) -> tuple[Point, Point]:
     return (-moment_t * inverse, thrust_t * inverse), (moment_f * inverse, -thrust_f * inverse)
 
 
-@merged
+@lean
 def _march(section: Section, count: int, trial: Trial, mass: Point, x: float, thrust: float) -> tuple[float, float]:
     """The thrust after one segment's slices, which start at ``x`` under ``thrust``, and the moment that they add.
 
@@ -73,11 +59,6 @@ def _march(section: Section, count: int, trial: Trial, mass: Point, x: float, th
 
 
 @lean
-def _marched(section: Section, count: int, trial: Trial, mass: Point, x: float, thrust: float) -> Point:
-    return _march(section, count, trial, mass, x, thrust)
-
-
-@pasted
 def _link(section: Section, work: Work, points: Floats, trial: Trial) -> tuple[float, float, float, float]:
     """Fill ``work.links``. Returns what a move of the left end, and of the right, does to both residuals through f."""
     links, last = work.links, trial.corners - 1
@@ -90,17 +71,14 @@ def _link(section: Section, work: Work, points: Floats, trial: Trial) -> tuple[f
     thrust = moment = left_thrust = left_moment = right_thrust = right_moment = 0.0
     for at in range(last):
         x, links[at, _INTO] = points[at, X], thrust
-        count = add_segment(section, np.int64(0), (x, points[at, Y]), (points[at + 1, X], points[at + 1, Y]), mass)
+        count = add_segment(section, 0, (x, points[at, Y]), (points[at + 1, X], points[at + 1, Y]), mass)
         unit = abs(thrust) + 1
-        more, turned = _marched(section, count, trial, mass, x, thrust + unit)
-        thrust, added = _marched(section, count, trial, mass, x, thrust)
-        links[at, _CARRIED], links[at, _TURNED], moment = (
-            (more - thrust) / unit,
-            (turned - added) / unit,
-            moment + added,
-        )
-        left_thrust, added = _marched(section, count, trial, (left + nudge, right), x, left_thrust)
-        right_thrust, turned = _marched(section, count, trial, (left, right + nudge), x, right_thrust)
+        more, turned = _march(section, count, trial, mass, x, thrust + unit)
+        thrust, added = _march(section, count, trial, mass, x, thrust)
+        links[at, _CARRIED], links[at, _TURNED] = (more - thrust) / unit, (turned - added) / unit
+        moment += added
+        left_thrust, added = _march(section, count, trial, (left + nudge, right), x, left_thrust)
+        right_thrust, turned = _march(section, count, trial, (left, right + nudge), x, right_thrust)
         left_moment, right_moment = left_moment + added, right_moment + turned
     for at in range(last - 1, -1, -1):
         links[at, _TURNED] += links[at, _CARRIED] * links[at + 1, _TURNED]
@@ -133,7 +111,7 @@ def price_moves(section: Section, work: Work, points: Floats, trial: Trial) -> N
                 if (trial.regular or trial.planar or not climbs) and depth_if_allowed(section, start, end) >= least:
                     ends = mass[0] if at else start[0], mass[1] if at < last - 1 else end[0]
                     section.site.pulled = 0.0
-                    count = slice_segment(section, np.int64(0), start, end, ends)
+                    count = add_segment(section, 0, start, end, ends)
                     thrust, moment = _march(section, count, trial, mass, start[0], links[at, _INTO])
                     moment, thrust = moment + thrust * links[at + 1, _TURNED], thrust * links[at + 1, _CARRIED]
                     moment = math.nan if is_wedged(section, 0.0, start, end) else moment
@@ -154,7 +132,7 @@ def _cheapest(work: Work, corners: int, weights: Point, toll: float) -> Point:
     for at in range(corners - 1):
         for one in range(counts[at]):
             for two in range(counts[at + 1]):
-                best, before, slope = math.inf if at else 0.0, 0, prices[at, one, two, _SLOPE] + 1e-9
+                best, before, slope = math.inf if at else 0.0, 0, prices[at, one, two, _SLOPE] + SAME_SLOPE
                 for zero in range(counts[at - 1] if at else 0):
                     if prices[at - 1, zero, one, _TOTAL] < best and prices[at - 1, zero, one, _SLOPE] <= slope:
                         best, before = prices[at - 1, zero, one, _TOTAL], zero
@@ -215,9 +193,7 @@ def best_move(work: Work, corners: int, weights: tuple[Point, Point], turn: floa
             break
     for at in range(corners):
         for column in range(3):
-            near, far = (
-                work.moves[at, work.picked[_WITHIN, at], column],
-                work.moves[at, work.picked[_BEYOND, at], column],
-            )
+            near = work.moves[at, work.picked[_WITHIN, at], column]
+            far = work.moves[at, work.picked[_BEYOND, at], column]
             work.moved[at, column] = far if share == 1 else near + share * (far - near)
     return held[0] + share * (change[0] - held[0]), held[1] + share * (change[1] - held[1])

@@ -7,48 +7,40 @@ Zones add their edges to the tops, so that a "layer" is then a band whose soil m
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.core.typing import signature
-from numba.extending import intrinsic
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
-from betafield.mechanics.slices.nodes import Grain
+from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.nodes import Grain, Grids
 from betafield.mechanics.slices.slopes import CROSSED, PONDED, SLACK, Slopes
 
-# For kernels that allocate nothing, where counting references to arrays would cost more than the arithmetic.
-_LEAN = {"_nrt": False, "fastmath": {"contract"}}
-lean = kernel(**_LEAN)
-# Passing a section to a function costs as much as a slice, so the innermost ones are merged into their callers.
-merged = kernel(**_LEAN, forceinline=True)
-# The outer ones are pasted into their callers as Python, which keeps the chain of calls short.
-pasted = kernel(inline="always")
-
-# A plain 0 is a literal to Numba, which would compile a kernel once more for it.
-GROUND = np.int64(0)
+GROUND = 0
 # Columns of ``strips``; each line's level at the strip's left edge, and its gradient, follow.
 LEFT, SURCHARGE, LEVEL, GRADIENT = 0, 1, 2, 3
-# Columns of ``path``. FEATURE marks an outcrop or the edge of a load.
-ALONG, X, Y, FEATURE = 0, 1, 2, 3
+# Columns of ``path``, and but for the last of a polyline. ALONG is the distance along the ground, which a polyline
+# has at its two ends only. FEATURE marks an outcrop or the edge of a load.
+X, Y, ALONG, FEATURE = range(4)
 # Lengths under this share of the section's size are rounding; a level section counts as this share of its width high.
 _HAIR, _LEAST_HEIGHT = 1e-11, 0.01
+
+#: A point within this many hairs of a line lies on it.
+ON_LINE = 1.5
 
 # So many rows are scanned quicker than they are bisected.
 _FEW = 8
 
 _COUNTS = (
     *("strips", "points", "knots", "layers", "wet", "ill_conditioned"),
-    *("sample", "method", "searched", "ponded", "zoned", "graded", "unsolved", "regular"),
+    *("sample", "method", "searched", "ponded", "zoned", "graded", "weighed", "unsolved", "regular"),
 )
 _NUMBERS = (
     *("height", "hair", "gamma_water", "ru", "kh", "direction", "min_depth", "max_depth"),
-    *("crack", "crack_water", "still", "buoyed", "way", "pulled", "tilt"),
+    *("crack", "crack_water", "still", "buoyed", "way", "pulled", "pressed", "tilt"),
     *Grain._fields,
 )
 # The columns of ``slices`` and of ``soil``: in a plain section, and in any other.
 _PLAIN_WIDTHS, _FULL_WIDTHS = (4, 3), (12, 5)
-_SITE = np.dtype([(name, np.int64) for name in _COUNTS] + [(name, np.float64) for name in _NUMBERS])
+_SITE = np.dtype((np.record, [(name, np.int64) for name in _COUNTS] + [(name, np.float64) for name in _NUMBERS]))
 
 
 class Fittings(NamedTuple):
@@ -57,7 +49,8 @@ class Fittings(NamedTuple):
     fills: Ints  # the soil of each strip and layer
     anchors: Floats  # as in ``Extras``, and whether each holds the mass that is being sliced
     layered: Floats  # work space: the strips before the zones are laid in
-    grids: Any
+    corners: Floats  # work space: those of a given slip that lie in the soil
+    grids: Grids
 
 
 class Section(NamedTuple):
@@ -88,30 +81,33 @@ def blank_section(slopes: Slopes, zone_lines: int = 0, more_slices: int = 0) -> 
     if extras:
         fills = np.tile(np.arange(layers), (len(strips), 1))
         layered = np.empty_like(strips if zone_lines else strips[:0])
-        fittings = Fittings(fills, np.zeros((extras.anchors.shape[1], 6)), layered, extras.grids)
+        anchors, corners = np.zeros((extras.anchors.shape[1], 6)), np.empty((extras.surface.shape[1], 2))
+        fittings = Fittings(fills, anchors, layered, corners, extras.grids)
     terms, properties = _FULL_WIDTHS if extras else _PLAIN_WIDTHS
     slices = np.empty((3 * (len(strips) + 2 * lines * (points + 1) + 16) + more_slices, terms))
     work = np.empty((path, 4)), np.empty(path + 4), np.empty(2 * lines + 2), slices
     return Section(site, strips, np.empty((soils, properties)), *work, fittings)
 
 
-def by_section(plain: Any, full: Any) -> Any:
-    """``chosen(section)`` is one of two kernels. The section's type decides, so the other is not even compiled."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return lambda section: plain if section.extras is None else full
-
-    def chosen(_context: Any, section: Any) -> Any:
-        kind = numba.typeof(plain if section.types[-1] == numba.none else full)
-        return signature(kind, section), lambda context, *_: context.get_dummy_value()
-
-    return intrinsic(chosen)
+@merged
+def level_in(strips: Floats, strip: int, line: int, x: float) -> float:
+    """The elevation of ``line`` at ``x``."""
+    return strips[strip, LEVEL + 2 * line] + strips[strip, GRADIENT + 2 * line] * (x - strips[strip, LEFT])
 
 
 @merged
 def level(section: Section, strip: int, line: int, x: float) -> float:
-    """The elevation of ``line`` at ``x``."""
-    strips = section.strips
-    return strips[strip, LEVEL + 2 * line] + strips[strip, GRADIENT + 2 * line] * (x - strips[strip, LEFT])
+    """The same, among the strips of a section."""
+    return level_in(section.strips, strip, line, x)
+
+
+@lean
+def layer_at(strips: Floats, strip: int, layers: int, x: float, y: float) -> int:
+    """Which of the first ``layers`` holds a point."""
+    layer = 0
+    while layer + 1 < layers and level_in(strips, strip, layer + 1, x) > y:
+        layer += 1
+    return layer
 
 
 @merged
@@ -122,10 +118,10 @@ def row_at(table: Floats, column: int, first: int, last: int, value: float) -> i
         first, last = (middle, last) if table[middle, column] <= value else (first, middle - 1)
     while first < last and table[first + 1, column] <= value:
         first += 1
-    return max(first, 0)  # which spares the callers Numba's test for a negative index
+    return first
 
 
-@merged
+@lean
 def sink(table: Floats, row: int, column: int) -> None:
     """Move ``row`` to its place among the rows before it, which are sorted by ``column``."""
     while row > 0 and table[row, column] < table[row - 1, column]:
@@ -211,11 +207,12 @@ def cut_strips(section: Section, points: Floats, starts: Ints, edges: Floats) ->
         lowest, highest = min(lowest, points[at, 1]), max(highest, points[at, 1])
     site.height = max(highest - lowest, _LEAST_HEIGHT * (end - x))
     site.hair = _HAIR * (site.height + end - x)
-    count, met = np.int64(0), 0
+    count, met = 0, 0
     strips[0, LEFT] = x
     while x < end and count < len(strips) - 1:
         bend = _fill_strip(section, count, points, starts)
-        for edge in edges.flat:
+        for load in range(len(edges)):
+            edge = edges[load, 0] if edges[load, 0] > x else edges[load, 1]
             bend = min(bend, edge) if edge > x else bend
         x = strips[count + 1, LEFT] = min(bend, end)
         met |= _overlaps(section, count, points, starts)

@@ -1,13 +1,12 @@
 """Nelder and Mead's simplex, for the minima that lie along a crease which no single coordinate follows."""
 
-import numpy as np
-
 from betafield.arrays import Floats
+from betafield.mechanics.slices.bundles import lean
 from betafield.mechanics.slices.descent import Arc, Bounds, trial
-from betafield.mechanics.slices.section import Section, lean, sink
+from betafield.mechanics.slices.section import Section, sink
 
 # The factor's column, and the rows after the corners.
-_FACTOR, _CENTRE, _SPARE = 3, np.int64(4), np.int64(5)
+_FACTOR, _CENTRE, _SPARE = 3, 4, 5
 # The corners' factors agree to this share at the end, which is below what FORM's differences can see.
 _SETTLED, _MOST_MOVES = 1e-11, 250
 
@@ -47,7 +46,7 @@ def follow_crease(section: Section, bounds: Bounds, arc: Arc, step: float, corne
             share = -0.5 if reflected < corners[worst, _FACTOR] else 0.5
             if not _blend(section, bounds, corners, _SPARE, _CENTRE, worst, share) < least:
                 for row in range(1, worst + 1):
-                    _blend(section, bounds, corners, row, np.int64(0), row, 0.5)
+                    _blend(section, bounds, corners, row, 0, row, 0.5)
                 continue
         for column in range(4):
             corners[worst, column] = corners[kept, column]

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.compiled import kernel
 from betafield.mechanics.slices.arcs import FLATTEST, chord_between, circle_on
+from betafield.mechanics.slices.bundles import entry
 from betafield.mechanics.slices.given import weakest_mass
-from betafield.mechanics.slices.ground import trace_ground
+from betafield.mechanics.slices.ground import is_at_edge
 from betafield.mechanics.slices.loading import load_full, loader, record_full, recorder, section_for
-from betafield.mechanics.slices.outline import SURVEYED, draw_outline
-from betafield.mechanics.slices.search import critical_arc
-from betafield.mechanics.slices.section import ALONG, Section
+from betafield.mechanics.slices.outline import load_for_search
+from betafield.mechanics.slices.search import Work, blank_work, critical_arc
+from betafield.mechanics.slices.section import Section
 from betafield.mechanics.slices.slopes import (
     AT_EDGE,
     BISHOP,
@@ -42,7 +42,7 @@ def weakest_slips(slopes: Slopes) -> Floats:
         from betafield.mechanics.slices.surfaces import on_given_surfaces
 
         slips = _blank_rows(slopes, vertices)
-        on_given_surfaces(section_for(slopes, vertices), slopes, np.empty((vertices, 2)), slips)
+        on_given_surfaces(section_for(slopes, vertices), slopes, slips)
         return slips
     if extras and extras.method != BISHOP and not slopes.circle.size:
         return _rigorous_search(slopes)
@@ -55,10 +55,11 @@ def _blank_rows(slopes: Slopes, vertices: int = 0) -> Floats:
 
 def _on_circles(slopes: Slopes) -> Floats:
     slopes, slips = slopes._replace(extras=None) if slopes.plain else slopes, _blank_rows(slopes)
+    section = section_for(slopes)
     if slopes.circle.size:
-        _on_given_circles(section_for(slopes), slopes, slips)
+        _on_given_circles(section, slopes, slips)
     else:
-        _on_critical_circles(section_for(slopes), section_for(slopes), slopes, slips)
+        _on_critical_circles(section, section_for(slopes), blank_work(section), slopes, slips)
     return slips
 
 
@@ -80,19 +81,17 @@ def _rigorous_search(slopes: Slopes) -> Floats:
 
 
 def _on_polylines(slopes: Slopes, circles: Floats) -> Floats:
-    from betafield.mechanics.slices.convex import ROUNDS, on_critical_polylines
-    from betafield.mechanics.slices.moves import CORNERS, blank_work
+    from betafield.mechanics.slices import convex, moves
 
-    slips = _blank_rows(slopes, CORNERS)
-    on_critical_polylines(
-        section_for(slopes, CORNERS), section_for(slopes, CORNERS), slopes, blank_work(), ROUNDS, circles, slips
-    )
+    section, outline = section_for(slopes, moves.CORNERS), section_for(slopes, moves.CORNERS)
+    slips = _blank_rows(slopes, moves.CORNERS)
+    convex.on_critical_polylines(section, outline, moves.blank_work(section), slopes, convex.ROUNDS, circles, slips)
     return slips
 
 
-@kernel
+@entry
 def _solve_again(section: Section, slopes: Slopes, slips: Floats) -> None:
-    shape_flags = np.int64(-1)
+    shape_flags = -1
     for at in range(len(slips)):
         slip = slips[at]
         if slip[FACTOR] < math.inf:
@@ -102,34 +101,28 @@ def _solve_again(section: Section, slopes: Slopes, slips: Floats) -> None:
             slopes.flags[at] |= record_full(section, (slip[XC], slip[YC], slip[RADIUS]), left, right, slip)
 
 
-@kernel
+@entry
 def _on_given_circles(section: Section, slopes: Slopes, slips: Floats) -> None:
-    shape_flags = np.int64(-1)
+    shape_flags = -1
     for at in range(len(slips)):
         if slopes.flags[at] >= 0:
             shape_flags = loader(section)(section, slopes, at, shape_flags)
-            xc, yc, r = slopes.circle[at % len(slopes.circle), 0]
-            left, right, slips[at, FAULT] = weakest_mass(section, (xc, yc, r))
+            given = slopes.circle[at % len(slopes.circle)]
+            circle = given[0, 0], given[0, 1], given[0, 2]
+            left, right, slips[at, FAULT] = weakest_mass(section, circle)
             if slips[at, FAULT] == FINE:
-                slopes.flags[at] |= recorder(section)(section, (xc, yc, r), left, right, slips[at])
+                slopes.flags[at] |= recorder(section)(section, circle, left, right, slips[at])
 
 
-@kernel
-def _on_critical_circles(section: Section, outline: Section, slopes: Slopes, slips: Floats) -> None:
-    shape_flags = np.int64(-1)
-    section.site.searched = outline.site.searched = True
+@entry
+def _on_critical_circles(section: Section, outline: Section, work: Work, slopes: Slopes, slips: Floats) -> None:
+    shape_flags = -1
     for at in range(len(slips)):
         if slopes.flags[at] < 0:
             continue
-        shape_flags = loader(section)(section, slopes, at, shape_flags)
+        shape_flags = load_for_search(section, outline, slopes, at, shape_flags)
         if section.site.strips == 0:
             continue
-        trace_ground(section)
-        outline.site.strips = 0
-        if section.site.strips > SURVEYED and not section.site.zoned:
-            loader(outline)(outline, slopes, at, np.int64(-1))
-            draw_outline(section, outline)
-            trace_ground(outline)
         spans = slopes.spans[at % len(slopes.spans)]
         limited = min(spans[0, 1] - spans[0, 0], spans[1, 1] - spans[1, 0]) < FAR or slopes.face != 0
         slips[at, FACTOR], flags = math.inf, 0
@@ -139,10 +132,9 @@ def _on_critical_circles(section: Section, outline: Section, slopes: Slopes, sli
             if section.site.direction * slopes.face < 0:
                 continue
             left, right = spans[1 - entry_is_left], spans[entry_is_left]
-            arc = critical_arc(section, outline, (left[0], left[1], right[0], right[1]))
+            arc = critical_arc(section, outline, work, (left[0], left[1], right[0], right[1]))
             if arc.factor < slips[at, FACTOR]:
                 chord = chord_between(section, arc.a, arc.b)
                 flags = recorder(section)(section, circle_on(chord, arc.sag), chord[0], chord[2], slips[at])
-                room = min(arc.a, section.path[section.site.points - 1, ALONG] - arc.b)
-                flags |= AT_EDGE * (room <= section.site.hair and arc.sag > FLATTEST)
+                flags |= AT_EDGE * (is_at_edge(section, arc.a, arc.b) and arc.sag > FLATTEST)
         slopes.flags[at] |= flags

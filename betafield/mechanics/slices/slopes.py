@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from betafield.arrays import Floats, Ints
+from betafield.mechanics.slices.nodes import Grids
 
 #: Columns of ``Slopes.scalars``.
 GAMMA_WATER, RU, KH, MIN_DEPTH, MAX_DEPTH = range(5)
@@ -39,7 +40,7 @@ class Extras(NamedTuple):
     corners: Floats  # x, y of all the zones' polygons
     starts: Ints  # where each polygon starts among the corners, and where the last ends; no sample axis
     reach: Floats  # the range of x beyond which the zones go on level
-    grids: Any = None  # for ``soils``
+    grids: Grids
 
 
 class Slopes(NamedTuple):
@@ -67,5 +68,5 @@ class Slopes(NamedTuple):
         extras = self.extras
         if extras is None:
             return True
-        shaped = extras.ponded or extras.anchors.size or extras.corners.size or extras.grids is not None
+        shaped = extras.ponded or extras.anchors.size or extras.corners.size or extras.grids.layout.any()
         return not (extras.method != BISHOP or shaped or extras.cracked_or_graded)

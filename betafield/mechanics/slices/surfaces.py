@@ -2,16 +2,14 @@
 
 import math
 
-import numpy as np
-
 from betafield.arrays import Floats
-from betafield.compiled import kernel
 from betafield.mechanics.slices.balance import on_plane, rigorous, shape_shear, simplified
 from betafield.mechanics.slices.bishop import TOLERANCE
+from betafield.mechanics.slices.bundles import entry, lean
 from betafield.mechanics.slices.columns import SLIVER
 from betafield.mechanics.slices.loading import load_full
 from betafield.mechanics.slices.polylines import add_segment, depths, level_on, mark_anchors, record_polyline
-from betafield.mechanics.slices.section import LEFT, Section, lean, level, row_at, strip_at
+from betafield.mechanics.slices.section import LEFT, Section, level, row_at, strip_at
 from betafield.mechanics.slices.slopes import (
     FACTOR,
     FAULT,
@@ -57,11 +55,11 @@ def _cracked(section: Section, surface: Floats, left: float, right: float) -> tu
 
 
 @lean
-def _solve_mass(section: Section, surface: Floats, left: float, right: float, points: Floats, slip: Floats) -> int:
+def _solve_mass(section: Section, surface: Floats, left: float, right: float, slip: Floats) -> int:
     """Write the row of this mass if it is weaker than the one there. Returns its flags if so, and else -1."""
-    site, corners, count = section.site, 1, np.int64(0)
+    site, points, corners, count = section.site, section.extras.corners, 1, 0
     mark_anchors(section, surface, len(surface), (left, right))
-    points[0, 0], points[0, 1], site.pulled = left, level_on(surface, len(surface), left, left), 0.0
+    points[0, 0], points[0, 1] = left, level_on(surface, len(surface), left, left)
     for at in range(1, len(surface)):
         start, x = (points[corners - 1, 0], points[corners - 1, 1]), min(surface[at, 0], right)
         if x > start[0]:
@@ -81,10 +79,10 @@ def _solve_mass(section: Section, surface: Floats, left: float, right: float, po
     return NO_SOLUTION * math.isnan(factor)
 
 
-@kernel
-def on_given_surfaces(section: Section, slopes: Slopes, points: Floats, slips: Floats) -> None:
-    """Fill the rows of ``slips``. Of several masses on one surface, the weakest counts. ``points`` is work space."""
-    site, shape_flags = section.site, np.int64(-1)
+@entry
+def on_given_surfaces(section: Section, slopes: Slopes, slips: Floats) -> None:
+    """Fill the rows of ``slips``. Of several masses on one surface, the weakest counts."""
+    site, shape_flags = section.site, -1
     for at in range(len(slips)):
         if slopes.flags[at] < 0:
             continue
@@ -93,7 +91,7 @@ def on_given_surfaces(section: Section, slopes: Slopes, points: Floats, slips: F
             continue
         surface, slip, flags = slopes.extras.surface[at % len(slopes.extras.surface)], slips[at], 0
         first, last = section.strips[0, LEFT], section.strips[site.strips, LEFT]
-        x, end = max(surface[0, 0], first), min(surface[-1, 0], last)
+        x, end = max(surface[0, 0], first), min(surface[len(surface) - 1, 0], last)
         slip[FACTOR], slip[FAULT] = math.inf, MISSES
         while x < end:
             left, right = _next_stretch(section, surface, x, end, 4 * site.hair)
@@ -102,16 +100,15 @@ def on_given_surfaces(section: Section, slopes: Slopes, points: Floats, slips: F
                 continue
             slip[FAULT] = FINE if slip[FAULT] == MISSES else slip[FAULT]
             for edge, inside in ((left, left), (right, right - site.hair)):
-                depth = level(section, strip_at(section, inside), 0, edge) - level_on(
-                    surface, len(surface), edge, inside
-                )
+                depth = level(section, strip_at(section, inside), 0, edge)
+                depth -= level_on(surface, len(surface), edge, inside)
                 if not first < edge < last and depth > site.crack + SLACK * site.height:
                     slip[FAULT] = RUNS_OFF
             for way in (1.0, -1.0):
                 site.way = way
                 start, stop = _cracked(section, surface, left, right)
                 if site.direction != -way and stop - start > 4 * SLIVER * site.hair:
-                    found = _solve_mass(section, surface, start, stop, points, slip)
+                    found = _solve_mass(section, surface, start, stop, slip)
                     flags = flags if found < 0 else found
         if slip[FAULT] == FINE:
             slopes.flags[at] |= flags

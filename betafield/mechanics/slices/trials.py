@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import SHORTEST
 from betafield.mechanics.slices.balance import (
@@ -15,12 +13,11 @@ from betafield.mechanics.slices.balance import (
     shape_shear,
     simplified,
 )
+from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import SLIVER, Point
 from betafield.mechanics.slices.polylines import add_segment, depths, mark_anchors
-from betafield.mechanics.slices.section import Section, lean, merged, pasted
+from betafield.mechanics.slices.section import Section, X, Y
 
-#: Columns of a trial's corners. ALONG is the distance along the ground, and is set for the two ends only.
-X, Y, ALONG = range(3)
 # The factor can go on falling with states that no soil has: a shear of over three times the thrust; or a negative
 # lambda, with which the shear would drive the slices of a convex slip past each other instead of resisting.
 STEEPEST_TILT = 3.0
@@ -35,8 +32,8 @@ _ROUGH, _HOPELESS = 0.01, 1.5
 class Trial(NamedTuple):
     """The count of a polyline's corners and of its slices, and its F and lambda. F is infinite if it does not count."""
 
-    corners: int | np.int64
-    slices: int | np.int64
+    corners: int
+    slices: int
     factor: float
     tilt: float
     planar: bool  # lambda then has no effect
@@ -46,7 +43,7 @@ class Trial(NamedTuple):
 @merged
 def afresh(least: float) -> Trial:
     """What stands for a trial nearby where there is none, with the ``least`` factor so far."""
-    return Trial(np.int64(0), np.int64(0), least, 0.0, False, False)
+    return Trial(0, 0, least, 0.0, False, False)
 
 
 @merged
@@ -55,7 +52,7 @@ def chord_of(points: Floats, corners: int) -> float:
     return math.sqrt((points[corners - 1, X] - points[0, X]) ** 2 + (points[corners - 1, Y] - points[0, Y]) ** 2)
 
 
-@merged
+@lean
 def copy_corners(source: Floats, corners: int, target: Floats) -> None:
     """Copy a polyline."""
     for at in range(corners):
@@ -82,14 +79,14 @@ def is_wedged(section: Section, pulled: float, start: Point, end: Point) -> bool
     return section.site.pulled > pulled and abs(end[1] - start[1]) > _STEEP * (end[0] - start[0])
 
 
-@pasted
+@lean
 def _slice_trial(section: Section, points: Floats, corners: int) -> int:
     """Slice a polyline, and count its slices: 0 if it breaks a limit."""
-    site, count, deepest = section.site, np.int64(0), 0.0
+    site, count, deepest = section.site, 0, 0.0
     mass = points[0, X], points[corners - 1, X]
     if chord_of(points, corners) < SHORTEST * site.height - SLIVER * site.hair:
         return 0
-    site.pulled = 0.0
+    site.pulled = site.pressed = 0.0
     mark_anchors(section, points, corners, mass)
     for at in range(corners - 1):
         start, end = (points[at, X], points[at, Y]), (points[at + 1, X], points[at + 1, Y])
@@ -100,7 +97,7 @@ def _slice_trial(section: Section, points: Floats, corners: int) -> int:
         if is_wedged(section, pulled, start, end):
             return 0
     least = max(site.min_depth - SLIVER * site.hair, _THINNEST * site.height)
-    return int(count) if deepest >= least and count < len(section.slices) else 0
+    return count if deepest >= least and count < len(section.slices) else 0
 
 
 @lean
@@ -125,7 +122,7 @@ def solve_trial(section: Section, points: Floats, corners: int, near: Trial) -> 
     best, passive = failed, has_passive_foot(section, count)
     for start in range(3 if fresh else 1):
         tilt = near.tilt if not fresh else slope if start == 2 else 0.0 if start else first_tilt(section, count)
-        factor = root_from(section, count, guess if fresh else near.factor, tilt, np.bool_(False))
+        factor = root_from(section, count, guess if fresh else near.factor, tilt, False)
         # Without a passive foot, a mass in tension has a sound root that is not regular, and may have two.
         if 0 < factor < best.factor and 0 <= site.tilt <= STEEPEST_TILT and (site.regular or not passive):
             best = Trial(corners, count, factor, site.tilt, False, site.regular != 0)

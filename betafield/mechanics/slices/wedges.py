@@ -9,45 +9,14 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.mechanics.slices.arcs import SHORTEST, ground_point
-from betafield.mechanics.slices.ground import (
-    MOST_FILLED,
-    distance_at,
-    place_stations,
-)
-from betafield.mechanics.slices.moves import Ends, Work, end_at
-from betafield.mechanics.slices.section import ALONG as DISTANCE
-from betafield.mechanics.slices.section import (
-    FEATURE,
-    LEFT,
-    Section,
-    lean,
-    level,
-    merged,
-    pasted,
-    sink,
-    strip_at,
-)
-from betafield.mechanics.slices.slopes import (
-    ENTRY,
-    EXIT,
-    FACTOR,
-    RADIUS,
-    XC,
-    YC,
-)
-from betafield.mechanics.slices.trials import (
-    ALONG,
-    Trial,
-    X,
-    Y,
-    afresh,
-    copy_corners,
-    solve_trial,
-)
+from betafield.mechanics.slices.arcs import SHORTEST, Ends, ground_point
+from betafield.mechanics.slices.bundles import allocating, lean, merged
+from betafield.mechanics.slices.ground import is_hollow, place_of, place_stations
+from betafield.mechanics.slices.moves import PLACE, START_CORNERS, START_FACTOR, START_TILT, WAY, Work, end_at
+from betafield.mechanics.slices.section import ALONG, FEATURE, LEFT, ON_LINE, Section, X, Y, level, sink, strip_at
+from betafield.mechanics.slices.slopes import ENTRY, EXIT, FACTOR, RADIUS, XC, YC
+from betafield.mechanics.slices.trials import Trial, afresh, copy_corners, solve_trial
 
-#: Columns of ``starts``, which has a row for each polyline of the pool. PLACE says where in the pool it lies.
-START_FACTOR, START_TILT, START_CORNERS, WAY, PLACE = range(5)
 # A descent seldom gains this ratio on its start.
 _PROMISING = 1.5
 # The sags of bowls, as shares of their width; the first is a plane.
@@ -78,7 +47,7 @@ def _levels(section: Section) -> tuple[float, float, int]:
     """A soil with a grain may be weak at any level, so wedges also run along these: the top, the step and the count."""
     site, top, bottom, base = section.site, -math.inf, math.inf, math.inf
     for at in range(site.points if site.deepening else 0):
-        x, y = ground_point(section, section.path[at, DISTANCE])
+        x, y = ground_point(section, section.path[at, ALONG])
         top, bottom, base = max(top, y), min(bottom, y), min(base, level(section, strip_at(section, x), site.layers, x))
     span = top - max(base, bottom - 2 * site.height)
     count = min(int(span / (2 * site.deepening)), _MOST_LEVELS) if site.deepening else 0
@@ -97,7 +66,7 @@ def _meets(section: Section, floor: Floor, x: float, y: float, slope: float, end
             y - _level(section, floor, strip, x),
             y - slope * abs(edge - x) - _level(section, floor, strip, edge),
         )
-        if near <= 1.5 * section.site.hair:
+        if near <= ON_LINE * section.site.hair:
             return x
         if far <= 0:
             return x + (edge - x) * near / (near - far)
@@ -165,43 +134,32 @@ def _draw(section: Section, a: float, b: float, shape: int, ease: float, points:
 
 
 @lean
-def _offer(starts: Floats, pool: Floats, points: Floats, trial: Trial, way: float) -> None:
-    """Keep a polyline among the best ``starts``, which are sorted by factor."""
-    row = len(starts) - 1
+def _offer(work: Work, trial: Trial, way: float) -> None:
+    """Keep the polyline ``work.moved`` if it is among the best starts."""
+    starts, row = work.starts, len(work.starts) - 1
     if trial.factor < starts[row, START_FACTOR]:
-        starts[row, START_FACTOR], starts[row, START_TILT], starts[row, START_CORNERS] = (
-            trial.factor,
-            trial.tilt,
-            trial.corners,
-        )
-        starts[row, WAY] = way
-        copy_corners(points, trial.corners, pool[int(starts[row, PLACE])])
+        starts[row, START_FACTOR], starts[row, START_TILT] = trial.factor, trial.tilt
+        starts[row, START_CORNERS], starts[row, WAY] = trial.corners, way
+        copy_corners(work.moved, trial.corners, work.pool[int(starts[row, PLACE])])
         sink(starts, row, START_FACTOR)
 
 
-@lean
-def _is_hollow(grid: Floats, i: int, j: int, shape: int) -> bool:
-    for k in range(max(i - 1, 0), min(i + 2, len(grid))):
-        for m in range(max(j - 1, 0), min(j + 2, len(grid))):
-            if grid[k, m, shape] < grid[i, j, shape]:
-                return False
-    return True
+@allocating
+def _grid_starts(section: Section, work: Work, ends: Ends, count: int, least: float) -> float:
+    """Offer the hollows of a grid between the first ``count`` stations.
 
-
-@pasted
-def _grid_starts(
-    section: Section, work: Work, ends: Ends, stations: Floats, grid: Floats, starts: Floats, pool: Floats, least: float
-) -> float:
-    """Offer the grid's hollows. Returns the least of Janbu's factors on the shapes that have no sound root."""
-    unsolved, points = math.inf, work.moved
+    Returns the least of Janbu's factors on the shapes that have no sound root.
+    """
+    shapes = len(_SAGS) + section.site.layers + _levels(section)[2]
+    unsolved, points, stations, grid = math.inf, work.moved, work.stations, np.empty((count, count, shapes))
     for hollows in range(2):
-        for i in range(len(grid)):
-            for j in range(len(grid)):
+        for i in range(count):
+            for j in range(count):
                 inside = i < j and ends[0] <= stations[i, 0] <= ends[1] and ends[2] <= stations[j, 0] <= ends[3]
-                for shape in range(grid.shape[2]):
+                for shape in range(shapes):
                     if not hollows:
                         grid[i, j, shape] = math.inf
-                    elif not (grid[i, j, shape] < _PROMISING * least and _is_hollow(grid, i, j, shape)):
+                    elif not (grid[i, j, shape] < _PROMISING * least and is_hollow(grid, stations, i, j, shape, 1.0)):
                         continue
                     for ease in _EASES:
                         corners = _draw(section, stations[i, 0], stations[j, 0], shape, ease, points) if inside else 0
@@ -211,18 +169,18 @@ def _grid_starts(
                         grid[i, j, shape], least = trial.factor, min(least, trial.factor)
                         unsolved = min(unsolved, guess)
                         if hollows:
-                            _offer(starts, pool, points, trial, section.site.way)
+                            _offer(work, trial, section.site.way)
                         if guess == math.inf:
                             break
     return unsolved
 
 
-@pasted
-def _small_starts(section: Section, work: Work, ends: Ends, starts: Floats, pool: Floats) -> None:
+@lean
+def _small_starts(section: Section, work: Work, ends: Ends) -> None:
     """Slips that fall through the grid: small ones across each outcrop, and each edge of a load."""
     site, points = section.site, work.moved
     for at in range(site.points):
-        along, best = section.path[at, DISTANCE], afresh(_PROMISING * starts[0, START_FACTOR])
+        along, best = section.path[at, ALONG], afresh(_PROMISING * work.starts[0, START_FACTOR])
         for turn in range(3 * len(_SMALL) * len(_SHARES) if section.path[at, FEATURE] else 0):
             size, share = _SMALL[turn // 3 % len(_SMALL)] * site.height, _SHARES[turn // 3 // len(_SMALL)]
             a, b = max(along - share * size, ends[0]), min(along + (1 - share) * size, ends[3])
@@ -232,18 +190,18 @@ def _small_starts(section: Section, work: Work, ends: Ends, starts: Floats, pool
                 x, y = ground_point(section, along)
                 points[1, X], points[1, Y], corners = x, y - _ACTIVE * min(share, 1 - share, 0.15) * size, 3
             if corners:
-                _offer(starts, pool, points, solve_trial(section, points, corners, best)[0], site.way)
+                _offer(work, solve_trial(section, points, corners, best)[0], site.way)
 
 
 @lean
-def offer_flattened(section: Section, points: Floats, corners: int, starts: Floats, pool: Floats) -> None:
-    """Offer a polyline; or, if it does not count, one that sags less."""
-    last = corners - 1
+def offer_flattened(section: Section, work: Work, corners: int) -> None:
+    """Offer the polyline ``work.moved``; or, if it does not count, one that sags less."""
+    points, last = work.moved, corners - 1
     slope = (points[last, Y] - points[0, Y]) / (points[last, X] - points[0, X])
     for flattening in _FLATTENINGS:
         trial = solve_trial(section, points, corners, afresh(math.inf))[0]
         if trial.factor < math.inf:
-            _offer(starts, pool, points, trial, section.site.way)
+            _offer(work, trial, section.site.way)
             return
         for at in range(1, last):
             sag = points[0, Y] + slope * (points[at, X] - points[0, X]) - points[at, Y]
@@ -253,15 +211,14 @@ def offer_flattened(section: Section, points: Floats, corners: int, starts: Floa
 @lean
 def put_end(section: Section, points: Floats, at: int, limits: Ends) -> None:
     """Move the first or the last corner to the nearest end that a slip may have."""
-    side, x = 1.0 if at else -1.0, points[at, X]
-    along = distance_at(section, x, -1.0)
-    along = min(along + abs(points[at, Y] - end_at(section, along, side)[1]), distance_at(section, x, 1.0))
+    side = 1.0 if at else -1.0
+    along = place_of(section, points[at, X], points[at, Y] + section.site.crack * (side == section.site.way))
     along = min(max(along, limits[2 if at else 0]), limits[3 if at else 1])
     points[at, X], points[at, Y], points[at, ALONG] = end_at(section, along, side)
 
 
-@pasted
-def _circle_start(section: Section, work: Work, limits: Ends, circle: Floats, starts: Floats, pool: Floats) -> None:
+@lean
+def _circle_start(section: Section, work: Work, limits: Ends, circle: Floats) -> None:
     """Offer a polygon on the critical circle."""
     points, xc, yc, r = work.moved, circle[XC], circle[YC], circle[RADIUS]
     first, last = min(circle[ENTRY], circle[EXIT]), max(circle[ENTRY], circle[EXIT])
@@ -273,28 +230,25 @@ def _circle_start(section: Section, work: Work, limits: Ends, circle: Floats, st
             put_end(section, points, at, limits)
         elif section.site.min_depth > 0:  # the sides of the polygon must reach as deep as the arc
             points[at, Y] -= r * (1 / math.cos((last - first) / 12) - 1) / math.cos(angle)
-    offer_flattened(section, points, lower_hull(points, 7, _APART * r * (last - first)), starts, pool)
+    offer_flattened(section, work, lower_hull(points, 7, _APART * r * (last - first)))
 
 
 @lean
-def limits_of(ends: Floats, way: float) -> Ends:
-    """The ranges of a slip's ends, for this way of sliding."""
-    row = 1 if way > 0 else 0
-    return ends[row, 0], ends[row, 1], ends[row, 2], ends[row, 3]
+def limits_of(ends: Ends, way: float) -> Ends:
+    """The ranges of a slip's left and right ends for this way of sliding, from those of its entry and exit."""
+    return (ends[2], ends[3], ends[0], ends[1]) if way > 0 else ends
 
 
-@pasted
-def first_starts(section: Section, work: Work, ends: Floats, circle: Floats, starts: Floats, pool: Floats) -> float:
-    """Fill the ``starts``. Returns the least of Janbu's factors on the shapes that have no sound root."""
-    site, stations = section.site, np.empty((30 * section.site.knots + MOST_FILLED, 2))
-    count, unsolved = place_stations(section, stations), math.inf
-    grid = np.empty((count, count, len(_SAGS) + site.layers + _levels(section)[2]))
+@lean
+def first_starts(section: Section, work: Work, ends: Ends, circle: Floats) -> float:
+    """Fill ``work.starts``. Returns the least of Janbu's factors on the shapes that have no sound root."""
+    site, count, unsolved = section.site, place_stations(section, work.stations), math.inf
     for way in (1.0, -1.0):
         site.way, limits = way, limits_of(ends, way)
         if way * site.direction >= 0:
             if way * (circle[ENTRY] - circle[EXIT]) > 0:
-                _circle_start(section, work, limits, circle, starts, pool)
-            least = min(starts[0, START_FACTOR], _PROMISING * circle[FACTOR])
-            unsolved = min(unsolved, _grid_starts(section, work, limits, stations, grid, starts, pool, least))
-            _small_starts(section, work, limits, starts, pool)
+                _circle_start(section, work, limits, circle)
+            least = min(work.starts[0, START_FACTOR], _PROMISING * circle[FACTOR])
+            unsolved = min(unsolved, _grid_starts(section, work, limits, count, least))
+            _small_starts(section, work, limits)
     return unsolved

@@ -3,7 +3,8 @@
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.mechanics.slices.section import GRADIENT, LEFT, LEVEL, Section, lean, level, merged, row_at
+from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.section import GRADIENT, LEFT, LEVEL, Section, layer_at, level, level_in, row_at
 
 
 @lean
@@ -22,20 +23,6 @@ def most_zone_lines(corners: Floats, starts: Ints) -> int:
     """A bound on the sum of ``zone_lines``, for corners with a sample axis."""
     back = [np.diff(x, append=x[:, :1]) < 0 for x in np.split(corners[..., 0], starts[1:-1], axis=1)]
     return sum(int((each != np.roll(each, 1, axis=1)).sum(axis=1).max(initial=0)) for each in back)
-
-
-@merged
-def _layer_level(section: Section, strip: int, line: int, x: float) -> float:
-    layered = section.extras.layered
-    return layered[strip, LEVEL + 2 * line] + layered[strip, GRADIENT + 2 * line] * (x - layered[strip, LEFT])
-
-
-@lean
-def _layer_at(section: Section, strip: int, layers: int, x: float, y: float) -> int:
-    layer = 0
-    while layer + 1 < layers and _layer_level(section, strip, layer + 1, x) > y:
-        layer += 1
-    return layer
 
 
 @lean
@@ -94,7 +81,7 @@ def inlay_zones(section: Section, layers: int, corners: Floats, starts: Ints, re
             layered[strip, column] = strips[strip, column]
     for zone in range(len(starts) - 1):
         site.layers += zone_lines(corners, starts[zone], starts[zone + 1])
-    x, count, site.strips = layered[0, LEFT], np.int64(0), 0
+    x, count, site.strips = layered[0, LEFT], 0, 0
     while x < layered[sources, LEFT]:
         if count + 1 == len(strips):
             return
@@ -103,7 +90,7 @@ def inlay_zones(section: Section, layers: int, corners: Floats, starts: Ints, re
         probe = x if within else min(max(x, reach[0]), reach[1] - site.hair)
         for line in range(layers + 1 + site.wet):
             gradient, place = layered[source, GRADIENT + 2 * line], line + (line >= layers) * (site.layers - layers)
-            _set_line(section, count, place, _layer_level(section, source, line, x), gradient)
+            _set_line(section, count, place, level_in(layered, source, line, x), gradient)
         line = layers
         for zone in range(len(starts) - 1):
             first, last = starts[zone], starts[zone + 1]
@@ -116,7 +103,7 @@ def inlay_zones(section: Section, layers: int, corners: Floats, starts: Ints, re
                     _set_line(section, count, line, y, gradient * within)
                     line += 1
             # Spare lines lie on the top of the layer around the zone, so that the others keep their numbers.
-            host = _layer_at(section, row_at(layered, LEFT, 0, sources - 1, mean_x), layers, mean_x, mean_y)
+            host = layer_at(layered, row_at(layered, LEFT, 0, sources - 1, mean_x), layers, mean_x, mean_y)
             while line < full:
                 _set_line(section, count, line, strips[count, LEVEL + 2 * host], strips[count, GRADIENT + 2 * host])
                 line += 1
@@ -125,7 +112,7 @@ def inlay_zones(section: Section, layers: int, corners: Floats, starts: Ints, re
         for line in range(site.layers):
             y = level(section, count, line, middle) - site.hair
             y = 0.5 * (y + level(section, count, line + 1, middle)) if line + 1 < site.layers else y - site.hair
-            soil = _layer_at(section, source, layers, middle, y)
+            soil = layer_at(layered, source, layers, middle, y)
             for zone in range(len(starts) - 1):
                 if _is_inside(corners, starts[zone], starts[zone + 1], middle if within else probe, y):
                     soil = layers + zone

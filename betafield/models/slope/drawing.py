@@ -46,6 +46,16 @@ class Drawing:
     crack: tuple[float, float] = (0.0, 0.0)  # depth, share of water
     growth: Floats = field(default_factory=lambda: np.empty((0, 2)))  # c_gradient, c_datum of each soil
 
+    @property
+    def height(self) -> float:
+        """That of the ground. A level section counts as a tenth of its width high."""
+        return float(np.ptp(self.ground[:, 1]) or 0.1 * np.ptp(self.ground[:, 0]))
+
+    @property
+    def floor(self) -> Floats:
+        """The base, or a level far below."""
+        return np.array([[0, -FAR]]) if self.base is None else self.base
+
     def soil_at(self, points: Floats) -> Ints:
         """The row of ``soil`` at each of these points [x, y] under the ground."""
         x, y = points.T
@@ -73,6 +83,12 @@ class Drawing:
         if (nearest := distance_to(self.ground, np.array([xc, yc]))) >= r:
             cause = f"the circle misses the ground, which is {nearest:g} from its centre; r is {r:g}"
             raise StudyError("model.circle", cause)
+
+
+def area_of(corners: Floats) -> float:
+    """The area of a polygon."""
+    x, y = (corners - corners[0]).T
+    return float(abs(x @ np.roll(y, -1) - y @ np.roll(x, -1))) / 2
 
 
 def distance_to(line: Floats, point: Floats) -> float:

@@ -8,7 +8,17 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.formulas.tree import Formula
-from betafield.mechanics.slices.nodes import COHESION, GAMMA, GROWTH, MOMENT, TAN_PHI, Grain, Grids, sum_weights
+from betafield.mechanics.slices.nodes import (
+    COHESION,
+    GAMMA,
+    GROWTH,
+    MOMENT,
+    TAN_PHI,
+    Grain,
+    Grids,
+    sum_weights,
+    uniform_grids,
+)
 from betafield.models.scope import Scope
 from betafield.models.slope.drawing import Drawing
 from betafield.reliability.results import Caution
@@ -95,8 +105,7 @@ def spread_soils(
 def _box(drawing: Drawing, soil: int, sway: Floats) -> tuple[tuple[float, float], tuple[float, float]]:
     """The lower left and upper right corners of all that a soil may fill."""
     ground, layers = drawing.ground, len(drawing.tops)
-    width = np.ptp(ground[:, 0])
-    height = np.ptp(ground[:, 1]) or 0.1 * width
+    width, height = np.ptp(ground[:, 0]), drawing.height
     lowest = min(line[:, 1].min() for line in drawing.tops) - min(_DEPTH * height, 0.5 * width)
     floor = np.array([[0.0, lowest]]) if drawing.base is None else drawing.base
     if soil >= layers:
@@ -133,7 +142,7 @@ def grids_of(
     (x0, y0), (facing, _) = axes
     used = max(column for soil in varied for column in soil.properties)
     sizes = [soil.size for soil in varied]
-    layout = np.zeros((uniform.shape[1], 11))
+    layout = uniform_grids(uniform.shape[1]).layout
     nodes = np.empty((len(uniform), sum(sizes), 1 + (MOMENT if used == GAMMA else max(used, TAN_PHI))))
     for soil, size, end in zip(varied, sizes, np.cumsum(sizes), strict=True):
         x, y, own = soil.places(0), soil.places(1) - y0, nodes[:, end - size : end]

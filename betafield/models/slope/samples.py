@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.arrays import Bools, Floats, Ints
-from betafield.mechanics.slices.nodes import COHESION, GAMMA, GROWTH, TAN_PHI
+from betafield.mechanics.slices.nodes import COHESION, GAMMA, GROWTH, TAN_PHI, uniform_grids
 from betafield.mechanics.slices.slopes import (
     AT_EDGE,
     CROSSED,
@@ -149,11 +149,8 @@ class Sampler:
                 soil[..., at] = in_range(soil[..., at], column)
             for given in (pressures, scalars[:, :KH]):
                 move(given, np.maximum(given, 0))
-            edges, spans, circle = (
-                self.inward(values(slope.edges)),
-                self.inward(values(slope.spans)),
-                values(slope.circle),
-            )
+            edges, spans = self.inward(values(slope.edges)), self.inward(values(slope.spans))
+            circle = values(slope.circle)
             circle[..., :2] = self._facing * (circle[..., :2] - self._origin)
             extras = self._extras(values, move, lines[0][:, [0, -1], 0])
             if slope.varied:
@@ -162,7 +159,7 @@ class Sampler:
                 extras = extras._replace(grids=grids)
         flags[undefined] = -1
         arrays = points, self._starts, edges, pressures, soil, scalars[:, :-1], circle, spans, flags
-        return Slopes._make([*map(np.ascontiguousarray, arrays), self._face, extras]), scalars[:, -1]
+        return Slopes(*arrays, self._face, extras), scalars[:, -1]
 
     def _extras(
         self, values: Callable[[Table], Floats], move: Callable[[Floats, Floats], None], reach: Floats
@@ -178,7 +175,7 @@ class Sampler:
         growth[..., 1] -= self._origin[1]
         anchors[..., :4] = np.tile(self._facing, 2) * (anchors[..., :4] - np.tile(self._origin, 2))
         corners = self._facing * (_joined([np.empty((1, 0, 2)), *map(values, more.zones)]) - self._origin)
-        arrays = map(np.ascontiguousarray, (surface, crack, growth, anchors, corners, self._zone_starts, reach))
+        arrays = surface, crack, growth, anchors, corners, self._zone_starts, reach, uniform_grids(growth.shape[1])
         return Extras(more.method, more.noncircular, more.ponded, more.cracked_or_graded, *arrays)
 
     def solve(self, x: Floats, change: Callable[[Slopes], Slopes] | None = None) -> tuple[Floats, Floats, Ints]:
@@ -190,10 +187,7 @@ class Sampler:
         step = max(1, min((_GIVEN_AT_ONCE if given else searched) // self.points, self.fitting))
         for start in range(0, max(x.shape[1], 1), step):
             slopes, model_factors = self.draw(x[:, start : start + step])
-            if change:  # an array of another layout would compile every kernel again
-                slopes = Slopes._make(
-                    np.ascontiguousarray(part) if isinstance(part, np.ndarray) else part for part in change(slopes)
-                )
+            slopes = change(slopes) if change else slopes
             rows = weakest_slips(slopes)
             parts.append((np.minimum(rows[:, FACTOR], _LARGEST_FACTOR) * model_factors, rows, slopes.flags))
         factors, rows, flags = map(np.concatenate, zip(*parts, strict=True))

@@ -5,7 +5,8 @@ start from, and gets the one that problem 3b gives, with its default settings. O
 over random samples of the soils, each searched in full. Both are CPU seconds on one thread, by Spencer's method.
 
 Accuracy: the tests' seeded sections that have two to four layers, each searched by us and by the tests'
-``long_search``, which tries about 70,000 slips. A positive excess means that the reference found a weaker slip.
+``long_search``, which tries about 70,000 slips. A positive excess means that the reference found a weaker slip; the
+target is under 1%.
 """
 
 import contextlib
@@ -77,15 +78,16 @@ def accuracy(sections: int = 220) -> None:
         factor, middle = problem.slips(mean).factor[0], time.process_time()
         reference = least_slip(model, 9, 6000)[0]
         run, rise = np.abs(np.diff(model["ground"], axis=0)).T
-        found.append([factor, reference, (rise > run + 1e-9).any(), (time.process_time() - middle) / (middle - start)])
-    factor, reference, steep, longer = np.transpose(found)
+        steepest = np.degrees(np.arctan2(rise, run)).max().round(6)
+        found.append([factor, reference, steepest, (time.process_time() - middle) / (middle - start)])
+    factor, reference, angle, longer = np.transpose(found)
     # Some sections have no strength at all, and both searches end near 0.
     excess = 100 * (factor - reference) / np.maximum(reference, 0.01)
-    rows = [
-        [faces, len(some), (some > 1).sum(), some.max(), f"{np.median(some):.3f}", "under 1"]
-        for faces, some in (("up to 45 degrees", excess[steep == 0]), ("steeper, to vertical", excess[steep == 1]))
-    ]
-    header = ["faces", "sections", "over 1%", "greatest excess, %", "median excess, %", "target"]
+    rows = []
+    for least, most in itertools.pairwise((0, 45, 60, 90)):
+        some = excess[(least < angle) & (angle <= most)]
+        rows.append([f"{least} to {most}", len(some), (some > 1).sum(), some.max(), f"{np.median(some):.3f}"])
+    header = ["steepest face, degrees", "sections", "over 1%", "greatest excess, %", "median excess, %"]
     table(f"The search against an independent one, which takes {np.median(longer):.0f} times as long", header, rows)
 
 

@@ -87,7 +87,7 @@ def _slice(edges, levels, slopes, surcharge, soil, numbers, points, count, slice
                     if over > 1e-8 or line == 0:
                         step = soil[line, 2] - (soil[line - 1, 2] if line else 0.0)
                         weight, moment, layer = weight + step * over, moment + step * over * over / 2, line
-                if weight <= 0:
+                if weight <= 1e-5:  # on the ground itself, rounding would put the slip in a layer with no thickness
                     return 0
                 head = levels[strip, -1] + slopes[strip, -1] * (xs - edges[strip]) - ys
                 load, push, width = weight + surcharge[strip], numbers[2] * weight, (end - x) / 2

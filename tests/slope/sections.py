@@ -4,6 +4,8 @@ import numpy as np
 
 import betafield
 from betafield.errors import StudyError
+from betafield.reliability.pool import Pool
+from betafield.reliability.table import method_spec
 
 
 def problem_of(model, variables=None, **entries):
@@ -25,6 +27,14 @@ def outcome(model):
         return factor_of(model)
     except StudyError as refusal:
         return f"{refusal.key}: {refusal.cause}"
+
+
+def normal(mean, std):
+    return {"dist": "normal", "mean": mean, "std": std}
+
+
+def estimate(problem, method, **options):
+    return method_spec(method)(**options).estimate(problem, Pool(problem), 1)[0]
 
 
 def soil(c, phi, gamma=20, top=None):

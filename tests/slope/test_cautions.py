@@ -8,14 +8,10 @@ import pytest
 import betafield
 from betafield.errors import StudyError
 from tests.slope.plain import brute_force, factor_on_slip
-from tests.slope.sections import factor_of, mirrored, problem_of, random_slope, slip_of, soil
+from tests.slope.sections import factor_of, mirrored, normal, problem_of, random_slope, slip_of, soil
 
 WIDE = {"ground": [[-40, 0], [0, 0], [18, 9], [60, 9]], "base": -9, "layers": [soil(10, 25)]}
 CLAY = {"layers": [soil(40, 0)]}
-
-
-def normal(mean, std):
-    return {"dist": "normal", "mean": mean, "std": std}
 
 
 def said(model, variables=None, x=None):
@@ -104,7 +100,18 @@ def test_slips_that_the_study_leaves_out():
     assert "given circle" in said(model | deep, variables)[1]
     assert "given circle" in said(model | deep, variables, [8])[0]
     assert "'search'" in said(model | {"search": {"entry": [35, 50]}}, variables, [8])[0]
-    assert said(model | {"search": {"entry": [15, 50], "min_depth": 5}}, variables, [8]) == ("", "")
+    assert said(model | {"search": {"entry": [15, 50], "min_depth": 2}}, variables, [8]) == ("", "")
+    assert "'search'" in said(model | {"search": {"max_depth": 1.5}}, variables, [8])[0]
+
+
+def test_weaker_slips_over_the_least_depth_are_named_with_their_factor():
+    model, variables = WIDE | {"layers": [soil("c", 25)], "search": {"min_depth": 12}}, {"c": normal(10, 1)}
+    factors = f"{factor_of(WIDE):.3f} with them, and {factor_of(model | {'layers': WIDE['layers']}):.3f} without"
+    assert factors in said(model, variables)[1]
+    assert factors in said(model, variables, [8])[0]
+    skin = said(WIDE | {"layers": [soil(0, "phi")], "search": {"min_depth": 1.8}}, {"phi": normal(35, 2)}, [27])
+    assert skin[0] == ""
+    assert f"{2 * np.tan(np.radians(35)):.3f} with them" in skin[1]
 
 
 def test_a_layer_with_no_thickness_at_the_foot_does_not_count():

@@ -9,9 +9,8 @@ from scipy.stats import norm, qmc
 import betafield
 from betafield.mechanics.slices.slopes import CROSSED, ILL_CONDITIONED, PONDED
 from betafield.models.slope.samples import NEGATIVE_COHESION, OUT_OF_RANGE
-from betafield.reliability.pool import Pool
 from betafield.reliability.results import Status
-from betafield.reliability.table import method_spec
+from tests.slope import sections
 from tests.slope.plain import factor_on_slip
 from tests.slope.sections import factor_of, problem_of, slip_of, soil
 
@@ -20,7 +19,7 @@ CIRCLE = {"circle": {"xc": 6, "yc": 16, "r": 20}}
 
 
 def estimate(problem, method, **options):
-    found = method_spec(method)(**options).estimate(problem, Pool(problem), 1)[0]
+    found = sections.estimate(problem, method, **options)
     assert found.status == Status.OK, found.reason
     return found
 

@@ -4,13 +4,9 @@ import numpy as np
 import pytest
 
 from tests.slope.plain import brute_force, factor_on_slip, height
-from tests.slope.sections import factor_of, mirrored, problem_of, random_slope, slip_of, soil
+from tests.slope.sections import factor_of, mirrored, normal, problem_of, random_slope, slip_of, soil
 
 PLAIN = {"ground": [[-30, 0], [0, 0], [20, 10], [60, 10]], "base": -8, "layers": [soil(8, 25)]}
-
-
-def normal(mean, std):
-    return {"dist": "normal", "mean": mean, "std": std}
 
 
 def greatest_depth(model, slip):

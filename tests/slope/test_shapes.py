@@ -7,8 +7,8 @@ from scipy.stats import norm
 from betafield.mechanics.slices.slopes import NO_SOLUTION, STAND_IN
 from tests.slope.plain import height
 from tests.slope.plain_methods import plain_solution
-from tests.slope.sections import factor_of, mirrored, problem_of, random_slope, slip_of, soil
-from tests.slope.test_cautions import normal, said, surveyed
+from tests.slope.sections import factor_of, mirrored, normal, problem_of, random_slope, slip_of, soil
+from tests.slope.test_cautions import said, surveyed
 from tests.slope.test_reliability import estimate
 
 pytestmark = pytest.mark.slow
@@ -156,16 +156,30 @@ def test_a_circular_study_is_told_of_a_seam_only_if_a_slip_along_it_is_weaker():
     assert said(SEAM | ANY) == ("", "")
 
 
-def test_a_steep_face_without_a_crack_gets_a_word():
+def test_a_steep_face_without_a_crack_gets_a_word_and_a_sheer_one_near_failure_is_unsafe():
     cut = PLAIN | ANY | {"ground": [[-30, 0], [0, 0], [4, 10], [60, 10]]}
-    assert "steeper than 45" in said(cut)[1]
-    assert "steeper than 45" not in said(cut | {"tension_crack": {"depth": 2}})[1]
+    assert "steeper than 45" in said(cut)[0]
+    assert "steeper than 45" in said(cut | {"tension_crack": {"depth": 0.1}})[0]
+    assert "steeper than 45" not in "".join(said(cut | {"tension_crack": {"depth": 2}}))
+    for milder in ({"layers": [soil(60, 25)]}, {"ground": [[-30, 0], [0, 0], [8, 10], [60, 10]]}):
+        unsafe, other = said(cut | milder)
+        assert not unsafe
+        assert "steeper than 45" in other
 
 
 def test_an_anchor_near_the_crest_does_not_weaken_the_slope():
     model = PLAIN | ANY | {"layers": [soil(15, 12)]}
     anchor = {"head": [17, 8.5], "tip": [40, -2], "force": 400}
     assert factor_of(model | {"anchors": [anchor]}) > 0.99 * factor_of(model)
+
+
+@pytest.mark.parametrize("method", [{}, ANY])
+@pytest.mark.parametrize("fall", [-1, 1])
+def test_more_water_over_an_anchored_slope_changes_nothing(method, fall):
+    """It adds the same pressure everywhere. Spencer's shear is a share of the whole thrust, and so changes a little."""
+    model = PLAIN | method | {"anchors": [{"head": [10, 5], "tip": [40, -5], "force": 150}], "gamma_water": 10}
+    shallow, deep = (factor_of(model | {"ponded": True, "water_table": [[-30, y], [60, y + fall]]}) for y in (12, 40))
+    assert deep == pytest.approx(shallow, rel=0.02 if method else 1e-4)
 
 
 def test_a_given_slip_is_told_of_a_weaker_one():

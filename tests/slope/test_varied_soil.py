@@ -6,10 +6,8 @@ from scipy.interpolate import RegularGridInterpolator
 
 import betafield
 from betafield.errors import StudyError
-from betafield.reliability.pool import Pool
 from betafield.reliability.results import Status
-from betafield.reliability.table import method_spec
-from tests.slope.sections import factor_of, mirrored, problem_of, random_slope, soil
+from tests.slope.sections import estimate, factor_of, mirrored, problem_of, random_slope, soil
 
 CUT = {"ground": [[-12, 0], [0, 0], [12, 6], [26, 6]], "base": -4}
 CLAY = CUT | {"layers": [soil("cu", 0)]}
@@ -21,10 +19,6 @@ def field(mean, cov, scale=(30, 3), **keys):
 
 def samples(problem, count):
     return problem.space.to_physical(np.random.default_rng(0).standard_normal((problem.space.size, count)))
-
-
-def estimate(problem, method, **options):
-    return method_spec(method)(**options).estimate(problem, Pool(problem), 1)[0]
 
 
 def between_nodes(problem, x, name, of=lambda values: values):

@@ -11,13 +11,14 @@ from betafield.mechanics.slices.slopes import (
     FAR,
     ILL_CONDITIONED,
     MAX_DEPTH,
+    MIN_DEPTH,
     NO_SOLUTION,
     PONDED,
     SPENCER,
     STAND_IN,
     Slopes,
 )
-from betafield.models.slope.drawing import Drawing
+from betafield.models.slope.drawing import Drawing, area_of
 from betafield.models.slope.fields import field_cautions
 from betafield.models.slope.samples import NEGATIVE_COHESION, OUT_OF_RANGE, Sampler, Slips
 from betafield.reliability.results import Caution
@@ -37,6 +38,12 @@ _THIN, _WEAK, _EXTENT, _PLACES = 0.35, 0.8, 0.04, 101
 _CLEARLY = 0.95
 # An end within this share of the slip's width of a limit was stopped by it.
 _ON_LIMIT = 1e-3
+# A slip thinner than this share of the slope's height is a skin, which a study may well leave out.
+_SKIN = 0.2
+# Under faces of the first gradient (45 degrees) the non-circular search is less exact. Under the second (60 degrees) it
+# has missed by 6%, which matters where F is within the ratio of what is required. A crack of the share of the slip's
+# height takes out the tension that causes this.
+_STEEP_GRADIENT, _SHEER_GRADIENT, _CLOSE, _RELIEF = 1.001, 1.735, 1.1, 0.1
 # Slips are also made to meet a crack at these shares of its depth, or of the slope's height if that is less.
 _PARTWAY = 0.25, 0.5, 0.75
 # A circle is deep in undrained soil if this share of it has a phi under so many degrees, and it dips under its foot
@@ -58,6 +65,10 @@ _BYPASSED = (
     "Leave out '{0}' to search in every realisation."
 )
 _OUTSIDE = "A weaker slip lies outside the limits under 'search'. Widen them, unless that slip is checked elsewhere."
+_SHALLOW = (
+    "Weaker slips are left out by 'search.min_depth'{}. Lower it, unless such slips are harmless or checked elsewhere."
+)
+_BOTH_FACTORS = ": at the mean values the factor of safety is {:.3f} with them, and {:.3f} without"
 _NO_SLIP = "No slip that can slide was found, which is no proof that none can. Check 'search', 'base' and the weights."
 _POND = (
     "Water would pond on the ground{}, and its weight and thrust there are not modelled. Add 'ponded: true' if "
@@ -77,7 +88,7 @@ _DEEP_CLAY = (
 )
 _STEEP_FACE = (
     "Under a face steeper than 45 degrees the head of a non-circular slip is often in tension, and the search may stop "
-    "some percent above the least factor. A 'tension_crack' takes the tension out."
+    "some percent above the least factor. A 'tension_crack' as deep as the soil can crack takes the tension out."
 )
 _STAND_IN = "The method has no admissible solution on the circle that governs, so Bishop's factor stands in for it."
 _UNSOLVED = (
@@ -88,55 +99,48 @@ _MOVED = "A soil value or load is out of its range, and was moved to its end. Us
 _STEEP = "The slip rises so steeply at its foot that Bishop's method is unreliable; m_alpha was kept at 0.2 or more."
 
 
+class _Probes:
+    """The slips at the vector ``x``, which come first, and with each of the first variables moved alone."""
+
+    def __init__(self, sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) -> None:
+        space = sampler.slope.space
+        self.sampler, self.at_mean = sampler, np.array_equal(x, space.mean)
+        reach = _REACH if self.at_mean else min(float(np.linalg.norm(space.to_standard(x)[space.plain])), 2 * _REACH)
+        moves = reach * (np.arange(space.size)[:, None] == space.plain[:_PROBED])
+        self.points = np.column_stack([x, space.to_physical(np.hstack([moves, -moves]))])
+        self.slips, self.required = sampler.slips(self.points), required(self.points)
+        self.slopes = sampler.draw(self.points)[0]
+
+    def solved(self, change: Callable[[Slopes], Slopes]) -> Slips:
+        """The slips after a ``change`` of the slopes."""
+        return self.sampler.slips(self.points, change)
+
+    def weaker(self, other: Slips, ratio: float = _LEFT_OUT) -> Bools:
+        """At x, and at probes where it fails. Probes from the mean that fail anyway lie beyond the design point."""
+        matters = (other.factor <= self.required) & ((self.slips.factor > self.required) | (not self.at_mean))
+        matters[0] = True
+        return (other.factor < ratio * self.slips.factor) & matters
+
+    def fails(self, other: Slips) -> bool:
+        """Whether a weaker slip fails, as it does at any likely point of failure."""
+        return bool((self.weaker(other) & ((other.factor <= self.required) | (not self.at_mean))).any())
+
+
 def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) -> Iterator[Caution]:
     """The cautions at the vector ``x``, for a check that fails where the factor is at most ``required``."""
-    space, ground = sampler.slope.space, sampler.slope.drawing.ground
-    at_mean = np.array_equal(x, space.mean)
-    reach = _REACH if at_mean else min(float(np.linalg.norm(space.to_standard(x)[space.plain])), 2 * _REACH)
-    moves = reach * (np.arange(space.size)[:, None] == space.plain[:_PROBED])
-    points = np.column_stack([x, space.to_physical(np.hstack([moves, -moves]))])
-    slips, least = sampler.slips(points), required(points)
-    rules, here = slips.rules[0], np.arange(len(least)) == 0
-
-    def weaker(other: Slips, ratio: float) -> Bools:
-        """At x, and at probes where it fails. Probes from the mean that fail anyway lie beyond the design point."""
-        matters = (other.factor <= least) & ((slips.factor > least) | (not at_mean))
-        return (other.factor < ratio * slips.factor) & (here | matters)
-
-    given = sampler.slope.given
-    if not given:
-        wide = sampler.slips(points, _widened)
-        beyond = np.abs(np.array([wide.entry[0], wide.exit[0]]) - ground[[0, -1], 0].mean()) > np.ptp(ground[:, 0]) / 2
-        if (short := (weaker(wide, _BEYOND) & beyond.any(axis=0)).any()) or rules & AT_EDGE:
-            yield Caution(_SHORT if short else _AT_END, unsafe=bool(short))
-    if given or sampler.slope.limited:
-        free = sampler.slips(points, _unlimited)
-        if (found := weaker(free, _LEFT_OUT)).any():
-            fails = (found & ((free.factor <= least) | (not at_mean))).any()
-            held = given or _is_held(sampler, slips, x)
-            yield Caution(
-                _NOT_CRITICAL.format(given, _ANY_SHAPE * (given == "surface")) if given else _OUTSIDE,
-                unsafe=bool(fails and held),
-            )
-    yield from field_cautions(space, sampler.slope.varied, sampler.slope.drawing, slips.line())
-    if given and at_mean and space.rough and _is_bypassed(sampler):
-        yield Caution(_BYPASSED.format(given))
-    if sampler.draw(points)[0].extras.crack[:, 0].any():
-        partway = (sampler.slips(points, partial(_shallower, share=share)) for share in _PARTWAY)
-        if any(weaker(other, _LEFT_OUT).any() for other in partway):
+    slope, probes = sampler.slope, _Probes(sampler, x, required)
+    slips, rules = probes.slips, probes.slips.rules[0]
+    free = probes.solved(_unlimited) if slope.given or slope.limited else slips
+    yield from _of_ends(probes)
+    yield from _of_limits(probes, free)
+    yield from field_cautions(slope.space, slope.varied, slope.drawing, slips.line())
+    if slope.given and probes.at_mean and slope.space.rough and _is_bypassed(sampler):
+        yield Caution(_BYPASSED.format(slope.given))
+    if probes.slopes.extras.crack[:, 0].any():
+        partway = (probes.solved(partial(_shallower_crack, share=share)) for share in _PARTWAY)
+        if any(probes.weaker(other).any() for other in partway):
             yield Caution(_DEEP_CRACK)
-    circular = given != "surface" and not sampler.slope.additions.noncircular
-    if not slips.found[0]:
-        yield Caution(_NO_SLIP)
-    elif circular and (seams := _seams(sampler, points)):
-        circles = free if given else slips
-        shaped = sampler.slips(points, _any_shape)
-        if (weaker(shaped, _CLEARLY) & (shaped.factor < _CLEARLY * circles.factor)).any():
-            yield from (Caution(_SEAM.format(name)) for name in seams)
-    elif circular and _is_deep_in_clay(sampler.slope.drawing, slips.line()):
-        yield Caution(_DEEP_CLAY, unsafe=False)
-    elif sampler.slope.additions.noncircular and not sampler.slope.drawing.crack[0] and _is_steep(ground, slips.line()):
-        yield Caution(_STEEP_FACE, unsafe=False)
+    yield from _of_shape(probes, free if slope.given else slips) if slips.found[0] else [Caution(_NO_SLIP)]
     if rules & NO_SOLUTION:
         yield Caution(_UNSOLVED)
     if (slips.rules & PONDED).any():
@@ -144,6 +148,50 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
     for bits, text in ((NEGATIVE_COHESION | OUT_OF_RANGE, _MOVED), (ILL_CONDITIONED, _STEEP), (STAND_IN, _STAND_IN)):
         if rules & bits:
             yield Caution(text, unsafe=False)
+
+
+def _of_ends(probes: _Probes) -> Iterator[Caution]:
+    """Whether the ground is drawn far enough for a search."""
+    slope = probes.sampler.slope
+    if slope.given:
+        return
+    wide, (left, right) = probes.solved(_widened), slope.drawing.ground[[0, -1], 0]
+    beyond = (np.fmin(wide.entry[0], wide.exit[0]) < left) | (np.fmax(wide.entry[0], wide.exit[0]) > right)
+    if (probes.weaker(wide, _BEYOND) & beyond).any():
+        yield Caution(_SHORT)
+    elif probes.slips.rules[0] & AT_EDGE:
+        yield Caution(_AT_END, unsafe=False)
+
+
+def _of_limits(probes: _Probes, free: Slips) -> Iterator[Caution]:
+    """Whether a given slip, or the limits of the search, leave out a weaker one. The ``free`` slips have neither."""
+    sampler, given = probes.sampler, probes.sampler.slope.given
+    if probes.weaker(free).any():
+        text = _NOT_CRITICAL.format(given, _ANY_SHAPE * (given == "surface")) if given else _OUTSIDE
+        yield Caution(text, unsafe=probes.fails(free) and (bool(given) or _is_held(probes)))
+    any_depth = partial(_shallower_slips, depth=0.0)
+    if probes.slopes.scalars[:, MIN_DEPTH].any() and probes.weaker(probes.solved(any_depth)).any():
+        least, counted = (sampler.slips(sampler.slope.space.mean[:, None], way).factor[0] for way in (any_depth, None))
+        figures = _BOTH_FACTORS.format(least, counted) if least < _LEFT_OUT * counted else " in some samples"
+        no_skins = partial(_shallower_slips, depth=_SKIN * sampler.slope.drawing.height)
+        yield Caution(_SHALLOW.format(figures), unsafe=probes.fails(probes.solved(no_skins)))
+
+
+def _of_shape(probes: _Probes, circles: Slips) -> Iterator[Caution]:
+    """Whether the slips that are searched have the shape of the weakest. ``circles`` are the critical ones."""
+    slope, line = probes.sampler.slope, probes.slips.line()
+    if slope.additions.noncircular:
+        if slope.drawing.crack[0] < _RELIEF * np.ptp(line[:, 1]) and _is_steep(slope.drawing, line, _STEEP_GRADIENT):
+            close = probes.slips.factor[0] < _CLOSE * probes.required[0]
+            yield Caution(_STEEP_FACE, unsafe=bool(close) and _is_steep(slope.drawing, line, _SHEER_GRADIENT))
+    elif slope.given == "surface":
+        return
+    elif seams := _seams(slope.drawing, probes.slopes.soil):
+        shaped = probes.solved(_any_shape)
+        if (probes.weaker(shaped, _CLEARLY) & (shaped.factor < _CLEARLY * circles.factor)).any():
+            yield from (Caution(_SEAM.format(slope.layer_names[at])) for at in seams)
+    elif _is_deep_in_clay(slope.drawing, line):
+        yield Caution(_DEEP_CLAY, unsafe=False)
 
 
 def _widened(slopes: Slopes) -> Slopes:
@@ -161,7 +209,7 @@ def _widened(slopes: Slopes) -> Slopes:
 
 
 def _unlimited(slopes: Slopes) -> Slopes:
-    """Every slip of the study's shape is searched. Only ``min_depth`` stays, as it says what counts as a failure."""
+    """Every slip of the study's shape is searched. Only ``min_depth`` stays, which has a caution of its own."""
     slopes.scalars[:, MAX_DEPTH], slopes.spans[:] = FAR, (-FAR, FAR)
     extras = slopes.extras._replace(surface=np.empty((1, 0, 2)), noncircular=bool(slopes.extras.surface.size))
     return slopes._replace(circle=np.empty((1, 0, 3)), extras=extras if extras.noncircular else slopes.extras)
@@ -173,7 +221,13 @@ def _any_shape(slopes: Slopes) -> Slopes:
     return slopes._replace(circle=np.empty((1, 0, 3)), extras=extras)
 
 
-def _shallower(slopes: Slopes, share: float) -> Slopes:
+def _shallower_slips(slopes: Slopes, depth: float) -> Slopes:
+    """A slip counts if it is this deep."""
+    slopes.scalars[:, MIN_DEPTH] = np.minimum(slopes.scalars[:, MIN_DEPTH], depth)
+    return slopes
+
+
+def _shallower_crack(slopes: Slopes, share: float) -> Slopes:
     """The crack ends higher up, and its water stands at the same level."""
     depth, water = slopes.extras.crack.T
     height = np.ptp(slopes.points[:, : slopes.starts[1], 1], axis=1).max()
@@ -197,26 +251,26 @@ def _is_bypassed(sampler: Sampler) -> bool:
     return bool(np.fmin(sampler.slips(x, _unlimited).factor / sampler.slips(x).factor, 1).mean() < _BYPASSING)
 
 
-def _is_held(sampler: Sampler, slips: Slips, x: Floats) -> bool:
-    """Whether an end of the first slip lies on a limit of the search."""
-    ends = sampler.inward(np.array([[slips.entry[0, 0]], [slips.exit[0, 0]]]))
-    return bool(np.abs(sampler.draw(x[:, None])[0].spans[0] - ends).min() < _ON_LIMIT * np.ptp(ends))
+def _is_held(probes: _Probes) -> bool:
+    """Whether the search has a greatest depth, or an end of the first slip lies on a limit of it."""
+    ends = probes.sampler.inward(np.array([[probes.slips.entry[0, 0]], [probes.slips.exit[0, 0]]]))
+    on_limit = np.abs(probes.slopes.spans[0] - ends).min() < _ON_LIMIT * np.ptp(ends)
+    return bool(on_limit or probes.slopes.scalars[0, MAX_DEPTH] < FAR)
 
 
-def _is_steep(ground: Floats, slip: Floats) -> bool:
-    """Whether ground that is steeper than 1 in 1 makes up half the height of a slip."""
+def _is_steep(drawing: Drawing, slip: Floats, gradient: float) -> bool:
+    """Whether ground that is steeper than ``gradient`` makes up half the height of a slip."""
+    ground = drawing.ground
     run, rise = np.abs(np.diff(ground, axis=0)).T
     over = (ground[1:, 0] >= slip[:, 0].min()) & (ground[:-1, 0] <= slip[:, 0].max())
-    return bool(rise[over & (rise > 1.001 * run)].sum() > 0.5 * np.ptp(slip[:, 1]))
+    return bool(rise[over & (rise > gradient * run)].sum() > 0.5 * np.ptp(slip[:, 1]))
 
 
-def _seams(sampler: Sampler, points: Floats) -> list[str]:
-    """The soils that are thin, and weaker than the soil over them, in any of these samples."""
-    drawing, soil = sampler.slope.drawing, sampler.draw(points)[0].soil
-    height, layers = np.ptp(drawing.ground[:, 1]) or 0.1 * np.ptp(drawing.ground[:, 0]), len(drawing.tops)
+def _seams(drawing: Drawing, soil: Floats) -> list[int]:
+    """The soils that are thin, and weaker than the soil over them, in any sample of ``soil``."""
+    height, layers = drawing.height, len(drawing.tops)
     places = np.linspace(drawing.ground[0, 0], drawing.ground[-1, 0], _PLACES)
-    floor = np.array([[0, -FAR]]) if drawing.base is None else drawing.base
-    tops = np.array([np.interp(places, *line.T) for line in (*drawing.tops, floor)])
+    tops = np.array([np.interp(places, *line.T) for line in (*drawing.tops, drawing.floor)])
     thickness = -np.diff(np.maximum(tops, tops[-1]), axis=0)
     c, tan_phi, gamma = soil.T[..., None]  # by soil, sample and place
     found = []
@@ -227,11 +281,8 @@ def _seams(sampler: Sampler, points: Floats) -> list[str]:
         thin = (thickness[layer] > 1e-9 * height) & (thickness[layer] < _THIN * height)
         found += [layer] * bool((weak & thin).mean(axis=1).max() > _EXTENT)
     for zone, corners in enumerate(drawing.zones, layers):
-        edges, (x, y) = np.roll(corners, -1, axis=0) - corners, corners.mean(axis=0)
-        width = (
-            abs((corners - (x, y))[:, 0] @ edges[:, 1] - (corners - (x, y))[:, 1] @ edges[:, 0])
-            / np.hypot(*edges.T).sum()
-        )
+        (x, y), perimeter = corners.mean(axis=0), np.hypot(*(np.roll(corners, -1, axis=0) - corners).T).sum()
         strength = c + tan_phi * gamma[0] * max(np.interp(x, *drawing.ground.T) - y, 0)
-        found += [zone] * bool(width < _THIN * height and (strength[zone] < _WEAK * strength.max(axis=0)).any())
-    return [sampler.slope.layer_names[at] for at in found]
+        weak = (strength[zone] < _WEAK * strength.max(axis=0)).any()
+        found += [zone] * bool(weak and 2 * area_of(corners) / perimeter < _THIN * height)
+    return found

@@ -6,8 +6,8 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.errors import StudyError
-from betafield.mechanics.slices.slopes import FAR, OFF_FACE
-from betafield.models.slope.drawing import Drawing, distance_to, in_order
+from betafield.mechanics.slices.slopes import OFF_FACE
+from betafield.models.slope.drawing import Drawing, area_of, distance_to, in_order
 
 # A given slip may stop this share of the slope's height under the ground, for the rounding of its points.
 _BURIED = 0.01
@@ -37,7 +37,7 @@ def check_zone(drawing: Drawing, corners: Floats, key: str) -> None:
         first, second = crossing[0]
         cause = f"the edges from corners {first} and {second} cross; list the corners in order around the zone"
         raise StudyError(f"model.{key}", cause)
-    if abs(corners[:, 0] @ edges[:, 1] - corners[:, 1] @ edges[:, 0]) <= 1e-9 * size**2:
+    if 2 * area_of(corners) <= 1e-9 * size**2:
         raise StudyError(f"model.{key}", "this polygon encloses nothing; give three or more corners, not in a line")
     (left, low), (right, _) = corners.min(axis=0) + origin, corners.max(axis=0) + origin
     drawing.refuse_beside(np.nextafter([left, right], [right, left]), key, "zone")
@@ -57,8 +57,7 @@ def doubtful_weights(drawing: Drawing, keys: Sequence[str], gamma_water: float) 
         )
     if water is None:
         return
-    floor = np.array([[0, -FAR]]) if drawing.base is None else drawing.base
-    floors = [*drawing.tops[1:], floor, *drawing.zones]
+    floors = [*drawing.tops[1:], drawing.floor, *drawing.zones]
     for key, weight, under in zip(keys, gamma, floors, strict=True):
         x = np.clip(under[:, 0], ground[0, 0], ground[-1, 0])
         if weight < _LIGHTEST * gamma_water and (np.interp(x, *water.T) > under[:, 1]).any():

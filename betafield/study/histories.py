@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from betafield.errors import StudyError, suggest
+from betafield.errors import StudyError, placing, suggest
 from betafield.formulas.named import NamedFormulas
 from betafield.formulas.tree import Formula, symbol
 from betafield.models.scope import Scope
@@ -149,10 +149,8 @@ class _Builder:
             return dict.fromkeys(steps, self._setting(model, {step: at for at, step in enumerate(steps)}))
         settings = {}
         for step in steps if inside or outside else steps[:1]:
-            try:
+            with placing(remark=f" (in step {step})" * (step > 1)):
                 settings[step] = self._setting(self._posed(self.scope, step, self.limits))
-            except StudyError as error:
-                raise StudyError(error.key, error.cause + f" (in step {step})" * (step > 1)) from None
             if settings[step].model.space.names != settings[1].model.space.names:
                 raise StudyError("time", f"the model has other variables in step {step} than in step 1")
         return {step: settings.get(step, settings[1]) for step in steps}
@@ -260,10 +258,8 @@ class _Builder:
 
     def _gauge(self, name: str, key: str, entries: Mapping[str, EvidenceSpec], gauges: dict[str, LimitSpec]) -> Formula:
         """The symbol of a response, whose limit joins ``gauges``."""
-        try:
+        with placing(f"{key}.at"):
             limit = self.model.gauge(name, entries[key].at)
-        except StudyError as error:
-            raise StudyError(f"{key}.at.{error.key}".strip("."), error.cause) from None
         if limit is None:
             raise StudyError(key, f"unknown name '{name}'" + suggest(name, [*self.scope.names, *self.model.gauges]))
         label = next((known for known, other in gauges.items() if other == limit), f"{key} {name}")

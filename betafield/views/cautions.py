@@ -1,5 +1,6 @@
 """Cautions and doubtful input as warnings: each told once, with the limits and cells that it concerns."""
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
@@ -8,19 +9,25 @@ import xarray as xr
 
 from betafield.analyses.verdict import cell_field
 from betafield.reliability.problem import Problem
-from betafield.study.study import Study
+from betafield.store.reader import stored_document
+from betafield.study.study import Study, targets_in
 from betafield.tasks.cautions import caution_line, mean_cautions
 from betafield.tasks.columns import CAUTION, DOUBT, UNSAFE
 from betafield.views.text import printable, shown_cell
 
 #: A text with figures in it may differ in every cell of a large sweep.
 MOST_WARNINGS = 40
+UNTESTED = (
+    "release 0.1 began this store, and did not test the model's assumptions; "
+    "run the study with --overwrite before you rely on its verdict"
+)
 
 
 def stored_warnings(result: xr.Dataset) -> list[str]:
     """The warnings of a sweep's results."""
     shape, dims = result.mean_status.shape, [str(dim) for dim in result.mean_status.dims[1:]]
     doubts = [line for text in dict.fromkeys(cell_field(result, DOUBT).values.flat) for line in text.splitlines()]
+    doubts += [UNTESTED] * _has_an_untested_verdict(result)
     places: dict[str, list[int]] = defaultdict(list)
     texts = cell_field(result, CAUTION).values.ravel()
     for at in np.flatnonzero(texts != "").tolist():
@@ -36,6 +43,11 @@ def stored_warnings(result: xr.Dataset) -> list[str]:
         where += f", and in {count - 1:,} more cell{'s' * (count > 2)}" if where and count > 1 else ""
         cautions[line] = _of_limits(result.limit.values[np.unique(limits)].tolist()) + where
     return _listed(doubts, cautions)
+
+
+def _has_an_untested_verdict(result: xr.Dataset) -> bool:
+    release = json.loads(result.attrs["versions"])["betafield"]
+    return release.startswith("0.1.") and bool(targets_in(stored_document(result)))
 
 
 def study_warnings(study: Study, problem_of: Callable[[int], Problem] | None = None) -> list[str]:

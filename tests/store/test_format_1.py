@@ -52,3 +52,8 @@ def test_the_saved_runs_of_a_solver_are_all_read():
     assert runs.sizes["run"] == 57
     for response, variable in ("strength", "R"), ("load", "S"):
         assert runs[response].values == pytest.approx(runs[variable].values)
+
+
+@pytest.mark.parametrize(("kind", "is_warned"), [("sweep", True), ("designed", False)])
+def test_a_verdict_of_the_first_release_says_that_no_assumption_was_tested(kind, is_warned, command):
+    assert ("did not test the model's assumptions" in command("show", FOLDER / f"{kind}.zarr")[2]) == is_warned

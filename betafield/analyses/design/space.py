@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.errors import StudyError, suggest
+from betafield.errors import StudyError, placing, suggest
 from betafield.formulas.named import NamedFormulas, parsed
 from betafield.formulas.tree import Formula, number
 from betafield.models.scope import Scope
@@ -60,10 +60,8 @@ class Space:
         self.spec: DesignSpec = study.design
         self.ranges: dict[str, Range] = {}
         self.catalogues: dict[str, dict[Value, Values]] = {}
-        try:
+        with placing(file=study.file):
             self._read(study)
-        except StudyError as error:
-            raise StudyError(error.key, error.cause, study.file) from None
 
     def _read(self, study: Study) -> None:
         if not study.targets:

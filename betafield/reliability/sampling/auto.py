@@ -13,7 +13,8 @@ from betafield.reliability.sampling.checks import Start, each_check
 from betafield.reliability.sampling.events import UNLIMITED, affordable, block_within
 from betafield.reliability.sampling.methods import Job
 from betafield.reliability.sampling.subset import Ladder
-from betafield.reliability.surrogate.options import BATCH, MOST_RUNS, is_worthwhile
+from betafield.reliability.surrogate.options import BATCH, MOST_RUNS
+from betafield.reliability.surrogate.reach import is_worthwhile
 
 #: Crude samples here use other blocks than ``mc``, so that the two results are independent.
 FIRST_BLOCK = 1 << 40

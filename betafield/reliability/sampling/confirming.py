@@ -24,7 +24,8 @@ from betafield.reliability.sampling.averages import Goal, noted
 from betafield.reliability.sampling.events import UNLIMITED, Event, Probe, affordable, squared_norms
 from betafield.reliability.sampling.methods import Job
 from betafield.reliability.sampling.streams import Stream
-from betafield.reliability.surrogate.options import BATCH, MOST_RUNS, is_worthwhile
+from betafield.reliability.surrogate.options import BATCH, MOST_RUNS
+from betafield.reliability.surrogate.reach import is_worthwhile
 
 #: A first-order beta may be this much too high and still decide.
 TOLERANCE = 0.1

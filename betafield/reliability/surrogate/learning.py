@@ -18,7 +18,7 @@ from betafield.reliability.first_order.margin import OutOfBudgetError
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Estimate, Status
-from betafield.reliability.surrogate.options import why_not
+from betafield.reliability.surrogate.reach import why_not
 from betafield.reliability.surrogate.survey import (
     FLOOR,
     Runs,

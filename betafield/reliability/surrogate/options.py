@@ -1,4 +1,4 @@
-"""The method ``active`` as a study names it, and whom it serves. Its numerics take long to import, so they wait."""
+"""The method ``active`` as a study names it."""
 
 from typing import TYPE_CHECKING, ClassVar
 
@@ -14,25 +14,6 @@ if TYPE_CHECKING:
 
 
 BATCH, MOST_RUNS = 4, 800
-#: With more, tens of runs can neither show each variable's part nor look in every direction.
-MOST_VARIABLES = 20
-
-
-def is_worthwhile(problem: "Problem") -> bool:
-    """Whether runs are known to be dear, and a surrogate may stand in for them."""
-    return problem.costly and not problem.cost_is_guessed and not why_not(problem)
-
-
-def why_not(problem: "Problem") -> str:
-    """Why a surrogate cannot serve this problem, or nothing."""
-    space = problem.space
-    if space.rough:
-        return f"'{space.rough[0]}' is a random field, with too many nodes for a surrogate; use auto or mc"
-    if space.discrete:
-        return f"the variable {space.discrete[0]} is discrete, so the margin jumps; use auto or mc"
-    if not 0 < (size := int((space.std != 0).sum())) <= MOST_VARIABLES:
-        return f"a surrogate serves 1 to {MOST_VARIABLES} random variables, and there are {size}; use auto or form"
-    return ""
 
 
 class Active(Method):

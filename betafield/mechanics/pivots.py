@@ -8,6 +8,12 @@ from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics.plastic import LOOSE, NOISE
 from betafield.mechanics.yielding import Yielding
 
+#: A pivot is a difference, and has lost its digits within this factor of being loose, or under the second number.
+_NEARLY_LOOSE, _ROUNDING = 1e5, 1e-14
+#: A displacement grows if it does so by more than this share of what the flows could give.
+_GROWS = 1e-9
+_ROWS_AT_ONCE = 256
+
 
 @dataclass(frozen=True)
 class Pivots:
@@ -39,8 +45,8 @@ def pivots(structure: Yielding, gauges: Floats, members: Ints, signs: Ints, coun
     own = held if determinate else structure.diagonal(members)  # which saves a solve for each member
     least = LOOSE**2 * own + NOISE**2 + shares**2 @ (LOOSE**2 * structure.diagonal(yielded) + NOISE**2)
     drop = own - held
-    unsure = np.flatnonzero((drop < 1e5 * least + 1e-14) & (not determinate))  # where that has lost its digits
-    for part in (unsure[start : start + 256] for start in range(0, len(unsure), 256)):
+    unsure = np.flatnonzero((drop < _NEARLY_LOOSE * least + _ROUNDING) & (not determinate))
+    for part in (unsure[start : start + _ROWS_AT_ONCE] for start in range(0, len(unsure), _ROWS_AT_ONCE)):
         drop[part] = np.sum((structure.coupling(members[part]) - shares[part] @ rows)[:, :basic] ** 2, axis=1)
     loose = drop <= least
     # A member takes part if the others, without it, would not be loose.
@@ -48,7 +54,7 @@ def pivots(structure: Yielding, gauges: Floats, members: Ints, signs: Ints, coun
     unloading = moving & (signs[:, None] * ways * shares > 0)
     gains = signs[:, None] * (gauges[:, members].T - shares @ gauges[:, yielded].T)
     size: Floats = np.sqrt(1 + np.sum(shares**2, axis=1))[:, None] * np.linalg.norm(gauges, axis=1)
-    return Pivots(loose, unloading, moving, gains > 1e-9 * size)
+    return Pivots(loose, unloading, moving, gains > _GROWS * size)
 
 
 def can_yield_together(structure: Yielding, members: Ints) -> bool:

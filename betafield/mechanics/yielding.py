@@ -19,7 +19,7 @@ _FEW = 400
 #: Beyond so many members, a load factor at which more than the second number yield is left to :mod:`collapse`.
 _MANY, _QUICK_YIELDS = 1000, 200
 _ROWS_A_ROUND = 16
-_NO_GAUGE = np.zeros(0)
+NO_GAUGE = np.zeros(0)
 
 
 class Yielding:
@@ -31,6 +31,8 @@ class Yielding:
     def __init__(self, equations: Equations, root: Floats, planes: sparse.csr_array | None = None) -> None:
         basic, freedoms = equations.weights.shape
         self.equations, self.root, self.stiffness = equations, root, fixed_stiffness(root)
+        #: Whoever has a kernel around this one may put it here, so that the solver is compiled only once.
+        self.solve = plastic.solve
         self._planes, self._diagonal = planes, np.full(len(root), np.nan)
         self._flowing = None if planes is None else planes.T
         self.state = plastic.new_state(len(root), basic, basic - freedoms, len(self.stiffness.coupling))
@@ -72,10 +74,10 @@ class Yielding:
 
     def settle(self, gauge: Floats | None = None) -> int:
         """The outcome for the elastic forces and the bounds in ``state``."""
-        outcomes, preferred = [], _NO_GAUGE if gauge is None else gauge
+        outcomes, preferred = [], NO_GAUGE if gauge is None else gauge
 
         def attempt(_: int) -> int:
-            outcomes.append(plastic.solve(self.state, self.stiffness, SETTLE, preferred, 0.0))
+            outcomes.append(self.solve(self.state, self.stiffness, SETTLE, preferred, 0.0))
             return int(outcomes[-1] != WANTING)
 
         self.complete(attempt, 1)
@@ -84,7 +86,7 @@ class Yielding:
     def flows(self) -> Floats:
         """The plastic elongation of each member in the settled ``state``."""
         state, flows = self.state, np.zeros(len(self.root))
-        plastic.solve(state, self.stiffness, ELONGATIONS, state.elastic, 0.0)
+        self.solve(state, self.stiffness, ELONGATIONS, state.elastic, 0.0)
         flows[state.yielded[: state.size[0]]] = state.shares[: state.size[0]]
         return flows
 
@@ -93,7 +95,7 @@ class Yielding:
         state, factors = self.quick_state, [math.nan]
 
         def attempt(_: int) -> int:
-            factors.append(plastic.solve(state, self.stiffness, LOAD_FACTOR, _NO_GAUGE, float(ceiling)))
+            factors.append(self.solve(state, self.stiffness, LOAD_FACTOR, NO_GAUGE, float(ceiling)))
             return int(factors[-1] != -1)
 
         if len(self.root) <= _MANY or ceiling <= 1:  # far past the loads, all of a large structure would yield

@@ -13,6 +13,8 @@ from betafield.reliability.results import Caution
 
 #: After Winter, a brace holds a real strut if it is twice as stiff as a perfect one needs.
 _BRACED = 2.0
+#: A force under this share of its bar's strength is rounding, and has no sign.
+_NO_FORCE = 1e-9
 
 
 def cautions(truss: Truss, analysis: Analysis, check: int, x: Floats) -> list[Caution]:
@@ -61,7 +63,8 @@ def _of_state(truss: Truss, analysis: Analysis, values: Floats, state: Deformed)
     strength = np.zeros(truss.size)
     np.maximum.at(strength, analysis.members, values[inputs.capacities])
     strength = np.where(strength > 0, strength, np.abs(state.forces).max())
-    growth = np.where(np.abs(state.forces) > 1e-9 * strength, np.sign(state.forces) * extra, np.abs(extra)) / strength
+    loaded = np.abs(state.forces) > _NO_FORCE * strength
+    growth = np.where(loaded, np.sign(state.forces) * extra, np.abs(extra)) / strength
     if not growth.max() <= SECOND_ORDER:
         text = (
             "displacements are not small: on the deformed shape, bar forces are more than a tenth higher, and the "

@@ -23,8 +23,8 @@ from betafield.models.elastoplastic.structure import Sides
 
 #: From an origin that collapses, the way to safety is given up after so many mechanisms.
 _MOST_CUTS = 2000
-#: Mechanisms are sought beyond so many of the members that yield first.
-_SCOUTS, _SCOUTED_RADII = 48, (4 * 1.5 ** np.arange(12)).astype(float)
+#: Mechanisms are sought beyond so many of the members that yield first, at these distances from the origin.
+_FIRST_TO_YIELD, _TRIED_RADII = 48, (4 * 1.5 ** np.arange(12)).astype(float)
 #: Loads of unit size count as carried if only this much of them is left.
 _CARRIED = 1e-11
 #: This share of the way to a mechanism's design point is safe from it, by more than rounding.
@@ -109,9 +109,9 @@ def likely_mechanisms(analysis: Analysis, horizon: float) -> list[Candidate]:
     """Local design points of collapse, sought beyond the members that yield first. They bound a long walk early."""
     region = Region(analysis, (), horizon)
     planes = region.planes(analysis.jitter)
-    rows = np.argsort(planes.offset[: region.place(region.sides)], kind="stable")[:_SCOUTS]
+    rows = np.argsort(planes.offset[: region.place(region.sides)], kind="stable")[:_FIRST_TO_YIELD]
     seen: set[tuple[Sides, int | None]] = set()
-    radii = _SCOUTED_RADII[2 * horizon >= _SCOUTED_RADII]  # farther out, a large structure yields everywhere
+    radii = _TRIED_RADII[2 * horizon >= _TRIED_RADII]  # farther out, a large structure yields everywhere
     found = [_descend(analysis, -planes.normals[row], radii, seen) for row in rows if np.isfinite(planes.offset[row])]
     return [candidate for candidate in found if candidate]
 

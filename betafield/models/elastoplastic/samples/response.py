@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from betafield.arrays import Bools, Floats, Ints
 from betafield.compiled import plain_kernel
@@ -20,6 +21,10 @@ LARGEST_FACTOR = 1e3
 # Within a displacement margin, collapse counts this many times over. The nearness of collapse then matters only
 # where it is near, and one solution under a slightly raised load shows that it is not.
 _COLLAPSE_WEIGHT = 4.0
+# Likewise a vital input's share of its mean, which so enters a margin only where it has nearly run out.
+_VITAL_WEIGHT = 10.0
+# Added to what is left of a capacity, since exactly zero is no failure.
+_STILL_SAFE = 1e-12
 # Fewer samples than this do not repay a sieve. The choice rests on the call alone, so results are repeatable.
 _WORTH_SIFTING = 64
 
@@ -119,31 +124,42 @@ class Responder:
         for at in np.flatnonzero(np.isnan(factors)):
             if self.analysis.is_sound(values := self.inputs.values(features[:, [at]])[:, 0]):
                 factors[at] = self.analysis.load_factor(values, ceilings[at])
-        return np.minimum(factors - 1, 10 * np.maximum(factors, 1) * self._vital_margin(features))
+        return np.minimum(factors - 1, _VITAL_WEIGHT * np.maximum(factors, 1) * self._vital_margin(features))
 
     def _vital_margin(self, features: Floats) -> Floats | float:
-        """The least vital input as a share of its mean. Exactly zero is still safe."""
-        rows = list(self.analysis.vital)
-        if not rows:
+        """The least vital input as a share of its mean."""
+        if not self.analysis.vital:
             return math.inf
+        mean, slopes, scale = self._vital
+        return np.min((mean + slopes @ features) / scale, axis=0) + _STILL_SAFE
+
+    @cached_property
+    def _vital(self) -> tuple[Floats, csr_array, Floats]:
+        """The vital inputs' means, slopes and scales. Picking sparse rows would cost more than a whole margin."""
+        rows = list(self.analysis.vital)
         mean, slopes = self.inputs.offset[rows, None], self.inputs.slopes[rows]
-        scale = np.where(mean > 0, mean, abs(slopes).sum(axis=1)[:, None])
-        return np.min((mean + slopes @ features) / scale, axis=0) + 1e-12
+        return mean, slopes, np.where(mean > 0, mean, abs(slopes).sum(axis=1)[:, None])
+
+    @cached_property
+    def _capacities(self) -> tuple[Floats, csr_array, Floats]:
+        """The same for the capacities of the sides that can yield."""
+        rows = self.inputs.capacities.start + np.flatnonzero(~self.analysis.structure.slack)
+        mean = self.inputs.offset[rows, None]
+        return mean, self.inputs.slopes[rows], np.where(mean > 0, mean, self.analysis.load_scale)
 
     def _yield_margin(self, features: Floats) -> Floats:
-        analysis, inputs = self.analysis, self.inputs
-        real = np.flatnonzero(~analysis.structure.slack)
-        mean, slopes = inputs.offset[inputs.capacities][real, None], inputs.slopes[inputs.capacities.start + real]
-        scale, margin = np.where(mean > 0, mean, analysis.load_scale), np.empty(features.shape[1])
+        analysis, (mean, slopes, scale) = self.analysis, self._capacities
+        real, margin = ~analysis.structure.slack, np.empty(features.shape[1])
         chunk = max(1, 4 * CHUNK_VALUES // analysis.structure.size)
         for start in range(0, len(margin), chunk):
             part = np.ascontiguousarray(features[:, start : start + chunk])
             forces = self.solver.unyielded(part).T
             left = (mean + slopes @ part - analysis.signs[real, None] * forces[analysis.members[real]]) / scale
-            least = np.min(left, axis=0, initial=LARGEST_FACTOR) + 1e-12
+            least = np.min(left, axis=0, initial=LARGEST_FACTOR) + _STILL_SAFE
             margin[start : start + chunk] = np.where(np.isfinite(forces[0]), least, -forces[0]).clip(-LARGEST_FACTOR)
         vital = self._vital_margin(features)
-        return np.where(np.isnan(margin) & (vital < 1e-11), np.minimum(vital, 0), np.minimum(margin, 10 * vital))
+        gone = np.isnan(margin) & (vital < 10 * _STILL_SAFE)
+        return np.where(gone, np.minimum(vital, 0), np.minimum(margin, _VITAL_WEIGHT * vital))
 
 
 @plain_kernel

@@ -63,7 +63,7 @@ def test_long_elements_and_resistances_without_strength_are_mentioned(beam):
     fine, coarse = beam(), beam(elements=3)
     assert fine.cautions(0, fine.space.mean) == []
     assert ["support" in each.text and not each.unsafe for each in coarse.cautions(0, coarse.space.mean)] == [True]
-    assert "below zero" in fine.cautions(0, fine.space.mean * (np.arange(fine.space.size) != 3))[0].text
+    assert "falls to zero" in fine.cautions(0, fine.space.mean * (np.arange(fine.space.size) != 3))[0].text
 
 
 @pytest.mark.parametrize(("overload", "fails"), [(1.000001, True), (0.999999, False)])

@@ -10,6 +10,11 @@ from betafield.models.beam import fields
 from betafield.models.beam.quadrature import Hinges, in_batches, over_positions
 from betafield.reliability.results import Estimate, Status
 
+#: The tolerance of the first hinge's field, and the greatest error, as a share, with which a P_f is still given.
+_HINGE_TOLERANCE, _ACCEPTED = 1e-5, 1e-3
+#: An error under this is none: floating-point numbers lose their digits here.
+_UNDERFLOW = 1e-290
+
 
 def estimates(hinges: Hinges, limits: Sequence[str], worst: Callable[[str], Floats]) -> list[Estimate]:
     """P_f of each of ``limits``, for which ``worst`` gives the load's most dangerous positions."""
@@ -17,7 +22,7 @@ def estimates(hinges: Hinges, limits: Sequence[str], worst: Callable[[str], Floa
     # Each panel lies within one bin, and no span is so short that the panels pass over it.
     eighths = np.interp(np.arange(8 * len(beam.spans)) / 8, np.arange(len(beam.supports)), beam.supports) / beam.length
     breaks = np.unique(np.concatenate([fields.BIN_EDGES, eighths, 1 + eighths]).round(12))
-    first_hinge = over_positions(hinges.first_hinge, breaks, beam.size, tolerance=1e-5).parts.sum(axis=0)
+    first_hinge = over_positions(hinges.first_hinge, breaks, beam.size, _HINGE_TOLERANCE).parts.sum(axis=0)
     found = {limit: _estimate(hinges, limit, breaks, first_hinge) for limit in set(limits)}
     for limit in [limit for limit, estimate in found.items() if estimate.pf == 0]:
         # Bounded resistances may fail only in a range of positions so narrow that every panel passed over it.
@@ -36,7 +41,7 @@ def _estimate(hinges: Hinges, limit: str, breaks: Floats, first_hinge: Floats) -
         single = in_batches(hinges.single_hinge, fields.BIN_CENTRES, beam.size)
         found["single_hinge"] = fields.by_load(single, "probability, given the load, that only this element hinges")
     pf = min(float(integral.parts.sum()), 1.0)
-    if not integral.error <= 1e-3 * pf + 1e-290:
+    if not integral.error <= _ACCEPTED * pf + _UNDERFLOW:
         return Estimate(status=Status.NOT_CONVERGED, reason="the quadrature did not converge; use mc")
     return Estimate(
         beta=float(-ndtri(pf)),

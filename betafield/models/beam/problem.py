@@ -12,6 +12,7 @@ from betafield.models.beam import fields
 from betafield.models.beam.reading import Designed
 from betafield.models.beam.samples import collapse_reserves, elastic_moments, elastic_reserves, first_hinges
 from betafield.models.beam.statics import ElasticBeam
+from betafield.models.spent import is_spent, spent_caution
 from betafield.reliability.pool import Pool, Tally
 from betafield.reliability.problem import CHUNK_VALUES, Problem
 from betafield.reliability.results import Caution, Estimate, Field, Fields
@@ -24,7 +25,6 @@ _FEW = (
     "The elements are so long that the moment at a support, which is never checked, is over 1.5 times that at the "
     "nearest midpoint. Check the supports separately; more elements also stand for more independent resistances."
 )
-_NO_STRENGTH = "An element fails for a resistance at or below zero. Use a distribution that stays positive."
 
 
 class BeamProblem(Problem):
@@ -58,7 +58,7 @@ class BeamProblem(Problem):
             # Two negative factors must not make a strong element.
             resistances = np.where(factors < 0, np.abs(resistances), resistances) * (factors / self._mean_factor)
         elastic_moments(self.beam.supports, self._polynomials, np.clip(x[-1], 0, 2), loads, moments)
-        reserves = elastic_reserves(moments, resistances, self.resistances)
+        elastic_reserves(moments, resistances, self.resistances, reserves := np.full(x.shape[1], np.inf))
         reserves[~np.isfinite(loads + factors + x[-1])] = np.nan
         return moments, resistances, reserves
 
@@ -95,7 +95,7 @@ class BeamProblem(Problem):
             where, yielded = fields.bin_of(x[-1]), np.flatnonzero(reserves <= 0)
             drawn += np.bincount(where, minlength=bins)
             undefined += np.count_nonzero(np.isnan(reserves))
-            np.add.at(first, first_hinges(moments, resistances, self.resistances, yielded), 1)
+            np.add.at(first, first_hinges(moments[:, yielded], resistances[:, yielded], self.resistances), 1)
             for check, limit in enumerate(self.limits):
                 signs = self._margins(limit, (moments, resistances, reserves), sign_only=True)
                 np.add.at(failed[check], where[signs <= 0], 1)
@@ -114,11 +114,12 @@ class BeamProblem(Problem):
     def cautions(self, check: int, x: Floats) -> list[Caution]:
         whole, ends = np.ones(1), [0, -1]  # the load covers all
         nearest = self.elastic.moments(whole).reshape(-1, self.beam.elements)[:, ends]
-        coarse = np.abs(self.elastic.end_moments(whole)).max() > _COARSE * np.abs(nearest[self.beam.ends > 0]).max(
-            initial=0
-        )
-        found = {_FEW: coarse, _NO_STRENGTH: (x[self._own : -1] <= 0).any()}
-        return [Caution(text, unsafe=False) for text, holds in found.items() if holds]
+        found, checked = [], np.abs(nearest[self.beam.ends > 0]).max(initial=0)
+        if np.abs(self.elastic.end_moments(whole)).max() > _COARSE * checked:
+            found.append(Caution(_FEW, unsafe=False))
+        if is_spent(x[self._own : -1], self.resistances).any():
+            found.append(spent_caution("an element's resistance", "fails the beam without any load"))
+        return found
 
     def why_not_exact(self) -> str:
         for key in ("load", "central_factor"):

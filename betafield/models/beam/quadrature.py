@@ -23,6 +23,12 @@ MOST_PANELS = 200_000
 BATCH = 1 << 12
 # Stands for an infinite hazard: exp(-CERTAIN) is zero, and differences of such sums stay finite.
 CERTAIN = 800.0
+# Keeps a divisor above zero.
+_TINY = 1e-300
+# Steps of load toward the first hinge (an even number, for Richardson's step), and of the relief that a hinge gives.
+_LOAD_STEPS, _RELIEF_STEPS = 80, 400
+# A cell whose sure bounds are further apart than this share of the whole is halved, however smooth it looks.
+_WIDEST_BRACKET = 0.02
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,10 @@ class Hinges:
     def first_hinge(self, positions: Floats) -> Floats:
         """P(element k is the first to yield as the load grows), as (positions, elements); rows sum to first_yield."""
         demands = np.abs(self._demands(positions))
-        greatest = np.maximum(demands.max(axis=1), 1e-300)
+        greatest = np.maximum(demands.max(axis=1), _TINY)
         # Steps of load, equal in the normal score of the most stressed element, over the range where it may yield.
         last = np.clip(self.ratio.to_normal(greatest), -38, 6)
-        scores = np.linspace(-np.sqrt(np.minimum(last, 0) ** 2 + 30), last, 79, axis=1)
+        scores = np.linspace(-np.sqrt(np.minimum(last, 0) ** 2 + 30), last, _LOAD_STEPS - 1, axis=1)
         inner = np.clip(self.ratio.from_normal(scores), 0, greatest[:, None]) / greatest[:, None]
         grown = np.pad(inner, ((0, 0), (1, 1)), constant_values=(0, 1))
         hazards = self._hazard(grown[..., None] * demands[:, None])
@@ -59,11 +65,12 @@ class Hinges:
         for sign in (1, -1):
             # Such a hinge relieves its own side and loads the other; go back from where that side is free of moment.
             relief = np.maximum(sign * demands / self._unit, 0).max(axis=1)
-            shifts = relief[:, None] * np.linspace(1, 0, 401) ** 3
+            shifts = relief[:, None] * np.linspace(1, 0, _RELIEF_STEPS + 1) ** 3
             moments = sign * demands[:, None] - shifts[..., None] * self._unit
-            other_holds = np.exp(-self._hazard(-moments).sum(axis=2))
+            hazards = self._hazard(np.abs(moments))
+            other_holds = np.exp(-(hazards * (moments < 0)).sum(axis=2))
             weights = (other_holds[:, 1:] + other_holds[:, :-1]) / 2
-            chances += np.einsum("ps,pse->pe", weights, _shares(self._hazard(moments)))
+            chances += np.einsum("ps,pse->pe", weights, _shares(hazards * (moments > 0)))
         return chances * np.exp(-self._unloaded)
 
     def collapse(self, positions: Floats) -> Floats:
@@ -81,8 +88,8 @@ class Hinges:
         done = np.zeros(len(positions))
         for halvings in range(MOST_HALVINGS + 1):
             value, error, bracket = _stieltjes(hazards)
-            total = (done + np.bincount(owner, value, len(done)))[owner] + self._unloaded + 1e-300
-            rough = (np.minimum(error, bracket) > TOLERANCE / 2 * total) | (bracket > 0.02 * total)
+            total = (done + np.bincount(owner, value, len(done)))[owner] + self._unloaded + _TINY
+            rough = (np.minimum(error, bracket) > TOLERANCE / 2 * total) | (bracket > _WIDEST_BRACKET * total)
             rough &= halvings < MOST_HALVINGS
             done += np.bincount(owner[~rough], value[~rough], len(done))
             if not rough.any():
@@ -124,7 +131,7 @@ def _shares(hazards: Floats) -> Floats:
     steps = np.maximum(np.diff(hazards, axis=1), 0)
     total = steps.sum(axis=2)
     chance = np.exp(-hazards[:, :-1].sum(axis=2)) * -np.expm1(-total)
-    return steps * (chance / np.maximum(total, 1e-300))[..., None]
+    return steps * (chance / np.maximum(total, _TINY))[..., None]
 
 
 def _stieltjes(hazards: Floats) -> tuple[Floats, Floats, Floats]:

@@ -7,18 +7,24 @@ elastic moments; collapse takes the moments in equilibrium that make it greatest
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
+from betafield.compiled import plain_kernel
 
 # How far past a mechanism the search steps, so that rounding cannot find the same one again.
 OVERSHOOT = 1e-13
 
 
-@kernel
 def elastic_moments(supports: Floats, polynomials: Floats, positions: Floats, loads: Floats, out: Floats) -> None:
     """Fill ``out`` with the midpoint moments; ``polynomials`` is ``ElasticBeam.end_moment_polynomials``."""
+    _moments(supports, polynomials, positions, loads, out, np.empty(len(loads), np.int64), np.empty((5, len(loads))))
+
+
+@plain_kernel
+def _moments(
+    supports: Floats, polynomials: Floats, positions: Floats, loads: Floats, out: Floats, piece: Ints, work: Floats
+) -> None:
     spans, samples, length = len(supports) - 1, len(positions), supports[-1]
     n = len(out) // spans
-    piece, crossed = np.empty(samples, np.int64), np.empty(samples)
+    crossed, start, stop, left, slope = work[0], work[1], work[2], work[3], work[4]
     for j in range(samples):
         leaving = positions[j] > 1
         edge = (positions[j] - leaving) * length
@@ -28,7 +34,6 @@ def elastic_moments(supports: Floats, polynomials: Floats, positions: Floats, lo
         along = n * (edge - supports[span]) / (supports[span + 1] - supports[span])
         element = min(int(along), n - 1) if along > 0 else 0
         piece[j], crossed[j] = (leaving * spans + span) * n + element, along - element
-    start, stop, left, slope = np.empty(samples), np.empty(samples), np.empty(samples), np.empty(samples)
     for span in range(spans):
         size = supports[span + 1] - supports[span]
         for j in range(samples):
@@ -49,46 +54,40 @@ def elastic_moments(supports: Floats, polynomials: Floats, positions: Floats, lo
                 row[j] = loads[j] * (left[j] + slope[j] * t - sag)
 
 
-@kernel
-def elastic_reserves(moments: Floats, resistances: Floats, means: Floats) -> Floats:
-    """The first-yield margin of each sample."""
-    reserves = np.full(moments.shape[1], np.inf)
+@plain_kernel
+def elastic_reserves(moments: Floats, resistances: Floats, means: Floats, reserves: Floats) -> None:
+    """Lower ``reserves`` to the first-yield margin of each sample."""
     for element in range(len(means)):
         moment, resistance, scale = moments[element], resistances[element], 1 / means[element]
         for j in range(len(reserves)):
             reserves[j] = min(reserves[j], (resistance[j] - abs(moment[j])) * scale)
-    return reserves
 
 
-@kernel
-def first_hinges(moments: Floats, resistances: Floats, means: Floats, chosen: Ints) -> Ints:
-    """The element of each ``chosen`` sample that yields first as the load grows; a resistance below 0 needs no load."""
-    first = np.zeros(len(chosen), np.int64)
-    for at in range(len(chosen)):
-        least = np.inf
-        for element in range(len(means)):
-            resistance = resistances[element, chosen[at]]
-            factor = resistance / (abs(moments[element, chosen[at]]) if resistance > 0 else means[element])
-            if factor < least:
-                least, first[at] = factor, element
+def first_hinges(moments: Floats, resistances: Floats, means: Floats) -> Ints:
+    """The element of each sample that yields first as the load grows; a resistance below 0 needs no load."""
+    with np.errstate(divide="ignore"):
+        first: Ints = (resistances / np.where(resistances > 0, np.abs(moments), means[:, None])).argmin(axis=0)
     return first
 
 
-@kernel
 def collapse_reserves(
     moments: Floats, resistances: Floats, means: Floats, ends: Ints, chosen: Ints, sign_only: bool
 ) -> Floats:
-    """The collapse margin of each ``chosen`` sample, or with ``sign_only`` any number of its sign.
+    """The collapse margin of each ``chosen`` sample, or with ``sign_only`` any number of its sign."""
+    reserves, elements = np.empty(len(chosen)), len(means) // len(ends)
+    stations = np.append(0, (np.arange(elements) + 0.5) / elements)
+    work = *np.empty((2, len(means))), stations, *np.zeros((2, 2, elements + 1))
+    _collapse(moments, resistances, means, ends, chosen, sign_only, reserves, work)
+    return reserves
 
-    From a reserve that is too high, each round finds a mechanism that forbids it and steps down to that
-    mechanism's own reserve, until moments in equilibrium exist.
-    """
-    reserves = np.empty(len(chosen))
-    moment, resistance = np.empty(len(means)), np.empty(len(means))
-    n = len(means) // len(ends)
-    t, room, rate = np.zeros(n + 1), np.zeros((2, n + 1)), np.zeros((2, n + 1))
-    for element in range(n):
-        t[element + 1] = (element + 0.5) / n
+
+@plain_kernel
+def _collapse(
+    moments: Floats, resistances: Floats, means: Floats, ends: Ints, chosen: Ints, sign_only: bool, reserves: Floats,
+    work: tuple[Floats, ...],
+) -> None:  # fmt: skip
+    """From a reserve that is too high, step down to that of a mechanism which forbids it, until none does."""
+    moment, resistance, t, room, rate = work
     for at in range(len(chosen)):
         reserve, greatest = np.inf, 1.0
         for element in range(len(means)):
@@ -106,10 +105,9 @@ def collapse_reserves(
                     break
                 reserve = trial - excess
         reserves[at] = reserve
-    return reserves
 
 
-@kernel
+@plain_kernel
 def _excess(
     moment: Floats, resistance: Floats, means: Floats, ends: Ints, reserve: float, t: Floats, room: Floats, rate: Floats
 ) -> float:
@@ -142,7 +140,7 @@ def _excess(
     return 0.0
 
 
-@kernel(inline="always")
+@plain_kernel
 def _reach(t: Floats, room: Floats, rate: Floats, side: int, first: int) -> tuple[float, float, float]:
     """How far toward ``side`` a line within the bounds can end, that value's rate, and any excess met on the way.
 

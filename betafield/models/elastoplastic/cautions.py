@@ -2,20 +2,14 @@
 
 from betafield.arrays import Floats
 from betafield.models.elastoplastic.analysis import Analysis
+from betafield.models.spent import is_spent, spent_caution
 from betafield.reliability.results import Caution
-
-#: A capacity under this share of its mean is zero, to the accuracy of a design point.
-_SPENT = 1e-5
 
 
 def spent(analysis: Analysis, values: Floats) -> list[Caution]:
     """A capacity whose distribution runs out, which fails a member however little it carries."""
-    structure, mean = analysis.structure, analysis.inputs.offset[analysis.inputs.capacities]
-    members = analysis.members[(mean > 0) & (values[analysis.inputs.capacities] <= _SPENT * mean)]
-    text = (
-        "falls to zero at a likely point of failure, which counts as collapse even in a "
-        f"{'member' if structure.skeleton.bending else 'bar'} without force; "
-        "check its distribution's lower tail, or make it lognormal"
-    )
+    structure, rows = analysis.structure, analysis.inputs.capacities
+    members = analysis.members[is_spent(values[rows], analysis.inputs.offset[rows])]
     named = dict.fromkeys(structure.skeleton.sections[structure.owner(member)] for member in members)
-    return [Caution(f"the capacity of section '{section}' {text}", unsafe=False) for section in named]
+    then = f"counts as collapse even in a {'member' if structure.skeleton.bending else 'bar'} without force"
+    return [spent_caution(f"the capacity of section '{section}'", then) for section in named]

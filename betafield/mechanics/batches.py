@@ -21,8 +21,8 @@ _LANES = 32
 _TABLE, MOST_ENTRIES = 1 << 24, 10_000_000
 #: A solution with a greater share of error is undefined.
 _TRUSTED = 1e-8
-#: A single sample is solved once, and refined twice.
-_PASSES = 3
+#: A single structure's solution is refined until a pass changes its energy by this share.
+_SETTLED, _MOST_PASSES = 1e-13, 8
 
 
 class Pattern:
@@ -46,7 +46,7 @@ class Pattern:
 
 
 class Single:
-    """The equations for these patterns of S and k, for one sample. That needs no plan, and nothing to be compiled."""
+    """The equations for these patterns of S and k, for samples of one structure. That needs no plan and no kernel."""
 
     def __init__(self, strains: Pattern, stiffness: Pattern) -> None:
         self.strains, self.stiffness = strains, stiffness
@@ -54,19 +54,23 @@ class Single:
     def solve(self, strains: Floats, stiffness: Floats, loads: Floats, within: Floats) -> tuple[Floats, Floats, Bools]:
         """s and u for the entries of S and k, ``loads`` f (cases, freedoms, samples) and p, and where K is stable.
 
-        s and u are NaN for a sample that is not.
+        s and u are NaN for a sample that is not, or that rounding keeps from being solved.
         """
         s = self.strains.matrix(strains[:, 0])
         ks = self.stiffness.matrix(stiffness[:, 0]) @ s
-        forces, moved = np.zeros((s.shape[0], len(loads))) - within, np.zeros((s.shape[1], len(loads)))
+        forces, moved = np.zeros((len(loads), s.shape[0], loads.shape[2])) - within, np.zeros(loads.shape)
         if not (stable := is_stable(matrix := s.T @ ks)):
             forces[:] = moved[:] = np.nan
-        elif len(loads):
-            factors = factorise(matrix)
-            for _ in range(_PASSES):
-                change = factors.solve(loads[..., 0].T - s.T @ forces)
-                forces, moved = forces + ks @ change, moved + change
-        return forces.T[..., None], moved.T[..., None], np.array([stable])
+        for case in range(len(loads) if stable else 0):
+            factors, energies = factorise(matrix), list[Floats]()
+            while not energies or (len(energies) < _MOST_PASSES and (energies[-1] > _SETTLED * energies[0]).any()):
+                change = factors.solve(residual := loads[case] - s.T @ forces[case])
+                forces[case] += ks @ change
+                moved[case] += change
+                energies.append(np.abs(np.einsum("ij,ij->j", change, residual)))
+            lost = energies[-1] > _TRUSTED * energies[0]
+            forces[case][:, lost] = moved[case][:, lost] = np.nan
+        return forces, moved, np.full(loads.shape[2], stable)
 
     def stable(self, strains: Floats, stiffness: Floats) -> Bools:
         """Where K = S.T k S is positive definite."""
@@ -74,7 +78,7 @@ class Single:
 
 
 class Batch(Single):
-    """The same for many samples side by side. The freedoms are eliminated in an order that fills in little."""
+    """The same for many structures side by side. The freedoms are eliminated in an order that fills in little."""
 
     def __init__(self, strains: Pattern, stiffness: Pattern) -> None:
         from betafield.mechanics.lanes import Plan
@@ -110,7 +114,6 @@ class Batch(Single):
         self._order = np.argsort(place)
 
     def solve(self, strains: Floats, stiffness: Floats, loads: Floats, within: Floats) -> tuple[Floats, Floats, Bools]:
-        """s and u are NaN too where rounding keeps a sample from being solved."""
         from betafield.mechanics.lanes import solve
 
         (count, size), height = self.strains.shape, self._plan.parts[-1] + 2

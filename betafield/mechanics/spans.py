@@ -2,8 +2,8 @@
 
 Such a load reaches the nodes by the lever rule, adds its free moment to the line between the end moments, and turns
 the ends, which is an imposed deformation. :func:`concentrated` and :func:`distributed` give all of that for a load in
-the member's own axes. In the other functions, a force is positive toward the member's right, which is downward if it
-runs from left to right.
+the member's own axes. In :func:`free_moment`, a force is positive toward the member's right, which is downward if
+it runs from left to right.
 """
 
 from functools import cache
@@ -19,30 +19,11 @@ from betafield.arrays import Floats
 CURVATURES = np.array([[1, 1], [-np.sqrt(3), np.sqrt(3)]])
 #: The end moments for those rotations, times L / EI, by virtual work: [[4, -2], [-2, 4]].
 BENDING = np.round(CURVATURES.T @ CURVATURES)
-# Three points integrate a quintic, and a linear load times the cubic of ``end_rotations`` is a quartic.
-_GAUSS_POINTS, _GAUSS_WEIGHTS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0]), np.array([5.0, 8.0, 5.0]) / 18
 
 
 def free_moment(at: Floats, where: Floats) -> Floats:
     """The moment ``at`` a place, over the length, due to a unit force ``where``; also the sag due to a unit kink."""
     return np.minimum(at, where) * (1 - np.maximum(at, where))
-
-
-def end_rotations(where: Floats) -> Floats:
-    """(2, ...): the rotations of the start and the end, times EI / L^2, due to a unit force ``where``."""
-    return where * (1 - where) * np.array([2 - where, 1 + where]) / 6
-
-
-def point_forces(first: ArrayLike, last: ArrayLike, near: ArrayLike, far: ArrayLike) -> tuple[Floats, Floats]:
-    """Places and sizes (..., 3) of forces that do the work of a load that runs from ``near`` to ``far`` in size.
-
-    It acts from ``first`` to ``last``, and the sizes are for a member of unit length. For a free moment, split the
-    load at that place.
-    """
-    start, stop, low, high = (np.asarray(value)[..., None] for value in (first, last, near, far))
-    return start + (stop - start) * _GAUSS_POINTS, (stop - start) * _GAUSS_WEIGHTS * (
-        low + (high - low) * _GAUSS_POINTS
-    )
 
 
 class Span(NamedTuple):

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from Pynite import FEModel3D
 
+from betafield.mechanics.spans import distributed
+from betafield.models.check_dam.samples.frames import span_causes
 from tests.check_dam.dams import FLOW, FRAME, POST, SEDIMENT, at_mean, dent, lognormal, problem, ring_stress, varied
 
 MODEL = FRAME["model"]
@@ -113,6 +115,22 @@ def test_random_depths_pipes_and_nodes_equal_the_same_values_as_constants(random
         values = dict(zip(built.space.names, point, strict=True))
         fixed = problem(dam, {f"parameters.{name}": float(values[name]) for name in random})
         assert fixed.margins(np.array([[values[name]] for name in fixed.space.names])) == pytest.approx(margin)
+
+
+def test_the_dams_own_span_loads_are_those_of_any_member():
+    stretch, ramp = np.array([0.2, 0.7]), (3.0, -1.0)
+    span = distributed(1.0, stretch, ramp, np.array([2.0, 5.0, 0, 0, 0, 0]), np.zeros(0))
+    causes = span_causes(np.append(stretch, np.outer([2.0, 5.0], ramp) * np.ptp(stretch))[:, None])
+    assert causes.reshape(2, 3) == pytest.approx(np.column_stack([span.ends[:, :2], span.turns[1:3]]))
+
+
+@pytest.mark.parametrize("stub", [1e-2, 1e-4, 1e-6])
+def test_a_very_short_member_gives_the_forces_of_statics_or_none(stub):
+    nodes = {"A": [0, 0], "B": [0, 3], "C": [0, 3 + stub]}
+    model = {"nodes": nodes, "members": {"post": ["A", "B", "pipe"], "tip": ["B", "C", "pipe"]}}
+    model |= {"loads": [{"node": "C", "fx": 1e5}], "damage": {"check_units": False}}
+    (moment, _) = at_mean(POST, {f"model.{key}": value for key, value in model.items()})["start_moment"]
+    assert moment == pytest.approx(-1e5 * (3 + stub), rel=1e-8) or (stub < 1e-2 and np.isnan(moment))
 
 
 def test_a_sample_whose_wall_is_no_wall_is_undefined():

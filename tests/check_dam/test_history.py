@@ -176,6 +176,6 @@ def test_form_is_exact_for_lognormal_load_and_steel():
 def test_the_compiled_root_is_the_power():
     totals = np.array([0, 1, np.nan, 1 - 1e-16, *np.geomspace(1e-100, 1, 10_000)])
     roots = totals.copy()
-    take_root(roots, np.empty_like(roots))
+    take_root(roots, guesses := np.empty_like(roots), guesses.view(np.uint64))
     assert roots == pytest.approx(totals ** (1 / 1.8), rel=2e-14, abs=0, nan_ok=True)
     assert roots[1] == 1 == np.nanmax(roots)

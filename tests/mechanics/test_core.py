@@ -23,8 +23,8 @@ def test_a_propped_cantilever_under_a_uniform_load(angle):
     length, bending = 4.0, 7.0
     along = np.array([np.cos(angle), np.sin(angle)])
     beam = Members(length * along[None], np.array([[0, 1]]), np.array([[False] * 3, [False, False, True]]))
-    where, sizes = spans.point_forces(0.0, 1.0, 3.0, 3.0)
-    turned = spans.end_rotations(where) @ sizes * length**3 / bending
+    span = spans.distributed(length, np.array([0.0, 1.0]), (3.0, 3.0), -np.eye(6)[1], np.zeros(0))
+    turned = span.turns[1:3] * length / bending
     elastic = Elastic(beam, beam.stiffness(np.array([100.0]), np.array([bending])))
     forces, moved = elastic.respond(np.zeros((1, 1)), np.append(0, turned)[None, :, None])
     assert forces.ravel() == pytest.approx([0, -3 * length**2 / 8, 0])

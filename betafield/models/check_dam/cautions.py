@@ -1,7 +1,7 @@
 """Where the assumptions of a check dam fail: no buckling, no shear, a thin ring, and a table that covers the dent."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,6 +19,8 @@ _STIFF, _STOCKY = 10.0, 0.1
 _THICK = 0.1
 # A member matters from this share of its yield stress, or of the worst member's ratio if that is past yield.
 _STRESSED = 0.5
+#: What the cautions need of each pipe. A thin ring's greatest shear stress is 2 V / A, and it yields at fy / sqrt(3).
+PIPE_TERMS = ("2 * sqrt(3) / (A * fy)", "D0 / t * fy / E", "t / D0", *PROPERTIES)
 
 _BUCKLES = (
     "The frame buckles at under ten times these loads, so its stresses are higher than this first-order analysis "
@@ -48,25 +50,21 @@ def doubts(dam: Dam) -> Iterator[str]:
         yield f"model.damage: boulders strike '{spared[0]}', but earlier flows leave it undented; check its exposure"
 
 
-def cautions(response: Response, stage: Stage, known: Mapping[str, float]) -> Iterator[Caution]:
-    """The cautions for the one sample of ``stage``, whose variables are ``known``."""
+def cautions(response: Response, stage: Stage, pipes: Floats) -> Iterator[Caution]:
+    """The cautions for the one sample of ``stage``, in which ``pipes`` are the ``PIPE_TERMS`` by member."""
     dam, ratios = response.dam, stage.ratios[:, 0]
     if np.isnan(ratios).any():
         return
-
-    def each(text: str) -> Floats:
-        return np.array([member.derive(text).evaluate(known) for member in dam.members], float)
-
-    frame = Frames(response.stability, np.array([*map(each, PROPERTIES)])[..., None]).structure
+    per_shear, slenderness, thickness = pipes[:3]
+    frame = Frames(response.stability, pipes[3:, :, None]).structure
     if not response.stability.stable(frame, _STIFF * stage.forces[::3, None, :1] * np.eye(TERMS, 1))[0]:
         yield Caution(_BUCKLES)
-    # A thin ring's greatest shear stress is 2 V / A, and steel yields in shear at fy / sqrt(3).
-    shear = response.peak_shears(stage) * each("2 * sqrt(3) / (A * fy)")
+    shear = response.peak_shears(stage) * per_shear
     stressed = ratios >= _STRESSED * max(ratios.max(), 1)
     for text, found, by in (
         (_SHEAR, shear > max(ratios.max(), _STRESSED), shear),
-        (_SLENDER, stressed & (each("D0 / t * fy / E") > _STOCKY), ratios),
-        (_SOLID, stressed & (each("t / D0") > _THICK) & (not dam.section.size), ratios),
+        (_SLENDER, stressed & (slenderness > _STOCKY), ratios),
+        (_SOLID, stressed & (thickness > _THICK) & (not dam.section.size), ratios),
         (_OFF_TABLE, stressed & (stage.dents[response.history_of, 0] > dam.deepest_row), ratios),
     ):
         if found.any():

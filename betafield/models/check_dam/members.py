@@ -1,6 +1,7 @@
 """Each pipe of the dam: its geometry, its steel and its surveyed dent, as formulas of the variables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from betafield.errors import StudyError, suggest
@@ -33,13 +34,15 @@ class Member:
 
     def derive(self, text: str, **more: Formula | float) -> Formula:
         """An equation in dx, dy, the length L, E, D0, t, fy, the mid-wall radius r, the area A and ``more``."""
+        return formula(text, **self._terms, **more)
+
+    @cached_property
+    def _terms(self) -> dict[str, Formula]:
         dx, dy = (formula("b - a", a=a, b=b) for a, b in zip(self.start, self.end, strict=True))
         wall = {"D0": self.diameter, "t": self.thickness}
         radius = formula("where(0 < t < D0 / 2, (D0 - t) / 2, nan)", **wall)
         length, area = formula("sqrt(dx**2 + dy**2)", dx=dx, dy=dy), formula("2 * pi * r * t", r=radius, **wall)
-        return formula(
-            text, dx=dx, dy=dy, L=length, E=self.modulus, fy=self.yield_stress, r=radius, A=area, **wall, **more
-        )
+        return dict(dx=dx, dy=dy, L=length, E=self.modulus, fy=self.yield_stress, r=radius, A=area, **wall)
 
 
 def read_members(spec: CheckDamSpec, reader: Reader) -> list[Member]:

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from betafield.arrays import Bools, Floats
-from betafield.models.check_dam.cautions import cautions, doubts
+from betafield.models.check_dam.cautions import PIPE_TERMS, cautions, doubts
 from betafield.models.check_dam.reading import Dam
 from betafield.models.check_dam.samples.dents import BINS, QUANTILES, distribution, tally_dents
 from betafield.models.check_dam.samples.response import Response, Stage
 from betafield.models.check_dam.samples.stress import tally_failures
 from betafield.models.doubts import doubts as skeleton_doubts
+from betafield.models.tables import Table
 from betafield.reliability.pool import Tally
 from betafield.reliability.problem import Problem
 from betafield.reliability.results import Caution, Field, Fields
@@ -100,7 +101,7 @@ class CheckDam(Problem):
             x = self.space.to_physical(stream.normals(self.space.size, min(self._batch, samples - start)))
             waiting = {flows: at for at, flows in enumerate(self._counts)}
             for check, stage, ratios in self._judge(range(self.checks), x, floor=1.0):
-                failed, unknown = tally_failures(ratios, by_member[check])
+                failed, unknown = tally_failures(ratios, by_member[check], np.zeros(x.shape[1], np.int64))
                 failures[check] += failed
                 undefined[check] += unknown
                 if (at := waiting.pop(stage.flows, None)) is not None:
@@ -155,7 +156,11 @@ class CheckDam(Problem):
         """Those of the flow that stresses the dam most."""
         ratios = {stage.flows: stage.ratios.max() for stage in self._response.stages(x[:, None], self._needed([check]))}
         stage = next(self._response.stages(x[:, None], [max(ratios, key=ratios.__getitem__)]))
-        return list(cautions(self._response, stage, dict(zip(self.space.names, x, strict=True))))
+        return list(cautions(self._response, stage, self._pipes.at(x).reshape(len(PIPE_TERMS), -1)))
+
+    @cached_property
+    def _pipes(self) -> Table:
+        return Table([member.derive(text) for text in PIPE_TERMS for member in self.dam.members], self.space)
 
     def doubts(self) -> list[str]:
         return [*skeleton_doubts(self.skeleton, self.positions), *doubts(self.dam)]

@@ -13,6 +13,7 @@ from betafield.arrays import Floats
 from betafield.models.check_dam.calibration.agreement import Agreement
 from betafield.models.check_dam.calibration.closed_form import dent_moments, severity
 from betafield.models.check_dam.calibration.evidence import Evidence, Interval
+from betafield.reliability.sampling.weights import effective, resample
 
 DRAWS, _MOVES = 6000, 6
 #: This share of the top of a range is as good as nothing, be it a deviation or the width of the range.
@@ -74,12 +75,11 @@ def _anneal(log_density: Callable[[Floats], Floats], low: Floats, high: Floats, 
     density, left = log_density(points), 1.0
 
     def spare(step: float) -> float:
-        weights = special.softmax(step * density)
-        return float(1 / (weights @ weights) - DRAWS / 2)
+        return effective(step * density) - DRAWS / 2
 
     while left:
         step = left if spare(left) >= 0 else optimize.brentq(spare, 0, left, xtol=1e-30, rtol=1e-3, maxiter=500)
-        kept = np.searchsorted(np.cumsum(special.softmax(step * density)), (np.arange(DRAWS) + 0.5) / DRAWS)
+        kept = resample(special.softmax(step * density), DRAWS)
         points, density, left = points[:, kept], density[kept], left - step
         for _ in range(_MOVES if left else 3 * _MOVES):
             apart = points[:, rng.permutation(DRAWS)] - points[:, rng.permutation(DRAWS)]

@@ -18,6 +18,10 @@ from betafield.models.check_dam.denting import EXPONENT
 
 # How strongly the estimate is drawn to the middle of the ridge: enough to decide only what nothing else does.
 _PULL = 1e-2
+# As shares of the top of a range: a width that is none, the least value searched, and a gap to an end that is none.
+_NO_WIDTH, _LEAST, _AT_THE_END = 1e-9, 1e-6, 1e-5
+# The search for an end of the ridge may overstep it by this share.
+_OVERSTEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -40,9 +44,9 @@ class _Box:
 
     def __init__(self, evidence: Evidence, agreement: Agreement, ranges: Floats) -> None:
         self.powers, self.agreement, self.ranges = evidence.powers, agreement, ranges
-        self.free = ranges[:, 1] > ranges[:, 0] * (1 + 1e-9)
+        self.free = ranges[:, 1] > ranges[:, 0] * (1 + _NO_WIDTH)
         self.high = np.log(ranges[self.free, 1])
-        self.low = np.log(np.maximum(ranges[self.free, 0], 1e-6 * ranges[self.free, 1]))
+        self.low = np.log(np.maximum(ranges[self.free, 0], _LEAST * ranges[self.free, 1]))
 
     def unknowns(self, logs: Floats) -> Floats:
         point = self.ranges[:, 0].copy()
@@ -85,10 +89,10 @@ class _Box:
             for start in (inside[0], min(found, key=direction.dot)):
                 stay = {"type": "ineq", "fun": self.room}
                 end = optimize.minimize(direction.dot, start, method="SLSQP", bounds=bounds, constraints=stay).x
-                found += [end] if self.room(end) > -1e-3 else []
+                found += [end] if self.room(end) > -_OVERSTEP else []
         points = np.array([self.unknowns(logs) for logs in found])
         ends = np.array([points.min(axis=0), points.max(axis=0)]).T
-        return np.where(np.abs(ends - self.ranges) < 1e-5 * self.ranges[:, 1:], self.ranges, ends)
+        return np.where(np.abs(ends - self.ranges) < _AT_THE_END * self.ranges[:, 1:], self.ranges, ends)
 
 
 def _points(axes: Sequence[Floats], chosen: Bools) -> Floats:

@@ -10,18 +10,23 @@ from scipy.sparse import csc_array
 
 from betafield.arrays import Floats
 from betafield.mechanics.beam_columns import BeamColumns
-from betafield.mechanics.spans import CURVATURES, end_rotations, point_forces
+from betafield.mechanics.spans import CURVATURES
 
 #: What the analysis needs of a member: its chord, EA and EI.
 PROPERTIES = ("dx", "dy", "E * A", "E * A * (r**2 / 2 + t**2 / 8)")
+# Gauss's three points, and the weight at each of a load's first and last intensity. They integrate a quintic.
+_POINTS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
+_WEIGHTS = (np.array([5.0, 8.0, 5.0]) / 18 * [1 - _POINTS, _POINTS]).T
 
 
 def span_causes(shape: Floats) -> Floats:
-    """(6, loads): at a member's start and then its end, the forces along and across it and the turn times EI / L^2."""
+    """(6, loads): at a member's start and then its end, the forces along and across it and the turn times EI / L^2.
+
+    This is the part of ``spans.distributed`` that a plane frame needs, quick enough for a load that moves by sample.
+    """
     start, end, *forces = shape
-    shares, weights = point_forces(np.zeros(()), np.ones(()), np.array([1.0, 0.0]), np.array([0.0, 1.0]))
-    at, along, across = start + shares[:, None] * (end - start), weights.T @ forces[:2], weights.T @ forces[2:]
-    turns = -across * end_rotations(at)
+    at, along, across = start + _POINTS[:, None] * (end - start), _WEIGHTS @ forces[:2], _WEIGHTS @ forces[2:]
+    turns = -across * (at * (1 - at) * np.array([2 - at, 1 + at]) / 6)
     causes = along * (1 - at), across * (1 - at), turns[0], along * at, across * at, turns[1]
     return np.sum(causes, axis=1)
 

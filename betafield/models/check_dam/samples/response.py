@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from betafield.arrays import Floats, Ints
 from betafield.formulas.tree import Formula
+from betafield.mechanics.batches import Batch, Single
 from betafield.mechanics.beam_columns import BeamColumns
 from betafield.models.check_dam.numbers import names_in
 from betafield.models.check_dam.reading import Dam
@@ -85,6 +86,7 @@ class Response:
         frames = self._frames(values) if self.random_frame else None
         blows, forces = np.zeros((len(self._blows), samples)), None
         dents, ratios = np.empty((len(self._growth), samples)), np.empty((len(self._members), samples))
+        work = np.empty((3, samples)), np.empty(samples, np.uint64)
         for flows in range(max(wanted) + 1):
             known.update({name: x[rows[flows]] for name, rows in history.renewed.items() if flows < len(rows)})
             if flows in wanted:
@@ -93,8 +95,8 @@ class Response:
                         values[row] = each.evaluate(known)
                     forces = self._forces(frames, values)
                 grow(values, self._growth, blows, self.dam.power, dents)
-                section = self.dam.section
-                stress_ratios(forces, values, dents, self._members, self._loads, section, self._ceilings, floor, ratios)
+                tables = self._members, self._loads, self.dam.section, self._ceilings
+                stress_ratios(forces, values, dents, *tables, floor, ratios, *work)
                 yield Stage(flows, dents, forces, ratios, values, known)
             if flows < max(wanted):
                 for row, each in enumerate(self._blows):
@@ -110,12 +112,12 @@ class Response:
 
     @cached_property
     def _equations(self) -> BeamColumns:
-        return BeamColumns(self.dam.frame, shape_varies=self.random_frame)
+        return BeamColumns(self.dam.frame, self.random_frame, solver=Batch if self.random_frame else Single)
 
     @cached_property
     def stability(self) -> BeamColumns:
         """The frame's equations in second order, with a constant axial force in each member."""
-        return BeamColumns(self.dam.frame, self.random_frame, pulled=np.zeros(len(self._members), bool))
+        return BeamColumns(self.dam.frame, self.random_frame, np.zeros(len(self._members), bool), Single)
 
     def _frames(self, values: Floats) -> Frames:
         return Frames(self._equations, values[self._frame])

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats
-from betafield.compiled import kernel
+from betafield.compiled import plain_kernel
 
 
-@kernel
+@plain_kernel
 def ring_factors(dent: float) -> tuple[float, float]:
     """(axial, bending) for a thin ring whose arc of half angle acos(1 - 2 dent) carries nothing.
 
@@ -25,7 +25,7 @@ def ring_factors(dent: float) -> tuple[float, float]:
     return math.pi / half + 2 * math.pi * shift * fibre / inertia, math.pi * fibre / inertia
 
 
-@kernel
+@plain_kernel
 def factors(dent: float, table: Floats) -> tuple[float, float]:
     """(axial, bending) from the user's ``table`` of dent, area left and modulus left; from the ring if it is empty."""
     if table.shape[1] == 0:

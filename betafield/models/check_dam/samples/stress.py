@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
+from betafield.compiled import plain_kernel
 from betafield.models.check_dam.samples.section import factors
 
 # Columns of the table of members: rows of ``values``, the row of ``dents``, and the member's range of span loads.
@@ -14,14 +14,14 @@ LENGTH, SQUASH, YIELD_MOMENT, DENT, FIRST_LOAD, END_LOAD = range(6)
 SIZE, FROM, TO, ALONG_FROM, ALONG_TO, ACROSS_FROM, ACROSS_TO = range(7)
 
 
-@kernel(inline="always")
+@plain_kernel
 def _advance(state: tuple[float, ...], h: float) -> tuple[float, float, float]:
     """N, V and M at the distance ``h``, under intensities p + dp h along the member and q + dq h across it."""
     axial, shear, moment, p, dp, q, dq = state
     return axial - h * (p + h * dp / 2), shear + h * (q + h * dq / 2), moment + h * (shear + h * (q / 2 + h * dq / 6))
 
 
-@kernel
+@plain_kernel
 def _peak_in_stretch(state: tuple[float, ...], span: float, a: float, b: float) -> float:
     """The greatest a |N| + b |M| where the load is linear: at an end, or where a N + b M or a N - b M is level."""
     axial, _, moment = _advance(state, span)
@@ -39,7 +39,7 @@ def _peak_in_stretch(state: tuple[float, ...], span: float, a: float, b: float) 
     return peak
 
 
-@kernel
+@plain_kernel
 def _peak(start: tuple[float, ...], length: float, loads: Ints, values: Floats, s: int, a: float, b: float) -> float:
     """The greatest a |N| + b |M| of sample ``s``, walking from one end of a load to the next."""
     axial, shear, moment = start
@@ -78,7 +78,7 @@ def peak_shears(forces: Floats, values: Floats, members: Ints, loads: Ints) -> F
     )
 
 
-@kernel
+@plain_kernel
 def _bound_forces(forces: Floats, length: Floats, loads: Ints, values: Floats, work: Floats) -> None:
     """Upper bounds on |N| and |M| in ``work[:2]``; a load F at the fraction t adds at most F L t (1 - t) to |M|."""
     axial, moment, sag = work[0], work[1], work[2]
@@ -100,7 +100,7 @@ def _bound_forces(forces: Floats, length: Floats, loads: Ints, values: Floats, w
         moment[s] = max(abs(moment[s]), abs(forces[2, s])) + sag[s] + 0 * moment[s]  # NaN must survive max
 
 
-@kernel
+@plain_kernel
 def _screen(
     axial: Floats,
     moment: Floats,
@@ -121,7 +121,7 @@ def _screen(
     return int(doubtful)
 
 
-@kernel
+@plain_kernel
 def stress_ratios(
     forces: Floats,
     values: Floats,
@@ -132,10 +132,14 @@ def stress_ratios(
     ceilings: Floats,
     floor: float,
     out: Floats,
+    work: Floats,
+    waiting: Ints,
 ) -> None:
-    """Stress / yield stress of each member: exact from ``floor`` up, and a bound below it. NaN where undefined."""
+    """Stress / yield stress of each member: exact from ``floor`` up, and a bound below it. NaN where undefined.
+
+    ``work`` (3, samples) and ``waiting`` (samples,), which has no sign, are work space.
+    """
     samples = out.shape[1]
-    work, waiting = np.empty((3, samples)), np.empty(samples, np.uint64)
     for m in range(len(members)):
         own, start, ratio = loads[members[m, FIRST_LOAD] : members[m, END_LOAD]], forces[3 * m : 3 * m + 3], out[m]
         length, dent = values[members[m, LENGTH]], dents[members[m, DENT]]
@@ -160,10 +164,12 @@ def stress_ratios(
                 ratio[s] = a * abs(start[0, s]) + b * max(abs(start[2, s]), abs(start[2, s] + start[1, s] * length[s]))
 
 
-@kernel
-def tally_failures(ratios: Floats, by_member: Ints) -> tuple[int, int]:
-    """How many samples fail and how many are undefined; each member's failures are added to ``by_member``."""
-    flags = np.zeros(ratios.shape[1], np.int64)
+@plain_kernel
+def tally_failures(ratios: Floats, by_member: Ints, flags: Ints) -> tuple[int, int]:
+    """How many samples fail and how many are undefined; each member's failures are added to ``by_member``.
+
+    ``flags`` is a zero for each sample, to work in.
+    """
     for m in range(len(ratios)):
         ratio, yielded = ratios[m], 0
         for s in range(len(flags)):

@@ -14,11 +14,6 @@ class Quantities:
     def __init__(self, formulas: Sequence[Formula], names: Sequence[str]) -> None:
         self.formulas, self.names = tuple(formulas), tuple(names)
 
-    @property
-    def random(self) -> bool:
-        """Whether any of them depends on a variable."""
-        return any(formula.names for formula in self.formulas)
-
     def __call__(self, x: Floats) -> Floats:
         """Values of shape (formulas, samples) for ``x`` of shape (variables, samples); or of one point, as vectors."""
         rows = dict(zip(self.names, x, strict=True))
@@ -26,16 +21,3 @@ class Quantities:
         for at, formula in enumerate(self.formulas):
             values[at] = formula.value if formula.op == "number" else formula.evaluate(rows)
         return values
-
-    def affine(self) -> tuple[Floats, Floats] | None:
-        """``(c, A)`` if the values are ``c + A @ x``."""
-        column = {name: at for at, name in enumerate(self.names)}
-        offset, matrix = np.zeros(len(self.formulas)), np.zeros((len(self.formulas), len(self.names)))
-        for row, formula in enumerate(self.formulas):
-            form = formula.affine()
-            if form is None:
-                return None
-            offset[row] = form[0]
-            for name, slope in form[1].items():
-                matrix[row, column[name]] = slope
-        return offset, matrix

@@ -10,6 +10,7 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.formulas.quantities import Quantities
 from betafield.formulas.tree import OPERATIONS, Formula, apply, number
+from betafield.models.tables import affine
 from betafield.reliability.first_order.corners import find_vertex, nearest_point
 from betafield.reliability.first_order.descent import MarginFunction, find_design_point, length
 from betafield.reliability.first_order.modes import certain_failure, directed, likeliest
@@ -43,13 +44,14 @@ def proven_search(formula: Formula, space: RandomSpace, within: float) -> Search
     branches = series_branches(formula)
     if not space.nataf or any(space.marginals[name].name != "normal" for name in formula.names):
         return None
-    form = Quantities(branches, space.names).affine()
-    if form is None:
+    if (planes := affine(branches, space)).curved:
         return None
-    slopes = form[1] * space.std if space.factor is None else form[1] * space.std @ space.factor
-    values = form[0] + form[1] @ space.mean
+    matrix = np.zeros((len(branches), space.size))
+    matrix[planes.rows, planes.columns] = planes.slopes
+    slopes = matrix * space.std if space.factor is None else matrix * space.std @ space.factor
+    values = planes.constants + matrix @ space.mean
     modes = []
-    for value, slope, scale in zip(values, slopes, np.abs(form[1]) @ space.std, strict=True):
+    for value, slope, scale in zip(values, slopes, np.abs(matrix) @ space.std, strict=True):
         if not math.isfinite(value + scale):
             return None
         if length(slope) > 1e-12 * scale:  # else the scatter cancels, as under full correlation

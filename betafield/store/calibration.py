@@ -3,7 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
@@ -11,12 +11,14 @@ import zarr
 from betafield.arrays import Floats
 from betafield.errors import StoreError
 from betafield.models.check_dam.calibration.evidence import UNKNOWNS, Evidence
-from betafield.models.check_dam.calibration.ridge import Findings
 from betafield.provenance import fingerprint
 from betafield.store.arrays import create_array, create_coordinate, writable
 from betafield.store.holding import HeldStore, dated
 from betafield.store.place import Place
 from betafield.study.survey import Survey
+
+if TYPE_CHECKING:  # it imports SciPy's optimisers, which a run has no need of
+    from betafield.models.check_dam.calibration.ridge import Findings
 
 KIND = "calibration"
 
@@ -106,7 +108,7 @@ class CalibrationWriter:
                 self._arrays[name].oindex[:, np.array(rows)] = values
             self._arrays["misfit"].oindex[np.array(rows)] = self._evidence.misfit(moments)
 
-    def finish(self, findings: Findings, handed: Mapping[str, str]) -> None:
+    def finish(self, findings: "Findings", handed: Mapping[str, str]) -> None:
         """Store the findings and the attributes ``handed`` to a study, and only then say that they hold."""
         with self._held.writing():
             for name, values in vars(findings).items():

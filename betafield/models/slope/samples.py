@@ -134,7 +134,7 @@ class Sampler:
 
         def at_nodes(soil: VariedSoil, column: int) -> Floats:
             found = soil.properties[column].evaluate(variables | soil.values(slope.space, x))
-            found = found.reshape(soil.size, count).T.copy()
+            found = found.reshape(soil.size, count).copy().T
             undefined[:] |= ~np.isfinite(found).all(axis=1)
             return in_range(found, column)
 

@@ -5,6 +5,8 @@ solved by Goldfarb and Idnani's dual method, which has a plain meaning here: sta
 overloaded member flow until its force is back at its capacity, releasing any yielded member that would unload.
 If it can flow without changing any force and none unloads, it completes a collapse mechanism.
 
+The state and the stiffness come as :mod:`bundles`, so no index into their arrays may be negative.
+
 A *member* is here any force, or sum of forces, between two yield planes: a bar's axial force, or the moment at a hinge.
 """
 
@@ -15,6 +17,7 @@ import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import inner_kernel, plain_kernel
+from betafield.mechanics.bundles import bundled
 from betafield.mechanics.stiffness import Stiffness, couple
 
 #: The solver is ``WANTING`` if it must be given more rows of the coupling, and then be run again.
@@ -38,7 +41,8 @@ class State(NamedTuple):
     The first ``size[0]`` of ``yielded`` and ``signs`` are the mode, and ``flow`` holds the sizes of their plastic
     elongations. After a collapse the next entry is the member that completed the mechanism; as it flows by 1, the
     others flow by ``-shares``. ``triangle`` is the Cholesky factor of the coupling among the yielded members.
-    The first ``basic`` members are the structure's own forces, and any others are sums of them.
+    The first ``basic`` members are the structure's own forces, and any others are sums of them. ``gauge`` is
+    the one that :func:`solve` takes, or zeros.
     """
 
     elastic: Floats
@@ -47,6 +51,7 @@ class State(NamedTuple):
     forces: Floats
     relief: Floats
     excused: Floats
+    gauge: Floats
     size: Ints
     yielded: Ints
     signs: Floats
@@ -59,12 +64,11 @@ class State(NamedTuple):
 
 def new_state(members: int, basic: int, redundancy: int, most: int) -> State:
     """Work space with no bounds yet. The solver is stuck if more than ``most`` members yield."""
-    elastic, forces, relief, excused = np.zeros((4, members))
+    elastic, forces, relief, excused, gauge = np.zeros((5, members))
     bounds, size = (np.full(members, np.inf), np.full(members, -np.inf)), min(redundancy, most) + 1
     mode, (signs, flow, shares) = (np.zeros(1, np.int64), np.zeros(size, np.int64)), np.zeros((3, size))
-    return State(
-        elastic, *bounds, forces, relief, excused, *mode, signs, flow, shares, np.zeros((size, size)), basic, redundancy
-    )
+    by_member = elastic, *bounds, forces, relief, excused, gauge
+    return bundled(State(*by_member, *mode, signs, flow, shares, np.zeros((size, size)), basic, redundancy))
 
 
 @inner_kernel(fastmath={"reassoc", "contract"})
@@ -209,8 +213,9 @@ def settle(state: State, stiffness: Stiffness, factor: float, gauge: Floats) -> 
     state.size[0] = 0
     for member in range(len(forces)):
         forces[member], state.excused[member] = factor * state.elastic[member], 0.0
-    if largest(gauge) > 0:
-        add_multiple(forces, _NUDGE * scale / largest(gauge), gauge)
+    reach = largest(gauge)
+    if reach > 0:
+        add_multiple(forces, _NUDGE * scale / reach, gauge)
     for _ in range(100 + 20 * len(forces)):
         worst, most = 0, _overloads(state)
         if not most > _ROUNDING * scale:
@@ -283,8 +288,8 @@ def load_factor(state: State, stiffness: Stiffness, ceiling: float) -> float:
 
 
 @plain_kernel
-def solve(state: State, stiffness: Stiffness, task: int, gauge: Floats, ceiling: float) -> float:
+def solve(state: State, stiffness: Stiffness, task: int, ceiling: float) -> float:
     """``settle``, ``load_factor`` or ``displacement``. With one way in from Python they are compiled once."""
     if task == SETTLE:
-        return settle(state, stiffness, 1.0, gauge)
-    return load_factor(state, stiffness, ceiling) if task == LOAD_FACTOR else displacement(state, gauge)
+        return settle(state, stiffness, 1.0, state.gauge)
+    return load_factor(state, stiffness, ceiling) if task == LOAD_FACTOR else displacement(state, state.gauge)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import inner_kernel
+from betafield.mechanics.bundles import bundled
 
 #: Numbers in the store of coupling rows, which is 256 MB. Every yielded member needs a row at the same time.
 MOST_COUPLING = 1 << 25
@@ -61,7 +62,7 @@ def sampled_stiffness(freedoms: Ints, size: int, summed: Ints) -> tuple[Stiffnes
     work = np.zeros(freedoms.shape), np.zeros(summed.shape), np.zeros(base[-1:].sum() + size), np.zeros(size + 1)
     store = fixed_stiffness(np.zeros(len(freedoms) + len(summed)))[:4]
     indices = (each.astype(_INDEX) for each in (freedoms, summed, first, base))
-    return Stiffness._make([*store, *indices, *work]), numbers[:-1]
+    return bundled(Stiffness._make([*store, *indices, *work])), numbers[:-1]
 
 
 @inner_kernel

@@ -9,6 +9,7 @@ from scipy import sparse
 from betafield.arrays import Floats, Ints
 from betafield.errors import StudyError
 from betafield.mechanics import plastic
+from betafield.mechanics.bundles import bundled
 from betafield.mechanics.collapse import collapse
 from betafield.mechanics.elastic import Equations
 from betafield.mechanics.plastic import ELONGATIONS, LOAD_FACTOR, SETTLE, WANTING
@@ -19,7 +20,6 @@ _FEW = 400
 #: Beyond so many members, a load factor at which more than the second number yield is left to :mod:`collapse`.
 _MANY, _QUICK_YIELDS = 1000, 200
 _ROWS_A_ROUND = 16
-NO_GAUGE = np.zeros(0)
 
 
 class Yielding:
@@ -30,7 +30,7 @@ class Yielding:
 
     def __init__(self, equations: Equations, root: Floats, planes: sparse.csr_array | None = None) -> None:
         basic, freedoms = equations.weights.shape
-        self.equations, self.root, self.stiffness = equations, root, fixed_stiffness(root)
+        self.equations, self.root, self.stiffness = equations, root, bundled(fixed_stiffness(root))
         #: Whoever has a kernel around this one may put it here, so that the solver is compiled only once.
         self.solve = plastic.solve
         self._planes, self._diagonal = planes, np.full(len(root), np.nan)
@@ -39,7 +39,7 @@ class Yielding:
         #: The same work space for load factors, which gives up where another method is quicker.
         self.quick_state = self.state
         if len(root) > _MANY:
-            self.quick_state = self.state._replace(yielded=self.state.yielded[: _QUICK_YIELDS + 1])
+            self.quick_state = bundled(self.state._replace(yielded=self.state.yielded[: _QUICK_YIELDS + 1]))
         if len(root) <= _FEW:
             self._store(np.arange(len(root)), self._rows(np.eye(len(root))).T)
 
@@ -74,10 +74,10 @@ class Yielding:
 
     def settle(self, gauge: Floats | None = None) -> int:
         """The outcome for the elastic forces and the bounds in ``state``."""
-        outcomes, preferred = [], NO_GAUGE if gauge is None else gauge
+        outcomes, self.state.gauge[:] = [], 0.0 if gauge is None else gauge
 
         def attempt(_: int) -> int:
-            outcomes.append(self.solve(self.state, self.stiffness, SETTLE, preferred, 0.0))
+            outcomes.append(self.solve(self.state, self.stiffness, SETTLE, 0.0))
             return int(outcomes[-1] != WANTING)
 
         self.complete(attempt, 1)
@@ -86,7 +86,7 @@ class Yielding:
     def flows(self) -> Floats:
         """The plastic elongation of each member in the settled ``state``."""
         state, flows = self.state, np.zeros(len(self.root))
-        self.solve(state, self.stiffness, ELONGATIONS, state.elastic, 0.0)
+        self.solve(state, self.stiffness, ELONGATIONS, 0.0)
         flows[state.yielded[: state.size[0]]] = state.shares[: state.size[0]]
         return flows
 
@@ -95,7 +95,7 @@ class Yielding:
         state, factors = self.quick_state, [math.nan]
 
         def attempt(_: int) -> int:
-            factors.append(self.solve(state, self.stiffness, LOAD_FACTOR, NO_GAUGE, float(ceiling)))
+            factors.append(self.solve(state, self.stiffness, LOAD_FACTOR, float(ceiling)))
             return int(factors[-1] != -1)
 
         if len(self.root) <= _MANY or ceiling <= 1:  # far past the loads, all of a large structure would yield

@@ -12,6 +12,7 @@ import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import inner_kernel, plain_kernel
+from betafield.mechanics.bundles import bundled
 from betafield.mechanics.plastic import largest
 from betafield.models.elastoplastic.analysis import Analysis
 from betafield.models.elastoplastic.modes.region import Region
@@ -51,7 +52,7 @@ class Sieve:
         for mode in common:
             if (rows := Region(analysis, mode).in_features()) is not None:
                 tables.append((np.count_nonzero(~analysis.structure.slack[list(mode)]), *rows))
-        self._screens = _compress(tables, analysis.inputs.size)
+        self._screens = bundled(_compress(tables, analysis.inputs.size))
         self._work = np.zeros((analysis.inputs.size, _TILE)), np.zeros((2, _TILE))
 
     def sift(self, features: Floats, response: Floats) -> Ints:

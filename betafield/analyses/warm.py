@@ -1,4 +1,4 @@
-"""Compiling the kernels ahead of any run, by running each packaged example on a few cells and samples.
+"""Compiling the kernels ahead of any run, by running the packaged examples and some variants on a few samples.
 
 ``python -m betafield.analyses.warm MODEL`` does so for one model. Numba compiles on one core, and settles on a
 processor when it is imported, so each model gets a process of its own.
@@ -12,16 +12,23 @@ import tempfile
 from collections.abc import Callable, Sequence
 from concurrent import futures
 from pathlib import Path
+from typing import Any
 
 from betafield.errors import BetafieldError, StudyError, suggest
 from betafield.study.examples import example_studies, examples
 from betafield.study.files.document import read_document
-from betafield.study.loading import load
+from betafield.study.loading import load, with_settings
 from betafield.study.study import Study
 
 SAMPLES = 2000
 # A compiler takes half a gigabyte, and more than these would not end sooner than the largest model does.
 MOST_PROCESSES = 4
+_CIRCLE, _RIGOROUS = {"model.circle": {"xc": 40, "yc": 40, "r": 42}}, {"model.analysis": "spencer"}
+#: By example, settings as for ``--set`` that need kernels of their own.
+VARIANTS: dict[str, list[dict[str, Any]]] = {
+    "slope": [_CIRCLE, _CIRCLE | _RIGOROUS, _RIGOROUS | {"model.surface": [[28, 1], [35, -3], [60, 5], [80, 21]]}],
+    "space_tower": [{"model.sections.leg.E": "700 * fy", "u_allow": 0.02}],
+}
 
 
 def _examples_by_model() -> dict[str, list[Path]]:
@@ -85,7 +92,8 @@ def small(study: Study) -> Study:
     return study.replace(methods=methods, sweep=corners)
 
 
-def _exercise(model: str) -> None:
+def exercise(model: str) -> None:
+    """Compile the kernels of ``model`` in this process."""
     import dask
 
     from betafield.analyses.calibrate import calibrate
@@ -94,10 +102,12 @@ def _exercise(model: str) -> None:
     # The kernels are wanted here, whatever cluster the environment is set up for.
     dask.config.set({"scheduler-address": None, "distributed.comm.require-encryption": False})
     for path in _examples_by_model()[model]:
-        run(small(load(path)), workers=1, threads=1)
+        study = small(load(path))
+        for settings in ({}, *VARIANTS.get(path.stem, ())):
+            run(with_settings(study, settings), workers=1, threads=1)
         if survey := examples().get(f"{path.stem}_survey"):
             calibrate({**read_document(survey), "points": 6, "samples": SAMPLES}, workers=1, threads=1)
 
 
 if __name__ == "__main__":
-    _exercise(sys.argv[1])
+    exercise(sys.argv[1])

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from betafield import compiled
@@ -24,3 +26,13 @@ def test_after_warming_a_run_compiles_nothing(tmp_path):
         running = processes.betafield("run", example("steel_beam"), **options)
         said = running.communicate()[1]
     assert "Results are in" in said and "Compiling" not in said
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+def test_warming_reaches_every_kernel_in_every_form():
+    """In a process of its own, where no other test has called any."""
+    with Processes() as processes:
+        checking = processes.start("python", "-m", "tests.cli.kernels", quiet=False, cwd=Path(__file__).parents[2])
+        missed, said = checking.communicate()
+    assert (checking.returncode, missed) == (0, ""), said

@@ -101,7 +101,8 @@ def _reference(study: Study | None, stored: Collection[str]) -> str:
         return "importance" if "importance" in stored and "auto" not in stored else "auto"
     if "exact" in study.methods:
         return "exact"
-    spaces = (study.problem(group).space for group in study.grid.probes())
+    has_fields = any(variable.field for variable in study.variables.values())  # which may be rough in some cells only
+    spaces = (study.problem(group).space for group in (study.grid.probes() if has_fields else [0]))
     if any(space.rough or space.discrete for space in spaces):
         return "subset"
     claims_first_order = not all(method.converges for method in study.methods.values())

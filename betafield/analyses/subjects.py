@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -18,8 +19,19 @@ from betafield.store.reader import open_store, stored_document, stored_study
 from betafield.store.seals import seal_states
 from betafield.study.examples import suite
 from betafield.study.files.document import read_document
-from betafield.study.loading import load
+from betafield.study.loading import load, with_settings
 from betafield.study.study import Study
+
+#: Examples whose samples are dear are verified with these settings, as for ``--set``. A comma ends an example's name.
+IN_THE_SUITE: dict[str, dict[str, Any]] = {
+    "slope_variation": {"cov": [0.3]},
+    "levee": {"methods": {"mc": {"samples": 2000}, "subset": {"samples": 100, "runs": 20}}},
+    "levee, uniform clay": {
+        "variables.cu.field.scale": 1e6,
+        "limits": {"land_side": {"type": "slip", "face": "right"}},
+        "methods": {"mc": {"samples": 16_000}},
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -61,10 +73,12 @@ def find_subjects(places: Sequence[Study | Location]) -> list[Subject]:
 
 
 def _packaged() -> Iterator[Subject]:
-    for name, study in suite().items():
-        yield Subject(name, study, packaged=True)
+    for example, study in suite().items():
+        own = {name: settings for name, settings in IN_THE_SUITE.items() if name.partition(",")[0] == example}
+        for name, settings in (own or {example: {}}).items():
+            yield Subject(name, with_settings(study, settings), packaged=True)
         if study.design:
-            yield Subject(f"{name}, designed", study, packaged=True, to_design=True)
+            yield Subject(f"{example}, designed", study, packaged=True, to_design=True)
 
 
 def _at(place: Place) -> Iterator[Subject]:

@@ -27,7 +27,6 @@ _CIRCLE, _RIGOROUS = {"model.circle": {"xc": 40, "yc": 40, "r": 42}}, {"model.an
 #: By example, settings as for ``--set`` that need kernels of their own.
 VARIANTS: dict[str, list[dict[str, Any]]] = {
     "slope": [_CIRCLE, _CIRCLE | _RIGOROUS, _RIGOROUS | {"model.surface": [[28, 1], [35, -3], [60, 5], [80, 21]]}],
-    "space_tower": [{"model.sections.leg.E": "700 * fy", "u_allow": 0.02}],
 }
 
 

@@ -24,7 +24,7 @@ COMMANDS = {
     "show": "print the results in a store, also of an unfinished run",
     "check": "validate a study, and print its sizes and its response at the mean",
     "example": "list the packaged examples, or copy one here",
-    "verify": "compare Monte Carlo with FORM",
+    "verify": "check each method against another, such as Monte Carlo against FORM",
     "calibrate": "estimate boulder size and velocity from surveyed dents",
     "design": "find the parameters at which beta meets target_beta, for the least weight or cost",
     "report": "write a self-contained HTML report",

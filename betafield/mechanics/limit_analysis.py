@@ -1,5 +1,7 @@
 """Limit analysis of one geometry, for any plastic moments and loads."""
 
+import copy
+
 import numpy as np
 from scipy import sparse
 
@@ -30,9 +32,7 @@ class LimitAnalysis:
     def __init__(self, mechanisms: Floats, hinges: int, typical: Floats | None = None) -> None:
         self.mechanisms, self.hinges = mechanisms, hinges
         self.base = self._base(row_reduce(mechanisms[:, :hinges].copy(), _INDEPENDENT)[2])
-        response = np.zeros((mechanisms.shape[1] - hinges, hinges))
-        response[:, self.base.basic] = self.base.work
-        self.fields = screening.Fields(np.zeros(hinges), response, np.zeros((hinges, hinges)))
+        self.fields = screening.Fields(np.zeros(hinges), self._determinate, np.zeros((hinges, hinges)))
         if typical is not None and hinges:
             self.fields = self._elastic_fields(typical)
             factor, tableau = self.solve(typical)
@@ -50,7 +50,9 @@ class LimitAnalysis:
     def hinged(self, samples: Floats) -> Floats:
         """(samples, hinges): 1 where a section turns in a mechanism that has the sample's least load factor."""
         marks = np.zeros((samples.shape[1], self.hinges))
-        self._solve(samples, self.fields, marks)
+        # Samples that collapse are alike.
+        near = self.near(samples[:, 0]) if len(marks) > 1 else self
+        near._solve(samples, near.fields, marks)
         return marks
 
     def solve(self, inputs: Floats, guess: Floats | None = None) -> tuple[float, Tableau]:
@@ -61,6 +63,15 @@ class LimitAnalysis:
         fields = self.fields if guess is None else self.fields._replace(centre=guess, response=0 * self.fields.response)
         factors, tableau = self._solve(inputs[:, None], fields)
         return float(factors[0]), tableau
+
+    def near(self, inputs: Floats) -> "LimitAnalysis":
+        """The same, but starting from the collapse under ``inputs``, which saves most pivots for others like them."""
+        near, (factor, tableau) = copy.copy(self), self.solve(inputs)
+        if 0 < factor < np.inf:
+            base, elastic = self.release(tableau), inputs[self.hinges :] @ self.fields.response
+            near.base = base._replace(work=_packed(cleaned(self._work(base), SUMMED).T))
+            near.fields = self.fields._replace(centre=tableau.moments[:-1] / factor - elastic)
+        return near
 
     def release(self, tableau: Tableau) -> Base:
         """The determinate base of a final tableau, one of whose rows is the governing mechanism; it has no work."""
@@ -74,6 +85,22 @@ class LimitAnalysis:
         rotations = cleaned(rotations / np.abs(rotations).max(axis=1, keepdims=True, initial=1e-300), SUMMED)
         return np.hstack([rotations, cleaned(rotations[:, self.base.basic] @ self.base.work.T, SUMMED)])
 
+    def rows_of(self, base: Base) -> Floats:
+        """The same for the mechanisms that are the rows of ``base``."""
+        scale = 1 / np.abs(base.table).max(axis=1, keepdims=True, initial=1.0)
+        table = cleaned(base.table * scale, SUMMED)
+        mechanisms = np.zeros((len(table), self.mechanisms.shape[1]))
+        mechanisms[:, base.free], mechanisms[np.arange(len(table)), base.basic] = table, scale[:, 0]
+        mechanisms[:, self.hinges :] = cleaned(scale * self._work(base), SUMMED)
+        return mechanisms
+
+    @property
+    def _determinate(self) -> Floats:
+        """(terms, hinges): the moments under a unit of each load if the free ones of the base are zero."""
+        moments = np.zeros((len(self.base.work), self.hinges))
+        moments[:, self.base.basic] = self.base.work
+        return moments
+
     def _solve(
         self, samples: Floats, fields: screening.Fields, marks: Floats | None = None, rough: bool = False
     ) -> tuple[Floats, Tableau]:
@@ -81,6 +108,11 @@ class LimitAnalysis:
         room, marks = np.empty((screening.ROOM, len(samples))), np.zeros((0, 0)) if marks is None else marks
         screening.solve(self.base, fields, _packed(samples), tableau, room, rough, factors, marks)
         return factors, tableau
+
+    def _work(self, base: Base) -> Floats:
+        """(rows, terms): the work of a unit of each load on the rows of another ``base``."""
+        moments = self._determinate.T
+        return moments[base.basic] + base.table @ moments[base.free]
 
     def _base(self, basic: Ints) -> Base:
         free = np.setdiff1d(np.arange(self.hinges), basic)

@@ -21,7 +21,7 @@ def _confine(table: Floats, basic: Ints, free: Ints, mechanism: Floats) -> int:
     freedoms = 0
     for i in range(basic.size):
         if mechanism[basic[i]] != 0.0:
-            best, largest = np.int64(-1), _LEAST_PIVOT
+            best, largest = -1, _LEAST_PIVOT
             for j in range(free.size):
                 if abs(table[i, j]) > largest and mechanism[free[j]] == 0.0:
                     best, largest = j, abs(table[i, j])
@@ -43,14 +43,6 @@ def base_around(base: Base, mechanism: Floats) -> Base:
     table, basic, free = base.table.copy(), base.basic.copy(), base.free.copy()
     _confine(table, basic, free, mechanism)
     return base._replace(table=table, basic=basic, free=free)
-
-
-def rows_of(base: Base) -> Floats:
-    """The rotations (rows, hinges) of the mechanisms that are the rows of ``base``."""
-    rotations = np.zeros((base.basic.size, base.basic.size + base.free.size))
-    rotations[:, base.free] = base.table
-    rotations[np.arange(base.basic.size), base.basic] = 1.0
-    return rotations
 
 
 def localised(sways: Floats) -> Floats:

@@ -24,6 +24,8 @@ _CLEAR = 1e-8
 _OVERSHOOT, _INSIDE = 1.6, 0.02
 #: Mechanisms whose load factors differ by a smaller share are tied.
 _TIE = 1e-7
+#: A rotation under this share of the largest is round-off that many pivots have gathered.
+_STILL = 1e-8
 
 
 class Fields(NamedTuple):
@@ -107,9 +109,12 @@ def _mark_hinges(base: Base, inputs: Floats, moments: Floats, tableau: Tableau, 
         for k in range(inputs.size):
             weak[k] = inputs[k] * (1 - _TIE if k < marks.size and marks[k] == 0.0 else 1.0)
         factor, more = load_factor(base, weak, moments, -1.0, tableau), False
+        largest = 0.0
+        for h in range(marks.size):
+            largest = max(largest, abs(tableau.rotations[h]))
         for h in range(marks.size):
             moments[h] = tableau.moments[h] / factor if factor > 0 else 0.0
-            if tableau.rotations[h] != 0.0 and marks[h] == 0.0:
+            if abs(tableau.rotations[h]) > _STILL * largest and marks[h] == 0.0:
                 marks[h], more = 1.0, True
     return factor
 

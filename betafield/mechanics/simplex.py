@@ -94,7 +94,7 @@ def _start(base: Base, inputs: Floats, tableau: Tableau) -> tuple[int, float, fl
     largest = 0.0
     for i in range(rows):
         largest = max(largest, abs(work[i]))
-    weakest, least = np.int64(-1), np.inf
+    weakest, least = -1, np.inf
     for i in range(rows):
         resisted = inputs[base.basic[i]]
         for j in range(columns):
@@ -128,7 +128,7 @@ def _relieve(tableau: Tableau, inputs: Floats, top: int, row: int, careful: bool
     side = 1.0 if determinate[row] > 0 else -1.0
     bound = side * inputs[tableau.basic[row]]
     while True:
-        best, least, most = np.int64(-1), np.inf, 0.0
+        best, least, most = -1, np.inf, 0.0
         for j in range(redundant.size):
             entry = side * table[row, j]
             if abs(entry) > _LEAST_PIVOT:

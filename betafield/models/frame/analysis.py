@@ -26,6 +26,7 @@ class Analysis:
         self.limit = LimitAnalysis(self.inputs.mechanisms, self.hinges, self.inputs(space.mean[:, None])[:, 0])
         self._families = np.unique([hinge.family for hinge in statics.layout.hinges], return_inverse=True)[1]
         self._rankings: dict[int, Ranking] = {}
+        self._near = b"", self.limit
 
     @cached_property
     def elementary(self) -> Floats:
@@ -33,6 +34,14 @@ class Analysis:
         mechanisms = self.statics.mechanisms
         others = self.inputs.mechanisms[mechanisms.sways :, : self.hinges]
         return self.limit.with_work(np.vstack([localised(mechanisms.storeys), others]))
+
+    def limit_near(self, u: Floats) -> LimitAnalysis:
+        """The limit analysis for points like ``u``. In bending alone, the one for the mean is quick anywhere."""
+        if self.statics.structure.bends_only:
+            return self.limit
+        if (near := self._near)[0] != u.tobytes():
+            near = self._near = u.tobytes(), self.limit.near(self.inputs.at(u[:, None])[:, 0])
+        return near[1]
 
     def ranking(self, cutoff: float) -> Ranking:
         """The quick estimate that suits betas of up to ``cutoff``."""

@@ -23,9 +23,8 @@ if TYPE_CHECKING:
 #: The most choices of locked sections that enumeration takes on.
 MOST_CHOICES = 10**10
 #: Collapses in each block whose hinges are counted. They are the first, which makes them a fair sample.
-EXAMINED = 256
-#: Where each of them needs its own statics, a block of so many samples has fewer.
-_BLOCK_WITHOUT_TABLES, _EXAMINED_WITHOUT_TABLES = 4096, 16
+#: They are few where each is slow, or needs its own statics; a block then has so many samples.
+_EXAMINED, _FEW_EXAMINED, _BLOCK_WITHOUT_TABLES = 256, 16, 4096
 #: Each dense table of so many possible hinges takes up to 200 MB. A larger frame solves each sample sparsely.
 MOST_TABULATED = 5000
 #: A frame without strength has the margin of this load factor, and a margin this near to zero is zero.
@@ -38,13 +37,14 @@ class CollapseProblem(Problem):
     def __init__(self, frame: Frame, checks: int) -> None:
         super().__init__(frame.space, checks)
         self.frame, self.hinges, rigid = frame, frame.layout.names, frame.rigid
-        self._large, self._examined = len(rigid.planes) > MOST_TABULATED, EXAMINED
+        self._large = len(rigid.planes) > MOST_TABULATED
+        self._examined = _FEW_EXAMINED if frame.many_planes else _EXAMINED
         self._one_by_one = frame.reshaped or self._large or not rigid.symmetric
         self.block_size = 1 << max(10, min(16, 21 - len(rigid.planes).bit_length()))
         if self._large or frame.random_geometry:
             self.block_size = 8 if self._large else 128
         elif self._one_by_one:
-            self.block_size, self._examined = _BLOCK_WITHOUT_TABLES, _EXAMINED_WITHOUT_TABLES
+            self.block_size, self._examined = _BLOCK_WITHOUT_TABLES, _FEW_EXAMINED
 
     @cached_property
     def elastoplastic(self) -> ElastoplasticProblem | None:

@@ -7,6 +7,7 @@ margin is ``sum(bound * |flow|) - sum(term * work)``. Where only bending yields,
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import scipy.sparse
@@ -19,6 +20,7 @@ from betafield.models.frame.statics import Statics
 from betafield.models.tables import affine
 from betafield.reliability.variables.space import RandomSpace
 
+#: The step of a difference quotient, in standard deviations.
 _STEP = 1e-5
 
 
@@ -35,18 +37,22 @@ class Inputs:
         self.mechanisms = np.hstack([statics.mechanisms.rotations.toarray(), work[:, acting] / sizes[acting]])
         self.formulas = [plane.upper or ONE for plane in statics.structure.planes] + [terms[term] for term in acting]
         self.scale = np.concatenate([np.ones(self.hinges), sizes[acting]])
-        constants, rows, columns, slopes, self._curved = affine(self.formulas, space)
+        constants, rows, columns, slopes, curved = affine(self.formulas, space)
         self._offset, shape = constants * self.scale, (len(self.formulas), space.size)
         self._matrix = scipy.sparse.csr_array((slopes * self.scale[rows], (rows, columns)), shape=shape)
         self._shifted = np.flatnonzero(self._offset).tolist()
-        further = [(space.row[name], row) for row in self._curved for name in self.formulas[row].names]
-        uses = np.vstack([np.column_stack([columns, rows]), np.array(further, np.int64).reshape(-1, 2)])
-        self._uses = scipy.sparse.csr_array((np.ones(len(uses)), tuple(uses.T)), shape=shape[::-1])
-        used = np.diff(self._uses.indptr) > 0
+        #: The rows of each formula that is not affine.
+        self._curved = defaultdict[Formula, list[int]](list)
+        for row in curved:
+            self._curved[self.formulas[row]].append(row)
+        places = [at for at, own in enumerate(self._curved.values()) for _ in own], list(chain(*self._curved.values()))
+        further = scipy.sparse.csr_array((self.scale[places[1]], places), shape=(len(self._curved), shape[0]))
+        self._folding = scipy.sparse.vstack([self._matrix.T, self._offset[None], further], format="csr")
+        used = {space.names[column] for column in columns.tolist()}.union(*(each.names for each in self._curved))
         self._alike = defaultdict(list)
         self._shift, self._spread = space.mean[:, None].copy(), space.std[:, None].copy()
-        for row, marginal in enumerate(space.marginals.values()):
-            if space.nataf and marginal.name != "normal" and marginal.std and used[row]:
+        for row, (name, marginal) in enumerate(space.marginals.items()):
+            if space.nataf and marginal.name != "normal" and marginal.std and name in used:
                 law, self._shift[row], self._spread[row] = marginal.standard()
                 self._alike[law].append(row)
         #: Whether every margin is a plane in standard normal space.
@@ -60,9 +66,9 @@ class Inputs:
         for row in self._shifted:
             values[row] += self._offset[row]
         if self._curved:
-            rows = dict(zip(self.space.names, x, strict=True))
-            for row in self._curved:
-                values[row] = self.scale[row] * self.formulas[row].evaluate(rows)
+            named = dict(zip(self.space.names, x, strict=True))
+            for formula, rows in self._curved.items():
+                values[rows] = self.scale[rows, None] * formula.evaluate(named)
         return values
 
     def at(self, u: Floats) -> Floats:
@@ -84,34 +90,41 @@ class Inputs:
         """What multiplies each input in the margins of ``mechanisms``, as (entries, mechanisms)."""
         return np.hstack([np.abs(mechanisms[:, : self.hinges]), -mechanisms[:, self.hinges :]]).T
 
-    def margins(self, weights: Floats, u: Floats) -> tuple[Floats, Floats]:
-        """Each column's weighted sum of the inputs at its own point, and the gradient of that in ``u``."""
+    def folded(self, weights: Floats) -> Floats:
+        """The same margins as multiples of each variable, of one, and of each formula that is not affine."""
+        return np.asarray(self._folding @ weights)
+
+    def margins(self, folded: Floats, u: Floats) -> tuple[Floats, Floats]:
+        """Each column's margin at its own point, and the gradient of that in ``u``."""
         if not self.space.nataf:
-            margins, gradient = self._margins_at(weights, self.space.to_physical(u))
+            margins, gradient = self._margins_at(folded, self.space.to_physical(u))
             return margins, self.space.gradient(u, gradient)
         z = self._correlated(u)
         # A mechanism involves few of the variables, and the others are left at their means.
-        needed, x, slopes = self._uses @ np.abs(weights) > 0, z.copy(), np.ones(z.shape)
+        needed, x, slopes = folded[: len(z)] != 0, z.copy(), np.ones(z.shape)
+        for formula, weight in zip(self._curved, folded[len(z) + 1 :], strict=True):
+            needed[[self.space.row[name] for name in formula.names]] |= weight != 0
         for shape, rows in self._alike.items():
             among, column = np.nonzero(needed[rows])
             place = np.array(rows)[among], column
             x[place], slopes[place] = shape.from_normal(z[place]), shape.slope(z[place])
         x, slopes = np.where(needed, self._shift + self._spread * x, self.space.mean[:, None]), slopes * self._spread
-        margins, gradient = self._margins_at(weights, x)
+        margins, gradient = self._margins_at(folded, x)
         return margins, self._correlated(np.where(gradient != 0, gradient * slopes, 0.0))
 
-    def _margins_at(self, weights: Floats, x: Floats) -> tuple[Floats, Floats]:
+    def _margins_at(self, folded: Floats, x: Floats) -> tuple[Floats, Floats]:
         """The same in the variables' own units."""
-        gradient = self._matrix.T @ weights
-        named = dict(zip(self.space.names, x, strict=True))
-        for row in self._curved:
-            formula, used = self.formulas[row], weights[row] != 0
-            for name in sorted(formula.names) if used.any() else ():
+        gradient, named = folded[: len(x)].copy(), dict(zip(self.space.names, x, strict=True))
+        margins = folded[len(x)] + np.where(gradient != 0, gradient * x, 0.0).sum(axis=0)
+        for formula, weight in zip(self._curved, folded[len(x) + 1 :], strict=True):
+            if not (used := weight != 0).any():
+                continue
+            margins += np.where(used, weight * formula.evaluate(named), 0.0)
+            for name in sorted(formula.names):
                 step = _STEP * self.space.std[self.space.row[name]] or _STEP
                 up, down = (formula.evaluate({**named, name: named[name] + side}) for side in (step, -step))
-                change = np.where(used, (up - down) / (2 * step), 0.0)
-                gradient[self.space.row[name]] += weights[row] * self.scale[row] * change
-        return np.where(weights != 0, weights * self(x), 0.0).sum(axis=0), gradient
+                gradient[self.space.row[name]] += np.where(used, weight * (up - down) / (2 * step), 0.0)
+        return margins, gradient
 
     def _correlated(self, u: Floats) -> Floats:
         return u if self.space.factor is None else self.space.factor @ u

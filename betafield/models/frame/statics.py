@@ -228,6 +228,11 @@ class Frame:
         return statics if defined else None
 
     @property
+    def many_planes(self) -> bool:
+        """Whether a solve on the dense tables is slow: sections that yield along many planes make it degenerate."""
+        return len(self.rigid.planes) > FEW_HINGES and not self.rigid.bends_only
+
+    @property
     def choices(self) -> int:
         """The ways to lock all but one degree of freedom, which bounds the number of mechanisms."""
         return math.comb(len(self.rigid.planes), max(self.statics.mechanisms.rotations.shape[0] - 1, 0))

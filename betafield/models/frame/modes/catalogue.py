@@ -20,9 +20,14 @@ def _salts(count: int) -> Ints:
     return np.random.default_rng(0).integers(-(2**62), 2**62, count)
 
 
+def turn_salts(hinges: int) -> Ints:
+    """(2, hinges): what each section adds to a signature if it turns the positive way, and the other."""
+    return _salts(2 * hinges).reshape(2, -1)
+
+
 def signatures(rotations: Floats, groups: Ints | None = None) -> Ints:
     """A hash of which sections, or which ``groups`` of them, turn which way. That determines a simple mechanism."""
-    salts = _salts(2 * rotations.shape[1]).reshape(2, -1)[:, slice(None) if groups is None else groups]
+    salts = turn_salts(rotations.shape[1])[:, slice(None) if groups is None else groups]
     return (rotations > 0) @ salts[0] + (rotations < 0) @ salts[1]
 
 

@@ -11,7 +11,7 @@ from betafield.reliability.first_order.descent import find_design_point
 _FARTHEST = 38.0
 #: A margin is out of reach, as with bounded variables, if no descent comes this near to its zero.
 _NEAR = 0.05
-_LONGEST_STEP = 2.0
+_LONGEST_STEP, _MOST_STEPS = 2.0, 100
 #: A descent ends on a step this short; or on a rough one, if its beta is so far beyond those that are wanted.
 _SETTLED, _ROUGHLY, _UNWANTED = 1e-6, 0.2, 0.3
 #: The first start is this far off the origin. A second is worth it only at less than this cosine to the first's point.
@@ -29,7 +29,7 @@ def design_points(inputs: Inputs, mechanisms: Floats, cutoff: float) -> tuple[Fl
     """
     weights = inputs.weights(mechanisms)
     with np.errstate(all="ignore"):
-        beta, alpha = _planes(inputs, weights, np.zeros((inputs.space.size, len(mechanisms))))
+        beta, alpha = _planes(inputs, inputs.folded(weights), np.zeros((inputs.space.size, len(mechanisms))))
         converged = np.ones(beta.size, bool)
         if not inputs.normal:
             beta, alpha, converged = _nearest_of_two(inputs, weights, np.where(beta > 0, 1.0, -1.0), cutoff)
@@ -42,9 +42,9 @@ def design_points(inputs: Inputs, mechanisms: Floats, cutoff: float) -> tuple[Fl
     return beta, alpha.T, converged
 
 
-def _planes(inputs: Inputs, weights: Floats, u: Floats) -> tuple[Floats, Floats]:
+def _planes(inputs: Inputs, folded: Floats, u: Floats) -> tuple[Floats, Floats]:
     """Beta and alpha of each margin's tangent plane at its own point."""
-    margin, gradient = inputs.margins(weights, u)
+    margin, gradient = inputs.margins(folded, u)
     length = np.linalg.norm(gradient, axis=0)
     beta = np.where(length == 0, np.where(margin > 0, np.inf, -np.inf), (margin - (gradient * u).sum(axis=0)) / length)
     return beta, np.where(length > 0, -gradient / length, 0.0)
@@ -54,7 +54,7 @@ def _nearest_of_two(inputs: Inputs, weights: Floats, side: Floats, cutoff: float
     """Descents from the origin and, since a heavy tail can hide a nearer point, from the most harmful extreme."""
     # Starting just off the origin keeps a symmetric margin from settling on a saddle.
     start = np.repeat(_ASIDE * np.cos(np.arange(1.0, inputs.space.size + 1))[:, None], side.size, axis=1)
-    beta, alpha, converged = _descend(inputs, weights, side, start, cutoff)
+    beta, alpha, converged = _descend(inputs, folded := inputs.folded(weights), side, start, cutoff)
     if inputs.space.size:
         points, values = inputs.extremes
         margins = weights.T @ values
@@ -62,7 +62,7 @@ def _nearest_of_two(inputs: Inputs, weights: Floats, side: Floats, cutoff: float
         again = np.flatnonzero(
             (side > 0) & ((extreme * alpha).sum(axis=0) < _ELSEWHERE * np.linalg.norm(extreme, axis=0))
         )
-        other, direction, settled = _descend(inputs, weights[:, again], side[again], extreme[:, again], cutoff)
+        other, direction, settled = _descend(inputs, folded[:, again], side[again], extreme[:, again], cutoff)
         nearer = settled & (other > 0) & (other < beta[again] - _SETTLED)
         rows = again[nearer]
         beta[rows], alpha[:, rows], converged[rows] = other[nearer], direction[:, nearer], True
@@ -74,7 +74,7 @@ def _nearest_of_two(inputs: Inputs, weights: Floats, side: Floats, cutoff: float
 
 
 def _descend(
-    inputs: Inputs, weights: Floats, side: Floats, start: Floats, cutoff: float
+    inputs: Inputs, folded: Floats, side: Floats, start: Floats, cutoff: float
 ) -> tuple[Floats, Floats, Bools]:
     """The iteration of Hasofer, Lind, Rackwitz and Fiessler on all margins at once; ``side`` is their sign at u = 0.
 
@@ -84,11 +84,11 @@ def _descend(
     alpha, last_slide, last_move = np.zeros((3, *u.shape))
     converged, touched = np.zeros((2, side.size), bool)
     live = np.arange(side.size)
-    for _ in range(100):
+    for _ in range(_MOST_STEPS):
         if not live.size:
             break
         here = u[:, live]
-        beta[live], alpha[:, live] = _, normal = _planes(inputs, weights[:, live], here)
+        beta[live], alpha[:, live] = _, normal = _planes(inputs, folded[:, live], here)
         depth, distance = (normal * here).sum(axis=0), np.linalg.norm(here, axis=0)
         gap, slide = beta[live] - depth, depth * normal - here
         length = np.hypot(gap, np.linalg.norm(slide, axis=0))
@@ -111,11 +111,11 @@ def _descend(
 
 def _descend_with_care(inputs: Inputs, weights: Floats, beta: float, alpha: Floats) -> tuple[float, Floats, bool]:
     """The general line-search descent, for the rare margin on which the quick one does not settle."""
-    used = weights[:, 0] != 0
+    used, folded = weights[:, 0] != 0, inputs.folded(weights)
     found = find_design_point(
         lambda u: weights[used, 0] @ inputs.at(u)[used],
         np.clip(beta or 3.0, -3.0, 3.0) * alpha,
-        lambda u: inputs.margins(weights, u[:, None])[1][:, 0],
+        lambda u: inputs.margins(folded, u[:, None])[1][:, 0],
     )
     return (found.beta, found.alpha, True) if found.converged else (beta, alpha, False)
 
@@ -131,7 +131,7 @@ def _with_spent_hinges(inputs: Inputs, weights: Floats, u: Floats) -> tuple[floa
         cut[: inputs.hinges] *= inputs.at(u[:, None])[: inputs.hinges, 0] > 0
         if not (cuts == cut[:, None]).all(axis=0).any():
             cuts = np.column_stack([cuts, cut])
-        beta, alpha = _planes(inputs, cuts, np.repeat(u[:, None], cuts.shape[1], axis=1))
+        beta, alpha = _planes(inputs, inputs.folded(cuts), np.repeat(u[:, None], cuts.shape[1], axis=1))
         if np.isnan(beta).any():
             break
         try:

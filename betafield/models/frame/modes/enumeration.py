@@ -13,7 +13,6 @@ import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import plain_kernel
-from betafield.mechanics.neighbours import rows_of
 from betafield.models.frame.analysis import Posed
 from betafield.models.frame.modes.catalogue import Catalogue
 from betafield.models.frame.modes.local_search import Findings
@@ -66,7 +65,7 @@ def _walk(
     is given for the first. ``path`` is zero, and takes where the walk stands at each level, and the hinges so far.
     """
     section, declared, used, hinges = path[0], path[1], path[2], path[3]
-    size, trial = len(bases), store[-1]
+    size, trial, entries = len(bases), shortlist.reals[1], shortlist.indices[2]
     level, found, used[0] = 0, 0, size
     while level >= 0:
         rows, made = bases[level, : size - level], level + declared[level]
@@ -74,8 +73,8 @@ def _walk(
             section[level] += 1
         if rows.size == 1 and (made >= length or prefix >> made == 0):
             for k in range(trial.size):
-                trial[k] = store[rows[0], k]
-            offer(trial, ranking, shortlist)
+                trial[k], entries[k] = store[rows[0], k], k
+            offer(trial, entries, ranking, shortlist)
             found += 1
         if rows.size == 1 or ranking.hinges - section[level] < rows.size - 1:
             level -= 1
@@ -111,18 +110,18 @@ def enumerate_all(pool: Pool, choices: int, cutoff: float, within: float, most: 
 
 def _block(problem: Posed, prefix: int, length: int, cutoff: float, within: float, most: int) -> Tally:
     analysis = problem.analysis
-    rotations = rows_of(analysis.limit.base)
-    start = analysis.limit.with_work(rotations[np.argsort(analysis.limit.base.basic)])
+    start = analysis.limit.rows_of(analysis.limit.base)[np.argsort(analysis.limit.base.basic)]
     shortlist = Shortlist.empty(_ROOM, start.shape[1], screen_cutoff(analysis.inputs, cutoff))
     size = len(start)
-    store, bases = np.pad(start, ((0, size * (size - 1) // 2 + 1), (0, 0))), np.tile(np.arange(size), (size, 1))
+    store, bases = np.pad(start, ((0, size * (size - 1) // 2), (0, 0))), np.tile(np.arange(size), (size, 1))
     count = _walk(
         store, bases, np.zeros((4, analysis.hinges + 1), np.int64), prefix, length, analysis.ranking(cutoff), shortlist
     )
     if shortlist.offered[0] > _ROOM:
         locked, hinged = (_block(problem, prefix | bit << length, length + 1, cutoff, within, most) for bit in (0, 1))
         return _join(locked, hinged, within, most)
-    return _tally([analysis.catalogue(shortlist.taken()[0], cutoff)], count, np.inf, within, most)
+    found = np.reshape([shortlist.mechanism(row) for row in range(shortlist.offered[0])], (-1, start.shape[1]))
+    return _tally([analysis.catalogue(found, cutoff)], count, np.inf, within, most)
 
 
 def _join(first: Tally, second: Tally, within: float, most: int) -> Tally:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.mechanics.neighbours import base_around, is_simple, rows_of
+from betafield.mechanics.neighbours import base_around, is_simple
 from betafield.models.frame.analysis import Analysis, Posed
 from betafield.models.frame.modes.catalogue import Catalogue, signatures
 from betafield.models.frame.modes.ranking import Shortlist, combine, screen_cutoff
@@ -24,7 +24,12 @@ _DETOUR = 3.0
 #: The search ends after so many rounds of detours that lead to nothing.
 _IDLE_ROUNDS = 4
 _RESTARTS_A_ROUND = 24
-_NEW_A_RESTART = 32
+#: The neighbours that a restart brings. All of the likeliest mechanism's must be seen, and with yield planes they are
+#: thousands, so it brings so many times more each time that it is repeated, up to a limit.
+_NEW_A_RESTART, _GROWTH, _MOST_NEW = 32, 8, 2048
+#: In a frame of many yield planes, a mechanism has endless variants. Once so many neighbours have been sifted, rounds
+#: that lower beta by less than this count as idle.
+_MOST_SIFTED, _PROGRESS = 5_000_000, 1e-3
 _SOLVES_A_TASK = 256
 _ELEMENTARY_POINTS = 200
 
@@ -47,6 +52,7 @@ def local_search(analysis: Analysis, pool: Pool, within: float, most: int, cap: 
     fresh, parts = _seeds(analysis), [analysis.catalogue(analysis.elementary[:0], 0.0)]
     seen, done = np.zeros((2, 0), np.int64)
     cutoff, restarts, detours, whole = np.inf, 0, 0, True
+    quotas, sifted, betas = dict[int, int](), 0, []
     while True:
         keys, first = np.unique(signatures(fresh[:, : analysis.hinges]), return_index=True)
         room = int(min(keys.size, cap - seen.size))
@@ -61,18 +67,22 @@ def local_search(analysis: Analysis, pool: Pool, within: float, most: int, cap: 
         detours = detours + 1 if finished else 0
         # A list that will be cut short anyway is not worth the whole effort; the best mechanism always is.
         budget = most // 2 if np.count_nonzero(wanted & distinct) > most else 2 * most
-        if room < keys.size:
+        betas.append(known.least)
+        stalled = len(betas) > _IDLE_ROUNDS and betas[-1 - _IDLE_ROUNDS] - known.least < _PROGRESS
+        if room < keys.size or (stalled and sifted > _MOST_SIFTED and not analysis.statics.structure.bends_only):
             return Findings(known, seen.size, False)
         if not waiting.any() or detours > _IDLE_ROUNDS or (restarts >= budget and not waiting[0]) or edge == -np.inf:
             return Findings(known, seen.size, whole and finished)
         order = np.lexsort((~distinct, ~known.leaders(most // 4), ~wanted, ~waiting))[:_RESTARTS_A_ROUND]
         parents = known[order[waiting[order]]]
-        items = list(zip(parents.mechanisms, parents.beta[:, None] * parents.alpha, strict=True))
-        results = pool.map(functools.partial(_restart, cutoff=cutoff, seen=seen), items)
-        fresh = np.vstack([mechanisms for mechanisms, _ in results])
+        wants = [quotas.get(key, _NEW_A_RESTART) for key in parents.key.tolist()]
+        quotas = {int(known.key[0]): min(_GROWTH * quotas.get(int(known.key[0]), _NEW_A_RESTART), _MOST_NEW)}
+        items = list(zip(parents.mechanisms, parents.beta[:, None] * parents.alpha, wants, strict=True))
+        results = pool.map(functools.partial(_restart, cutoff=cutoff, seen=seen, near=items[0][1]), items)
+        found, rest, counts = zip(*results, strict=True)
+        fresh, sifted = np.vstack(found), sifted + sum(counts)
         # A restart is repeated for its remaining neighbours only as long as its last ones promised to be wanted.
-        rest = np.array([estimate for _, estimate in results])
-        done = np.union1d(done, parents.key[rest >= screen_cutoff(analysis.inputs, edge)])
+        done = np.union1d(done, parents.key[np.array(rest) >= screen_cutoff(analysis.inputs, edge)])
         restarts += len(items)
 
 
@@ -87,7 +97,9 @@ def _seeds(analysis: Analysis) -> Floats:
     if not analysis.statics.structure.bends_only:
         points += _likely_points(analysis)
     governing = [tableau.rotations for factor, tableau in map(limit.solve, points) if np.isfinite(factor)]
-    seeds = np.vstack([analysis.elementary, limit.with_work(np.vstack([*governing, rows_of(limit.base)]))])
+    seeds = np.vstack(
+        [analysis.elementary, *(limit.with_work(each[None]) for each in governing), limit.rows_of(limit.base)]
+    )
     seeds = seeds[[seed[analysis.hinges :].any() and is_simple(limit.base, seed) for seed in seeds]]
     return np.vstack([seeds, -seeds])
 
@@ -105,20 +117,27 @@ def _solve(problem: Posed, mechanisms: Floats, cutoff: float) -> Catalogue:
     return solved[solved.beta <= cutoff]
 
 
-def _restart(problem: Posed, parent: tuple[Floats, Floats], cutoff: float, seen: Ints) -> tuple[Floats, float]:
-    """The best unseen mechanisms around a mechanism and its design point, and the best estimate among the rest."""
-    analysis, (mechanism, point) = problem.analysis, parent
-    limit = analysis.limit
+def _restart(
+    problem: Posed, parent: tuple[Floats, Floats, int], cutoff: float, seen: Ints, near: Floats
+) -> tuple[Floats, float, int]:
+    """The best unseen mechanisms around one and its design point, led by the one that governs there.
+
+    With them come the best estimate among the rest, and the number that were sifted.
+    """
+    analysis, (mechanism, point, quota) = problem.analysis, parent
+    limit = analysis.limit_near(near)
     factor, tableau = limit.solve(analysis.inputs.at(point[:, None])[:, 0])
-    base, governing = (limit.release(tableau), [tableau.rotations]) if np.isfinite(factor) else (limit.base, [])
-    base = base_around(base, mechanism)
-    moves = np.vstack([limit.with_work(np.vstack([*governing, rows_of(base)])), analysis.elementary])
-    room = 2 * (len(moves) + int(np.count_nonzero(moves[:, np.flatnonzero(mechanism[: analysis.hinges])])))
+    base = base_around(limit.release(tableau) if np.isfinite(factor) else limit.base, mechanism)
+    governing = [limit.with_work(tableau.rotations[None])] if np.isfinite(factor) else []
+    moves, turning = [*governing, limit.rows_of(base), analysis.elementary], np.flatnonzero(mechanism[: limit.hinges])
+    room = 2 * sum(len(some) + int(np.count_nonzero(some[:, turning])) for some in moves)
     shortlist = Shortlist.empty(room, mechanism.size, screen_cutoff(analysis.inputs, cutoff))
-    combine(mechanism.copy(), moves, analysis.ranking(cutoff), shortlist, *np.empty((2, mechanism.size)))
-    found, estimates = shortlist.taken()
-    keys, rows = np.unique(signatures(found[:, : analysis.hinges]), return_index=True)
+    for some in moves:
+        combine(mechanism.copy(), some, analysis.ranking(cutoff), shortlist)
+    keys, rows = np.unique(shortlist.keys[: shortlist.offered[0]], return_index=True)
     rows = rows[seen[np.searchsorted(seen, keys) % seen.size] != keys]
-    rows = rows[np.argsort(estimates[rows], kind="stable")]
-    best = list(itertools.islice((row for row in rows if is_simple(base, found[row])), _NEW_A_RESTART + 1))
-    return found[best[:_NEW_A_RESTART]], float(estimates[best[_NEW_A_RESTART:]].min(initial=np.inf))
+    rows = rows[np.lexsort((shortlist.estimates[rows], shortlist.keys[rows] != signatures(tableau.rotations[None])))]
+    simple = (row for row in rows if is_simple(base, shortlist.mechanism(row)))
+    best = [shortlist.mechanism(row) for row in itertools.islice(simple, quota)]
+    rest = min(shortlist.estimates[list(itertools.islice(simple, 1))], default=np.inf)
+    return np.reshape(best, (-1, mechanism.size)), float(rest), int(shortlist.offered[0])

@@ -12,21 +12,29 @@ import numpy as np
 from betafield.arrays import Bools, Floats, Ints
 from betafield.compiled import plain_kernel
 from betafield.models.frame.inputs import Inputs
+from betafield.models.frame.modes.catalogue import turn_salts
 
 #: Rotations of order one, and correlations, that are smaller than these are round-off.
 _ROUND_OFF, _UNCORRELATED = 1e-9, 1e-12
+#: Unit vectors that agree to so many decimals are one direction.
+_DECIMALS = 10
 #: With normal inputs the estimate is exact. Otherwise secants may overstate beta, by this factor and then this much.
 _EXACT, _SLACK_SHARE, _SLACK = 1e-6, 1.1, 0.3
 
 
 class Ranking(NamedTuple):
-    """By input: its value at the origin, how fast it can ``fall`` and ``rise``, and its ``correlation`` with others."""
+    """By input: its value at the origin, how fast it can ``fall`` and ``rise``, and the number of its ``direction``.
+
+    By direction: its ``correlation`` with the others, and whether it is ``linked`` to any.
+    """
 
     median: Floats
     fall: Floats
     rise: Floats
+    direction: Ints
     correlation: Floats
     linked: Bools
+    salts: Ints
     hinges: int
 
     @classmethod
@@ -42,9 +50,15 @@ class Ranking(NamedTuple):
             steps = [side * step for step in (0.25, 1.0, radius / 2, radius) for side in (1, -1)]
             secants = [(np.diag(inputs.at(step * steepest.T)) - median[:, 0]) / abs(step) for step in steps]
         fall, rise = (np.nan_to_num(side * np.array(secants), posinf=1e100).max(axis=0) for side in (-1, 1))
-        correlation = steepest @ steepest.T
+        # Many capacities follow one variable, such as the yield stress.
+        known: dict[bytes, int] = {}
+        direction = np.array([known.setdefault(row.tobytes(), len(known)) for row in steepest.round(_DECIMALS) + 0.0])
+        distinct = steepest[np.unique(direction, return_index=True)[1]]
+        correlation = distinct @ distinct.T
         linked = (np.abs(correlation - np.diag(np.diag(correlation))) > _UNCORRELATED).any(axis=1)
-        return cls(median[:, 0].copy(), fall, rise, correlation, linked, inputs.hinges)
+        return cls(
+            median[:, 0].copy(), fall, rise, direction, correlation, linked, turn_salts(inputs.hinges), inputs.hinges
+        )
 
 
 def screen_cutoff(inputs: Inputs, cutoff: float) -> float:
@@ -52,89 +66,105 @@ def screen_cutoff(inputs: Inputs, cutoff: float) -> float:
     return cutoff + _EXACT if inputs.normal else _SLACK_SHARE * max(cutoff, 0.0) + _SLACK
 
 
-@plain_kernel
-def _estimate(mechanism: Floats, sense: float, ranking: Ranking, slopes: Floats, places: Ints) -> float:
-    margin, variance, linked = 0.0, 0.0, 0
-    for k in range(mechanism.size):
-        if mechanism[k] != 0.0:
-            weight = abs(mechanism[k]) if k < ranking.hinges else -sense * mechanism[k]
-            slope = weight * (ranking.fall[k] if weight > 0 else ranking.rise[k])
-            margin += weight * ranking.median[k]
-            variance += slope * slope
-            if ranking.linked[k]:
-                for other in range(linked):
-                    variance += 2 * slope * slopes[other] * ranking.correlation[k, places[other]]
-                slopes[linked], places[linked] = slope, k
-                linked += 1
-    return margin / math.sqrt(variance) if variance > 0.0 else np.inf if margin > 0.0 else -np.inf
-
-
 class Shortlist(NamedTuple):
-    """Mechanisms whose estimate is within ``cutoff``. ``offered[0]`` goes on rising when there is no room."""
+    """Mechanisms whose estimate is within ``cutoff``. ``offered[0]`` goes on rising when there is no room.
 
-    mechanisms: Floats
+    Few sections turn in each, so mechanism i has the ``values`` at the ``entries`` from ``starts[i]`` to the next
+    start. Its key is its signature. ``reals`` and ``indices`` are work space.
+    """
+
+    values: Floats
+    entries: Ints
+    starts: Ints
     estimates: Floats
+    keys: Ints
     offered: Ints
     cutoff: float
-    slopes: Floats
-    places: Ints
+    reals: Floats
+    indices: Ints
 
     @classmethod
     def empty(cls, room: int, entries: int, cutoff: float) -> "Shortlist":
         """A list with ``room`` for mechanisms of so many ``entries``."""
-        scratch = np.empty(entries), np.empty(entries, np.int64)
-        return cls(np.empty((room, entries)), np.empty(room), np.zeros(1, np.int64), float(cutoff), *scratch)
+        rows = np.empty(room * entries), np.empty(room * entries, np.int32), np.zeros(room + 1, np.int64)
+        ranks = np.empty(room), np.empty(room, np.int64), np.zeros(1, np.int64), float(cutoff)
+        return cls(*rows, *ranks, np.empty((3, entries)), np.zeros((3, entries), np.int64))
 
-    def taken(self) -> tuple[Floats, Floats]:
-        """The mechanisms that found room, and their estimates."""
-        return self.mechanisms[: self.offered[0]], self.estimates[: self.offered[0]]
+    def mechanism(self, row: int) -> Floats:
+        """One that has found room."""
+        mechanism, stored = np.zeros(self.reals.shape[1]), slice(*self.starts[row : row + 2])
+        mechanism[self.entries[stored]] = self.values[stored]
+        return mechanism
 
 
 @plain_kernel
-def offer(mechanism: Floats, ranking: Ranking, shortlist: Shortlist) -> None:
-    """Scale ``mechanism`` to a largest rotation of one, and list it, its reverse, both or neither."""
+def _estimate(values: Floats, entries: Ints, sense: float, ranking: Ranking, shortlist: Shortlist) -> float:
+    # The directions met so far, the slope along each, and the place of each among them if it is there.
+    met, slopes, places, count = shortlist.indices[0], shortlist.reals[0], shortlist.indices[1], 0
+    margin = variance = 0.0
+    for at in range(entries.size):
+        if values[at] != 0.0:
+            k = entries[at]
+            weight, direction = abs(values[at]) if k < ranking.hinges else -sense * values[at], ranking.direction[k]
+            if places[direction] >= count or met[places[direction]] != direction:
+                places[direction], met[count], slopes[count] = count, direction, 0.0
+                count += 1
+            slopes[places[direction]] += weight * (ranking.fall[k] if weight > 0 else ranking.rise[k])
+            margin += weight * ranking.median[k]
+    for at in range(count):
+        variance += slopes[at] * slopes[at]
+        for other in range(at if ranking.linked[met[at]] else 0):
+            variance += 2 * slopes[at] * slopes[other] * ranking.correlation[met[at], met[other]]
+    return margin / math.sqrt(variance) if variance > 0.0 else np.inf if margin > 0.0 else -np.inf
+
+
+@plain_kernel
+def offer(values: Floats, entries: Ints, ranking: Ranking, shortlist: Shortlist) -> None:
+    """Scale the mechanism with these ``values`` to a largest rotation of one; list it, its reverse, both or neither."""
     largest, works = 0.0, False
-    for h in range(ranking.hinges):
-        largest = max(largest, abs(mechanism[h]))
+    for at in range(entries.size):
+        if entries[at] < ranking.hinges:
+            largest = max(largest, abs(values[at]))
     if largest < _ROUND_OFF:
         return
-    for k in range(mechanism.size):
-        value = mechanism[k] * (1.0 / largest)
-        mechanism[k] = value if abs(value) > _ROUND_OFF else 0.0
-    for k in range(ranking.hinges, mechanism.size):
-        works |= mechanism[k] != 0.0
-    for sense in (1.0, -1.0):
-        estimate = _estimate(mechanism, sense, ranking, shortlist.slopes, shortlist.places)
-        if works and not estimate > shortlist.cutoff:
-            row = shortlist.offered[0]
-            shortlist.offered[0] += 1
-            if row < shortlist.estimates.size:
-                shortlist.estimates[row] = estimate
-                for k in range(mechanism.size):
-                    shortlist.mechanisms[row, k] = sense * mechanism[k]
+    for at in range(entries.size):
+        value = values[at] * (1.0 / largest)
+        values[at] = value if abs(value) > _ROUND_OFF else 0.0
+        works |= entries[at] >= ranking.hinges and values[at] != 0.0
+    for way in range(2 * works):
+        sense, row = 1.0 - 2 * way, shortlist.offered[0]
+        estimate = _estimate(values, entries, sense, ranking, shortlist)
+        if estimate > shortlist.cutoff:
+            continue
+        shortlist.offered[0] += 1
+        if row < shortlist.estimates.size:
+            key, end = 0, shortlist.starts[row]
+            for at in range(entries.size):
+                if values[at] != 0.0:
+                    shortlist.values[end], shortlist.entries[end] = sense * values[at], entries[at]
+                    end += 1
+                    if entries[at] < ranking.hinges:
+                        key += ranking.salts[int(sense * values[at] < 0), entries[at]]
+            shortlist.estimates[row], shortlist.keys[row], shortlist.starts[row + 1] = estimate, key, end
 
 
 @plain_kernel
-def combine(
-    mechanism: Floats, moves: Floats, ranking: Ranking, shortlist: Shortlist, trial: Floats, tried: Floats
-) -> None:
-    """Offer each of ``moves``, and ``mechanism`` plus each multiple of it that closes a hinge.
-
-    ``trial`` and ``tried`` are work space.
-    """
+def combine(mechanism: Floats, moves: Floats, ranking: Ranking, shortlist: Shortlist) -> None:
+    """Offer ``mechanism`` plus each multiple of each of ``moves`` that closes a hinge, and then that move alone."""
+    trial, shares, entries = shortlist.reals[1], shortlist.reals[2], shortlist.indices[2]
     for move in range(moves.shape[0]):
-        count = 0
-        for h in range(ranking.hinges):
-            if mechanism[h] != 0.0 and moves[move, h] != 0.0:
-                share, new = mechanism[h] / moves[move, h], True
-                for other in range(count):
-                    new &= abs(share - tried[other]) > _ROUND_OFF * abs(share)
-                if new:
-                    tried[count] = share
-                    count += 1
-                    for k in range(trial.size):
-                        trial[k] = mechanism[k] - share * moves[move, k]
-                    offer(trial, ranking, shortlist)
-        for k in range(trial.size):
-            trial[k] = moves[move, k]
-        offer(trial, ranking, shortlist)
+        size = count = 0
+        for k in range(mechanism.size):
+            if mechanism[k] != 0.0 or moves[move, k] != 0.0:
+                entries[size] = k
+                size += 1
+                if k < ranking.hinges and mechanism[k] != 0.0 and moves[move, k] != 0.0:
+                    shares[count], new = mechanism[k] / moves[move, k], True
+                    for other in range(count):
+                        new &= abs(shares[count] - shares[other]) > _ROUND_OFF * abs(shares[count])
+                    count += new
+        for turn in range(count + 1):
+            own, share = (1.0, shares[turn]) if turn < count else (0.0, -1.0)
+            for at in range(size):
+                trial[at] = own * mechanism[entries[at]] - share * moves[move, entries[at]]
+            offer(trial, entries[:size], ranking, shortlist)

@@ -30,7 +30,8 @@ from betafield.reliability.sampling.weights import resample
 MOST_MODES, MOST_ENUMERATED = 500, 5000
 #: With so few choices of locked sections, enumeration takes a moment, and the default search uses it as a proof.
 _QUICK_CHOICES = 3_000_000
-_HINGE_SAMPLES, _HINGE_TASKS = 250, 4
+#: The points behind the chance of each hinge, the same where a solve is slow, and the tasks that share them.
+_HINGE_POINTS, _FEW_HINGE_POINTS, _HINGE_TASKS = 1000, 100, 4
 _NAMED_HINGES = 8
 #: A mechanism is a sway if it moves sideways so many times more than up or down.
 _SIDEWAYS = 5.0
@@ -238,7 +239,7 @@ def _hinge_probability(frame: Frame, alphas: Floats, betas: Floats, pool: Pool) 
 
     Adding up the modes' own probabilities instead would count a way to collapse once for each of its variants.
     """
-    generator, count = np.random.default_rng(0), _HINGE_SAMPLES * _HINGE_TASKS
+    generator, count = np.random.default_rng(0), _FEW_HINGE_POINTS if frame.many_planes else _HINGE_POINTS
     tails = scipy.special.log_ndtr(-betas)
     chosen = resample(scipy.special.softmax(tails), count)
     depth = -scipy.special.ndtri_exp(tails[chosen] + np.log1p(-generator.random(count)))

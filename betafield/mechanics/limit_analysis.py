@@ -5,7 +5,7 @@ import copy
 import numpy as np
 from scipy import sparse
 
-from betafield.arrays import Floats, Ints
+from betafield.arrays import Bools, Floats, Ints
 from betafield.mechanics import screening
 from betafield.mechanics.elastic import Equations
 from betafield.mechanics.mechanisms import SUMMED, cleaned, row_reduce
@@ -17,6 +17,8 @@ _ROWS_AT_ONCE = 256
 _INDEPENDENT = 1e-10
 #: A section is statically determinate if a kink there leaves it a smaller share of self-stress.
 _DETERMINATE = 1e-6
+#: A mechanism fits the frame if none of its entries is off by a greater share of its terms.
+_FITS = 1e-7
 #: Prestress aims at ever smaller shares of the plastic moments: down to the first of these, in steps of the second.
 _TIGHTEST, _TIGHTER = 0.3, 0.05
 
@@ -84,6 +86,12 @@ class LimitAnalysis:
         """Whole mechanisms for ``rotations`` (mechanisms, hinges), scaled to a largest rotation of one."""
         rotations = cleaned(rotations / np.abs(rotations).max(axis=1, keepdims=True, initial=1e-300), SUMMED)
         return np.hstack([rotations, cleaned(rotations[:, self.base.basic] @ self.base.work.T, SUMMED)])
+
+    def fits(self, mechanisms: Floats) -> Bools:
+        """Which are truly ``mechanisms``. Where two all but cancel, what is left may be their round-off."""
+        leading, follows = mechanisms[:, self.base.basic], np.hstack([self.base.table, self.base.work.T])
+        errors = leading @ follows - np.hstack([mechanisms[:, self.base.free], mechanisms[:, self.hinges :]])
+        return np.asarray((np.abs(errors) <= _FITS * (1 + np.abs(leading) @ np.abs(follows))).all(axis=1))
 
     def rows_of(self, base: Base) -> Floats:
         """The same for the mechanisms that are the rows of ``base``."""

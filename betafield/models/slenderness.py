@@ -139,7 +139,7 @@ class Slenderness:
         spacings, modulus = each("restraint_spacing"), each("most_E")
         lengths, counts = self._runs.bays(spacings)
         twist = np.fmin(each("G"), modulus / _STEEL_E_OVER_G) * each("J")
-        for strong, weak in ("zy", "yz")[: self.skeleton.dimensions - 1]:
+        for strong, weak in (("z", "y"), ("y", "z"))[: self.skeleton.dimensions - 1]:
             sideways = np.pi**2 * modulus * each(f"I{weak}") / lengths**2
             critical = np.sqrt(sideways * (twist + sideways * each(f"Iw / I{weak}")))
             critical[~(each(f"I{strong} - I{weak}") > 0)] = np.nan

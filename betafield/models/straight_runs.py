@@ -59,9 +59,10 @@ class StraightRuns:
 
         A run is held at its ends, and at its ``spacings`` unless those are NaN. A cantilever is half of a beam.
         """
-        counts = np.where(self._summed(self._tips.any(axis=1)) > 0, 0.5, 1.0)
+        counts = np.where(self._summed(self._tips.sum(axis=1)) > 0, 0.5, 1.0)
         held = np.clip(np.ceil(self.lengths / spacings - _ROUNDED), 1, _POINTS)
-        return np.where(np.isnan(spacings), [self.lengths / counts, counts], [spacings, held])
+        unheld = np.isnan(spacings)
+        return np.where(unheld, self.lengths / counts, spacings), np.where(unheld, counts, held)
 
     def uniform(self, state: State, moments: Floats, counts: Floats) -> Floats:
         """The uniform moment that does as much to buckle a member's worst bay as the ``moments`` of ``state`` do.
@@ -80,7 +81,7 @@ class StraightRuns:
         squares = np.bincount(bays, (weights * moments**2).ravel()) / np.bincount(bays, weights.ravel())
         return np.sqrt(np.fmax.reduce(squares[bays].reshape(phases.shape), axis=1))
 
-    def _summed(self, values: Floats | Bools) -> Floats:
+    def _summed(self, values: Floats) -> Floats:
         return np.bincount(self.numbers, values).astype(float)[self.numbers]
 
     @cached_property

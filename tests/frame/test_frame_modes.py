@@ -221,3 +221,17 @@ def test_the_motion_of_a_mode_balances_its_work():
     assert np.abs(fields["hinge_rotation"]).sum() == pytest.approx(3)
     assert fields["node_motion"] == pytest.approx(np.array([[0, 0], [0.5, 0], [0.5, 0], [0, 0]]))
     assert fields["hinge_motion"][problem.hinges.index("top@0.5")] == pytest.approx([0.5, -0.5])
+
+
+@pytest.mark.slow
+def test_what_is_left_of_two_mechanisms_that_cancel_is_no_mode():
+    """By the kinematic theorem, the frame collapses at the design point of any true mechanism."""
+    model, variables = random_frame(1, sizes=((4, 2),), dists=("lognormal", "gumbel", "normal"), per=(None,))
+    for section in model["sections"].values():
+        section |= {"Mp": f"t*{section['Mp']}", "Np": f"20*t*{section['Mp']}"}
+    problem = build(model, variables | {"t": normal(1, 0.05)})
+    modes, analysis = search(problem, 0.5).modes, problem.collapse.analysis
+    assert modes[0].beta == pytest.approx(2.81978, abs=1e-5)
+    assert problem.margins(problem.space.to_physical(np.transpose([mode.point for mode in modes]))).max() < 1e-5
+    noise = 1e-4 * np.random.default_rng(0).standard_normal(analysis.elementary.shape)
+    assert analysis.limit.fits(analysis.elementary).all() and not analysis.limit.fits(analysis.elementary + noise).any()

@@ -4,7 +4,19 @@ import numpy as np
 import pytest
 
 import betafield
-from tests.frame.frames import FIXED, PINNED, ROLLER, beam, build, draw, normal, portal, safety_factor, search
+from tests.frame.frames import (
+    FIXED,
+    PINNED,
+    ROLLER,
+    beam,
+    build,
+    draw,
+    normal,
+    portal,
+    random_frame,
+    safety_factor,
+    search,
+)
 from tests.frame.test_frame_cautions import arch, cautions
 from tests.frame.test_frame_yielding import searched
 
@@ -139,3 +151,19 @@ def test_a_strut_without_a_hinge_never_yields():
 def test_a_design_sees_a_frame_as_any_problem():
     problem = build(column({"Mp": 200, "Np": 2000}, {"fx": "H", "fy": -600}), {"H": normal(20, 0.1)})
     assert problem.joint(0).in_series(problem.branches(np.array([[20.0]]))) == pytest.approx(0.3)
+
+
+@pytest.mark.slow
+def test_round_off_marks_no_hinge():
+    """A section counts as a hinge only if weakening it lowers the load factor, whatever base the solve starts from."""
+    model, variables = random_frame(3, sizes=((6, 3),), per=(None,))
+    for section in model["sections"].values():
+        section |= {"Np": f"12 * {section['Mp']}", "interaction": "bilinear"}
+    problem = build(model, variables)
+    analysis = problem.collapse.analysis
+    limit, samples = analysis.limit, analysis.inputs(draw(problem, 12, spread=2.0))
+    marks = limit.hinged(samples)
+    for sample, marked in zip(samples.T, marks, strict=True):
+        assert np.array_equal(limit.hinged(sample[:, None])[0], marked)
+        weaker = sample[:, None] * (1 - 1e-4 * np.eye(len(sample))[:, marked.nonzero()[0]])
+        assert marked.any() and (limit.load_factors(weaker) < (1 - 1e-12) * limit.solve(sample)[0]).all()

@@ -7,12 +7,11 @@ from betafield.mechanics.limit_analysis import LimitAnalysis
 from betafield.mechanics.mechanisms import STRAIGHT
 from betafield.models.frame.statics import FEW_HINGES, FLAT, Frame, Statics
 from betafield.models.frame.structure import Hinged
+from betafield.models.spent import is_spent, spent_caution
 from betafield.reliability.results import Caution
 
 #: A load factor that may be too high by this share is worth a caution. The default divisions give 0.005.
 _NOTABLE = 0.025
-#: A capacity under this share of its mean is zero, to the accuracy of a design point.
-_SPENT = 1e-6
 #: Of forces that differ by a smaller share, the first is named, whatever the rounding.
 _EQUAL = 1e-6
 _UNCHECKED = {
@@ -101,8 +100,7 @@ def _unchecked(frame: Frame) -> list[Caution]:
 def spent_hinges(frame: Frame, x: Floats) -> list[Caution]:
     """A capacity whose distribution runs out at ``x``."""
     rigid, mean = frame.rigid, frame.mean_bounds.min(axis=0)
-    spent = np.flatnonzero(rigid.bounds(x).min(axis=0) <= _SPENT * mean)
+    spent = np.flatnonzero(is_spent(rigid.bounds(x).min(axis=0), mean))
     sections = dict.fromkeys(frame.layout.skeleton.sections[member] for member in rigid.plane_owners[spent])
     what, then = ("Mp", "counts as a pin") if rigid.bends_only else ("a capacity", "carries nothing")
-    text = f"falls to zero at a likely point of failure, where it {then}; check its distribution's lower tail"
-    return [Caution(f"{what} of section {section} {text}", unsafe=False) for section in sections]
+    return [spent_caution(f"{what} of section {section}", then) for section in sections]

@@ -111,7 +111,7 @@ def enumerate_all(pool: Pool, choices: int, cutoff: float, within: float, most: 
 def _block(problem: Posed, prefix: int, length: int, cutoff: float, within: float, most: int) -> Tally:
     analysis = problem.analysis
     start = analysis.limit.rows_of(analysis.limit.base)[np.argsort(analysis.limit.base.basic)]
-    shortlist = Shortlist.empty(_ROOM, start.shape[1], screen_cutoff(analysis.inputs, cutoff))
+    shortlist = Shortlist.empty(_ROOM, start.shape[1], start.shape[1], screen_cutoff(analysis.inputs, cutoff))
     size = len(start)
     store, bases = np.pad(start, ((0, size * (size - 1) // 2), (0, 0))), np.tile(np.arange(size), (size, 1))
     count = _walk(

@@ -113,7 +113,7 @@ def _likely_points(analysis: Analysis) -> list[Floats]:
 
 
 def _solve(problem: Posed, mechanisms: Floats, cutoff: float) -> Catalogue:
-    solved = problem.analysis.catalogue(mechanisms, cutoff)
+    solved = problem.analysis.catalogue(mechanisms[problem.analysis.limit.fits(mechanisms)], cutoff)
     return solved[solved.beta <= cutoff]
 
 
@@ -129,9 +129,10 @@ def _restart(
     factor, tableau = limit.solve(analysis.inputs.at(point[:, None])[:, 0])
     base = base_around(limit.release(tableau) if np.isfinite(factor) else limit.base, mechanism)
     governing = [limit.with_work(tableau.rotations[None])] if np.isfinite(factor) else []
-    moves, turning = [*governing, limit.rows_of(base), analysis.elementary], np.flatnonzero(mechanism[: limit.hinges])
-    room = 2 * sum(len(some) + int(np.count_nonzero(some[:, turning])) for some in moves)
-    shortlist = Shortlist.empty(room, mechanism.size, screen_cutoff(analysis.inputs, cutoff))
+    moves, turning = [*governing, limit.rows_of(base), analysis.elementary], np.flatnonzero(mechanism)
+    room = 2 * sum(len(some) + int(np.count_nonzero(some[:, turning[turning < limit.hinges]])) for some in moves)
+    width = len(turning) + max(int(np.count_nonzero(some, axis=1).max(initial=0)) for some in moves)
+    shortlist = Shortlist.empty(room, mechanism.size, width, screen_cutoff(analysis.inputs, cutoff))
     for some in moves:
         combine(mechanism.copy(), some, analysis.ranking(cutoff), shortlist)
     keys, rows = np.unique(shortlist.keys[: shortlist.offered[0]], return_index=True)

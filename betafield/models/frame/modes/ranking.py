@@ -84,11 +84,19 @@ class Shortlist(NamedTuple):
     indices: Ints
 
     @classmethod
-    def empty(cls, room: int, entries: int, cutoff: float) -> "Shortlist":
-        """A list with ``room`` for mechanisms of so many ``entries``."""
-        rows = np.empty(room * entries), np.empty(room * entries, np.int32), np.zeros(room + 1, np.int64)
-        ranks = np.empty(room), np.empty(room, np.int64), np.zeros(1, np.int64), float(cutoff)
-        return cls(*rows, *ranks, np.empty((3, entries)), np.zeros((3, entries), np.int64))
+    def empty(cls, room: int, entries: int, width: int, cutoff: float) -> "Shortlist":
+        """A list with ``room`` for mechanisms of so many ``entries``, of which ``width`` at most are not zero."""
+        return cls(
+            values=np.empty(room * width),
+            entries=np.empty(room * width, np.int64),
+            starts=np.zeros(room + 1, np.int64),
+            estimates=np.empty(room),
+            keys=np.empty(room, np.int64),
+            offered=np.zeros(1, np.int64),
+            cutoff=float(cutoff),
+            reals=np.empty((3, entries)),
+            indices=np.zeros((3, entries), np.int64),
+        )
 
     def mechanism(self, row: int) -> Floats:
         """One that has found room."""

@@ -10,7 +10,7 @@ from betafield.errors import StudyError
 from betafield.formulas.quantities import Quantities
 from betafield.models.beam import fields
 from betafield.models.beam.reading import Designed
-from betafield.models.beam.samples import collapse_reserves, elastic_moments, elastic_reserves, first_hinges
+from betafield.models.beam.samples import collapse_reserves, elastic_moments, elastic_reserves, tally_first_hinges
 from betafield.models.beam.statics import ElasticBeam
 from betafield.models.spent import is_spent, spent_caution
 from betafield.reliability.pool import Pool, Tally
@@ -95,7 +95,7 @@ class BeamProblem(Problem):
             where, yielded = fields.bin_of(x[-1]), np.flatnonzero(reserves <= 0)
             drawn += np.bincount(where, minlength=bins)
             undefined += np.count_nonzero(np.isnan(reserves))
-            np.add.at(first, first_hinges(moments[:, yielded], resistances[:, yielded], self.resistances), 1)
+            tally_first_hinges(moments, resistances, self.resistances, yielded, first)
             for check, limit in enumerate(self.limits):
                 signs = self._margins(limit, (moments, resistances, reserves), sign_only=True)
                 np.add.at(failed[check], where[signs <= 0], 1)

@@ -63,31 +63,37 @@ def elastic_reserves(moments: Floats, resistances: Floats, means: Floats, reserv
             reserves[j] = min(reserves[j], (resistance[j] - abs(moment[j])) * scale)
 
 
-def first_hinges(moments: Floats, resistances: Floats, means: Floats) -> Ints:
-    """The element of each sample that yields first as the load grows; a resistance below 0 needs no load."""
-    with np.errstate(divide="ignore"):
-        first: Ints = (resistances / np.where(resistances > 0, np.abs(moments), means[:, None])).argmin(axis=0)
-    return first
+@plain_kernel
+def tally_first_hinges(moments: Floats, resistances: Floats, means: Floats, chosen: Ints, counts: Ints) -> None:
+    """Count the element of each ``chosen`` sample that yields first; a resistance below 0 needs no load to."""
+    for sample in chosen:
+        least, first = np.inf, 0
+        for element in range(len(means)):
+            resistance = resistances[element, sample]
+            factor = resistance / (abs(moments[element, sample]) if resistance > 0 else means[element])
+            if factor < least:
+                least, first = factor, element
+        counts[first] += 1
 
 
 def collapse_reserves(
     moments: Floats, resistances: Floats, means: Floats, ends: Ints, chosen: Ints, sign_only: bool
 ) -> Floats:
     """The collapse margin of each ``chosen`` sample, or with ``sign_only`` any number of its sign."""
-    reserves, elements = np.empty(len(chosen)), len(means) // len(ends)
-    stations = np.append(0, (np.arange(elements) + 0.5) / elements)
-    work = *np.empty((2, len(means))), stations, *np.zeros((2, 2, elements + 1))
-    _collapse(moments, resistances, means, ends, chosen, sign_only, reserves, work)
+    reserves, work = np.empty(len(chosen)), (np.empty((2, len(means))), np.zeros((5, len(means) // len(ends) + 1)))
+    _collapse(moments, resistances, means, ends, chosen, sign_only, reserves, *work)
     return reserves
 
 
 @plain_kernel
 def _collapse(
     moments: Floats, resistances: Floats, means: Floats, ends: Ints, chosen: Ints, sign_only: bool, reserves: Floats,
-    work: tuple[Floats, ...],
+    by_element: Floats, by_station: Floats,
 ) -> None:  # fmt: skip
     """From a reserve that is too high, step down to that of a mechanism which forbids it, until none does."""
-    moment, resistance, t, room, rate = work
+    moment, resistance, t, room, rate = by_element[0], by_element[1], by_station[0], by_station[1:3], by_station[3:]
+    for station in range(1, len(t)):
+        t[station] = (station - 0.5) / (len(t) - 1)
     for at in range(len(chosen)):
         reserve, greatest = np.inf, 1.0
         for element in range(len(means)):

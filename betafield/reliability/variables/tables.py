@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.compiled import kernel
+from betafield.compiled import kernel, plain_kernel
 
 REACH, PER_UNIT, TERMS = 9, 16, 8
 PIECES = 2 * REACH * PER_UNIT
@@ -39,6 +39,15 @@ def _pieces(shape: Any) -> Floats:
     return np.vstack([pieces, np.full(TERMS, np.nan)])
 
 
+@plain_kernel
+def _stretch(z: Floats, shift: Floats, scale: Floats, table_of: Ints, x: Floats) -> None:
+    """The normal rows, which stand apart so that a study with no others does not compile the tables."""
+    for row in range(z.shape[0]):
+        source, target, add, times = z[row], x[row], shift[row], scale[row]
+        for at in range(z.shape[1] if table_of[row] < 0 else 0):
+            target[at] = add + times * source[at]
+
+
 @kernel
 def _evaluate(z: Floats, shift: Floats, scale: Floats, table_of: Ints, tables: Floats, x: Floats, gaps: Ints) -> None:
     samples = z.shape[1]
@@ -46,9 +55,6 @@ def _evaluate(z: Floats, shift: Floats, scale: Floats, table_of: Ints, tables: F
     for row in range(z.shape[0]):
         add, times = shift[row], scale[row]
         if table_of[row] < 0:
-            source, target = z[row], x[row]
-            for at in range(samples):
-                target[at] = add + times * source[at]
             continue
         table = tables[table_of[row]]
         for first in range(0, samples, 512):
@@ -86,7 +92,9 @@ class Tables:
         z, x, gaps = np.ascontiguousarray(z), np.empty(z.shape), np.zeros(len(z), np.int64)
         if len(z) != self.shift.size:
             raise ValueError(f"expected {self.shift.size} rows of normals, got {len(z)}")
-        _evaluate(z, self.shift, self.scale, self.table_of, self.tables, x, gaps)
+        _stretch(z, self.shift, self.scale, self.table_of, x)
+        if self.shapes:
+            _evaluate(z, self.shift, self.scale, self.table_of, self.tables, x, gaps)
         for row in gaps.nonzero()[0]:
             missing = np.isnan(x[row])
             exact = self.shapes[self.table_of[row]].from_normal(z[row, missing])

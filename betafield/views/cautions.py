@@ -31,8 +31,10 @@ def stored_warnings(result: xr.Dataset) -> list[str]:
     places: dict[str, list[int]] = defaultdict(list)
     texts = cell_field(result, CAUTION).values.ravel()
     for at in np.flatnonzero(texts != "").tolist():
-        for line in texts[at].splitlines():
-            places[line].append(at)
+        lines = texts[at].splitlines()
+        for line in lines:
+            if UNSAFE + line not in lines:  # the mean values may give the same words, without the warning
+                places[line].append(at)
     cautions = {}
     for line in sorted(places, key=lambda line: not line.startswith(UNSAFE))[: MOST_WARNINGS + 1]:
         limits, cells = np.divmod(places[line], texts.size // shape[0])

@@ -60,6 +60,7 @@ SLIP = [[8, 0], [20, -2], [35, 10]]
         ({"anchors": [{"head": [20, 5], "tip": [35, 0], "force": -1}]}, "anchors.0.force", "pulls"),
         ({"anchors": [{"head": [20, 6], "tip": [35, 20], "force": 1}]}, "anchors.0", "above the ground"),
         ({"anchors": [{"head": [35, 0], "tip": [20, 5], "force": 1}]}, "anchors.0", "swapped"),
+        ({"anchors": [{"head": [20, 5], "tip": [60, 12], "force": 1}]}, "anchors.0.tip", "in the air"),
     ],
 )
 def test_refused_with_key_and_cause(change, key, words):

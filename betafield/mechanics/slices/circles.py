@@ -145,7 +145,10 @@ def on_arc(section: Section, circle: Circle, left: float, right: float, toleranc
     for _ in range(1 if site.direction else 2):
         site.way = way
         start, end = cracked(section, circle, left, right, way)
-        count = _slice_arc(section, circle, start, end) if end - start > SLIVER * site.hair else 0
+        # The search limits the ends of the whole arc, and a crack puts the head in front of its end.
+        limited = site.searched and site.crack > 0 and site.direction != 0
+        barred = limited and max(way * start, way * end) < site.foremost - site.hair
+        count = _slice_arc(section, circle, start, end) if end - start > SLIVER * site.hair and not barred else 0
         guess = factor = simplified(section, count, circle[2], tolerance)
         if site.method != BISHOP and 0 < guess < math.inf:
             shape_shear(section, count, start, end)

@@ -15,7 +15,6 @@ from betafield.mechanics.slices.arcs import (
     chord_between,
     circle_on,
     sag_range,
-    sag_through,
     touching_sag,
 )
 from betafield.mechanics.slices.bundles import allocating, by_section, lean
@@ -29,6 +28,7 @@ from betafield.mechanics.slices.ground import (
     place_stations,
     stations_around,
 )
+from betafield.mechanics.slices.jumps import behind_tip, weakest_slab
 from betafield.mechanics.slices.outline import MISLED
 from betafield.mechanics.slices.section import ALONG, FEATURE, Section, sink
 from betafield.mechanics.slices.simplex import follow_crease
@@ -46,8 +46,6 @@ _TWO_SAGS, _THREE_SAGS, _MIDDLE, _SHALLOW = 0.06, 0.25, 0.53, 0.2
 _UNDER = 1 + 1e-9
 # In a soil with a grain, a chord gets at most this many sags in a layer.
 _MOST_SAGS = 16
-# An arc that sags this much more than one through an anchor's tip clears it. Its ends settle to the second share.
-_BEHIND, _AT_TIP = 1 + 1e-7, 1e-5
 # A neighbour across a knot hides a hollow only if it is lower by this ratio.
 _RIDGE = 1.06
 # Arcs whose ends are this share of their length apart lead to one minimum: on smooth ground, and among kinks.
@@ -184,37 +182,19 @@ def _small_starts(section: Section, bounds: Bounds, starts: Floats) -> None:
 
 
 @lean
-def _behind_tip(section: Section, bounds: Bounds, anchor: int, a: float, b: float, best: Arc) -> Arc:
-    """The arc from ``a`` to ``b`` that just clears an anchor's tip, if it is weaker than the ``best``."""
-    anchors = section.extras.anchors
-    sag = sag_through(chord_between(section, a, b), anchors[anchor, 2], anchors[anchor, 3])
-    arc = trial(section, bounds, a, b, _BEHIND * sag) if sag > 0 else best
-    return arc if arc.factor < best.factor else best
-
-
-@lean
-def _tip_starts(section: Section, bounds: Bounds, stations: Floats, count: int, starts: Floats) -> None:
-    """The factor drops where an arc clears an anchor's tip. No descent follows that edge, so it is searched here."""
+def _edge_starts(section: Section, bounds: Bounds, stations: Floats, count: int, starts: Floats) -> None:
+    """Arcs on the edges at which the factor jumps."""
     for anchor in range(len(section.extras.anchors)):
-        best, step = _no_arc(), _FIRST_STEP
-        for i in range(count):
-            for j in range(i + 1, count):
-                best = _behind_tip(section, bounds, anchor, stations[i, 0], stations[j, 0], best)
-        while step > _AT_TIP and best.factor < math.inf:
-            start, reach = best, step * (best.b - best.a)
-            for way in range(9):
-                a, b = start.a + (way // 3 - 1) * reach, start.b + (way % 3 - 1) * reach
-                best = _behind_tip(section, bounds, anchor, a, b, best)
-            step *= 1.0 if best.factor < start.factor * _CREASE_GAIN else 0.5
-        _offer(starts, best)
+        _offer(starts, behind_tip(section, bounds, anchor, stations, count))
+    _offer(starts, weakest_slab(section, bounds))
 
 
 @lean
 def _no_starts(section: Section, bounds: Bounds, stations: Floats, count: int, starts: Floats) -> None:
-    """A plain section has no anchors."""
+    """A plain section has no anchors and no crack."""
 
 
-_anchor_starts = by_section(_no_starts, _tip_starts)
+_jump_starts = by_section(_no_starts, _edge_starts)
 
 
 @lean
@@ -276,7 +256,7 @@ def _grid_search(section: Section, work: Work, limits: Ends) -> Arc:
         _clear(starts)
         _grid_starts(section, window, work.stations, count, starts)
         if zoom == 0:
-            _anchor_starts(section)(section, free, work.stations, count, starts)
+            _jump_starts(section)(section, free, work.stations, count, starts)
             _small_starts(section, free, starts)
         before, best = best.factor, _descend_all(section, work, free, starts, best, _NEAR if zoom else _PROMISING)
         if not 0 < best.factor < before * _ZOOM_GAIN:
@@ -309,6 +289,7 @@ def _refined(section: Section, outline: Section, work: Work, limits: Ends, best:
         _offer(work.bumps, trial(section, free, a, b + shift, sag))
     for row in range(_KEPT_BUMPS):
         _offer(starts, _arc_in(work.bumps, row))
+    _jump_starts(section)(section, free, work.stations, 0, starts)
     _small_starts(section, free, starts)
     return _descend_all(section, work, free, starts, _no_arc(), _NEAR)
 

@@ -35,7 +35,7 @@ _COUNTS = (
 )
 _NUMBERS = (
     *("height", "hair", "gamma_water", "ru", "kh", "direction", "min_depth", "max_depth"),
-    *("crack", "crack_water", "still", "buoyed", "way", "pulled", "pressed", "tilt"),
+    *("crack", "crack_water", "foremost", "still", "buoyed", "way", "pulled", "pressed", "tilt"),
     *Grain._fields,
 )
 # The columns of ``slices`` and of ``soil``: in a plain section, and in any other.

@@ -131,6 +131,7 @@ def _on_critical_circles(section: Section, outline: Section, work: Work, slopes:
             section.site.direction = outline.site.direction = (1.0 - 2 * entry_is_left) * limited
             if section.site.direction * slopes.face < 0:
                 continue
+            section.site.foremost = outline.site.foremost = -spans[0, 1] if entry_is_left else spans[0, 0]
             left, right = spans[1 - entry_is_left], spans[entry_is_left]
             arc = critical_arc(section, outline, work, (left[0], left[1], right[0], right[1]))
             if arc.factor < slips[at, FACTOR]:

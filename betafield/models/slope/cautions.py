@@ -14,6 +14,7 @@ from betafield.mechanics.slices.slopes import (
     MIN_DEPTH,
     NO_SOLUTION,
     PONDED,
+    SLACK,
     SPENCER,
     STAND_IN,
     Slopes,
@@ -38,12 +39,18 @@ _THIN, _WEAK, _EXTENT, _PLACES = 0.35, 0.8, 0.04, 101
 _CLEARLY = 0.95
 # An end within this share of the slip's width of a limit was stopped by it.
 _ON_LIMIT = 1e-3
+# A cracked slip does not end on the limit that stops it. Limits that are wider by this share lower its F by this ratio.
+_EASED, _FREED = 0.05, 0.999
 # A slip thinner than this share of the slope's height is a skin, which a study may well leave out.
 _SKIN = 0.2
 # Under faces of the first gradient (45 degrees) the non-circular search is less exact. Under the second (60 degrees) it
 # has missed by 6%, which matters where F is within the ratio of what is required. A crack of the share of the slip's
 # height takes out the tension that causes this.
 _STEEP_GRADIENT, _SHEER_GRADIENT, _CLOSE, _RELIEF = 1.001, 1.735, 1.1, 0.1
+# A crack takes up to a third off the F of a sheer face, so it matters where F is within this ratio of what is required.
+_CRACKABLE = 1.5
+# A mass that is narrower than this share of the height of its crack is a slab.
+_SLAB = 0.6
 # Slips are also made to meet a crack at these shares of its depth, or of the slope's height if that is less.
 _PARTWAY = 0.25, 0.5, 0.75
 # A circle is deep in undrained soil if this share of it has a phi under so many degrees, and it dips under its foot
@@ -89,6 +96,18 @@ _DEEP_CLAY = (
 _STEEP_FACE = (
     "Under a face steeper than 45 degrees the head of a non-circular slip is often in tension, and the search may stop "
     "some percent above the least factor. A 'tension_crack' as deep as the soil can crack takes the tension out."
+)
+_UNCRACKED = (
+    "The soil behind a face steeper than 60 degrees is in tension, and a crack can lower the factor of safety by a "
+    "third. Give a 'tension_crack' as deep as the soil can crack, or with 'depth: 0' if it cannot."
+)
+_PUSHED_OFF = (
+    "The weakest slip is a thin slab between the face and the tension crack, which water in the crack pushes off. If "
+    "no crack can hold water so near the face, give the range in which one can as 'search.entry'."
+)
+_OVERTOPPED = (
+    "Water flows over the highest ground. Its erosion and drag are not modelled, and can breach a bank that does not "
+    "slide. Check 'water_table', and assess overtopping on its own."
 )
 _STAND_IN = "The method has no admissible solution on the circle that governs, so Bishop's factor stands in for it."
 _UNSOLVED = (
@@ -140,6 +159,11 @@ def cautions(sampler: Sampler, x: Floats, required: Callable[[Floats], Floats]) 
         partway = (probes.solved(partial(_shallower_crack, share=share)) for share in _PARTWAY)
         if any(probes.weaker(other).any() for other in partway):
             yield Caution(_DEEP_CRACK)
+        wet = probes.slopes.extras.crack[0, 1] > 0 or slope.drawing.water_table is not None
+        if wet and not slope.given and abs(slips.entry[0, 0] - slips.exit[0, 0]) < _SLAB * slips.crack[0]:
+            yield Caution(_PUSHED_OFF, unsafe=False)
+    if slope.drawing.ponded and _is_overtopped(probes.slopes):
+        yield Caution(_OVERTOPPED)
     yield from _of_shape(probes, free if slope.given else slips) if slips.found[0] else [Caution(_NO_SLIP)]
     if rules & NO_SOLUTION:
         yield Caution(_UNSOLVED)
@@ -180,6 +204,9 @@ def _of_limits(probes: _Probes, free: Slips) -> Iterator[Caution]:
 def _of_shape(probes: _Probes, circles: Slips) -> Iterator[Caution]:
     """Whether the slips that are searched have the shape of the weakest. ``circles`` are the critical ones."""
     slope, line = probes.sampler.slope, probes.slips.line()
+    uncracked = not (slope.additions.crack_given or slope.additions.noncircular or slope.given)
+    if uncracked and _is_steep(slope.drawing, line, _SHEER_GRADIENT):
+        yield Caution(_UNCRACKED, unsafe=bool(probes.slips.factor[0] < _CRACKABLE * probes.required[0]))
     if slope.additions.noncircular:
         if slope.drawing.crack[0] < _RELIEF * np.ptp(line[:, 1]) and _is_steep(slope.drawing, line, _STEEP_GRADIENT):
             close = probes.slips.factor[0] < _CLOSE * probes.required[0]
@@ -213,6 +240,11 @@ def _unlimited(slopes: Slopes) -> Slopes:
     slopes.scalars[:, MAX_DEPTH], slopes.spans[:] = FAR, (-FAR, FAR)
     extras = slopes.extras._replace(surface=np.empty((1, 0, 2)), noncircular=bool(slopes.extras.surface.size))
     return slopes._replace(circle=np.empty((1, 0, 3)), extras=extras if extras.noncircular else slopes.extras)
+
+
+def _eased(slopes: Slopes, by: float) -> Slopes:
+    """The ranges of a slip's ends are wider on both sides."""
+    return slopes._replace(spans=slopes.spans + np.array([-by, by]))
 
 
 def _any_shape(slopes: Slopes) -> Slopes:
@@ -255,7 +287,19 @@ def _is_held(probes: _Probes) -> bool:
     """Whether the search has a greatest depth, or an end of the first slip lies on a limit of it."""
     ends = probes.sampler.inward(np.array([[probes.slips.entry[0, 0]], [probes.slips.exit[0, 0]]]))
     on_limit = np.abs(probes.slopes.spans[0] - ends).min() < _ON_LIMIT * np.ptp(ends)
+    if probes.slips.crack[0] > 0 and not on_limit:
+        eased = probes.solved(partial(_eased, by=_EASED * np.ptp(ends)))
+        on_limit = eased.factor[0] < _FREED * probes.slips.factor[0]
     return bool(on_limit or probes.slopes.scalars[0, MAX_DEPTH] < FAR)
+
+
+def _is_overtopped(slopes: Slopes) -> bool:
+    """Whether the first sample's water covers some of the highest ground, and falls under that level elsewhere."""
+    ground, water = slopes.points[0, : slopes.starts[1]], slopes.points[0, slopes.starts[-2] :]
+    top, slack = ground[:, 1].max(), SLACK * np.ptp(ground[:, 1])
+    places = np.clip(np.r_[ground[:, 0], water[:, 0]], ground[0, 0], ground[-1, 0])
+    levels, on_top = np.interp(places, *water.T), np.interp(places, *ground.T) >= top - slack
+    return bool(slack > 0 and (levels[on_top] > top + slack).any() and levels.min() < top - slack)
 
 
 def _is_steep(drawing: Drawing, slip: Floats, gradient: float) -> bool:

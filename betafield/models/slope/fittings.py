@@ -92,8 +92,9 @@ def check_anchors(drawing: Drawing, anchors: Floats) -> None:
         if _depth(drawing.ground, head) > slack >= _depth(drawing.ground, tip):
             cause = "head and tip look swapped: the head is buried, and the tip is not. The head is the end at the face"
             raise StudyError(f"model.anchors.{at}", cause)
-        if distance_to(drawing.ground, head) > slack and _depth(drawing.ground, head) < 0:
-            raise StudyError(f"model.anchors.{at}.head", "this lies in the air; put the head on the face that it holds")
+        for end, point, place in (("head", head, "on the face that it holds"), ("tip", tip, "in the soil; y is up")):
+            if distance_to(drawing.ground, point) > slack and _depth(drawing.ground, point) < 0:
+                raise StudyError(f"model.anchors.{at}.{end}", f"this lies in the air; put the {end} {place}")
 
 
 def check_surface(drawing: Drawing, given: Floats, crack: float) -> None:

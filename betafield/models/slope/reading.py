@@ -76,6 +76,7 @@ class Additions:
     noncircular: bool
     ponded: bool
     cracked_or_graded: bool
+    crack_given: bool  # be it with no depth
     surface: Table  # no rows for a circle or a search
     crack: Table  # depth, share of water
     growth: Table  # c_gradient, c_datum of each soil
@@ -196,6 +197,7 @@ def _read_additions(spec: SlopeSpec, scope: Scope, soils: Mapping[str, SoilSpec]
         noncircular,
         spec.ponded,
         spec.tension_crack is not None or any(soil.c_gradient is not None for soil in soils.values()),
+        spec.tension_crack is not None,
         _line(scope, "surface", spec.surface or ()),
         Table(scope, [crack], 2),
         Table(scope, (_growth(key, soil) for key, soil in soils.items()), 2),

@@ -44,7 +44,7 @@ _DERIVED = {
     "least_I": ("min(Iy, Iz)", "Iy", "Iz"),
     "euler": ("pi**2 * least_I / (buckling_length * length)**2 * E",),
     # Where these are not known, a beam gets the benefit of the doubt: the mildest steel, and flanges far apart.
-    "most_E": ("E", "900 * yield_stress"),
+    "most_E": ("E", "900 * yield_stress", "900 * Mpz / Zz"),
     "Iw": ("2 * Iy * Iz / area",),
 }
 _CAPACITIES = ("tension", "compression", "Np")

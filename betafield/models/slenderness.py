@@ -26,6 +26,8 @@ _EPSILON = "sqrt(235 / 210000 * E / yield_stress)"
 #: The resistance of a member by the best of the buckling curves.
 _BEST_CURVE = f"buckling_resistance(squash, euler, {min(CURVES.values())})"
 _STEEL_E_OVER_G = 2.6
+#: A beam is long beyond so many radii of gyration, which are about 25 depths of an I-section.
+_LONG = 64
 _SIDEWAYS = (
     "buckle sideways and twist under its moments, which is left out; if a floor holds it all along, give "
     "restraint_spacing: 0, or else the distance between its braces; otherwise widen it, or give its resistance as Mp"
@@ -53,17 +55,35 @@ class Slenderness:
         }
         #: The members whose buckling load is known, and yet has no part in their capacity.
         self.unchecked = np.array([unchecked.get(name, False) for name in self.skeleton.sections])
+        told = {
+            name: all(map(kind.has, ("most_E", "J", "Iw"))) and kind.stated.get("Iy") != "I"
+            for name, kind in sections.kinds.items()
+        }
         #: Whether enough is known of any beam to tell that it would buckle sideways.
-        self.twisting = self.skeleton.bending and any(
-            all(map(kind.has, ("most_E", "J", "Iw"))) and kind.stated.get("Iy") != "I"
-            for kind in sections.kinds.values()
-        )
+        self.twisting = self.skeleton.bending and any(told.values())
+        # In space, one I for both axes leaves no weak one to buckle about.
+        untold = [
+            name
+            for name, kind in sections.kinds.items()
+            if self.skeleton.bending and kind.has("Mp") and not (told[name] or kind.shape)
+            if self.skeleton.dimensions == 2 or kind.stated.get("Iy") != "I"
+        ]
+        #: The other beams that call for that check: by the spacing of their braces, or by their length.
+        self.braced = self.long = np.isin(self.skeleton.sections, untold)
+        if untold:
+            spacings, squares = (
+                sections.values(rule, space, space.mean) for rule in ("restraint_spacing", "Iz / area")
+            )
+            self.braced, self.long = self.braced & (spacings > 0), self.long & np.isnan(spacings) & (squares > 0)
+            if self.long.any():
+                self.long &= self._runs.bays(spacings)[0] ** 2 > _LONG**2 * squares
 
     @property
     def matters(self) -> bool:
         """Whether any section can earn a caution."""
         thin = any(kind.shape and kind.shape.walls for kind in self.sections.kinds.values())
-        return thin or self.twisting or bool(self.unchecked.any() or (self.skeleton.bending and self.curved.any()))
+        flagged = self.unchecked | self.braced | self.long | (self.curved & self.skeleton.bending)
+        return thin or self.twisting or bool(flagged.any())
 
     def cautions(self, state: State, x: Floats, limit: str, second_order: bool) -> list[Caution]:
         """Those of a ``limit`` of that type, whose structure is in ``state`` at ``x``."""
@@ -71,6 +91,7 @@ class Slenderness:
             found = list(self._thin_walls(state, x, plastic=limit != "first_yield"))
             found += self._slender_struts(state, x) if self.unchecked.any() else ()
             found += self._slender_beams(state, x) if self.twisting else ()
+            found += self._untold_beams(state, x) if (self.braced | self.long).any() else ()
             if self.skeleton.bending and self.curved.any():
                 found += self._buckling_lengths(state, x, second_order)
                 found += () if second_order else self._first_order(state, x, limit)
@@ -156,6 +177,15 @@ class Slenderness:
             yield from by_section(self.skeleton, np.flatnonzero(unsafe), f"a member of {{}} would {_SIDEWAYS}")
             text = f"a member of {{}} may {_SIDEWAYS}"
             yield from by_section(self.skeleton, np.flatnonzero(doubtful & ~named), text, unsafe=False)
+
+    def _untold_beams(self, state: State, x: Floats) -> Iterator[Caution]:
+        """Beams in bending whose sections say too little for ``_slender_beams``."""
+        bent = self._bent(state, x) > SECOND_ORDER
+        remedy = "give a shape, or E, area, Iy, Iz and J; or restraint_spacing: 0 if it is held all along"
+        text = f"{{}} has a restraint_spacing, but says too little to check it for lateral-torsional buckling; {remedy}"
+        yield from self._each(bent & self.braced[state.owners], state, text)
+        text = f"a long member of {{}} is bent, and was not checked for lateral-torsional buckling; {remedy}"
+        yield from self._each(bent & self.long[state.owners], state, text, unsafe=False)
 
     def _euler_in_frame(self, state: State, x: Floats) -> Floats:
         """The buckling load about the axes that the frame bends about: in a plane, the strong one."""

@@ -1,4 +1,4 @@
-"""The straight runs of a skeleton: members in line, with nothing at the nodes between them, which buckle as one."""
+"""The straight runs of a skeleton: members in line, which nothing holds between them, so buckle as one."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +20,22 @@ _POINTS = 32
 _ROUNDED = 0.01
 
 
+def _hanging(ends: Ints, free: Bools) -> Bools:
+    """Of the flattened ``ends``, those whose member leads only to ``free`` tips, and so holds nothing."""
+    hanging, counts = np.zeros(len(ends), bool), np.bincount(ends, minlength=len(free))
+    # Where one end is left at a node, the sum of their indices is its own.
+    np.add.at(sums := np.zeros(len(free), np.int64), ends, np.arange(len(ends)))
+    tips = np.flatnonzero(free & (counts == 1)).tolist()
+    for tip in tips:
+        if counts[tip] == 1:
+            node = ends[root := sums[tip] ^ 1]
+            hanging[root] = True
+            counts[node] -= 1
+            sums[node] -= root
+            tips += [node] if free[node] and counts[node] == 1 else []
+    return hanging
+
+
 class StraightRuns:
     """Those of a ``skeleton`` whose nodes lie at ``points``. A spring counts as a support. All arrays are by member."""
 
@@ -28,8 +44,10 @@ class StraightRuns:
         for node, axis, _ in skeleton.springs:
             moving[node, axis : axis + 1] = False
         self._points, self._bars = points, replace(skeleton.joining(points, moving), springs=None)
-        #: At each node, the members that meet there; none if anything else holds it.
-        self._meeting = np.bincount(skeleton.ends.ravel(), minlength=len(points)) * moving.all(axis=1)
+        ends, free = skeleton.ends.ravel(), np.asarray(moving.all(axis=1))
+        self._hanging = _hanging(ends, free)
+        #: At each node, the members that lead on to a support; none if anything else holds it.
+        self._meeting = np.bincount(ends[~self._hanging], minlength=len(points)) * free
 
     @cached_property
     def numbers(self) -> Ints:
@@ -89,13 +107,18 @@ class StraightRuns:
         """(joints, 2): the ends that meet within a run, as indices into the flattened (members, 2)."""
         ends = self._bars.ends.ravel()
         order = np.argsort(ends, kind="stable")
-        pairs = order[self._meeting[ends[order]] == 2].reshape(-1, 2)
+        meeting, hanging = self._meeting[ends[order]], self._hanging[order]
+        inner, outer = order[(meeting == 1) & ~hanging], order[(meeting == 1) & hanging]
+        cantilevers = np.column_stack([inner[np.searchsorted(ends[inner], ends[outer])], outer])
+        pairs = np.vstack([order[(meeting == 2) & ~hanging].reshape(-1, 2), cantilevers])
         return pairs[np.abs(np.prod(self._bars.along[pairs // 2], axis=1).sum(axis=1)) > np.cos(_IN_LINE)]
 
     @cached_property
     def _tips(self) -> Bools:
-        """(members, 2): the ends that nothing holds."""
-        return self._meeting[self._bars.ends] == 1
+        """(members, 2): the ends of runs that nothing holds."""
+        tips = (self._meeting[self._bars.ends.ravel()] == 1) & ~self._hanging
+        tips[self._joints] = False
+        return tips.reshape(-1, 2)
 
     @cached_property
     def _roots(self) -> Ints:

@@ -188,3 +188,35 @@ def test_sizes_in_another_unit_than_the_coordinates():
     in_mm = TUBE | {"diameter": 114.3, "thickness": 5}
     assert "deeper than" in struts(in_mm | {"buckling_curve": "a"}).problem().doubts()[0]
     assert not struts(in_mm).problem().doubts() and not struts(TUBE | {"buckling_curve": "a"}).problem().doubts()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("share", "unsafe"), [(1.04, True), (0.97, False)])
+def test_a_hanger_holds_nothing_sideways(share, unsafe):
+    nodes = {"A": [0, 0], "M": [6, 0], "B": [12, 0], "H": [6, -0.5], "K": [6, -1]}
+    members = {ends: [*ends, "s"] for ends in ("AM", "KH", "MB", "MH")}
+    loads = [{"node": "K", "fy": -share * 1.35 * critical_moment(12) / 3}]
+    study = frame(IPE400, nodes, {"A": ["x", "y"], "B": ["y"]}, loads, {"type": "collapse"}, members=members)
+    assert any(said(study, "buckle sideways")) == unsafe
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("at", "MB")
+def test_nor_does_it_hold_a_cantilever(at):
+    nodes = {"A": [0, 0], "M": [3, 0], "B": [6, 0], "H": [3 if at == "M" else 6, -1]}
+    members = {ends: [*ends, "s"] for ends in ("AM", "BM", at + "H")}
+    for share, unsafe in (1.04, True), (0.97, False):
+        loads = [{"node": "B", "mz": share * critical_moment(12)}]
+        study = frame(IPE400, nodes, {"A": ["x", "y", "rz"]}, loads, {"type": "collapse"}, members=members)
+        assert any(said(study, "buckle sideways")) == unsafe
+
+
+@pytest.mark.slow
+def test_sections_that_say_little():
+    listed = {"E": 2.1e8, "area": 8.45e-3, "I": 2.31e-4, "Mp": 464}
+    for more, length, unsafe in ({}, 12, [False]), ({}, 6, []), ({"restraint_spacing": 6}, 6, [True]):
+        assert said(span(listed | more, bent(200), length), "lateral-torsional") == unsafe
+    assert said(span(listed | {"restraint_spacing": 0}, bent(200)), "lateral-torsional") == []
+    shape = {key: value for key, value in IPE400.items() if key not in STEEL} | {"Mp": 464}
+    assert said(span(shape, bent(200)), "buckle sideways") == [True]
+    assert said(span(shape, bent(80)), "buckle sideways") == []

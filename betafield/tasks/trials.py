@@ -22,6 +22,8 @@ Answer = dict[str, Any]
 Request = tuple[dict[str, Any], int, str | list[tuple[int, list[float]]]]
 #: Of the margin's slope at a design point, in standard deviations.
 _STEP = 1e-3
+#: A branch that does not govern is taken to lie at most so many standard deviations beyond the design point.
+_FAR = 10.0
 
 
 def run_trials(job: Job, requests: Sequence[Request]) -> list[Answer]:
@@ -54,7 +56,7 @@ def _estimates(study: Study, group: int, problem: Problem, method: str) -> Answe
     study, pool = study.with_method(method), Pool(problem)
     rows = run_stage(study, group, method, lambda: pool, {})
     checks = [plain(row.estimate) | _design_point(problem, check, row.estimate) for check, row in enumerate(rows)]
-    return {"checks": checks, "evaluations": sum(row.estimate.evaluations for row in rows) + 2 * len(rows)}
+    return {"checks": checks, "evaluations": sum(row.estimate.evaluations for row in rows) + 4 * len(rows)}
 
 
 def plain(found: Estimate) -> Answer:
@@ -64,11 +66,16 @@ def plain(found: Estimate) -> Answer:
 
 
 def _design_point(problem: Problem, check: int, found: Estimate) -> Answer:
-    """Its direction, and the margin that is lost in one standard deviation along it."""
+    """Its direction, and what each branch of the margin loses in one standard deviation, in its own unit."""
     if found.status != Status.OK or "alpha" not in found.fields or not math.isfinite(found.beta):
         return {}
     alpha = np.nan_to_num(np.asarray(found.fields["alpha"].values, float))
-    # On the safe side, since a margin may jump where the structure collapses.
-    farther, nearer = _margins(problem, [(check, (found.beta - k * _STEP) * alpha) for k in (2, 1)])["margins"]
-    slope = (min(farther) - min(nearer)) / _STEP
-    return {"alpha": alpha.tolist(), "slope": slope if 0 < slope < math.inf else 1.0}
+    points = [(check, (found.beta + k * _STEP) * alpha) for k in (-2, -1, 1, 2)]
+    farther, nearer, past, beyond = np.array(_margins(problem, points)["margins"])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # On the safe side, since a margin may jump where the structure collapses.
+        slopes = np.fmax(np.abs(farther - nearer) / _STEP, nearer / _FAR)
+        # But there a model's own min may show another response, in a smaller unit.
+        through_zero = (past < 0) & (np.abs(beyond / past - 2) < 0.5)
+        slopes = np.where(through_zero, np.fmax(slopes, (past - beyond) / _STEP), slopes)
+    return {"alpha": alpha.tolist(), "slope": np.where((slopes > 0) & (slopes < math.inf), slopes, 1.0).tolist()}

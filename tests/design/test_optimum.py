@@ -288,3 +288,27 @@ def test_a_joint_keeps_apart_only_the_branches_in_series():
     joint = Joint(True, (0, Joint(False, (1, 2)), Joint(True, (3,))))
     assert joint.in_series(branches).tolist() == [[1.0, 5.0], [3.0, -1.0], [0.5, 7.0]]
     assert joint.in_series(branches).min(axis=0).tolist() == joint.margin(branches).tolist()
+
+
+def responses(R1, R2, R3, S, a, b, c):
+    return {"x": a * R1 - S, "y": 1000 * (b * R2 - 2 * S), "z": (c * R3 - 0.5 * S) / 50}
+
+
+def least_response(R1, R2, R3, S, a, b, c):
+    return np.min([*responses(R1, R2, R3, S, a, b, c).values()], axis=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("function", "limit"), [(responses, {"margin": "min(x, y, z)"}), (least_response, {})])
+def test_responses_in_unlike_units_govern_together(design, function, limit):
+    study = bars({"a": [1, 6], "b": [1, 8], "c": [0.3, 4]}, design={"minimise": "a + b + c"}, confirm=False) | {
+        "parameters": {"a": 3, "b": 5, "c": 2},
+        "variables": {**{f"R{at}": normal(1, 0.12) for at in "123"}, "S": normal(1, 0.1)},
+        "model": {"type": "function", "function": function, "vectorised": True},
+        "limits": {"g": {"type": "margin", **limit}},
+        "target_beta": 3.8,
+    }
+    found = design(study)
+    known = [3.5 * optimize.brentq(lambda a, b=b: (a - 1) / math.hypot(0.12 * a, 0.1) - b, 1, 6) for b in (3.8, 3.9)]
+    assert found.met and found.objective == pytest.approx(known[0], rel=1e-4)
+    assert not limit or found.record["more_beta"]["objective"] == pytest.approx(known[1], rel=5e-3)

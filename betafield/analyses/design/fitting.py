@@ -9,7 +9,7 @@ from scipy import optimize
 from betafield.analyses.design.catalogue import combinations, every_choice
 from betafield.analyses.design.sizing import SAME, Sized, starts_of, tidied
 from betafield.analyses.design.space import Values, values_at
-from betafield.analyses.design.terrain import ROUNDING, Point, is_sampler
+from betafield.analyses.design.terrain import ROUNDING, Point, in_beta, is_sampler
 from betafield.analyses.design.trials import Trial, Trials
 from betafield.arrays import Floats
 from betafield.errors import StudyError
@@ -119,9 +119,9 @@ class Fitting:
         designs = [values | values_at(ranges, end) for end in ends.reshape(-1, len(z))]
         if has_points:
             spots = [(check, one["beta"] * np.array(one["alpha"])) for check, one in enumerate(trial.found)]
-            slopes = np.array([one["slope"] for one in trial.found])
+            slopes = [np.array(one["slope"]) for one in trial.found]
             moved = [
-                replace(trial, slack=slack, beta=trial.beta + np.array([rows.min() for rows in margins]) / slopes)
+                replace(trial, slack=slack, beta=trial.beta + list(map(np.min, map(in_beta, margins, slopes))))
                 for _, slack, margins in self.trials.margins(designs, spots)
             ]
         else:

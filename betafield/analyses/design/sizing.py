@@ -126,11 +126,12 @@ class Sizing:
         seen: list[Point] = []
         for _ in range(MOST_ROUNDS):
             (trial,) = self.trials.by(method, [tidied(self.trials, point.values)])
-            terrain.learn(trial)
+            is_new = terrain.learn(trial)
             seen.append(found := self._as_point(trial, point.safer))
             if found.shortfall == 0 or (found.shortfall <= ROUNDING and (trial.beta >= self.trials.targets).all()):
                 return found
-            if len(seen) > 1 and not abs(found.shortfall - seen[-2].shortfall) > 0.01 * min(found.shortfall, 1):
+            # Like parts fall short alike, one after the other.
+            if seen[1:] and not (is_new or abs(found.shortfall - seen[-2].shortfall) > 0.01 * min(found.shortfall, 1)):
                 if not found.shortfall < 100 * terrain.above < 1:
                     break
                 terrain.above *= 4  # the method's own error, or the rounding of the parameters

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betafield.analyses.design.space import Values
-from betafield.analyses.design.trials import Spot, Trial, Trials
+from betafield.analyses.design.trials import Trial, Trials
 from betafield.arrays import Floats
 from betafield.reliability.table import method_spec
 
@@ -18,11 +18,18 @@ _MOST = 1e3
 ROUNDING = 5e-6
 #: The price of safety is that of so much more beta.
 MORE_BETA = 0.1
+#: Directions with a greater cosine are taken to belong to one way of failing.
+_ONE_MODE = 0.9
 
 
 def is_sampler(method: str) -> bool:
     """Whether a method's beta scatters from one design to the next."""
     return method_spec(method).converges and method != "exact"
+
+
+def in_beta(branches: Floats, slopes: Floats) -> Floats:
+    """The ``branches`` of a margin in units of beta. Another design may have other branches than gave the slopes."""
+    return np.clip(branches / (slopes if slopes.size == branches.size else slopes.max()), -_MOST, _MOST)
 
 
 @dataclass(frozen=True)
@@ -74,27 +81,34 @@ class Directions(Terrain):
 
     def __init__(self, trials: Trials) -> None:
         super().__init__(trials)
-        self._directions: list[Spot] = []
-        self._slopes = np.ones(len(trials.checks))
+        #: A check, a direction, and the slopes that turn the branches of its margin into beta there.
+        self._directions: list[tuple[int, Floats, Floats]] = []
 
-    def learn(self, trial: Trial) -> None:
-        """Take the design points of ``trial``, but for those far beyond their target once a check has one."""
-        known = {check for check, _ in self._directions}
+    def learn(self, trial: Trial) -> bool:
+        """Take the design points of ``trial``, but for those far beyond their target once a check has one.
+
+        Returns whether some belong to a new way of failing.
+        """
+        known, is_new = {check for check, *_ in self._directions}, False
         for check, one in enumerate(trial.found):
             if "alpha" in one and (check not in known or trial.beta[check] < self.trials.targets[check] + 0.5):
-                alpha, self._slopes[check] = np.array(one["alpha"]), one["slope"]
+                alpha, slopes = np.array(one["alpha"]), np.array(one["slope"])
+                cosines = [
+                    old @ alpha if its == check and old.shape == alpha.shape else 0 for its, old, _ in self._directions
+                ]
+                is_new |= bool(max(cosines, default=0) <= _ONE_MODE)
                 self._directions = [
-                    (its, old)
-                    for its, old in self._directions
-                    if its != check or old.shape != alpha.shape or old @ alpha < 1 - 1e-7
-                ] + [(check, alpha)]
+                    (its, old, slopes if cosine > _ONE_MODE else own)
+                    for (its, old, own), cosine in zip(self._directions, cosines, strict=True)
+                    if cosine < 1 - 1e-7
+                ] + [(check, alpha, slopes)]
+        return is_new
 
     def at(self, designs: Sequence[Values]) -> list[Point]:
-        spots = [(check, (self.trials.targets[check] + self.above) * alpha) for check, alpha in self._directions]
-        slopes = self._slopes[[check for check, _ in spots]]
+        spots = [(check, (self.trials.targets[check] + self.above) * alpha) for check, alpha, _ in self._directions]
         points = []
         for values, (objective, slack, margins) in zip(designs, self.trials.margins(designs, spots), strict=True):
-            betas = [np.clip(rows / slope, -_MOST, _MOST) for rows, slope in zip(margins, slopes, strict=True)]
+            betas = [in_beta(rows, slopes) for rows, (*_, slopes) in zip(margins, self._directions, strict=True)]
             points.append(Point(values, objective, np.concatenate([*betas, slack])))
         return points
 

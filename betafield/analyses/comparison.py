@@ -66,6 +66,8 @@ class Judge:
         faults = []
         for method, partner in self.pairing.others.items():
             outcome, fault = self._beside(method, found, partner, partners[partner])
+            if partner == Partner.LIKELIEST and outcome == Outcome.AGREES != pair.outcome:
+                outcome = Outcome.INCONCLUSIVE  # no sample vouches for that mode
             methods[outcome].append(method)
             faults += [fault] * (outcome == Outcome.DISAGREES)
         lacking = list(_lacks(list(self.pairing.others), found)) if self.strict else []
@@ -120,7 +122,7 @@ def _span_of(method: str, found: Stored, risk: float) -> Span:
 def _lacks(methods: Sequence[str], found: Mapping[str, Stored]) -> Iterator[str]:
     for method in methods:
         if method not in found:
-            yield f"there is no result of {method}"
+            yield f"there is no result of {method}" + "; name form among the study's methods" * (method == "system")
         elif found[method]["status"] != Status.OK:
             status = Status(found[method]["status"]).words
             yield f"{method}: {status}. {found[method]['reason']}".strip()

@@ -1,9 +1,11 @@
 """``betafield verify``."""
 
 import argparse
+import contextlib
 
 from betafield.cli import options
 from betafield.cli.exits import Exit
+from betafield.errors import BetafieldError
 from betafield.views.progress import ProgressBar
 
 
@@ -34,15 +36,22 @@ def execute(arguments: argparse.Namespace) -> Exit:
     if arguments.history:
         outlasting(arguments.wait, lambda: check_history(arguments.history))
     time = verification.now()
-    with ProgressBar() as progress:
-        found = compare_all(
-            arguments.places,
-            options.chosen_cluster(arguments),
-            tolerance=arguments.tolerance or TOLERANCE,
-            seed=arguments.seed,
-            settle=not arguments.no_settle,
-            progress=progress,
-        )
+    try:
+        with ProgressBar() as progress:
+            found = compare_all(
+                arguments.places,
+                options.chosen_cluster(arguments),
+                tolerance=arguments.tolerance or TOLERANCE,
+                seed=arguments.seed,
+                settle=not arguments.no_settle,
+                progress=progress,
+            )
+    except BetafieldError as error:
+        for file, stopped in (arguments.junit, verification.stopped_junit), (arguments.json, verification.stopped_json):
+            if file:
+                with contextlib.suppress(BetafieldError, OSError):
+                    save(file, stopped(str(error), time))
+        raise
     print(verification.verification_table(found))
     for file, render in files:
         save(file, render(found, time))

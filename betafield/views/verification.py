@@ -88,7 +88,8 @@ def as_junit(found: Verification, time: str) -> str:
         name = printable(f"{one.limit} {shown_cell(one.cell)}".strip())
         case = ElementTree.SubElement(suites[subject], "testcase", classname=subject, name=name)
         if one.outcome in tags:
-            betas = f"{one.reference_method} beta {_span(one.reference)}, {one.sampler} beta {_span(one.sampled)}"
+            spans = (one.reference_method, one.reference), (one.sampler, one.sampled)
+            betas = ", ".join(f"{method} beta {_span(span) or 'unknown'}" for method, span in spans)
             message = printable(f"{betas}, tolerance {found.tolerance:g}. {one.note}".strip())
             ElementTree.SubElement(case, tags[one.outcome], type=one.outcome.value, message=message)
     for subject, reason in found.skipped.items():
@@ -99,6 +100,21 @@ def as_junit(found: Verification, time: str) -> str:
         for count, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
             element.set(count, str(sum(1 for _ in element.iter(tag))))
     ElementTree.indent(root)
+    return ElementTree.tostring(root, "unicode", xml_declaration=True)
+
+
+def stopped_json(cause: str, time: str) -> str:
+    """For a verification that has no results, so that those of an earlier one are not taken for its own."""
+    return json.dumps({"time": time, "stopped": cause}, indent=1, ensure_ascii=False)
+
+
+def stopped_junit(cause: str, time: str) -> str:
+    """The same, as one test with an error."""
+    counts = {"name": "betafield verify", "tests": "1", "failures": "0", "errors": "1", "skipped": "0"}
+    root = ElementTree.Element("testsuites", counts)
+    suite = ElementTree.SubElement(root, "testsuite", counts, timestamp=time)
+    case = ElementTree.SubElement(suite, "testcase", classname=counts["name"], name="all")
+    ElementTree.SubElement(case, "error", type="stopped", message=printable(cause))
     return ElementTree.tostring(root, "unicode", xml_declaration=True)
 
 

@@ -41,7 +41,17 @@ def test_agreement_is_reported_in_every_form(command):
 
 def test_a_surface_too_curved_for_form_disagrees(command):
     assert command("verify", write_study("s.json", r_minus_s(limits=CURVED)), "--junit", "v.xml")[0] == 1
-    assert len(list(ElementTree.parse("v.xml").iter("failure"))) == 1
+    (failure,) = ElementTree.parse("v.xml").iter("failure")
+    assert "agreeing" not in failure.attrib["message"]
+
+
+def test_a_refusal_replaces_the_files_of_an_earlier_night(command):
+    for name in "v.xml", "v.json":
+        Path(name).write_text("all agree")
+    broken = write_study("s.json", r_minus_s(limits={"g": {"type": "margin", "margin": "R - missing"}}))
+    assert command("verify", broken, "--junit", "v.xml", "--json", "v.json")[0] == 2
+    (error,) = ElementTree.parse("v.xml").iter("error")
+    assert "missing" in error.attrib["message"] and "missing" in json.loads(Path("v.json").read_text())["stopped"]
 
 
 def test_two_design_points_are_no_disagreement(command):

@@ -86,12 +86,13 @@ class _Bundle:
             return _table_type(part.dtype, part.ndim)
         if isinstance(part, np.void):
             self._arrays.append(array := np.asarray(part.base))
+            assert array.size == 1, "a record's address is taken to be that of its array"
             words.append(array.ctypes.data)
             return _table_type(array.dtype, 1).dtype
         if isinstance(part, tuple):
             start = len(words)
             return _bundle_type(type(part), tuple((len(words) - start, self._write(each, words)) for each in part))
-        if isinstance(part, float):
+        if isinstance(part, float | np.floating):
             words.append(np.float64(part).view(np.int64).item())
             return types.float64
         words.append(0 if part is None else int(part))

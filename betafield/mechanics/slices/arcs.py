@@ -8,7 +8,7 @@ line of the section is first touched at one sag, and each limit on the circle is
 import math
 
 from betafield.mechanics.slices.bishop import Circle
-from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.section import ALONG, GROUND, LEFT, Section, X, Y, level, row_at, strips_between
 from betafield.mechanics.slices.slopes import FAR
 

@@ -15,8 +15,8 @@ False roots that pass this test have a negative lambda, a foot that rises, and a
 import math
 
 from betafield.mechanics.slices.bishop import BALANCED, COS, FLOOR, FRICTION, LEAST_M_ALPHA, STRENGTH, solve_sum
-from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import AT_X, AT_Y, COUPLE, DRIVING, EDGE, RESISTING, SIN, TAN
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.section import Section
 from betafield.mechanics.slices.slopes import MORGENSTERN_PRICE
 

@@ -4,8 +4,8 @@ import math
 
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import Ends
-from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import Point
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.moves import CORNERS, Work, lay_moves
 from betafield.mechanics.slices.prices import best_move, dot, price_moves, weights_of
 from betafield.mechanics.slices.section import ALONG, GRADIENT, LEFT, Section, X, Y, level, strip_at

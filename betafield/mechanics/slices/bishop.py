@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.section import GRADIENT, LEFT, SURCHARGE, Section, level, strips_between
 
 Circle = tuple[float, float, float]

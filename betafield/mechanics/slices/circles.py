@@ -6,7 +6,6 @@ import numpy as np
 
 from betafield.mechanics.slices.balance import SINE_PIECES, next_piece, rigorous, shape_shear, simplified
 from betafield.mechanics.slices.bishop import NODES, STOPS, WEIGHTS, Circle, bishop, crossings, cut_arc, half_tangent
-from betafield.mechanics.slices.bundles import by_section, lean, merged
 from betafield.mechanics.slices.columns import (
     HOLDS,
     SLIVER,
@@ -17,6 +16,7 @@ from betafield.mechanics.slices.columns import (
     column_over,
     put_slice,
 )
+from betafield.mechanics.slices.compiling import by_section, lean, merged
 from betafield.mechanics.slices.grids import parts_of
 from betafield.mechanics.slices.section import GROUND, LEFT, Section, level, strip_at
 from betafield.mechanics.slices.slopes import BISHOP, MORGENSTERN_PRICE, OFF_FACE

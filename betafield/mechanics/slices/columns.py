@@ -13,7 +13,7 @@ buoyant weights.
 from typing import NamedTuple
 
 from betafield.mechanics.slices.bishop import COS, GAMMA
-from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.section import GRADIENT, SURCHARGE, Section, level, sink, strip_at
 from betafield.mechanics.slices.slopes import FAR
 from betafield.mechanics.slices.soils import excess_weight, strength_at

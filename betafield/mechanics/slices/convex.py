@@ -10,7 +10,7 @@ import numpy as np
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import Ends
 from betafield.mechanics.slices.bending import add_corners, descend
-from betafield.mechanics.slices.bundles import entry, lean
+from betafield.mechanics.slices.compiling import entry, lean
 from betafield.mechanics.slices.ground import choose_knots, is_at_edge
 from betafield.mechanics.slices.moves import PLACE, START_CORNERS, START_FACTOR, START_TILT, WAY, Work
 from betafield.mechanics.slices.outline import MISLED, load_for_search

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import Ends, chord_between, circle_on, sag_range, touching_sag
 from betafield.mechanics.slices.bishop import TOLERANCE
-from betafield.mechanics.slices.bundles import lean
 from betafield.mechanics.slices.circles import circle_solver
+from betafield.mechanics.slices.compiling import lean
 from betafield.mechanics.slices.section import Section
 
 # Steps are shares of the arc's length along the ground. Stopping at this one leaves an error near 1e-12 in F.

@@ -3,8 +3,8 @@
 import math
 
 from betafield.mechanics.slices.bishop import TOLERANCE, Circle, crossings
-from betafield.mechanics.slices.bundles import lean
 from betafield.mechanics.slices.circles import circle_solver
+from betafield.mechanics.slices.compiling import lean
 from betafield.mechanics.slices.section import GRADIENT, GROUND, LEFT, Section, level
 from betafield.mechanics.slices.slopes import FINE, MISSES, RUNS_OFF, UNDER_BASE
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.nodes import (
     BY_RISE,
     BY_RUN,

@@ -6,7 +6,7 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import Ends, ground_point
-from betafield.mechanics.slices.bundles import lean
+from betafield.mechanics.slices.compiling import lean
 from betafield.mechanics.slices.section import ALONG, FEATURE, LEFT, SURCHARGE, Section, X, Y, level, row_at, sink
 
 # The corners that shape the grid: at most this many, each standing out by this share of the section's height.

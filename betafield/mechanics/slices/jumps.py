@@ -7,8 +7,8 @@ import math
 
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import chord_between, ground_point, sag_through
-from betafield.mechanics.slices.bundles import lean
 from betafield.mechanics.slices.columns import Point
+from betafield.mechanics.slices.compiling import lean
 from betafield.mechanics.slices.descent import Arc, Bounds, trial
 from betafield.mechanics.slices.section import ALONG, GROUND, Section, X, Y, level, strip_at
 

@@ -5,9 +5,9 @@ import math
 from betafield.arrays import Floats
 from betafield.mechanics.slices.balance import SINE_PIECES
 from betafield.mechanics.slices.bishop import TOLERANCE, Circle, bishop
-from betafield.mechanics.slices.bundles import by_section, lean
 from betafield.mechanics.slices.circles import cracked, on_arc
 from betafield.mechanics.slices.columns import SLIVER, water_level
+from betafield.mechanics.slices.compiling import by_section, lean
 from betafield.mechanics.slices.grids import further_slices
 from betafield.mechanics.slices.nodes import WEIGHED
 from betafield.mechanics.slices.section import LEFT, Section, blank_section, cut_strips, level, spread_loads, strip_at

@@ -11,8 +11,8 @@ import numpy as np
 
 from betafield.arrays import Floats, Ints
 from betafield.mechanics.slices.arcs import SHORTEST, Ends, ground_point
-from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import Point
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.ground import blank_stations
 from betafield.mechanics.slices.section import ALONG, GRADIENT, LEFT, ON_LINE, Section, X, Y, level, strip_at
 from betafield.mechanics.slices.trials import chord_of

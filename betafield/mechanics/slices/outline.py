@@ -3,7 +3,7 @@
 import numpy as np
 
 from betafield.arrays import Bools
-from betafield.mechanics.slices.bundles import allocating, lean
+from betafield.mechanics.slices.compiling import allocating, lean
 from betafield.mechanics.slices.ground import surface_layer, trace_ground
 from betafield.mechanics.slices.loading import loader
 from betafield.mechanics.slices.section import GRADIENT, LEFT, LEVEL, SURCHARGE, Section, level

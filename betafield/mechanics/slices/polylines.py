@@ -4,7 +4,6 @@ import math
 
 from betafield.arrays import Floats
 from betafield.mechanics.slices.balance import SINE_PIECES, next_piece
-from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import (
     HOLDS,
     SLIVER,
@@ -17,6 +16,7 @@ from betafield.mechanics.slices.columns import (
     put_slice,
     water_level,
 )
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.grids import parts_of
 from betafield.mechanics.slices.loading import crack_height
 from betafield.mechanics.slices.section import GRADIENT, LEFT, Section, layer_at, level, row_at, strip_at

@@ -10,8 +10,8 @@ import math
 from betafield.arrays import Floats
 from betafield.mechanics.slices.balance import residuals
 from betafield.mechanics.slices.bishop import COS, LEAST_M_ALPHA
-from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import AT_X, AT_Y, COUPLE, DRIVING, EDGE, RESISTING, SIN, SLIVER, TAN, Point
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.moves import SAME_SLOPE, Work
 from betafield.mechanics.slices.polylines import add_segment, mark_anchors
 from betafield.mechanics.slices.section import Section, X, Y

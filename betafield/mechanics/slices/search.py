@@ -17,8 +17,8 @@ from betafield.mechanics.slices.arcs import (
     sag_range,
     touching_sag,
 )
-from betafield.mechanics.slices.bundles import allocating, by_section, lean
 from betafield.mechanics.slices.circles import circle_solver
+from betafield.mechanics.slices.compiling import allocating, by_section, lean
 from betafield.mechanics.slices.descent import Arc, Bounds, improve, trial
 from betafield.mechanics.slices.ground import (
     blank_stations,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.nodes import Grain, Grids
 from betafield.mechanics.slices.slopes import CROSSED, PONDED, SLACK, Slopes
 

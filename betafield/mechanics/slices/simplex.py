@@ -1,7 +1,7 @@
 """Nelder and Mead's simplex, for the minima that lie along a crease which no single coordinate follows."""
 
 from betafield.arrays import Floats
-from betafield.mechanics.slices.bundles import lean
+from betafield.mechanics.slices.compiling import lean
 from betafield.mechanics.slices.descent import Arc, Bounds, trial
 from betafield.mechanics.slices.section import Section, sink
 

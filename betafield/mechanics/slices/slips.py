@@ -6,7 +6,7 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import FLATTEST, chord_between, circle_on
-from betafield.mechanics.slices.bundles import entry
+from betafield.mechanics.slices.compiling import entry
 from betafield.mechanics.slices.given import weakest_mass
 from betafield.mechanics.slices.ground import is_at_edge
 from betafield.mechanics.slices.loading import load_full, loader, record_full, recorder, section_for

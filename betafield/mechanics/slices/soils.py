@@ -2,7 +2,7 @@
 
 from betafield.mechanics.slices import nodes
 from betafield.mechanics.slices.bishop import COHESION, TAN_PHI
-from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.grids import locate, value_at, weight_under
 from betafield.mechanics.slices.section import Section, level
 

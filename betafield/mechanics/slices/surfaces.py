@@ -5,8 +5,8 @@ import math
 from betafield.arrays import Floats
 from betafield.mechanics.slices.balance import on_plane, rigorous, shape_shear, simplified
 from betafield.mechanics.slices.bishop import TOLERANCE
-from betafield.mechanics.slices.bundles import entry, lean
 from betafield.mechanics.slices.columns import SLIVER
+from betafield.mechanics.slices.compiling import entry, lean
 from betafield.mechanics.slices.loading import load_full
 from betafield.mechanics.slices.polylines import add_segment, depths, level_on, mark_anchors, record_polyline
 from betafield.mechanics.slices.section import LEFT, Section, level, row_at, strip_at

@@ -13,8 +13,8 @@ from betafield.mechanics.slices.balance import (
     shape_shear,
     simplified,
 )
-from betafield.mechanics.slices.bundles import lean, merged
 from betafield.mechanics.slices.columns import SLIVER, Point
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.polylines import add_segment, depths, mark_anchors
 from betafield.mechanics.slices.section import Section, X, Y
 

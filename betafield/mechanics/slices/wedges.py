@@ -10,7 +10,7 @@ import numpy as np
 
 from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import SHORTEST, Ends, ground_point
-from betafield.mechanics.slices.bundles import allocating, lean, merged
+from betafield.mechanics.slices.compiling import allocating, lean, merged
 from betafield.mechanics.slices.ground import is_hollow, place_of, place_stations
 from betafield.mechanics.slices.moves import PLACE, START_CORNERS, START_FACTOR, START_TILT, WAY, Work, end_at
 from betafield.mechanics.slices.section import ALONG, FEATURE, LEFT, ON_LINE, Section, X, Y, level, sink, strip_at

@@ -3,7 +3,7 @@
 import numpy as np
 
 from betafield.arrays import Floats, Ints
-from betafield.mechanics.slices.bundles import lean, merged
+from betafield.mechanics.slices.compiling import lean, merged
 from betafield.mechanics.slices.section import GRADIENT, LEFT, LEVEL, Section, layer_at, level, level_in, row_at
 
 

@@ -62,6 +62,7 @@ def test_results_are_the_same_bits_whether_or_not_work_is_spread(client, monkeyp
     assert (alone.status == 0).all()
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_same_bits_as_threads(client):
     study = Study(**r_minus_s(sweep={"k": np.linspace(0.5, 1.5, 40)}))
     xr.testing.assert_identical(betafield.run(study, workers=2), betafield.run(study, client=client))

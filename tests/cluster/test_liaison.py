@@ -52,6 +52,7 @@ def test_a_forecast_leaves_out_what_was_done_before_and_the_first_costly_item():
     assert forecast.load == (500, 1000)
 
 
+@pytest.mark.slow
 def test_the_target_follows_the_work_left_and_counts_whole_workers():
     with local(1, threads=4) as (cluster, client):
         target = functools.partial(client.sync, client.scheduler.adaptive_target)
@@ -94,6 +95,7 @@ def test_a_run_stops_when_all_workers_stay_paused():
             betafield.run(betafield.Study(**r_minus_s()), client=client, wait=0.5)
 
 
+@pytest.mark.slow
 def test_a_task_that_waits_on_a_paused_worker_goes_to_another(monkeypatch):
     monkeypatch.setattr(liaison, "STUCK_SECONDS", 0)
     gate = threading.Event()

@@ -80,6 +80,7 @@ def test_enumeration_counts_the_papers_modes(angles, modes):
     assert found.fields["modes_examined"].values == modes
 
 
+@pytest.mark.slow
 def test_the_dam_by_walk_and_by_enumeration_on_the_cluster(client):
     study = example("steel_dam")
     walked, enumerated = (

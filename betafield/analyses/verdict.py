@@ -99,10 +99,14 @@ class Evidence:
         return self._reached & cautions.copy(data=is_unsafe)
 
     @cached_property
+    def pending(self) -> xr.DataArray:
+        """Where some stage is still to run."""
+        return (self.result.status == Status.PENDING).any("estimator") | (self.result.mean_status == Status.PENDING)
+
+    @cached_property
     def standings(self) -> xr.DataArray:
         """MET, MISSED, NOT_SHOWN or NO_TARGET. A stage that is pending may yet object, so nothing is met before it."""
-        pending = (self.result.status == Status.PENDING).any("estimator") | (self.result.mean_status == Status.PENDING)
-        met = self._reached & ~self.withheld & ~pending
+        met = self._reached & ~self.withheld & ~self.pending
         found = xr.where(self.target.isnull(), NO_TARGET, xr.where(self._missed, MISSED, xr.where(met, MET, NOT_SHOWN)))
         standings: xr.DataArray = found.transpose(*self.result.mean_status.dims)
         return standings

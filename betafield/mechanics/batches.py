@@ -14,6 +14,7 @@ from betafield.arrays import Bools, Floats, Ints
 from betafield.errors import StudyError
 from betafield.mechanics.elastic import factorise, is_stable
 from betafield.mechanics.members import matches
+from betafield.mechanics.refinement import MOST_PASSES, SETTLED
 
 #: So many lanes hide the cost of reading a step, and a small frame's table still fits the cache.
 _LANES = 32
@@ -21,8 +22,6 @@ _LANES = 32
 _TABLE, MOST_ENTRIES = 1 << 24, 10_000_000
 #: A solution with a greater share of error is undefined.
 _TRUSTED = 1e-8
-#: A single structure's solution is refined until a pass changes its energy by this share.
-_SETTLED, _MOST_PASSES = 1e-13, 8
 
 
 class Pattern:
@@ -63,7 +62,7 @@ class Single:
             forces[:] = moved[:] = np.nan
         for case in range(len(loads) if stable else 0):
             factors, energies = factorise(matrix), list[Floats]()
-            while not energies or (len(energies) < _MOST_PASSES and (energies[-1] > _SETTLED * energies[0]).any()):
+            while not energies or (len(energies) < MOST_PASSES and (energies[-1] > SETTLED * energies[0]).any()):
                 change = factors.solve(residual := loads[case] - s.T @ forces[case])
                 forces[case] += ks @ change
                 moved[case] += change

@@ -8,10 +8,7 @@ from typing import NamedTuple
 
 from betafield.arrays import Floats, Ints
 from betafield.compiled import inner_kernel, plain_kernel
-
-#: A solution is refined until a pass changes its energy by this share, which leaves that share of error in it.
-_SETTLED = 1e-13
-_MOST_PASSES = 8
+from betafield.mechanics.refinement import MOST_PASSES, SETTLED
 
 
 class Plan(NamedTuple):
@@ -125,7 +122,7 @@ def solve(
         for case in range(len(loads)):
             _fetch(table, parts[4], forces[case], first, count)
             _clear(table, parts[5], parts[6])
-            for done in range(_MOST_PASSES):
+            for done in range(MOST_PASSES):
                 _fetch(table, parts[6], loads[case], first, count)
                 _clear(table, parts[7], parts[9])
                 _run(table, plan.solve)
@@ -133,7 +130,7 @@ def solve(
                 for lane in range(count):
                     if not done:
                         scale[lane] = energy[lane]
-                    settled &= errors[first + lane] < 0 or not energy[lane] > _SETTLED * scale[lane]
+                    settled &= errors[first + lane] < 0 or not energy[lane] > SETTLED * scale[lane]
                 if settled:
                     break
             for lane in range(count):

@@ -154,10 +154,9 @@ def ignored_parameters(evidence: Evidence, limit: int) -> list[str]:
 def why_not_shown(evidence: Evidence) -> str:
     """The causes that leave checks neither met nor missed."""
     result, undrawn = evidence.result, evidence.claimed & (evidence.outcome == "")
-    pending = (result.status == Status.PENDING).any("estimator") | (result.mean_status == Status.PENDING)
     causes = {
         "a caution may be unsafe": evidence.withheld,
-        "the run is unfinished": pending | (undrawn & (stored_document(result).get("confirm") is False)),
+        "the run is unfinished": evidence.pending | (undrawn & (stored_document(result).get("confirm") is False)),
         "the confirming sample is still to be drawn, by running the study again": undrawn,
         "the confirming sample could not vouch for the first-order beta": evidence.claimed,
         "they have no result, or too few samples": evidence.target.notnull(),

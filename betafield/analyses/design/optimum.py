@@ -22,14 +22,12 @@ from betafield.cluster.choice import Cluster
 from betafield.errors import StoreError, StudyError, suggest
 from betafield.reliability.table import METHODS, method_spec
 from betafield.store.holding import found_in, hold
-from betafield.store.layout import KIND
+from betafield.store.layout import DESIGN, KIND
 from betafield.store.place import Location, Place
 from betafield.store.reader import open_store
 from betafield.study.loading import load
 from betafield.study.study import Study
 
-#: The attribute of a store that holds the record of the design behind it.
-RECORD = "design"
 #: A sampled design whose fresh sample does not show the target is sought again, with more allowance, so many times.
 RETRIES = 2
 #: A check governs if its beta is this near to its target, or to the least excess of any.
@@ -109,7 +107,7 @@ def optimum(
     purpose = json.dumps(["design", chosen, study.document["design"], study.document.get("methods"), study.targets])
     with workbench(purpose, [study], cluster, progress) as bench:
         begun = bench.folder / "begun"  # an interrupted check has left a store that holds no record yet
-        if there and RECORD not in there and not (begun.exists() and begun.read_text() == str(place)):
+        if there and DESIGN not in there and not (begun.exists() and begun.read_text() == str(place)):
             raise StoreError(f"{place}: this store holds other results; choose another --out, or --overwrite")
         begun.write_text(str(place))
         trials = Trials(bench, space)
@@ -122,7 +120,7 @@ def optimum(
             loose, fault = (), trials.out_of_reach() if sized.best.shortfall > ROUNDING else ""
         record = _record(trials, sized, chosen, open_evidence(out), fault) | {"undetermined": list(loose)}
         with hold(place, KIND) as held, held.writing():
-            held.group().attrs[RECORD] = json.dumps(record, ensure_ascii=False, allow_nan=False)
+            held.group().attrs[DESIGN] = json.dumps(record, ensure_ascii=False, allow_nan=False)
     return Optimum(designed, open_store(out), record)
 
 

@@ -8,6 +8,6 @@ slices that are not plain   ``columns`` loads them, and ``balance`` solves them
 the search for a circle     ``search`` among ``arcs``, by ``descent`` and ``simplex``
 that for a convex slip      ``convex`` among ``trials``, from ``wedges``, by ``bending`` with ``moves`` and ``prices``
 both searches               set out from the ``ground``, or from its ``outline``
-compiling                   ``bundles``, which forbids a negative index in a kernel
+how all is compiled         ``compiling``; its bundles forbid a negative index in a kernel
 ==========================  ==================================================================================
 """

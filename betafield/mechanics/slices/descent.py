@@ -44,6 +44,12 @@ class Bounds(NamedTuple):
 
 
 @lean
+def no_arc() -> Arc:
+    """What any arc that can slide is weaker than."""
+    return Arc(math.nan, math.nan, math.nan, math.inf)
+
+
+@lean
 def trial(section: Section, bounds: Bounds, a: float, b: float, sag: float) -> Arc:
     """The nearest arc within ``bounds``. Its factor is infinite if there is none."""
     a, b = min(max(a, bounds.ends[0]), bounds.ends[1]), min(max(b, bounds.ends[2]), bounds.ends[3])

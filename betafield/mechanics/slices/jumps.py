@@ -9,7 +9,7 @@ from betafield.arrays import Floats
 from betafield.mechanics.slices.arcs import chord_between, ground_point, sag_through
 from betafield.mechanics.slices.columns import Point
 from betafield.mechanics.slices.compiling import lean
-from betafield.mechanics.slices.descent import Arc, Bounds, trial
+from betafield.mechanics.slices.descent import Arc, Bounds, no_arc, trial
 from betafield.mechanics.slices.section import ALONG, GROUND, Section, X, Y, level, strip_at
 
 # An arc that sags this much more than one through a point clears it.
@@ -48,7 +48,7 @@ def _settled(section: Section, bounds: Bounds, point: Point, best: Arc) -> Arc:
 def behind_tip(section: Section, bounds: Bounds, anchor: int, stations: Floats, count: int) -> Arc:
     """The weakest arc that just clears an anchor's tip, from those between the first ``count`` stations."""
     tip = section.extras.anchors[anchor, 2], section.extras.anchors[anchor, 3]
-    best = Arc(math.nan, math.nan, math.nan, math.inf)
+    best = no_arc()
     for i in range(count):
         for j in range(i + 1, count):
             best = _under(section, bounds, tip, stations[i, 0], stations[j, 0], best)
@@ -59,7 +59,7 @@ def behind_tip(section: Section, bounds: Bounds, anchor: int, stations: Floats, 
 def weakest_slab(section: Section, bounds: Bounds) -> Arc:
     """The weakest slab that water can push off a steep face: its crack is at a brow, or as near as the limits allow."""
     site, path = section.site, section.path
-    best, bottom = Arc(math.nan, math.nan, math.nan, math.inf), (math.nan, math.nan)
+    best, bottom = no_arc(), (math.nan, math.nan)
     if site.crack == 0 or not (site.crack_water > 0 or site.wet):
         return best
     for at in range(1, site.points - 1):

@@ -19,7 +19,7 @@ from betafield.mechanics.slices.arcs import (
 )
 from betafield.mechanics.slices.circles import circle_solver
 from betafield.mechanics.slices.compiling import allocating, by_section, lean
-from betafield.mechanics.slices.descent import Arc, Bounds, improve, trial
+from betafield.mechanics.slices.descent import Arc, Bounds, improve, no_arc, trial
 from betafield.mechanics.slices.ground import (
     blank_stations,
     choose_knots,
@@ -85,11 +85,6 @@ def blank_work(section: Section) -> Work:
 
 
 @lean
-def _no_arc() -> Arc:
-    return Arc(math.nan, math.nan, math.nan, math.inf)
-
-
-@lean
 def _arc_in(arcs: Floats, row: int) -> Arc:
     return Arc(arcs[row, 0], arcs[row, 1], arcs[row, 2], arcs[row, 3])
 
@@ -102,7 +97,7 @@ def _put(arcs: Floats, row: int, arc: Arc) -> None:
 @lean
 def _clear(arcs: Floats) -> None:
     for row in range(len(arcs)):
-        _put(arcs, row, _no_arc())
+        _put(arcs, row, no_arc())
 
 
 @lean
@@ -172,7 +167,7 @@ def _small_starts(section: Section, bounds: Bounds, starts: Floats) -> None:
         start, end = path[at, ALONG], path[at + 1, ALONG]
         _offer(starts, trial(section, bounds, start, end, 0.0))
         if path[at, FEATURE]:
-            best = _no_arc()
+            best = no_arc()
             for size in (_SMALL[0] * site.height, _SMALL[1] * site.height):
                 for share in _SMALL_SHARES:
                     for sag in _SMALL_SAGS:
@@ -249,7 +244,7 @@ def _descend_all(section: Section, work: Work, free: Bounds, starts: Floats, bes
 def _grid_search(section: Section, work: Work, limits: Ends) -> Arc:
     """The least arc."""
     ends = window = choose_knots(section, limits)
-    free, count, best = Bounds(ends, 0, 0), place_stations(section, work.stations), _no_arc()
+    free, count, best = Bounds(ends, 0, 0), place_stations(section, work.stations), no_arc()
     # In a soil with a grain the first grid is finer, and a further one pays only among layers.
     for zoom in range(min(section.site.layers, 2) if section.site.resolution else 1 + _ZOOMS):
         starts = work.starts if zoom else work.minima
@@ -291,7 +286,7 @@ def _refined(section: Section, outline: Section, work: Work, limits: Ends, best:
         _offer(starts, _arc_in(work.bumps, row))
     _jump_starts(section)(section, free, work.stations, 0, starts)
     _small_starts(section, free, starts)
-    return _descend_all(section, work, free, starts, _no_arc(), _NEAR)
+    return _descend_all(section, work, free, starts, no_arc(), _NEAR)
 
 
 @lean
